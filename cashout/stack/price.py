@@ -1,0 +1,86 @@
+"""Annex T-1 Part 1 and T4.4: the imbalance price of one Settlement Period."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from math import isfinite
+
+from cashout.rules import Rules
+from cashout.stack.actions import Action
+from cashout.stack.ranking import PRICE_DECIMALS, RankedAction, RankedSets, rank
+from cashout.stack.tagging import (
+    Replacement,
+    average_price,
+    classify,
+    reprice,
+    tag_arbitrage,
+    tag_de_minimis,
+    tag_net_imbalance,
+    tag_price_average,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Market:
+    """What a price needs besides its actions and rules, all in £/MWh."""
+
+    market_price: float | None = None
+    """MP, or None where it is undefined (T4.3A.2)."""
+    buy_price_adjustment: float = 0.0
+    sell_price_adjustment: float = 0.0
+    reserve_scarcity_price: float = 0.0
+
+    def __post_init__(self) -> None:
+        adjustments = self.buy_price_adjustment + self.sell_price_adjustment
+        if not isfinite((self.market_price or 0) + adjustments + self.reserve_scarcity_price):
+            raise ValueError("market prices must be finite")
+
+
+@dataclass(frozen=True, slots=True)
+class PricedStack:
+    system_buy_price: float
+    system_sell_price: float
+    derivation_code: str
+    net_imbalance_volume: float
+    """NIV in MWh: positive when the system is short."""
+    replacement: Replacement | None
+    buys: Sequence[RankedAction]
+    sells: Sequence[RankedAction]
+    rules: Rules
+    market: Market
+
+
+def price_stack(actions: Iterable[Action], rules: Rules, market: Market | None = None) -> PricedStack:
+    market = market or Market()
+    ranked = rank(actions, market.reserve_scarcity_price if rules.single_price else None)
+    tag_de_minimis(ranked, rules.dmat)
+    tag_arbitrage(ranked)
+    classify(ranked)
+    return price_classified(ranked, rules, market)
+
+
+def price_classified(ranked: RankedSets, rules: Rules, market: Market) -> PricedStack:
+    net_imbalance_volume = tag_net_imbalance(ranked)
+    remaining = [row for row in ranked[net_imbalance_volume < 0] if row.after_niv]
+    replacement = reprice(remaining, rules.rpar, market.market_price)
+    final = tag_price_average(remaining, rules.par)
+    buy, sell, code = _system_prices(final, rules, market)
+    buy, sell = round(buy, PRICE_DECIMALS) + 0.0, round(sell, PRICE_DECIMALS) + 0.0  # never -0.0
+    return PricedStack(buy, sell, code, net_imbalance_volume, replacement, *ranked, rules, market)
+
+
+def _system_prices(final: Sequence[RankedAction], rules: Rules, market: Market) -> tuple[float, float, str]:
+    """T4.4.2-4.4.4: SBP, SSP and Elexon's price derivation code."""
+    reverse = market.market_price
+    if not final:
+        return (0.0, 0.0, "L") if reverse is None else (reverse, reverse, "K")
+    short = final[0].after_par > 0
+    main = average_price([(row, row.after_par * row.action.loss_multiplier) for row in final])
+    main += market.buy_price_adjustment if short else market.sell_price_adjustment
+    if rules.single_price:
+        return main, main, "P" if short else "N"
+    if reverse is None:
+        return main, main, "C" if short else "H"
+    buy, sell = (main, reverse) if short else (reverse, main)
+    if round(sell, PRICE_DECIMALS) > round(buy, PRICE_DECIMALS):
+        return main, main, "B" if short else "G"
+    return buy, sell, "A" if short else "F"

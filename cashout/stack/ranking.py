@@ -1,0 +1,97 @@
+"""Annex T-1 2: the Ranked Sets, and the pro-rata cut that every later step makes in them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from enum import StrEnum
+from itertools import groupby
+from math import fsum, inf
+from operator import attrgetter
+from typing import NamedTuple
+
+from cashout.stack.actions import Action
+from cashout.volumes.accepted import DUST
+
+PRICE_DECIMALS = 5
+"""Prices that agree to this many decimals are equal."""
+
+
+class Fate(StrEnum):
+    """The step that removed the last of an action's volume, unless some was left to set the price."""
+
+    DE_MINIMIS = "de-minimis"
+    ARBITRAGE = "arbitrage"
+    NIV = "niv"
+    PAR = "par"
+    SETS_PRICE = "sets-price"
+
+
+@dataclass(slots=True)
+class RankedAction:
+    """An action, and the signed MWh that it keeps after each step."""
+
+    action: Action
+    price: float | None
+    """The System Action Price, or the Replacement Price once it is repriced."""
+    rank: float
+    """How dear it is to the system: a buy's price, a sell's price negated, or infinity when unpriced."""
+    after_de_minimis: float = 0.0
+    after_arbitrage: float = 0.0
+    after_niv: float = 0.0
+    after_par: float = 0.0
+    second_stage_flag: bool = False
+    repriced: bool = False
+
+    @property
+    def fate(self) -> Fate:
+        if self.after_par:
+            return Fate.SETS_PRICE
+        if self.after_niv:
+            return Fate.PAR
+        if self.after_arbitrage:
+            return Fate.NIV
+        return Fate.ARBITRAGE if self.after_de_minimis else Fate.DE_MINIMIS
+
+
+class RankedSets(NamedTuple):
+    """Each runs from the cheapest for the system to the dearest, so one routine serves both."""
+
+    buys: list[RankedAction]
+    sells: list[RankedAction]
+
+
+by_rank = attrgetter("rank")
+
+
+def rank_of(price: float | None, volume: float) -> float:
+    return inf if price is None else round(price if volume > 0 else -price, PRICE_DECIMALS)
+
+
+def rank(actions: Iterable[Action], scarcity_price: float | None) -> RankedSets:
+    """T-1 2.1-2.2, with each STOR Action at its STOR Action Price (T3.14)."""
+    ranked = RankedSets([], [])
+    for action in actions:
+        price, volume = action.price, action.volume
+        if action.stor_flag and volume > 0 and price is not None and scarcity_price is not None:
+            price = max(price, scarcity_price)
+        if abs(volume) > DUST:
+            ranked[volume < 0].append(RankedAction(action, price, rank_of(price, volume)))
+    for side in ranked:
+        side.sort(key=by_rank)
+    return ranked
+
+
+def shares(ranks: Sequence[float], volumes: Sequence[float], wanted: float) -> list[float]:
+    """The fraction of each volume that falls within the first `wanted` MWh.
+
+    Equal ranks share the cut pro rata (T-1 13.5, 14.2(f), 16.1(e)), so nothing is left to chance.
+    """
+    fractions: list[float] = []
+    for _, tied in groupby(ranks):
+        if wanted <= DUST:
+            break
+        first = len(fractions)
+        count = len(list(tied))
+        size = abs(fsum(volumes[first : first + count]))
+        fractions += [1.0 if size <= wanted + DUST else wanted / size] * count
+        wanted -= size
+    return fractions + [0.0] * (len(ranks) - len(fractions))

@@ -1,0 +1,122 @@
+"""Annex T-1 6-16: the steps that lead from the Initial Ranked Sets to the Final Ranked Set."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from math import fsum, inf
+from typing import NamedTuple
+
+from cashout.stack.actions import Kind
+from cashout.stack.ranking import RankedAction, RankedSets, by_rank, rank_of, shares
+from cashout.volumes.accepted import DUST
+
+
+def tag_de_minimis(ranked: RankedSets, dmat: float) -> None:
+    """T-1 6: an Offer or Bid is judged by its pair's total over all acceptances, and any other action alone."""
+    for side in ranked:
+        judged_together: defaultdict[object, list[RankedAction]] = defaultdict(list)
+        for index, row in enumerate(side):
+            action = row.action
+            of_a_pair = action.kind is Kind.ACCEPTANCE and action.pair is not None
+            judged_together[(action.id, action.pair) if of_a_pair else index].append(row)
+        for rows in judged_together.values():
+            if abs(fsum([row.action.volume for row in rows])) >= dmat - DUST:
+                for row in rows:
+                    row.after_de_minimis = row.action.volume
+
+
+def tag_arbitrage(ranked: RankedSets) -> None:
+    """T-1 7, 13: sells cancel buys that cost the same or less."""
+    matched = _arbitrage_volume(ranked)
+    for side in ranked:
+        tagged = shares([row.rank for row in side], [row.after_de_minimis for row in side], matched)
+        for row, share in zip(side, tagged, strict=True):
+            row.after_arbitrage = row.after_de_minimis * (1 - share)
+
+
+def _arbitrage_volume(ranked: RankedSets) -> float:
+    """Walk up both sets from their cheap ends, while the next buy costs no more than the next sell earns."""
+    buys, sells = (_running_totals(side) for side in ranked)
+    matched, buy, sell = 0.0, next(buys, None), next(sells, None)
+    while buy and sell and buy.rank + sell.rank <= 0:
+        matched = min(buy.total, sell.total)
+        buy, sell = (next(buys, None), sell) if buy.total <= sell.total else (buy, next(sells, None))
+    return matched
+
+
+class _Step(NamedTuple):
+    rank: float
+    total: float
+
+
+def _running_totals(side: Sequence[RankedAction]) -> Iterator[_Step]:
+    total = 0.0
+    for rank, tied in groupby(side, by_rank):
+        total += abs(fsum([row.after_de_minimis for row in tied]))
+        yield _Step(rank, total)
+
+
+def classify(ranked: RankedSets) -> None:
+    """T-1 3-5, 8: a flag survives only on an action that is dearer than every unflagged one."""
+    for side in ranked:
+        for row in reversed(side):
+            action = row.action
+            flagged = action.cadl_flag or action.so_flag or action.emergency_flag or row.price is None
+            if row.after_arbitrage and not flagged:
+                dearest_unflagged = row.rank
+                break
+        else:
+            dearest_unflagged = -inf
+        for row in side:
+            row.second_stage_flag = row.rank > dearest_unflagged and row.after_arbitrage != 0
+
+
+def tag_net_imbalance(ranked: RankedSets) -> float:
+    """T-1 9, 14: the smaller set cancels the dear end of the larger. Returns NIV."""
+    net = fsum([row.after_arbitrage for side in ranked for row in side])
+    if abs(net) <= DUST:
+        return 0.0
+    rows = [row for row in ranked[net < 0] if row.after_arbitrage]
+    # The text ranks second-stage flagged actions by price, but Elexon's stacks show that they tie.
+    ranks = [inf if row.second_stage_flag else row.rank for row in rows]
+    kept = shares(ranks, [row.after_arbitrage for row in rows], abs(net))
+    for row, share in zip(rows, kept, strict=True):
+        row.after_niv = row.after_arbitrage * share
+    return net
+
+
+class Replacement(NamedTuple):
+    price: float
+    volume: float
+    """The MWh that were averaged, or zero where the Market Price stood in."""
+
+
+def reprice(rows: Sequence[RankedAction], rpar: float, market_price: float | None) -> Replacement | None:
+    """T-1 10, 15: what is still flagged takes the average price of the dearest RPAR MWh that are not."""
+    flagged = [row for row in rows if row.second_stage_flag]
+    if not flagged:
+        return None
+    qualifying = _dearest([row for row in rows if not row.second_stage_flag], rpar)
+    volume = abs(fsum(volume for _, volume in qualifying))
+    price = average_price(qualifying) if qualifying else market_price or 0.0
+    for row in flagged:
+        row.price, row.rank, row.repriced = price, rank_of(price, row.after_niv), True
+    return Replacement(price, volume)
+
+
+def tag_price_average(rows: Sequence[RankedAction], par: float) -> list[RankedAction]:
+    """T-1 11, 16: only the dearest PAR MWh stay. Returns the Final Ranked Set."""
+    final = _dearest(rows, par)
+    for row, volume in final:
+        row.after_par = volume
+    return [row for row, _ in final]
+
+
+def _dearest(rows: Sequence[RankedAction], wanted: float) -> list[tuple[RankedAction, float]]:
+    rows = sorted(rows, key=by_rank, reverse=True)
+    kept = shares([row.rank for row in rows], [row.after_niv for row in rows], wanted)
+    return [(row, row.after_niv * share) for row, share in zip(rows, kept, strict=True) if share]
+
+
+def average_price(weighted: Sequence[tuple[RankedAction, float]]) -> float:
+    return fsum((row.price or 0.0) * weight for row, weight in weighted) / fsum(w for _, w in weighted)

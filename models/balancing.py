@@ -1,0 +1,199 @@
+"""The rows that Elexon publishes for the Balancing Mechanism. Fields that no calculation reads are left out."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from cashout.calendar import PERIOD_SECONDS
+from models.facts import NANOSECONDS, STANDING, period_of
+from models.fields import Flag, Level, LossFactor, Name, Number, OptionalName, Time, Whole, iso
+from models.row import (
+    DAY,
+    HOUR,
+    UNNAMED,
+    Delivery,
+    PeriodRow,
+    Routed,
+    Row,
+    UnitRow,
+    seconds,
+    slots_between,
+    span,
+)
+
+
+class SegmentRow(UnitRow):
+    time_from: Time
+    time_to: Time
+    level_from: Level
+    level_to: Level
+
+
+class PeriodSegmentRow(SegmentRow, PeriodRow):
+    def _pieces(self) -> list[tuple[int, float, float]]:
+        """Each period that the segment overlaps, and its times from the start of that period."""
+        start, end = span(self.time_from, self.time_to)
+        slot = self.slot
+        opens = slot * PERIOD_SECONDS
+        if opens <= start and end <= opens + PERIOD_SECONDS:
+            return [(slot, start - opens, end - opens)]
+        if end <= opens or start >= opens + PERIOD_SECONDS:
+            raise ValueError(f"its times lie outside period {self.period}, which starts at {iso(opens)}")
+        return [(s, start - s * PERIOD_SECONDS, end - s * PERIOD_SECONDS) for s in slots_between(start, end)]
+
+
+class PhysicalNotification(PeriodSegmentRow):
+    """One segment of a Final Physical Notification, in MW."""
+
+    def facts(self, delivery: Delivery) -> Routed:
+        unit, value = self.unit, (self.level_from, self.level_to, self.national_grid_bm_unit)
+        return [(slot, (unit, start, end), value) for slot, start, end in self._pieces()]
+
+
+class BidOffer(PeriodSegmentRow):
+    """One segment of a Bid-Offer Pair. The level is the pair's own width."""
+
+    pair_id: Annotated[int, Field(strict=True, ge=-99, le=99)]
+    offer: Number
+    bid: Number
+
+    def facts(self, delivery: Delivery) -> Routed:
+        unit, pair = self.unit, self.pair_id
+        if pair == 0:
+            raise ValueError("pairId is 0, but pairs count from 1 and from -1")
+        if self.level_from * pair < 0 or self.level_to * pair < 0:
+            raise ValueError(f"the levels of pair {pair} must have the same sign as its number")
+        value = self.level_from, self.level_to, self.national_grid_bm_unit, self.offer, self.bid
+        return [(slot, (unit, start, end, pair), value) for slot, start, end in self._pieces()]
+
+
+def slots_of_acceptance(issued: float) -> range:
+    """Every period that an ordinary acceptance can reach, for rows that do not give its whole profile."""
+    return slots_between(issued - HOUR, issued + 3 * HOUR)
+
+
+class AcceptanceLevel(SegmentRow):
+    """One segment of an acceptance, in absolute MW."""
+
+    acceptance_number: Whole
+    acceptance_time: Time
+    so_flag: Flag
+    stor_flag: Flag
+    rr_flag: Flag | None = Field(None, description="An RR Instruction")
+    rr_schedule_flag: Flag | None = Field(None, description="An RR Schedule. Not one of Elexon's fields")
+    amendment_flag: Literal["ORI", "INS", "UPD", "DEL"] | None = None
+
+    def facts(self, delivery: Delivery) -> Routed:
+        unit, number, amendment = self.unit, self.acceptance_number, self.amendment_flag or "ORI"
+        start, end = span(self.time_from, self.time_to)
+        issued = seconds("acceptanceTime", self.acceptance_time)
+        if abs(issued - start) > 2 * DAY:
+            raise ValueError(f"acceptanceTime {iso(issued)} is more than 2 days from timeFrom {iso(start)}")
+        # Whether an acceptance is short depends on its neighbours, up to CADL beyond the period (T-1 12).
+        reach = delivery.cadl_seconds + 1
+        slots = slots_between(start - reach, end + reach)
+        if amendment != "ORI":
+            withdraws = "all" if amendment == "DEL" or delivery.in_array else "original"
+            for slot in {*slots, *slots_of_acceptance(issued)}:
+                yield slot, (unit, number, withdraws), ()
+        if amendment != "DEL":
+            levels = self.level_from, self.level_to, self.national_grid_bm_unit
+            flags = self.so_flag, self.stor_flag, bool(self.rr_flag), bool(self.rr_schedule_flag)
+            for slot in slots:
+                opens = slot * PERIOD_SECONDS
+                key = unit, start - opens, end - opens, number, amendment != "ORI"
+                yield slot, key, (*levels, issued - opens, *flags)
+
+
+class AdjustmentAction(PeriodRow):
+    """A Balancing Services Adjustment Action. The cost is in £, and null where the action is unpriced."""
+
+    id: Whole
+    cost: Number | None
+    volume: Level
+    so_flag: Flag
+    stor_flag: Flag
+
+    def facts(self, delivery: Delivery) -> Routed:
+        if delivery.in_array:
+            yield self.slot, ("",), ()
+        yield self.slot, ("", self.id), (self.cost, self.volume, self.so_flag, self.stor_flag)
+
+
+class PriceAdjustments(PeriodRow):
+    """BPA and SPA, in £/MWh."""
+
+    buy_price_price_adjustment: Number
+    sell_price_price_adjustment: Number
+
+    def facts(self, delivery: Delivery) -> Routed:
+        yield self.slot, ("",), (self.buy_price_price_adjustment, self.sell_price_price_adjustment)
+
+
+class MarketIndex(PeriodRow):
+    """One provider's Market Index Price and Volume."""
+
+    data_provider: Name
+    price: Number
+    volume: Annotated[Number, Field(ge=0)]
+
+    def facts(self, delivery: Delivery) -> Routed:
+        yield self.slot, (self.data_provider.upper(),), (self.price, self.volume)
+
+
+class LossOfLoad(PeriodRow):
+    """One forecast of the Loss of Load Probability."""
+
+    publish_time: Time
+    loss_of_load_probability: Annotated[float, Field(strict=True, ge=0, le=1)] | None
+
+    def facts(self, delivery: Delivery) -> Routed:
+        published = seconds("publishTime", self.publish_time) - self.slot * PERIOD_SECONDS
+        yield self.slot, ("", published), (self.loss_of_load_probability,)
+
+
+class DemandControlInstruction(Row):
+    """One stage of a Demand Control Event, in MW. Until it has an end, it is taken to last a day."""
+
+    demand_control_id: Name
+    instruction_sequence: Whole
+    revision_number: Whole = 1
+    affected_dso: OptionalName = None
+    time_from: Time
+    time_to: Time | None
+    volume: Annotated[Level, Field(ge=0)]
+    system_management_action_flag: Literal["T", "F"] | Flag
+    amendment_flag: Literal["ORI", "INS", "UPD", "DEL"] | None = None
+
+    def facts(self, delivery: Delivery) -> Routed:
+        start, end = span(self.time_from, self.time_to or self.time_from, longest=2 * DAY)
+        end = end if self.time_to else start + DAY
+        level = 0.0 if self.amendment_flag == "DEL" else self.volume
+        system = self.system_management_action_flag in ("T", True)
+        stage = self.demand_control_id, self.affected_dso or "", self.instruction_sequence
+        key = *stage, self.revision_number, self.amendment_flag not in (None, "ORI")
+        # A revision can move either end, so it goes to every period that an earlier one might have reached.
+        for slot in slots_between(start - 6 * HOUR, start + 2 * DAY):
+            opens = slot * PERIOD_SECONDS
+            yield slot, key, (start - opens, end - opens, level, system)
+
+
+class BmUnit(Row):
+    """An entry in the list of BM Units."""
+
+    elexon_bm_unit: OptionalName
+    national_grid_bm_unit: OptionalName
+    transmission_loss_factor: LossFactor | None
+    production_or_consumption_flag: Literal["P", "C"] | None
+    interconnector_id: OptionalName = None
+
+    def facts(self, delivery: Delivery) -> Routed:
+        # Loss factors change with the season, so a new list must not reprice the days before it.
+        day = period_of(delivery.published_at // NANOSECONDS // PERIOD_SECONDS).day
+        unit, other_id = self.elexon_bm_unit, self.national_grid_bm_unit
+        if unit:
+            production = self.production_or_consumption_flag == "P"
+            entry = other_id, self.transmission_loss_factor, production, bool(self.interconnector_id)
+            yield STANDING, (unit, day.isoformat()), entry
+            if other_id:
+                yield STANDING, (UNNAMED + other_id, day.isoformat(), unit), ()

@@ -1,0 +1,44 @@
+"""The messages that steer the stream, and those that report on it."""
+
+from datetime import datetime
+from enum import StrEnum
+from typing import Literal
+
+from pydantic import ConfigDict, Field
+
+from models.fields import SCHEMA_VERSION, Message, Time
+
+
+class Clock(Message):
+    """A feed's word that it has sent everything that was published up to `time`."""
+
+    time: Time
+    source: str = Field("", max_length=64, description="simulated, files, elexon or iris, for the page to show")
+    schema_version: Literal[1] = SCHEMA_VERSION
+
+
+class Cause(StrEnum):
+    NOT_JSON = "not-json"
+    WRONG_SHAPE = "wrong-shape"
+    BAD_ROW = "bad-row"
+    BAD_HEADER = "bad-header"
+    TOO_LARGE = "too-large"
+    TOO_EARLY = "too-early"
+    TOO_LATE = "too-late"
+    RUN_FAILED = "run-failed"
+
+
+class DeadLetter(Message):
+    """An input record that could not be used, or not all of it."""
+
+    model_config = ConfigDict(ser_json_bytes="base64", val_json_bytes="base64")
+
+    topic: str
+    partition: int
+    offset: int
+    cause: Cause
+    detail: str
+    published_at: datetime = Field(description="The time that ordered the record, kept for sending it again")
+    original: bytes = Field(description="The record's value, in URL-safe base64")
+    truncated: bool = Field(description="The record was over the size limit: read the rest from its topic")
+    schema_version: Literal[1]

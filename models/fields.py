@@ -1,0 +1,57 @@
+"""The base of every message, and the field types that bound what it may hold."""
+
+from datetime import UTC, date, datetime
+from typing import Annotated, Any, Literal
+
+import orjson
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints
+from pydantic.alias_generators import to_camel
+
+from cashout.calendar import Period, day_start
+from cashout.rules import FIRST_DAY
+
+SCHEMA_VERSION: Literal[1] = 1
+LAST_DAY = date(2099, 12, 31)
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(
+        alias_generator=to_camel, validate_by_name=True, serialize_by_alias=True, defer_build=True
+    )
+
+    def as_json(self) -> dict[str, Any]:
+        return self.model_dump(mode="json")
+
+    def encode(self) -> bytes:
+        return orjson.dumps(self.as_json())
+
+
+class ForPeriod(Message):
+    settlement_date: Annotated[date, Field(ge=FIRST_DAY, le=LAST_DAY)]
+    settlement_period: Annotated[int, Field(strict=True)]
+
+    @property
+    def period(self) -> Period:
+        return Period(self.settlement_date, self.settlement_period)
+
+
+# Strict, so that `true` is never read as 1, nor 1 as true.
+Flag = Annotated[bool, Field(strict=True)]
+Whole = Annotated[int, Field(strict=True, ge=-(2**53), le=2**53)]
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e10, le=1e10)]
+Level = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e6, le=1e6)]
+Multiplier = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0.5, le=1.5)]
+LossFactor = Annotated[float, Field(allow_inf_nan=False, ge=-0.2, le=0.2)]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=64)]
+OptionalName = Annotated[str, StringConstraints(strip_whitespace=True, max_length=64)] | None
+Day = Annotated[date, Field(ge=FIRST_DAY, le=LAST_DAY)]
+Time = AwareDatetime
+
+EARLIEST = day_start(FIRST_DAY).timestamp()
+LATEST = day_start(LAST_DAY).timestamp()
+
+
+def iso(instant: datetime | float) -> str:
+    """A time as Elexon writes it."""
+    moment = instant if isinstance(instant, datetime) else datetime.fromtimestamp(instant, UTC)
+    return moment.astimezone(UTC).isoformat().replace("+00:00", "Z")

@@ -1,0 +1,1 @@
+"""Files of Elexon data, recognised by their content."""

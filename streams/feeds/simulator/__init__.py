@@ -1,0 +1,1 @@
+"""A seeded, simulated market of about the size that the real one had in 2026."""

@@ -1,0 +1,98 @@
+"""The simulated BM Units, what they plan to do, and what they ask for doing otherwise."""
+
+import math
+from dataclasses import dataclass
+from random import Random
+from typing import Literal
+
+from models.facts import Slot
+
+Fuel = Literal["GAS", "WIND", "BATTERY", "SMALL", "DEMAND"]
+
+# How many there are at scale 1, their MW, and the Bid-Offer Pairs that they submit.
+_FLEET: dict[Fuel, tuple[int, tuple[int, int], tuple[int, ...]]] = {
+    "GAS": (60, (380, 900), (-2, -1, 1, 2)),
+    "WIND": (180, (30, 330), (-1, 1)),
+    "BATTERY": (120, (10, 100), (-2, -1, 1, 2)),
+    "SMALL": (1210, (1, 12), (-1, 1)),
+    "DEMAND": (930, (8, 70), ()),
+}
+_PREFIXES = {"GAS": "T_", "WIND": "T_", "BATTERY": "E_", "SMALL": "E_", "DEMAND": "2__"}
+
+
+@dataclass(frozen=True, slots=True)
+class Unit:
+    name: str
+    national_grid_name: str
+    fuel: Fuel
+    capacity: int
+    pairs: tuple[int, ...]
+    character: float
+    """Between 0 and 1: sets its timing and its margins apart from its neighbours'."""
+    loss_factor: float
+
+    @property
+    def ids(self) -> dict[str, str]:
+        return {"nationalGridBmUnit": self.national_grid_name, "bmUnit": self.name}
+
+
+def fleet(seed: int, scale: float) -> list[Unit]:
+    random = Random(f"fleet {seed}")
+    return [
+        Unit(
+            f"{_PREFIXES[fuel]}SIM{fuel[0]}-{number}",
+            f"SIM{fuel[0]}-{number}",
+            fuel,
+            random.randint(*capacities),
+            pairs,
+            random.random(),
+            round(random.uniform(-0.03, 0) if fuel == "WIND" else random.uniform(-0.01, 0.016), 7),
+        )
+        for fuel, (count, capacities, pairs) in _FLEET.items()
+        for number in range(1, max(2, round(count * scale)) + 1)
+    ]
+
+
+@dataclass(frozen=True)
+class Weather:
+    """The slow movements that all units share. Each is a function of the half hour, so any can come first."""
+
+    seed: int
+
+    def demand(self, slot: Slot) -> float:
+        """From 0 in the small hours to 1 at the evening peak."""
+        hour = slot % 48 / 2
+        return min(1.0, 0.62 * math.exp(-(((hour - 11) / 4.5) ** 2)) + 0.9 * math.exp(-(((hour - 17.8) / 2.4) ** 2)))
+
+    def wind(self, slot: Slot) -> float:
+        return 0.5 + 0.2 * math.sin(slot / 31 + self.seed % 1000) + 0.06 * math.sin(slot / 5)
+
+    def shortfall(self, slot: Slot) -> float:
+        """From -1, when the system is very long, to 1."""
+        return 0.55 * math.sin(slot / 1.7 + self.seed % 997) + 0.45 * math.sin(slot / 4.3 + self.seed % 991 * 2)
+
+    def price(self, slot: Slot) -> float:
+        return 78 + 48 * self.demand(slot) - 35 * self.wind(slot)
+
+    def plan(self, unit: Unit, slot: Slot) -> int:
+        """The unit's notified MW at the start of a half hour."""
+        match unit.fuel:
+            case "GAS":
+                share = 0.55 if unit.character < 0.25 + 0.4 * self.demand(slot) else 0
+            case "WIND":
+                share = self.wind(slot) + 0.15 * math.sin(slot / 7 + 40 * unit.character)
+            case "BATTERY":
+                share = 0.6 * (self.demand(slot) - 0.45) * (unit.character > 0.6)
+            case "SMALL":
+                share = self.demand(slot) * unit.character
+            case "DEMAND":
+                share = -0.5 - 0.5 * self.demand(slot)
+        return round(unit.capacity * share)
+
+    def prices(self, unit: Unit, pair: int, slot: Slot) -> tuple[float, float]:
+        """A pair's Offer and Bid price."""
+        if unit.fuel == "WIND":  # paid to stop, since stopping forfeits a subsidy
+            return (9999.0, 0.0) if pair > 0 else (0.0, round(-8 - 75 * unit.character, 2))
+        margin = (6 + 32 * unit.character) * abs(pair) * (4 if unit.fuel == "SMALL" else 1)
+        middle = self.price(slot) + math.copysign(margin, pair)
+        return round(middle + 5, 2), round(middle - 5, 2)
