@@ -5,7 +5,7 @@ the value that was published last, so applying facts again, or in another order,
 """
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -37,6 +37,10 @@ def period_of(slot: Slot) -> Period:
 
 def stamp_of(instant: datetime) -> Stamp:
     return int(instant.replace(microsecond=0).timestamp()) * NANOSECONDS + instant.microsecond * 1000
+
+
+def instant_of(stamp: Stamp) -> datetime:
+    return datetime.fromtimestamp(0, UTC) + timedelta(microseconds=stamp // 1000)
 
 
 class Update(NamedTuple):

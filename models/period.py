@@ -29,7 +29,7 @@ from models.standing import Standing
 from models.unit import Unit, about, unit_volumes
 
 _BY_UNIT = ("boalf", "pn", "bod", "boaflags", "tlm")
-_NAME_THE_PERIOD = ("pn", "bod", "mid", "disbsad", "netbsad", "ispstack", "rrneed")
+NAME_THE_PERIOD = ("pn", "bod", "mid", "disbsad", "netbsad", "ispstack", "rrneed")
 
 
 class Result(NamedTuple):
@@ -69,19 +69,26 @@ class PeriodState:
     @property
     def has_own_data(self) -> bool:
         """False where only acceptances or forecasts reach the period, which is too little for a final."""
-        return any(self.facts.has(dataset) for dataset in _NAME_THE_PERIOD)
+        return any(self.facts.has(dataset) for dataset in NAME_THE_PERIOD)
 
     @property
     def has_begun(self) -> bool:
         """Whether there is anything to show an indicative price for."""
         return self.has_own_data or any(unit.accepted.instructed for unit in self.units().values())
 
+    @property
+    def has_raw_inputs(self) -> bool:
+        return all(self.facts.has(dataset) for dataset in ("boalf", "pn", "bod"))
+
     def price(self, *, final: bool) -> Result:
-        """Where the period has published stack rows, they are its actions."""
-        published = self.published_actions()
-        if published:
-            stack = price_stack([row.action() for row in published], self.rules, self.market(published))
-            return Result(self.slot, stack, missing_from_published(self.facts, stack))
+        """Published stack rows stand in as ready-made actions where the raw inputs are not here."""
+        published = [] if self.has_raw_inputs else self.published_actions()
+        if not published:
+            return self._price_from_inputs(final=final)
+        stack = price_stack([row.action() for row in published], self.rules, self.market(published))
+        return Result(self.slot, stack, missing_from_published(self.facts, stack))
+
+    def _price_from_inputs(self, *, final: bool) -> Result:
         units = self.units()
         stack = price_stack(self.actions(units), self.rules, self.market())
         lacks = missing(self.facts, self.slot, stack, units, has_lolp=self._loss_of_load() is not None, final=final)

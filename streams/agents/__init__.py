@@ -1,0 +1,1 @@
+"""The worker: Faust agents around pure steps that know nothing of Faust."""

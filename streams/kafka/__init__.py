@@ -1,0 +1,1 @@
+"""The broker: its topics, and the confluent-kafka clients that feeds, subscribers and the clock use."""

@@ -49,7 +49,7 @@ def read(paths: Sequence[Path], cadl_seconds: float = LONGEST_CADL) -> Iterator[
         gc.enable()
     if passed_over:
         kinds = ", ".join(f"{kind} {total:,}" for kind, total in passed_over.most_common(8))
-        say(f"Passed over record types that are not used ({passed_over.total():,}): {kinds}{', ...' * (len(passed_over) > 8)}")
+        say(f"Passed over unused records ({passed_over.total():,}): {kinds}{', ...' * (len(passed_over) > 8)}")
 
 
 def _stamp(batch: Batch, now: Stamp, count: int) -> Stamp:

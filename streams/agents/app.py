@@ -1,0 +1,147 @@
+"""The Faust app: its settings, its table and its agents."""
+
+import asyncio
+import ssl
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import faust
+from faust.types import StreamT, TopicT
+
+from streams.agents.delivery import Committer, Lane, as_record
+from streams.agents.faust_fixes import App, PeriodTable, Tables
+from streams.agents.intake import Intake
+from streams.agents.periods import Periods
+from streams.kafka.clients import LARGEST_MESSAGE
+from streams.kafka.offsets import Offsets
+from streams.kafka.records import Partition
+from streams.kafka.topics import Topics
+from streams.settings import Settings
+
+
+class Agents:
+    """Must be made inside the event loop."""
+
+    def __init__(self, settings: Settings, counts: Mapping[str, int]) -> None:
+        self.topics = topics = Topics(settings.prefix)
+        self.app = app = _faust_app(settings)
+        changelog = self._topic(topics.changelog, maxsize=2000)
+        table: Any = app.Table("periods", key_type=bytes, value_type=bytes, changelog_topic=changelog)
+        self._table: PeriodTable = table
+        self._intake_lane, self._period_lane = self.lanes = Lane(app), Lane(app)
+        self._intake = Intake(settings, counts[topics.events])
+        self._periods = Periods(table, self._period_lane, Offsets(settings, counts), settings)
+        self.committer = Committer(app, self.lanes)
+        app.agent(self._topic(*topics.intake), name="intake")(self._intake_agent)
+        app.agent(self._topic(topics.events), name="periods")(self._period_agent)
+        app.on_partitions_revoked.connect(self._on_revoked)
+        app.on_partitions_assigned.connect(self._on_assigned)
+        app.use_careful_consumer(settings.fetch_wait_ms)
+        self.assigned: frozenset[Partition] = frozenset()
+        self._joined = False
+
+    async def _intake_agent(self, stream: StreamT[bytes]) -> None:
+        lane = self._intake_lane
+        async for event in stream.events():
+            async with lane.step():
+                if lane.owns(event.message):
+                    await lane.send(self._intake.route(as_record(event.message), time.time()))
+                    lane.saw(event.message)
+                    if _is_idle(stream) or lane.backlog > 100:
+                        await lane.finish()
+
+    async def _period_agent(self, stream: StreamT[bytes]) -> None:
+        lane = self._period_lane
+        async for event in stream.events():
+            async with lane.step():
+                if lane.owns(event.message):
+                    await self._periods.take(event.message)
+                    if _is_idle(stream):  # otherwise fold the backlog first
+                        await self._periods.publish()
+
+    async def send_stacks(self) -> None:
+        while True:
+            await asyncio.sleep(0.1)
+            async with self._period_lane.step():
+                await self._periods.send_stacks()
+
+    @property
+    def recovering(self) -> bool:
+        return not self._joined or self.app.rebalancing
+
+    async def leave(self) -> None:
+        """Finish the steps in hand, commit, and leave the group so that the others take over at once."""
+        for lane in self.lanes:
+            await lane.busy.acquire()
+        await self.committer.commit()
+        await self.app.leave_group()
+
+    async def _on_revoked(self, *_: object, **__: object) -> None:
+        self.assigned = frozenset()
+        async with self._intake_lane.step(), self._period_lane.step():
+            await self.committer.commit()
+            self._periods.forget()
+            for lane in self.lanes:
+                lane.forget()
+
+    async def _on_assigned(self, *arguments: Any, **_: object) -> None:
+        assigned: set[Partition] = arguments[1]
+        self._joined = True
+        self._table.keep_only({number for topic, number in assigned if topic == self.topics.changelog})
+        self.assigned = frozenset((topic, number) for topic, number in assigned if topic != self.topics.changelog)
+
+    def _topic(self, *names: str, maxsize: int = 32) -> TopicT:
+        # Offsets are committed by `Committer`, so Faust's acknowledgements are off.
+        raw: dict[str, Any] = {"key_serializer": "raw", "value_serializer": "raw", "allow_empty": True}
+        return self.app.topic(*names, acks=False, maxsize=maxsize, **raw)
+
+
+def _is_idle(stream: StreamT[bytes]) -> bool:
+    return bool(stream.channel.empty())  # type: ignore[attr-defined]
+
+
+def _faust_app(settings: Settings) -> App:
+    return App(
+        Topics(settings.prefix).group,
+        broker=[f"kafka://{address.strip()}" for address in settings.kafka.split(",")],
+        broker_credentials=_credentials(settings),
+        env_prefix="CASHOUT_FAUST_",  # otherwise a stray BROKER_URL would win
+        store="memory://",
+        Table=PeriodTable,
+        TableManager=Tables,
+        table_standby_replicas=0,
+        web_enabled=False,
+        topic_allow_declare=False,
+        topic_disable_leader=True,
+        stream_wait_empty=False,
+        stream_buffer_maxsize=32,
+        stream_recovery_delay=0,
+        consumer_auto_offset_reset="earliest",
+        consumer_max_fetch_size=256 * 1024,
+        broker_max_poll_records=32,
+        broker_session_timeout=settings.session_timeout_seconds,
+        broker_heartbeat_interval=1,
+        broker_rebalance_timeout=30,
+        broker_request_timeout=max(60, settings.session_timeout_seconds),
+        producer_request_timeout=120,
+        producer_compression_type="zstd",
+        producer_max_batch_size=512 * 1024,
+        producer_max_request_size=LARGEST_MESSAGE,
+    )
+
+
+def _credentials(settings: Settings) -> Any:
+    context = None
+    if settings.security_protocol.endswith("SSL"):
+        context = ssl.create_default_context(cafile=settings.ssl_ca)
+        if settings.ssl_cert:
+            context.load_cert_chain(settings.ssl_cert, settings.ssl_key)
+    if settings.security_protocol.startswith("SASL"):
+        return faust.SASLCredentials(
+            username=settings.sasl_username,
+            password=settings.sasl_password,
+            mechanism=settings.sasl_mechanism,
+            ssl_context=context,
+        )
+    return context and faust.SSLCredentials(context)

@@ -1,0 +1,139 @@
+"""Every use of Faust's private parts. Check each against the source before moving the pinned versions.
+
+Stock Faust can drop messages when a worker starts or rebalances, and then commit past them:
+
+1. It resumes the source partitions, then seeks, then clears its queues, which discards what it had fetched.
+2. It hands aiokafka its live set of active partitions. If that empties during a poll, aiokafka takes it to mean
+   every partition, and Faust drops what comes back as paused.
+"""
+
+import asyncio
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import aiokafka
+import faust
+from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
+from faust.types import TP, FutureMessage
+
+from streams.agents.journal import partition_of
+from streams.kafka.records import Partition
+
+
+class CarefulConsumer(Consumer):
+    fetch_wait_ms: int
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        self._polling = asyncio.Lock()
+        super().__init__(*args, **kwargs)
+
+    def resume_partitions(self, tps: Iterable[TP]) -> None:
+        """Fault 1: source partitions wait for `resume_sources`, which follows the seek and the clearing."""
+        super().resume_partitions({tp for tp in tps if self._is_changelog_tp(tp)})
+
+    def resume_sources(self) -> None:
+        super().resume_partitions({tp for tp in self.assignment() if not self._is_changelog_tp(tp)})
+
+    async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
+        """Fault 2: a copy."""
+        async with self._polling:
+            return await super()._getmany(set(active_partitions), 0.2) if active_partitions else {}
+
+    async def _wait_next_records(self, timeout: float) -> Any:
+        while not self._active_partitions:  # Faust would sleep for a whole second
+            await asyncio.sleep(0.02)
+        return await super()._wait_next_records(timeout)
+
+    async def perform_seek(self) -> None:
+        """A poll from before the rebalance must end first, or it could take records from after the seek."""
+        async with self._polling:
+            await super().perform_seek()
+
+    def on_buffer_full(self, tp: TP) -> None:
+        """A full queue simply blocks. Faust would pause the partition, and might resume it in mid-rebalance."""
+
+    def verify_event_path(self, now: float, tp: TP) -> None:
+        """Faust logs an error for any quiet partition. `/readyz` watches for real stalls."""
+
+    def verify_recovery_event_path(self, now: float, tp: TP) -> None:
+        """As `verify_event_path`."""
+
+    def _new_consumer_thread(self) -> AIOKafkaConsumerThread:
+        return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
+
+
+class _ConsumerThread(AIOKafkaConsumerThread):
+    def _create_worker_consumer(self, transport: Any) -> Any:
+        """Faust fixes the fetch wait at 1.5 s, and would read input from aborted transactions."""
+        consumer = super()._create_worker_consumer(transport)
+        consumer._fetch_max_wait_ms = self.consumer.fetch_wait_ms  # type: ignore[attr-defined]
+        consumer._isolation_level = "read_committed"
+        return consumer
+
+
+class PeriodTable(faust.Table):  # type: ignore[type-arg]
+    """Faust only logs a changelog write that fails. This table lets its user wait for the broker's answer."""
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._unconfirmed: list[FutureMessage] = []
+
+    def partition_for_key(self, key: bytes) -> int:
+        return partition_of(key)
+
+    def send_changelog(self, *args: Any, **kwargs: Any) -> FutureMessage:
+        self._unconfirmed.append(written := super().send_changelog(*args, **kwargs))
+        return written
+
+    async def confirmed(self) -> None:
+        while self._unconfirmed:
+            await self._unconfirmed.pop()
+
+    def keep_only(self, partitions: set[int]) -> None:
+        """Faust forgets a lost partition's recovered keys, but not those that this worker wrote."""
+        store: Any = self.data
+        store.data = {key: value for key, value in store.data.items() if partition_of(key) in partitions}
+        store._key_partition.clear()
+
+
+class Tables(faust.tables.TableManager):
+    async def on_start(self) -> None:
+        """Faust first waits a second, for tables that are declared late."""
+        await self._update_channels()
+        await self.recovery.start()
+
+
+class App(faust.App):
+    _assigned_in_rebalance: int | None = None
+
+    async def _on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
+        self._assigned_in_rebalance = self.rebalancing_count
+        await super()._on_partitions_assigned(assigned, generation_id)
+
+    def on_rebalance_end(self) -> None:
+        """Faust also calls this for a recovery that the next rebalance has already overtaken."""
+        if self._assigned_in_rebalance == self.rebalancing_count:
+            super().on_rebalance_end()
+            self.consumer.resume_sources()  # type: ignore[attr-defined]
+
+    def _create_directories(self) -> None:
+        """All state is in Kafka, so nothing goes on disk."""
+
+    def use_careful_consumer(self, fetch_wait_ms: int) -> None:
+        self.transport.Consumer = CarefulConsumer  # type: ignore[misc]
+        self.consumer.fetch_wait_ms = fetch_wait_ms  # type: ignore[attr-defined]
+
+    async def commit_offsets(self, offsets: Mapping[Partition, int]) -> bool:
+        """Commit exactly these. Faust's own commits follow acknowledgements, which know nothing of the broker."""
+        thread: Any = self.consumer._thread  # type: ignore[attr-defined]
+        wanted = {aiokafka.TopicPartition(*partition): offset for partition, offset in offsets.items()}
+        try:
+            await thread.call_thread(thread._ensure_consumer().commit, wanted)
+        except aiokafka.errors.KafkaError:
+            return False  # the records will come again, which is safe
+        return True
+
+    async def leave_group(self) -> None:
+        """Faust's own shutdown takes seconds, and has nothing left to save."""
+        thread: Any = self.consumer._thread  # type: ignore[attr-defined]
+        await thread.call_thread(thread._ensure_consumer()._coordinator._maybe_leave_group)

@@ -1,0 +1,115 @@
+"""Checks each input record, and sends its rows to every period that they can affect."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar
+
+import orjson
+from pydantic import ValidationError
+
+from cashout.calendar import PERIOD_SECONDS
+from models.control import Cause, Clock
+from models.datasets import DATASETS, Dataset, Problem, Use, dataset_named, explain, sort_rows
+from models.facts import NANOSECONDS, STANDING, Slot, period_of
+from models.fields import Message
+from models.row import DAY, Delivery
+from streams.agents.events import Arrival, Origin, encode_arrival
+from streams.agents.letters import RECORD_BYTES, Refusal, dead_letter, published_at
+from streams.kafka.clients import Outgoing
+from streams.kafka.records import Record
+from streams.kafka.topics import Topics, archive_partition
+from streams.settings import Settings
+
+M = TypeVar("M", bound=Message)
+
+
+def parse(record: Record) -> Any:
+    if len(record.value) > RECORD_BYTES:
+        raise Refusal(Cause.TOO_LARGE, f"it has {len(record.value):,} bytes, and the limit is {RECORD_BYTES:,}")
+    try:
+        return orjson.loads(record.value)
+    except orjson.JSONDecodeError as error:
+        raise Refusal(Cause.NOT_JSON, str(error)) from error
+
+
+def parse_as(model: type[M], record: Record) -> M:
+    try:
+        return model.model_validate(parse(record))
+    except ValidationError as error:
+        raise Refusal(Cause.WRONG_SHAPE, explain(error.errors()[0])) from error
+
+
+def read_clock(record: Record, settings: Settings, now: float) -> Clock:
+    clock = parse_as(Clock, record)
+    if clock.time.timestamp() > now + settings.horizon_days * DAY:
+        raise Refusal(Cause.TOO_EARLY, f"the clock is more than {settings.horizon_days:g} days ahead")
+    return clock
+
+
+class Intake:
+    def __init__(self, settings: Settings, event_partitions: int) -> None:
+        self._settings, self._partitions = settings, event_partitions
+        self._topics = Topics(settings.prefix)
+        self._datasets = {topic: DATASETS[name] for name, topic in self._topics.inputs.items()}
+
+    def route(self, record: Record, now: float) -> Iterator[Outgoing]:
+        """Period events for the good rows, and one dead letter if anything was wrong."""
+        try:
+            if record.topic == self._topics.clock:
+                read_clock(record, self._settings, now)
+            else:
+                yield from self._events(self._datasets[record.topic], record, now + self._settings.horizon_days * DAY)
+        except Refusal as refusal:
+            yield dead_letter(record, refusal, self._topics)
+
+    def _events(self, dataset: Dataset, record: Record, horizon: float) -> Iterator[Outgoing]:
+        value, stamp = parse(record), published_at(record)
+        if not isinstance(value, list | dict) or (isinstance(value, dict) and "data" in value):
+            raise Refusal(Cause.WRONG_SHAPE, "a value must be a row or an array of rows, with no envelope")
+        too_early = f"more than {self._settings.horizon_days:g} days ahead"
+        if stamp > horizon * NANOSECONDS:  # it would outrank every correction
+            raise Refusal(Cause.BAD_HEADER, f"its publication time is {too_early}")
+        rows = value if isinstance(value, list) else [value]
+        updates, problems = sort_rows(dataset, _own(dataset, rows), Delivery(stamp, isinstance(value, list)))
+        origin = Origin(record.topic, record.partition, record.offset, record.timestamp)
+        early = [slot for slot in updates if slot * PERIOD_SECONDS > horizon]
+        for slot in sorted(updates.keys() - early):
+            yield from self._addressed(dataset, Arrival(slot, updates[slot], origin))
+        if problems:
+            raise Refusal(Cause.BAD_ROW, _describe(dataset, rows, problems))
+        if early:
+            raise Refusal(Cause.TOO_EARLY, f"period {period_of(min(early))} is {too_early}")
+
+    def _addressed(self, dataset: Dataset, arrival: Arrival) -> Iterator[Outgoing]:
+        if dataset.use is Use.COMPARISON:  # Elexon's price never feeds ours
+            return
+        period = None if arrival.slot == STANDING else period_of(arrival.slot)
+        key = str(period or "standing").encode()
+        for event in encode_arrival(arrival):
+            if dataset.use is Use.PRICE:
+                for partition in self._partitions_of(arrival.slot):
+                    yield Outgoing(self._topics.events, key, event, partition=partition)
+            yield Outgoing(
+                self._topics.archive, key, event, partition=archive_partition(period.day if period else None)
+            )
+
+    def _partitions_of(self, slot: Slot) -> Sequence[int]:
+        return range(self._partitions) if slot == STANDING else [slot % self._partitions]
+
+
+def _label(row: object) -> str:
+    return str(row.get("dataset") or "") if isinstance(row, dict) else ""
+
+
+def _own(dataset: Dataset, rows: list[object]) -> list[object]:
+    """A QPN row has every field of a PN row, so a row that names another dataset is blanked and fails."""
+    foreign = {label for label in set(map(_label, rows)) if label and dataset_named(label) is not dataset}
+    return [None if _label(row) in foreign else row for row in rows] if foreign else rows
+
+
+def _describe(dataset: Dataset, rows: list[object], problems: Sequence[Problem]) -> str:
+    def cause(problem: Problem) -> str:
+        label = _label(rows[problem.row])
+        return f"it is a {label[:32]} row" if label and dataset_named(label) is not dataset else problem.cause
+
+    listed = "; ".join(f"row {problem.row + 1}: {cause(problem)}" for problem in problems[:10])
+    return f"{len(problems)} of {len(rows)} rows were left out. {listed}"

@@ -1,0 +1,54 @@
+"""Runs the agents until a signal or a fault."""
+
+import asyncio
+import gc
+import logging
+import os
+import signal
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NoReturn
+
+from streams.agents.app import Agents
+from streams.agents.clock import Timekeeper
+from streams.agents.delivery import halt
+from streams.agents.health import Watchdog, serve_health
+from streams.kafka.topics import ensure_topics
+from streams.settings import Settings
+
+log = logging.getLogger(__name__)
+
+
+def run_worker(settings: Settings, host: str, port: int | None) -> NoReturn:
+    counts = ensure_topics(settings)
+    threading.excepthook = lambda raised: halt(raised.exc_value or RuntimeError("a thread failed"))
+    # Facts are many small tuples with no cycles. Looking for cycles less often keeps pauses rare.
+    gc.freeze()
+    gc.set_threshold(50_000, 20, 100)
+    asyncio.run(_work(settings, counts, host, port))
+
+
+async def _work(settings: Settings, counts: Mapping[str, int], host: str, port: int | None) -> NoReturn:
+    agents, stop = Agents(settings, counts), asyncio.Event()
+    app = agents.app
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    if port is not None:
+        watchdog = Watchdog(settings, counts, lambda: agents.assigned, lambda: agents.recovering)
+        await serve_health(watchdog, host, port)
+    Timekeeper(settings, counts, lambda: (agents.topics.clock, 0) in agents.assigned).start()
+    tasks = [asyncio.create_task(work) for work in (app.start(), agents.committer.run(), agents.send_stacks())]
+    was_recovering = True
+    while not stop.is_set():
+        errors = [error for task in tasks if task.done() and (error := task.exception())]
+        if errors or app.crashed:
+            halt(errors[0] if errors else app.crash_reason or RuntimeError("Faust stopped"))
+        if was_recovering and not agents.recovering:
+            log.info("Ready, with %d partitions", len(agents.assigned))
+        was_recovering = agents.recovering
+        await asyncio.sleep(0.05)
+    with suppress(Exception):  # a worker that cannot leave cleanly is no worse than one that was killed
+        await asyncio.wait_for(agents.leave(), 10)
+    logging.shutdown()
+    os._exit(0)  # the helper threads may be inside a call to the broker

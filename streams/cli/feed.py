@@ -1,0 +1,34 @@
+"""`cashout feed`."""
+
+import signal
+from threading import Event
+from typing import TYPE_CHECKING
+
+import click
+
+from streams.cli import options
+from streams.cli.sources import with_feed
+from streams.progress import say
+from streams.settings import Settings
+
+if TYPE_CHECKING:
+    from streams.feeds.feed import Feed
+
+
+@click.command()
+@with_feed
+@options.with_settings()
+def feed(settings: Settings, feed: "Feed") -> None:
+    """Put data on the input topics.
+
+    FILES and --simulate bring their own clock, so start the workers with --clock data.
+    """
+    from streams.feeds.replay import check_not_expired
+    from streams.kafka.topics import ensure_topics
+
+    feed.prepare(settings)
+    check_not_expired(feed, settings, ensure_topics(settings))
+    stop = Event()
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    feed.run(settings, stop)
+    say("Stopped." if stop.is_set() else f"Sent everything to {settings.prefix}.in.* at {settings.kafka}.")

@@ -1,0 +1,106 @@
+"""`cashout lag`."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from statistics import median
+from typing import TYPE_CHECKING
+
+import click
+
+from streams.cli import options
+from streams.cli.options import Between, option
+from streams.cli.output import Column, Json, Printer, number
+from streams.errors import Failure
+from streams.progress import say
+from streams.settings import Settings
+
+if TYPE_CHECKING:
+    from streams.kafka.offsets import Offsets
+    from streams.views.pipeline import Pipeline
+
+_COLUMNS = (
+    Column("Topic", -32, lambda row: row["topic"]),
+    Column("Partition", 9, lambda row: row["partition"]),
+    Column("Lag", 9, lambda row: row["lagMessages"]),
+    Column("Lag s", 9, number("lagSeconds", 1)),
+    Column("Feed age s", 10, lambda row: number("ageSeconds", 0)(row) or ("never" if row["dataset"] else "")),
+)
+
+
+@click.command()
+@option("--max-seconds", type=Between(0), default=60.0, help="Fail if a record has waited longer.")
+@option("--max-messages", type=click.IntRange(0), help="Fail if more records wait in one partition.")
+@option("--max-age", type=Between(0), help="Fail if no acceptance has come for this many seconds.")
+@options.output_format()
+@options.with_settings()
+def lag(
+    settings: Settings, max_seconds: float, max_messages: int | None, max_age: float | None, output_format: str
+) -> None:
+    """Show how far the workers are behind, and the age of each feed. Exits with 1 past a threshold.
+
+    The figures come from the broker, so they hold when every worker is dead.
+    """
+    from streams.kafka.offsets import Offsets
+    from streams.kafka.topics import Topics, ensure_topics
+    from streams.views.pipeline import Gauge
+
+    topics = Topics(settings.prefix)
+    with Offsets(settings, ensure_topics(settings)) as offsets:
+        pipeline = Gauge(offsets, topics).read()
+        Printer(output_format, _COLUMNS).print_all(_rows(pipeline, {t: name for name, t in topics.inputs.items()}))
+        for line in _last_hour(settings, offsets):
+            (print if output_format == "table" else say)(line)
+    for (topic, partition), behind in pipeline.lags.items():
+        too_slow = behind.seconds > max_seconds and topic != topics.runs  # a settlement run may take minutes
+        if too_slow or (max_messages is not None and behind.messages > max_messages):
+            raise Failure(
+                f"{topic} partition {partition} is {behind.messages} records and {behind.seconds:.0f} s behind"
+            )
+    if max_age is not None and ((age := pipeline.age("boalf")) is None or age > max_age):
+        raise Failure(f"no acceptance has come in the last {max_age:g} s")
+
+
+def _rows(pipeline: "Pipeline", datasets: dict[str, str]) -> Iterator[Json]:
+    ages = pipeline.ages()
+    for (topic, partition), behind in sorted(pipeline.lags.items()):
+        dataset = datasets.get(topic)
+        if dataset is None or dataset in ages:
+            age = ages[dataset] if dataset else None
+            lags = {"lagMessages": behind.messages, "lagSeconds": round(behind.seconds, 3)}
+            yield {
+                "topic": topic,
+                "partition": partition,
+                **lags,
+                "dataset": dataset,
+                "ageSeconds": age and round(age, 3),
+            }
+
+
+def _last_hour(settings: Settings, offsets: "Offsets") -> Iterator[str]:
+    from streams.kafka.records import Follower
+    from streams.kafka.topics import Topics
+    from streams.views.board import Board
+    from streams.views.pipeline import field_of, is_revision, latency
+
+    topics, board, since = Topics(settings.prefix), Board(settings), time.time() - 3600
+    starts = offsets.since(offsets.partitions(topics.indicative, topics.final, topics.dead_letters), since)
+    # An outage can be longer than the hour, and what is overdue is counted from the last final.
+    for partition, end in offsets.ends(offsets.partitions(topics.final, topics.clock)).items():
+        starts[partition] = min(starts.get(partition, end), max(0, end - 10))
+    latencies, revisions, causes = list[float](), 0, Counter[object]()
+    with Follower(settings) as follower:
+        for record in follower.start(starts).to_end():
+            board.take(record)
+            if record.timestamp >= since:
+                latencies += [seconds] if (seconds := latency(record)) is not None else []
+                revisions += record.topic == topics.final and is_revision(record)
+                causes.update([field_of(record, "cause")] if record.topic == topics.dead_letters else [])
+    yield f"Periods overdue to close: {board.overdue()}"
+    yield f"In the last hour: {revisions} revisions; dead letters: {_listed(causes)}"
+    if latencies:
+        yield f"Input to price: median {median(latencies):.3f} s, slowest {max(latencies):.3f} s"
+
+
+def _listed(causes: Counter[object]) -> str:
+    return ", ".join(f"{count} {cause}" for cause, count in causes.most_common()) or "none"

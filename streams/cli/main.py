@@ -1,0 +1,29 @@
+"""The list of commands."""
+
+import click
+
+from streams.cli import feed, lag, letters, offline, run, serve, watch
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
+@click.version_option(package_name="cashout")
+def main() -> None:
+    """The GB electricity imbalance price, computed from the raw balancing data by BSC Section T.
+
+    Each option can also be set by a variable: --grace-minutes by CASHOUT_GRACE_MINUTES, and so on.
+    """
+
+
+for command in (
+    run.run,
+    serve.worker,
+    serve.web,
+    feed.feed,
+    watch.watch,
+    lag.lag,
+    letters.dead_letters,
+    offline.price,
+    offline.verify,
+    offline.simulate,
+):
+    main.add_command(command)

@@ -1,0 +1,85 @@
+"""Results on standard output, as a table, JSON Lines or CSV."""
+
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import orjson
+
+from streams.progress import printable, say
+from streams.spreadsheet import CsvWriter
+
+Json = Mapping[str, Any]
+
+
+class Column(NamedTuple):
+    title: str
+    width: int
+    """Negative to align left."""
+    cell: Callable[[Json], object]
+
+
+def number(name: str, decimals: int = 2) -> Callable[[Json], str]:
+    return lambda row: "" if row.get(name) is None else f"{row[name]:z.{decimals}f}"
+
+
+def period(row: Json) -> str:
+    return f"{row['settlementDate']}/{row['settlementPeriod']:02}"
+
+
+def shorten(items: Sequence[str], most: int = 4) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
+def line(columns: Sequence[Column], cells: Iterable[object]) -> str:
+    texts = (printable("" if cell is None else str(cell)) for cell in cells)
+    padded = (
+        text.ljust(-c.width) if c.width < 0 else text.rjust(c.width) for c, text in zip(columns, texts, strict=True)
+    )
+    return "  ".join(padded).rstrip()
+
+
+class Printer:
+    """Prints each row as it comes, so a table's widths are fixed."""
+
+    def __init__(self, output_format: str, columns: Sequence[Column]) -> None:
+        self._format, self._columns = output_format, columns
+        self._csv = CsvWriter(sys.stdout)
+        self._titled = False
+
+    def print(self, row: Json) -> None:
+        if self._format == "jsonl":
+            print(orjson.dumps(row).decode())
+        elif self._format == "csv":
+            self._csv.write(row)
+        else:
+            if not self._titled:
+                print(line(self._columns, (column.title for column in self._columns)))
+                self._titled = True
+            print(line(self._columns, (column.cell(row) for column in self._columns)))
+        sys.stdout.flush()
+
+    def print_all(self, rows: Iterable[Json]) -> None:
+        for row in rows:
+            self.print(row)
+
+
+def _status(price: Json) -> str:
+    return f"revision {price['revision']}" if (price["revision"] or 0) > 1 else str(price["status"])
+
+
+PRICE_COLUMNS = (
+    Column("Period", -13, period),
+    Column("Status", -10, _status),
+    Column("Buy price", 9, number("systemBuyPrice")),
+    Column("Sell price", 10, number("systemSellPrice")),
+    Column("NIV MWh", 10, number("netImbalanceVolume", 4)),
+    Column("Code", -4, lambda price: price["priceDerivationCode"]),
+    Column("Missing", -1, lambda price: shorten(price["missing"])),
+)
+
+
+def credit_elexon() -> None:
+    year = datetime.now(UTC).year
+    say(f"Contains BMRS data © Elexon Limited copyright and database right {year}. These are not official prices.")

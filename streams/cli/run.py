@@ -1,0 +1,61 @@
+"""`cashout run`."""
+
+import signal
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import click
+from click.core import ParameterSource
+
+from streams.cli import options
+from streams.cli.output import PRICE_COLUMNS, Printer, credit_elexon
+from streams.cli.sources import with_feed
+from streams.errors import BadInput, Failure
+from streams.processes import free_port
+from streams.progress import say
+from streams.settings import Settings
+
+if TYPE_CHECKING:
+    from streams.feeds.feed import Feed
+
+
+@click.command()
+@with_feed
+@options.listening(8000, "For the page and the API. 0 picks a free one.")
+@options.output_format()
+@options.with_settings(kafka="", clock="data")
+def run(settings: Settings, feed: "Feed", host: str, port: int, output_format: str) -> None:
+    """Run the whole system here: a broker, a worker, a feed and the web server.
+
+    The broker is the embedded one unless --kafka names another. With FILES, or --simulate --periods N, it prints
+    the final prices and ends. Otherwise it prints each price until Ctrl-C.
+    """
+    from streams.cli.watch import print_live
+    from streams.system import System
+
+    if feed.source in ("files", "simulated"):  # their dates are the user's own choice
+        settings = replace(settings, horizon_days=36500)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with System(settings, feed, host, _choose_port(host, port)) as system:
+            say("The data is simulated.") if feed.source == "simulated" else credit_elexon()
+            say(f"Prices are at {system.url}, and in the topics {settings.prefix}.* at {system.settings.kafka}")
+            if not feed.ends:
+                print_live(system.settings, system.counts, output_format, system.check)
+            outcome = system.finish()
+    except KeyboardInterrupt:
+        if feed.ends:
+            raise
+        return
+    Printer(output_format, PRICE_COLUMNS).print_all(outcome.finals)
+    if outcome.problem:
+        raise Failure(outcome.problem)
+
+
+def _choose_port(host: str, port: int) -> int:
+    try:
+        return free_port(port, host)
+    except OSError as error:
+        if port and click.get_current_context().get_parameter_source("port") is ParameterSource.DEFAULT:
+            return _choose_port(host, 0)
+        raise BadInput(f"cannot listen on {host} port {port}: {error.strerror}") from error

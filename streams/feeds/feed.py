@@ -1,0 +1,21 @@
+"""What `run` and `feed` ask of a source of data."""
+
+from collections.abc import Sequence
+from threading import Event
+
+from models.facts import Slot
+from streams.settings import Settings
+
+
+class Feed:
+    source: str
+    """Its name on the clock topic."""
+    ends = False
+    slots: Sequence[Slot] = ()
+    """The periods that it will bring to a final, in order, as far as that is known."""
+
+    def prepare(self, settings: Settings) -> None:
+        """Find any fault in the input, before anything is sent."""
+
+    def run(self, settings: Settings, stop: Event) -> None:
+        raise NotImplementedError

@@ -1,0 +1,74 @@
+"""Puts publications and clock events on the input topics."""
+
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from itertools import groupby
+
+import orjson
+
+from models.control import Clock
+from models.facts import Stamp, instant_of
+from models.fields import iso
+from streams.feeds.publication import Publication, RawRow
+from streams.kafka.clients import Outgoing, Writer
+from streams.kafka.topics import Topics
+from streams.settings import Settings
+
+MESSAGE_BYTES = 500_000
+PUBLISHED_AT = "published-at"
+
+# Rows that agree in these fields stay in one message. Sorting by them also keeps a message to few periods.
+_TOGETHER = {
+    "boalf": ("acceptanceTime", "nationalGridBmUnit", "bmUnit", "acceptanceNumber"),
+    "disbsad": ("settlementDate", "settlementPeriod"),
+}
+
+
+def stamp_header(stamp: Stamp) -> tuple[str, bytes]:
+    return PUBLISHED_AT, iso(instant_of(stamp)).encode()
+
+
+def records(publication: Publication, topics: Topics) -> Iterator[Outgoing]:
+    topic, headers = topics.inputs[publication.dataset], [stamp_header(publication.published_at)]
+    if not publication.in_array:
+        yield from (Outgoing(topic, None, orjson.dumps(row), headers) for row in publication.rows)
+        return
+    parts: list[bytes] = []
+    size = 0
+    for part in _indivisible(publication):
+        if parts and size + len(part) > MESSAGE_BYTES:
+            yield Outgoing(topic, None, b"[" + b",".join(parts) + b"]", headers)
+            parts, size = [], 0
+        parts.append(part)
+        size += len(part) + 1
+    if parts:
+        yield Outgoing(topic, None, b"[" + b",".join(parts) + b"]", headers)
+
+
+def _indivisible(publication: Publication) -> Iterator[bytes]:
+    names = _TOGETHER.get(publication.dataset)
+    if names is None:
+        return map(orjson.dumps, sorted(publication.rows, key=lambda row: str(row.get("timeFrom"))))
+
+    def identity(row: RawRow) -> str:
+        return str([row.get(name) for name in names])
+
+    return (orjson.dumps(list(rows))[1:-1] for _, rows in groupby(sorted(publication.rows, key=identity), identity))
+
+
+class Sender:
+    def __init__(self, settings: Settings, source: str, timeout: float = 120) -> None:
+        self.topics = Topics(settings.prefix)
+        self.writer = Writer(settings, timeout)
+        self._source = source
+
+    def send(self, publication: Publication) -> None:
+        for record in records(publication, self.topics):
+            self.writer.write(record)
+
+    def vouch_for(self, time: float) -> None:
+        """Say that everything published up to `time` has been sent, once the broker really has it."""
+        self.writer.flush()
+        clock = Clock(time=datetime.fromtimestamp(time, UTC), source=self._source)
+        self.writer.write(Outgoing(self.topics.clock, None, clock.encode()))
+        self.writer.flush()

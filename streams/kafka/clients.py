@@ -1,0 +1,104 @@
+"""Every confluent-kafka client is made here, so that each one gets the security settings."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from confluent_kafka import Consumer, KafkaError, Message, Producer
+
+from streams.errors import Failure
+from streams.settings import Settings
+
+TIMEOUT = 10.0
+LARGEST_MESSAGE = 64 * 2**20
+"""Before compression. The broker's own limit applies after it."""
+
+
+class Outgoing(NamedTuple):
+    topic: str
+    key: bytes | None
+    value: bytes
+    headers: Sequence[tuple[str, bytes]] = ()
+    partition: int | None = None
+
+
+def config(settings: Settings) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        "bootstrap.servers": settings.kafka,
+        "security.protocol": settings.security_protocol,
+        "ssl.ca.location": settings.ssl_ca and str(settings.ssl_ca),
+        "ssl.certificate.location": settings.ssl_cert and str(settings.ssl_cert),
+        "ssl.key.location": settings.ssl_key and str(settings.ssl_key),
+        "client.id": "cashout",
+        "enable.metrics.push": False,
+        "socket.nagle.disable": True,
+        "reconnect.backoff.max.ms": 1000,
+        "logger": logging.getLogger("librdkafka"),
+        "log_level": 6 if settings.log_level == "debug" else 2,
+    }
+    if settings.security_protocol.startswith("SASL"):
+        options["sasl.mechanism"] = settings.sasl_mechanism
+        options["sasl.username"] = settings.sasl_username
+        options["sasl.password"] = settings.sasl_password
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def reader(settings: Settings, group: str | None = None) -> Consumer:
+    """A consumer that is given its partitions. It joins no group and commits nothing."""
+    return Consumer(
+        config(settings)
+        | {
+            "group.id": group or f"{settings.prefix}.reader",
+            "enable.auto.commit": False,
+            "enable.partition.eof": True,
+            "auto.offset.reset": "earliest",
+            "fetch.wait.max.ms": settings.fetch_wait_ms,
+            "fetch.queue.backoff.ms": 10,
+            "queued.max.messages.kbytes": 8192,
+        }
+    )
+
+
+class Writer:
+    """A producer that loses nothing quietly: a record that is not delivered raises Failure."""
+
+    def __init__(self, settings: Settings, timeout: float = 120) -> None:
+        self._refused: str | None = None
+        self._producer = Producer(
+            config(settings)
+            | {
+                "acks": "all",
+                "linger.ms": 0,
+                "max.in.flight": 1,  # a retry must not overtake
+                "compression.type": "zstd",
+                "partitioner": "murmur2_random",
+                "message.max.bytes": LARGEST_MESSAGE,
+                "batch.size": 900_000,
+                "message.timeout.ms": round(timeout * 1000),
+            }
+        )
+
+    def write(self, record: Outgoing) -> None:
+        partition = -1 if record.partition is None else record.partition
+        while len(self._producer) > 200:
+            self._producer.poll(0.1)
+        self._producer.produce(
+            record.topic, record.value, record.key, partition, on_delivery=self._check, headers=list(record.headers)
+        )
+        self._producer.poll(0)
+        self._raise_refusal()
+
+    def flush(self) -> None:
+        """Returns once the broker has acknowledged everything."""
+        while self._producer.flush(0.2):
+            pass
+        self._raise_refusal()
+
+    def _check(self, error: KafkaError | None, message: Message) -> None:
+        if error is not None:
+            self._refused = f"Kafka did not take a record for {message.topic()}: {error.str()}"
+
+    def _raise_refusal(self) -> None:
+        refused, self._refused = self._refused, None
+        if refused:
+            raise Failure(refused)

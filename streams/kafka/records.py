@@ -1,0 +1,95 @@
+"""Reading records, with no consumer group."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple, Self
+
+from confluent_kafka import OFFSET_BEGINNING, KafkaError, Message, TopicPartition
+
+from streams.errors import Failure
+from streams.kafka.clients import TIMEOUT, reader
+from streams.settings import Settings
+
+Partition = tuple[str, int]
+
+
+class Record(NamedTuple):
+    topic: str
+    partition: int
+    offset: int
+    timestamp: float
+    """Seconds since 1970."""
+    key: bytes | None
+    value: bytes
+    headers: Mapping[str, bytes]
+
+    @property
+    def place(self) -> str:
+        return f"{self.topic} partition {self.partition} offset {self.offset}"
+
+
+def _record(message: Message) -> Record:
+    headers = {name: value for name, value in dict(message.headers() or ()).items() if isinstance(value, bytes)}
+    place = message.topic() or "", message.partition() or 0, message.offset() or 0
+    return Record(*place, message.timestamp()[1] / 1000, message.key(), message.value() or b"", headers)
+
+
+class Follower:
+    """Follows partitions from given offsets."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._consumer = reader(settings)
+        self._behind: set[Partition] = set()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._consumer.close()
+
+    def start(self, offsets: Mapping[Partition, int]) -> Self:
+        self._consumer.assign([TopicPartition(*partition, offset) for partition, offset in offsets.items()])
+        self._behind = set(offsets)
+        return self
+
+    def start_at_beginning(self, partitions: Iterable[Partition]) -> Self:
+        return self.start(dict.fromkeys(partitions, OFFSET_BEGINNING))
+
+    @property
+    def caught_up(self) -> bool:
+        """Whether it has reached the end of every partition at least once."""
+        return not self._behind
+
+    def poll(self, timeout: float) -> list[Record]:
+        """Whatever has come, as soon as anything has."""
+        first = self._consumer.poll(timeout)
+        records = []
+        for message in [first, *self._consumer.consume(200, 0)] if first is not None else []:
+            error = message.error()
+            if error is None:
+                records.append(_record(message))
+            elif error.code() == KafkaError._PARTITION_EOF:
+                self._behind.discard((message.topic() or "", message.partition() or 0))
+            elif error.fatal() or error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
+                raise Failure(f"cannot read {message.topic()}: {error.str()}")
+        return records
+
+    def to_end(self) -> Iterator[Record]:
+        """Everything that is there now."""
+        heard = time.monotonic()
+        while not self.caught_up:
+            if records := self.poll(0.2):
+                yield from records
+                heard = time.monotonic()
+            elif time.monotonic() - heard > 3 * TIMEOUT:
+                raise Failure("the broker stopped answering")
+
+    def first_from(self, offsets: Mapping[Partition, int]) -> dict[Partition, Record]:
+        """In each partition, the first record at or after an offset, where there is one."""
+        found: dict[Partition, Record] = {}
+        if offsets:
+            for record in self.start(offsets).to_end():
+                found.setdefault((record.topic, record.partition), record)
+                self._behind.discard((record.topic, record.partition))
+            self._consumer.unassign()
+        return found

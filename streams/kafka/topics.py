@@ -1,0 +1,132 @@
+"""The topics, and their creation."""
+
+import time
+from datetime import date
+from typing import Any, NamedTuple
+
+from confluent_kafka import KafkaError, KafkaException
+from confluent_kafka.admin import AdminClient
+from confluent_kafka.cimpl import NewTopic
+
+from models.datasets import DATASETS, LIVE_DATASETS
+from streams.errors import Failure
+from streams.kafka.clients import TIMEOUT, config
+from streams.settings import Settings
+
+_HOUR = 3_600_000
+_DAY = 24 * _HOUR
+ARCHIVE_PARTITIONS = 17
+"""One for standing data, and the days in turn on the rest, so that a run reads little besides its own day."""
+
+
+class Topics:
+    def __init__(self, prefix: str) -> None:
+        self.inputs = {name: f"{prefix}.in.{name}" for name in DATASETS}
+        self.clock = f"{prefix}.clock"
+        self.runs = f"{prefix}.runs"
+        self.indicative = f"{prefix}.prices.indicative"
+        self.final = f"{prefix}.prices.final"
+        self.stacks = f"{prefix}.stacks"
+        self.against_niv = f"{prefix}.price-against-niv"
+        self.charges = f"{prefix}.charges"
+        self.dead_letters = f"{prefix}.dead-letters"
+        self.events = f"{prefix}.internal.events"
+        self.changelog = f"{prefix}.internal.periods"
+        self.archive = f"{prefix}.internal.archive"
+        self.group = f"{prefix}.worker"
+
+    @property
+    def intake(self) -> list[str]:
+        return [*self.inputs.values(), self.clock]
+
+    @property
+    def consumed(self) -> list[str]:
+        """Everything that workers read, and can therefore lag on."""
+        return [*self.intake, self.events, self.runs]
+
+
+def archive_partition(day: date | None) -> int:
+    return 0 if day is None else 1 + day.toordinal() % (ARCHIVE_PARTITIONS - 1)
+
+
+class Layout(NamedTuple):
+    partitions: int
+    config: dict[str, str]
+
+
+def layouts(settings: Settings) -> dict[str, Layout]:
+    topics, many = Topics(settings.prefix), settings.partitions
+
+    def kept(days: float) -> dict[str, str]:
+        return {"cleanup.policy": "delete", "retention.ms": str(round(days * _DAY) if days > 0 else -1)}
+
+    # Input must outlast any outage from which the periods could still be corrected.
+    log = kept(max(14, 2 * settings.retention_days))
+    compacted = {"cleanup.policy": "compact", "segment.ms": str(6 * _HOUR)}
+    # Compacted eagerly, because a restart reads whatever has not been.
+    eager = {"segment.ms": str(_HOUR), "min.cleanable.dirty.ratio": "0.1", "delete.retention.ms": str(_HOUR)}
+    return {
+        **{topic: Layout(many if name in LIVE_DATASETS else 1, log) for name, topic in topics.inputs.items()},
+        topics.clock: Layout(1, log),
+        topics.runs: Layout(1, log),
+        topics.indicative: Layout(many, kept(7)),
+        topics.final: Layout(many, compacted),
+        topics.stacks: Layout(many, compacted | eager),
+        topics.against_niv: Layout(many, compacted | eager),
+        topics.charges: Layout(1, compacted),
+        # A dead letter holds a whole input record, and so must be allowed to outgrow one.
+        topics.dead_letters: Layout(1, kept(30) | {"max.message.bytes": str(8 * 2**20)}),
+        topics.events: Layout(many, log),
+        topics.changelog: Layout(many, compacted | eager),
+        topics.archive: Layout(ARCHIVE_PARTITIONS, kept(-1)),
+    }
+
+
+def ensure_topics(settings: Settings) -> dict[str, int]:
+    """Create whichever are absent, and return each one's partition count. An existing topic is left as it is."""
+    errors: list[str] = []
+    wanted, topics = layouts(settings), Topics(settings.prefix)
+    options: dict[str, Any] = config(settings) | {"error_cb": lambda error: _note(errors, error)}
+    try:
+        admin = AdminClient(options)
+    except KafkaException as error:
+        raise Failure(f"the Kafka settings cannot be used: {error.args[0].str()}") from error
+    try:
+        counts = _create(admin, wanted, settings.replication)
+    except KafkaException as error:
+        admin.poll(0)
+        reason = errors[-1] if errors else error.args[0].str()
+        raise Failure(f"cannot use Kafka at {settings.kafka}: {reason}") from error
+    if counts[topics.events] != counts[topics.changelog]:
+        raise Failure(f"{topics.events} and {topics.changelog} must have the same number of partitions")
+    return counts
+
+
+def _note(errors: list[str], error: KafkaError) -> None:
+    if error.code() != KafkaError._ALL_BROKERS_DOWN:  # true, but the one before it says why
+        errors.append(error.str())
+
+
+def _create(admin: AdminClient, wanted: dict[str, Layout], replication: int) -> dict[str, int]:
+    deadline, asked = time.monotonic() + 6 * TIMEOUT, False
+    while True:
+        found = admin.list_topics(timeout=TIMEOUT).topics
+        counts = {
+            name: len(found[name].partitions)
+            for name in wanted
+            if name in found and all(partition.leader >= 0 for partition in found[name].partitions.values())
+        }
+        absent = [name for name in wanted if not counts.get(name)]
+        if not absent:
+            return counts
+        if time.monotonic() > deadline:
+            raise Failure(f"topic {absent[0]} has no leader")
+        if asked:
+            time.sleep(0.05)
+            continue
+        new = [NewTopic(name, wanted[name].partitions, replication, config=wanted[name].config) for name in absent]
+        for name, created in admin.create_topics(new, request_timeout=6 * TIMEOUT).items():
+            error = created.exception()
+            if error and error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
+                raise Failure(f"cannot create topic {name}: {error.args[0].str()}")
+        asked = True

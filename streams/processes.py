@@ -1,0 +1,50 @@
+"""Child processes that never outlive their parent."""
+
+import ctypes
+import os
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+_PR_SET_PDEATHSIG = 1
+
+
+@contextmanager
+def child(
+    command: Sequence[str], environment: Mapping[str, str], *, silent: bool = False
+) -> Iterator["subprocess.Popen[bytes]"]:
+    # Linux can kill the child even when the parent is killed outright.
+    on_linux = sys.platform == "linux"
+    process = subprocess.Popen(
+        command,
+        env={**os.environ, **environment},
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL if silent else None,
+        start_new_session=True,  # Ctrl-C reaches the parent alone, which stops its children in order
+        preexec_fn=partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGKILL) if on_linux else None,
+    )
+    try:
+        yield process
+    finally:
+        try:
+            process.terminate()
+            process.wait(15)
+        except (subprocess.TimeoutExpired, KeyboardInterrupt):
+            process.kill()
+            process.wait()
+
+
+def cashout_command(*arguments: str) -> list[str]:
+    # -P keeps a folder called `models` or `streams` in the working directory from shadowing ours.
+    return [sys.executable, "-P", "-m", "streams.cli", *arguments]
+
+
+def free_port(wanted: int = 0, host: str = "127.0.0.1") -> int:
+    """Raises OSError where the wanted port is taken. 0 asks for any."""
+    with socket.create_server((host, wanted), family=socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
+        return int(probe.getsockname()[1])

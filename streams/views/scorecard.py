@@ -1,0 +1,125 @@
+"""Our finals against Elexon's published prices."""
+
+from collections.abc import Mapping
+from datetime import datetime
+from statistics import median
+from typing import Any, NamedTuple
+
+from cashout.calendar import PERIOD_SECONDS
+from models.facts import Slot, Stamp, period_of
+from models.published import PublishedPrice
+from models.verification import same_to_the_penny
+
+WINDOW = 48
+"""The summary covers this many of the latest periods that both have priced."""
+_KEPT = 400
+_FIRST_RUN_SECONDS = 2 * 3600
+"""A price made later than this after its period is Elexon's next-day run, and says nothing about speed."""
+
+
+class Score(NamedTuple):
+    ours: float
+    theirs: float
+    agrees: bool
+    minutes_sooner: float | None
+
+    @property
+    def difference(self) -> float:
+        return round(self.ours - self.theirs, 5)
+
+
+class Summary(NamedTuple):
+    periods: int
+    agreeing: int
+    latest: Score
+    median_minutes_sooner: float | None
+
+
+class Scorecard:
+    def __init__(self) -> None:
+        self._ours: dict[Slot, Mapping[str, Any]] = {}
+        self._theirs: dict[Slot, tuple[Stamp, PublishedPrice]] = {}
+        self._our_first: dict[Slot, float] = {}
+        self._their_first: dict[Slot, float] = {}
+
+    def add_ours(self, slot: Slot, final: Mapping[str, Any]) -> bool:
+        """Whether the period now has a score."""
+        self._ours[slot] = final
+        self._our_first.setdefault(slot, datetime.fromisoformat(final["createdDateTime"]).timestamp())
+        self._trim(self._ours, self._our_first)
+        return self.score(slot) is not None
+
+    def add_theirs(self, price: PublishedPrice, published_at: Stamp) -> bool:
+        """Whether that changed the period's score."""
+        slot, before = price.slot, self.score(price.slot)
+        if published_at >= self._theirs.get(slot, (0, price))[0]:
+            self._theirs[slot] = published_at, price
+        created = price.created_date_time.timestamp() if price.created_date_time else None
+        if created and created < (slot + 1) * PERIOD_SECONDS + _FIRST_RUN_SECONDS:
+            self._their_first[slot] = min(created, self._their_first.get(slot, created))
+        self._trim(self._theirs, self._their_first)
+        return self.score(slot) != before
+
+    @staticmethod
+    def _trim(prices: dict[Slot, Any], firsts: dict[Slot, float]) -> None:
+        if len(prices) > _KEPT:
+            del prices[oldest := min(prices)]
+            firsts.pop(oldest, None)
+
+    def score(self, slot: Slot) -> Score | None:
+        if slot not in self._ours or slot not in self._theirs:
+            return None
+        ours, theirs = self._ours[slot], self._theirs[slot][1]
+        prices = (ours["systemBuyPrice"], theirs.system_buy_price), (ours["systemSellPrice"], theirs.system_sell_price)
+        sooner = (self._their_first[slot] - self._our_first[slot]) / 60 if slot in self._their_first else None
+        worst = max(prices, key=lambda pair: abs(pair[0] - pair[1]))
+        return Score(*worst, same_to_the_penny(*worst), sooner)
+
+    def scores(self) -> dict[Slot, Score]:
+        return {slot: score for slot in sorted(self._ours) if (score := self.score(slot))}
+
+    def summary(self) -> Summary | None:
+        scores = list(self.scores().values())[-WINDOW:]
+        if not scores:
+            return None
+        sooner = [score.minutes_sooner for score in scores if score.minutes_sooner is not None]
+        return Summary(
+            len(scores), sum(score.agrees for score in scores), scores[-1], median(sooner) if sooner else None
+        )
+
+    def as_json(self) -> dict[str, Any]:
+        summary = self.summary()
+        return {
+            "periods": summary.periods if summary else 0,
+            "agreeing": summary.agreeing if summary else 0,
+            "medianMinutesSooner": summary.median_minutes_sooner if summary else None,
+            "scores": [
+                {
+                    "period": str(period_of(slot)),
+                    "ours": score.ours,
+                    "elexon": score.theirs,
+                    "difference": score.difference,
+                    "agrees": score.agrees,
+                    "minutesSooner": score.minutes_sooner,
+                }
+                for slot, score in self.scores().items()
+            ],
+        }
+
+    def describe(self, slot: Slot) -> str:
+        score = self.score(slot)
+        if score is None:
+            return ""
+        verdict = "the same" if score.agrees else f"a difference of {score.difference:+.2f}"
+        return f"{period_of(slot)}: Elexon has {score.theirs:.2f}, {verdict}{_speed(score.minutes_sooner)}."
+
+    def describe_all(self) -> str:
+        summary = self.summary()
+        if summary is None:
+            return ""
+        share = f"{summary.agreeing} of the last {summary.periods} ({summary.agreeing / summary.periods:.0%})"
+        return f"{share} agree with Elexon to the penny{_speed(summary.median_minutes_sooner)}."
+
+
+def _speed(minutes: float | None) -> str:
+    return "" if minutes is None else f"; ours came {abs(minutes):.1f} minutes {'sooner' if minutes >= 0 else 'later'}"

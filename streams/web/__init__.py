@@ -1,0 +1,1 @@
+"""The page, the read-only API and the metrics."""

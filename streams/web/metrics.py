@@ -1,0 +1,73 @@
+"""Prometheus metrics. All come from the broker, so they stay true when every worker is dead."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from models.control import Cause
+from streams.kafka.records import Record
+from streams.kafka.topics import Topics
+from streams.views.board import Board
+from streams.views.pipeline import Pipeline, field_of, is_revision, latency
+
+_BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
+
+
+class Metrics(Collector):
+    def __init__(self, board: Board, topics: Topics) -> None:
+        self._board, self._topics = board, topics
+        self._pipeline: Pipeline | None = None
+        self._registry = registry = CollectorRegistry()
+        self._latency = Histogram(
+            "cashout_input_to_price_seconds", "From an input record to its price", buckets=_BUCKETS, registry=registry
+        )
+        self._revisions = Counter("cashout_revisions", "Finals that replaced an earlier final", registry=registry)
+        self._letters = Counter("cashout_dead_letters", "Records that could not be used", ["cause"], registry=registry)
+        for cause in Cause:
+            self._letters.labels(cause)
+        registry.register(self)
+
+    def observe(self, record: Record) -> None:
+        """For records that come while the server runs: counting old ones again would look like a surge."""
+        if (seconds := latency(record)) is not None:
+            self._latency.observe(seconds)
+        if record.topic == self._topics.final and is_revision(record):
+            self._revisions.inc()
+        if record.topic == self._topics.dead_letters and (cause := field_of(record, "cause")) in list(Cause):
+            self._letters.labels(cause).inc()
+
+    def render(self, pipeline: Pipeline | None) -> bytes:
+        """With no word from the broker, its figures are left out instead of going stale."""
+        self._pipeline = pipeline
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        yield GaugeMetricFamily("cashout_broker_up", "Whether the broker answers", self._pipeline is not None)
+        yield GaugeMetricFamily("cashout_periods_overdue", "Periods that should have closed", self._board.overdue())
+        if self._pipeline:
+            yield from _pipeline_metrics(self._pipeline)
+        if summary := self._board.scorecard.summary():
+            for name, meaning, value in (
+                ("periods", "Recent periods that both we and Elexon have priced", summary.periods),
+                ("agreement_ratio", "The share of them that agree to the penny", summary.agreeing / summary.periods),
+                ("latest_agrees", "Whether the latest of them does", summary.latest.agrees),
+                ("latest_difference", "Our price less Elexon's for it, in GBP/MWh", summary.latest.difference),
+                ("minutes_sooner", "The median lead of our final over Elexon's", summary.median_minutes_sooner),
+            ):
+                if value is not None:
+                    yield GaugeMetricFamily(f"cashout_scorecard_{name}", meaning, value)
+
+
+def _pipeline_metrics(pipeline: Pipeline) -> Iterator[Metric]:
+    labels = ["topic", "partition"]
+    messages = GaugeMetricFamily("cashout_consumer_lag_messages", "Records that wait for a worker", labels=labels)
+    seconds = GaugeMetricFamily("cashout_consumer_lag_seconds", "The age of the oldest of them", labels=labels)
+    for (topic, partition), lag in pipeline.lags.items():
+        messages.add_metric([topic, str(partition)], lag.messages)
+        seconds.add_metric([topic, str(partition)], lag.seconds)
+    ages = GaugeMetricFamily("cashout_dataset_age_seconds", "Since its last record; +Inf for none", labels=["dataset"])
+    for dataset, age in pipeline.ages().items():
+        ages.add_metric([dataset], float("inf") if age is None else age)
+    yield from (messages, seconds, ages)

@@ -1,0 +1,38 @@
+"""Runs the web server until a signal or a fault."""
+
+import asyncio
+import logging
+import os
+import signal
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import NoReturn
+
+from streams.http import listen
+from streams.kafka.topics import ensure_topics
+from streams.settings import Settings
+from streams.web.routes import Routes
+from streams.web.view import View
+
+log = logging.getLogger(__name__)
+
+
+def serve(settings: Settings, host: str, port: int) -> NoReturn:
+    asyncio.run(_serve(settings, ensure_topics(settings), host, port))
+
+
+async def _serve(settings: Settings, counts: Mapping[str, int], host: str, port: int) -> NoReturn:
+    view, stop = View(settings), asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    runner = await listen(Routes(view).application(), host, port)
+    log.info("Listening on %s port %d", *runner.addresses[0][:2])
+    view.start(counts)
+    while not stop.is_set() and view.fault is None:
+        if len(view.hub):
+            view.hub.send("status", view.status())
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stop.wait(), 0.5)
+    view.hub.close()
+    logging.shutdown()
+    os._exit(1 if view.fault else 0)  # the threads may be inside a call to the broker

@@ -1,0 +1,162 @@
+import { FATES, HALF_HOUR, actionName, figure, hourMinute, keyOf, standing, timeOfDay } from "./format.js";
+
+const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+// Plotly reads a subset of HTML in its labels.
+const plain = (text) => String(text).replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
+
+const axis = (title, more = {}) => ({
+  title: { text: title, standoff: 6 }, gridcolor: colour("line"), zerolinecolor: colour("muted"),
+  automargin: true, fixedrange: true, ...more,
+});
+
+function draw(id, traces, layout, emptyText) {
+  const empty = !traces.some((trace) => trace.x.length);
+  const blank = {
+    xaxis: { visible: false }, yaxis: { visible: false },
+    annotations: [{ text: emptyText, showarrow: false, xref: "paper", yref: "paper" }],
+  };
+  return Plotly.react(id, empty ? [] : traces.filter((trace) => trace.x.length), {
+    margin: { l: 10, r: 8, t: 6, b: 10 },
+    paper_bgcolor: "rgba(0,0,0,0)",
+    plot_bgcolor: "rgba(0,0,0,0)",
+    font: { color: colour("muted"), size: 11, family: getComputedStyle(document.body).fontFamily },
+    hoverlabel: { bgcolor: colour("card"), bordercolor: colour("line"), font: { color: colour("text") } },
+    hovermode: "closest",
+    dragmode: false,
+    showlegend: false,
+    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
+    ...(empty ? blank : layout),
+  }, { displayModeBar: false, responsive: true });
+}
+
+const MARKS = { indicative: "circle-open", final: "circle", revised: "diamond" };
+const mark = (kind, size) => ({ color: colour(kind), symbol: MARKS[kind], size, line: { width: kind === "indicative" ? 2 : 0 } });
+const title = (text) => text[0].toUpperCase() + text.slice(1);
+
+export function drawDay(prices, chosen, scores) {
+  const numbers = prices.map((price) => price.settlementPeriod);
+  const label = (price) =>
+    `Period ${price.settlementPeriod}, ${hourMinute(price.startTime)}, ${standing(price)}<br>` +
+    `£${figure(price.systemBuyPrice)}, NIV ${figure(price.netImbalanceVolume, 0)} MWh`;
+  const points = (some) => ({
+    x: some.map((price) => price.settlementPeriod), y: some.map((price) => price.systemBuyPrice),
+    customdata: some.map(keyOf), hovertext: some.map(label), hoverinfo: "text",
+  });
+  const scored = prices.filter((price) => scores.has(keyOf(price)));
+  const traces = [
+    { ...points(prices), mode: "lines", line: { color: colour("muted"), width: 1, shape: "hvh" }, showlegend: false, hoverinfo: "skip" },
+    ...Object.keys(MARKS).map((kind) => ({
+      ...points(prices.filter((price) => standing(price) === kind)), name: title(kind), mode: "markers", marker: mark(kind, 8),
+    })),
+    {
+      x: scored.map((price) => price.settlementPeriod), y: scored.map((price) => scores.get(keyOf(price)).elexon),
+      name: "Elexon", mode: "markers", hoverinfo: "skip", marker: { symbol: "x-thin-open", color: colour("text"), size: 7 },
+    },
+    {
+      ...points(prices), y: prices.map((price) => price.netImbalanceVolume), type: "bar", yaxis: "y2", showlegend: false, width: 0.7,
+      marker: {
+        color: prices.map((price) => colour(price.netImbalanceVolume > 0 ? "short" : "long")),
+        opacity: prices.map((price) => (price.status === "final" ? 0.9 : 0.45)),
+      },
+    },
+  ];
+  // The axis counts periods, so that the hour repeated when the clocks go back keeps its own place.
+  const midnight = prices.length ? Date.parse(prices[0].startTime) - (numbers[0] - 1) * HALF_HOUR : 0;
+  const first = Math.max(1, (numbers[0] ?? 1) - 1);
+  const last = Math.max(first + 11, numbers.at(-1) ?? 0);
+  const step = Math.ceil((last - first) / (document.getElementById("day-chart").clientWidth / 70));
+  const ticks = Array.from({ length: 50 }, (_, index) => index * step + 1);
+  const at = prices.find((price) => keyOf(price) === chosen)?.settlementPeriod;
+  const band = { type: "rect", yref: "paper", x0: at - 0.5, x1: at + 0.5, y0: 0, y1: 1, layer: "below", line: { width: 0 }, opacity: 0.13 };
+  return draw("day-chart", traces, {
+    showlegend: true,
+    xaxis: axis("", {
+      range: [first - 0.7, last + 0.7], anchor: "y2", showgrid: false, zeroline: false,
+      tickvals: ticks, ticktext: ticks.map((number) => hourMinute(midnight + (number - 1) * HALF_HOUR)),
+    }),
+    yaxis: axis("£/MWh", { domain: [0.36, 1] }),
+    yaxis2: axis("NIV MWh", { domain: [0, 0.28] }),
+    shapes: at ? [{ ...band, fillcolor: colour("final") }] : [],
+  }, "No prices for this day yet");
+}
+
+export function drawHistory(steps) {
+  const points = (some) => ({
+    x: some.map((step) => steps.indexOf(step) + 1), y: some.map((step) => step.systemBuyPrice), hoverinfo: "text",
+    hovertext: some.map((step) => `${timeOfDay(step.createdDateTime)}<br>£${figure(step.systemBuyPrice)}, NIV ${figure(step.netImbalanceVolume, 0)}`),
+  });
+  const ticks = [...new Set([0.1, 0.5, 0.9].map((share) => Math.round(share * (steps.length - 1)) + 1))];
+  return draw("history-chart", [
+    { ...points(steps), mode: steps.length > 1 ? "lines" : "markers", line: { color: colour("indicative"), width: 1.5, shape: "hv" } },
+    ...["final", "revised"].map((kind) => ({
+      ...points(steps.filter((step) => standing(step) === kind)), mode: "markers", marker: mark(kind, 10),
+    })),
+  ], {
+    xaxis: axis("Each publication in turn", {
+      showgrid: false, zeroline: false, tickangle: 0,
+      tickvals: ticks, ticktext: ticks.map((tick) => (steps.length ? timeOfDay(steps[tick - 1].createdDateTime) : "")),
+    }),
+    yaxis: axis("£/MWh"),
+  }, "Nothing published yet");
+}
+
+// The parts of an action that each step removed, in the order in which they lie along the stack.
+const slices = (row) => [
+  ["de-minimis", row.volume - row.dmatAdjustedVolume],
+  ["arbitrage", row.dmatAdjustedVolume - row.arbitrageAdjustedVolume],
+  ["par", row.nivAdjustedVolume - row.parAdjustedVolume],
+  ["sets-price", row.parAdjustedVolume],
+  ["niv", row.arbitrageAdjustedVolume - row.nivAdjustedVolume],
+].filter(([, volume]) => Math.abs(volume) > 1e-9);
+
+export function drawStack(rows, price) {
+  const bars = Object.fromEntries(Object.keys(FATES).map((fate) => [fate, { x: [], y: [], width: [], hovertext: [] }]));
+  const reached = { true: 0, false: 0 };
+  for (const row of rows) {
+    for (const [fate, volume] of slices(row)) {
+      const bar = bars[fate];
+      bar.x.push(reached[volume > 0] + volume / 2);
+      bar.y.push(row.finalPrice ?? price?.systemBuyPrice ?? 0);
+      bar.width.push(Math.abs(volume));
+      bar.hovertext.push(
+        `${plain(actionName(row))}<br>${figure(volume, 3)} MWh, ${row.finalPrice === null ? "unpriced" : `£${figure(row.finalPrice)}`}` +
+        `<br>${FATES[fate]}${row.repricedIndicator ? ", repriced" : ""}`,
+      );
+      reached[volume > 0] += volume;
+    }
+  }
+  const { "sets-price": setters, ...others } = bars;
+  const traces = [
+    ...Object.entries(others).map(([fate, bar]) => ({
+      ...bar, type: "bar", name: FATES[fate], hoverinfo: "text", marker: { color: colour(fate), line: { width: 0 } },
+    })),
+    { ...setters, type: "bar", showlegend: false, hoverinfo: "skip", marker: { color: colour("sets-price"), line: { width: 1, color: colour("sets-price") } } },
+    { ...setters, mode: "markers", name: FATES["sets-price"], hoverinfo: "text", marker: { color: colour("sets-price"), symbol: "diamond", size: 11 } },
+  ];
+  // An action at ±9,999 would flatten all the rest.
+  const level = price?.systemBuyPrice ?? 0;
+  const heights = [0, level, ...traces.flatMap((trace) => trace.y).filter((y) => Math.abs(y) <= Math.max(1000, 2 * Math.abs(level)))];
+  const [low, high] = [heights.reduce((a, b) => Math.min(a, b)), heights.reduce((a, b) => Math.max(a, b))];
+  const room = (high - low) * 0.08 + 1;
+  return draw("stack-chart", traces, {
+    showlegend: true,
+    barmode: "overlay",
+    xaxis: axis("Cumulative MWh", { showgrid: false, zeroline: true }),
+    yaxis: axis("£/MWh", { range: [low - room, high + room] }),
+    shapes: [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: level, y1: level, line: { color: colour("sets-price"), width: 1, dash: "dot" } }],
+  }, "No actions yet");
+}
+
+export function drawAgainstNiv(curve, price) {
+  // The curve comes at most once a second, so the price may have moved on since.
+  const here = curve && price && curve.sequence === price.sequence ? [{ ...price, furtherVolume: 0 }] : [];
+  const all = [...(curve?.points ?? []), ...here].sort((a, b) => a.furtherVolume - b.furtherVolume);
+  const points = (some) => ({
+    x: some.map((point) => point.netImbalanceVolume), y: some.map((point) => point.systemBuyPrice), hoverinfo: "text",
+    hovertext: some.map((point) => `${point.furtherVolume > 0 ? "+" : ""}${figure(point.furtherVolume, 0)} MWh: £${figure(point.systemBuyPrice)}`),
+  });
+  return draw("niv-chart", [
+    { ...points(all), mode: "lines+markers", line: { color: colour("final"), width: 1.5 }, marker: { size: 6 } },
+    { ...points(here), mode: "markers", marker: { color: colour("sets-price"), symbol: "diamond", size: 12 } },
+  ], { xaxis: axis("NIV MWh, with more buying or selling", { showgrid: false }), yaxis: axis("£/MWh") }, "No stack yet");
+}

@@ -1,0 +1,131 @@
+// Keeps the page's state in step with the server, and redraws what has changed.
+
+import { drawAgainstNiv, drawDay, drawHistory, drawStack } from "./charts.js";
+import { keyOf } from "./format.js";
+import { byId, showActions, showChooser, showNow, showRecent, showScorecard, showStatus } from "./panels.js";
+
+const prices = new Map();
+const state = { status: null, heard: Date.now(), card: null, picked: null, day: null };
+const drawn = { day: "", chosen: "", key: null };
+const fetchedDays = new Set();
+let detailVersion = 0;
+let events;
+
+async function get(path) {
+  try {
+    const response = await fetch(`api/${path}`, { signal: AbortSignal.timeout(10e3) });
+    return response.ok ? await response.json() : null;
+  } catch {
+    return null; // the banner already says that the server cannot be reached
+  }
+}
+
+function keep(price) {
+  if (price.sequence > (prices.get(keyOf(price))?.sequence ?? -1)) prices.set(keyOf(price), price);
+}
+
+const inOrder = () => [...prices.keys()].sort().map((key) => prices.get(key));
+
+// The clock's period. Once a replay of files has ended, it is their last final.
+function currentKey() {
+  const last = state.status.source === "files" && inOrder().findLast((price) => price.status === "final");
+  return last ? keyOf(last) : state.status.period;
+}
+
+function connect() {
+  events?.close();
+  events = new EventSource("api/events");
+  const on = (name, handle) => events.addEventListener(name, (event) => handle(JSON.parse(event.data)));
+  const loadCard = async () => { state.card = await get("scorecard"); };
+  events.onopen = () => {
+    // The server may now be reading other topics, whose sequences start again.
+    prices.clear();
+    fetchedDays.clear();
+    detailVersion += 1;
+    loadCard();
+  };
+  on("status", (status) => Object.assign(state, { status, heard: Date.now() }));
+  on("price", keep);
+  on("stack", ({ period }) => { detailVersion += period === drawn.key; });
+  on("scorecard", loadCard);
+}
+
+async function loadDay(day) {
+  if (fetchedDays.has(day)) return;
+  const found = await Promise.all([get(`prices?date=${day}`), fetchedDays.size ? [] : get("prices")]);
+  if (found.every(Boolean)) fetchedDays.add(day);
+  found.flat().filter(Boolean).forEach(keep);
+}
+
+function showText() {
+  showStatus(state.status, Date.now() - state.heard < 4000);
+  if (!state.status) return;
+  const key = currentKey();
+  showNow(key, prices.get(key), state.status);
+  showRecent(inOrder().filter((price) => keyOf(price) < key).slice(-3).reverse());
+  showScorecard(state.card);
+}
+
+async function showCharts() {
+  if (!state.status) return;
+  const day = state.day ?? (state.picked ?? currentKey()).slice(0, 10);
+  await loadDay(day);
+  const ofDay = inOrder().filter((price) => price.settlementDate === day);
+  const key = state.picked ?? (state.day && ofDay.length ? keyOf(ofDay.at(-1)) : state.day ? `${day}/01` : currentKey());
+  const price = prices.get(key);
+  const scores = new Map(state.card?.scores.map((score) => [score.period, score]));
+  const look = `${document.documentElement.dataset.theme} ${innerWidth} ${key}`;
+  if (document.activeElement !== byId("date")) byId("date").value = day;
+  showChooser(ofDay, key, price, scores.get(key), !state.picked && !state.day);
+
+  const dayVersion = `${look} ${ofDay.map((each) => each.sequence)} ${[...scores.values()].map((score) => score.elexon)}`;
+  if (dayVersion !== drawn.day) {
+    drawn.day = dayVersion;
+    const chart = await drawDay(ofDay, key, scores);
+    chart.removeAllListeners("plotly_click");
+    chart.on("plotly_click", ({ points }) => pick(points[0].customdata));
+  }
+  const chosenVersion = `${look} ${detailVersion} ${Boolean(price)} ${price?.revision}`;
+  if (chosenVersion !== drawn.chosen) {
+    Object.assign(drawn, { chosen: chosenVersion, key });
+    const paths = [`prices/${key}/history`, `stacks/${key}`, `price-against-niv/${key}`];
+    const [history, rows, curve] = price ? await Promise.all(paths.map(get)) : [];
+    // The price that each was made with, which may be a moment older than the latest.
+    const priceAt = (sequence) => history?.find((step) => step.sequence === sequence) ?? price;
+    showActions(key, rows ?? []);
+    await Promise.all([
+      drawHistory(history ?? []), drawStack(rows ?? [], priceAt(rows?.[0]?.sequence)), drawAgainstNiv(curve, priceAt(curve?.sequence)),
+    ]);
+  }
+}
+
+function pick(picked, day = null) {
+  Object.assign(state, { picked, day });
+}
+
+function setTheme(theme) {
+  document.documentElement.dataset.theme = theme;
+}
+
+const prefersDark = matchMedia("(prefers-color-scheme: dark)");
+const followSystemTheme = () => setTheme(localStorage.getItem("theme") ?? (prefersDark.matches ? "dark" : "light"));
+prefersDark.onchange = followSystemTheme;
+followSystemTheme();
+byId("theme").onclick = () => {
+  localStorage.setItem("theme", document.documentElement.dataset.theme === "dark" ? "light" : "dark");
+  followSystemTheme();
+};
+byId("period").onchange = (event) => pick(event.target.value);
+byId("date").onchange = (event) => pick(null, event.target.value || null);
+byId("follow").onclick = () => pick(null);
+byId("recent").onclick = (event) => pick(event.target.closest("button")?.value ?? state.picked);
+byId("year").textContent = new Date().getFullYear();
+
+connect();
+setInterval(showText, 200);
+// EventSource gives up after an HTTP error, and cannot tell that a connection has silently died.
+setInterval(() => Date.now() - state.heard > 8000 && connect(), 5000);
+for (;;) {
+  await showCharts().catch(console.error);
+  await new Promise((resolve) => setTimeout(resolve, 300));
+}
