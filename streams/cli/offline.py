@@ -50,10 +50,14 @@ def credit(ledger: Ledger) -> None:
 
 @click.command()
 @options.files(required=True)
-@option("--period", "periods", type=options.settlement_period, metavar="DAY/N", multiple=True, help="Only this one.")
+@option("--period", "periods", type=options.PERIOD, multiple=True, help="Only this one.")
 @option("--stack", "with_stack", is_flag=True, help="Show which actions set the price, and why the others did not.")
 @option(
-    "--set", "overrides", type=_override, metavar="RULE=VALUE", multiple=True, help=f"What if? {', '.join(_RULES)}."
+    "--set",
+    "overrides",
+    type=options.Parsed("RULE=VALUE", _override),
+    multiple=True,
+    help=f"What if? {', '.join(_RULES)}.",
 )
 @options.output_format()
 def price(

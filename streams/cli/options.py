@@ -32,17 +32,30 @@ class Between(click.FloatRange):
         return self.fail("nan is not a number", param, ctx) if math.isnan(number) else number
 
 
-def settlement_day(text: str | date) -> date:
-    if not re.fullmatch(r"20\d\d-\d\d-\d\d", str(text)):
+class Parsed(click.ParamType[Any]):
+    """Given a bare function, click would drop the reason for a refusal."""
+
+    def __init__(self, name: str, parse: Callable[[str], object]) -> None:
+        self.name, self._parse = name, parse
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        try:
+            return self._parse(value) if isinstance(value, str) else value
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
+def _day(text: str) -> date:
+    if not re.fullmatch(r"20\d\d-\d\d-\d\d", text):
         raise ValueError(f"{text!r} is not a date: write it as 2022-03-19")
-    day = date.fromisoformat(str(text))
+    day = date.fromisoformat(text)
     rules_on(day)
     return day
 
 
-def settlement_period(text: str | Period) -> Period:
-    period = Period.parse(str(text))
-    settlement_day(period.day)
+def _period(text: str) -> Period:
+    period = Period.parse(text)
+    _day(period.day.isoformat())
     return period
 
 
@@ -50,6 +63,9 @@ def _prefix(text: str) -> str:
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9._-]{0,99}", text):
         raise ValueError("use letters, digits, dots, dashes and underscores")
     return text
+
+
+DAY, PERIOD = Parsed("DAY", _day), Parsed("DAY/N", _period)
 
 
 def files(*, required: bool) -> Decorator:
@@ -62,7 +78,7 @@ def output_format() -> Decorator:
 
 def simulation() -> Decorator:
     return together(
-        option("--date", "day", type=settlement_day, metavar="DAY", help="The Settlement Day to simulate."),
+        option("--date", "day", type=DAY, help="The Settlement Day to simulate."),
         option("--seed", type=int, default=1, help="The same seed gives the same market."),
         option("--scale", type=Between(0.001, 20), default=1.0, help="Its size, where 1 is the market of 2026."),
     )
@@ -78,7 +94,7 @@ def listening(default_port: int | None, purpose: str) -> Decorator:
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _SETTINGS: dict[str, dict[str, Any]] = {
     "kafka": {"metavar": "HOST:PORT", "help": "The brokers, with commas between."},
-    "prefix": {"type": _prefix, "metavar": "TEXT", "help": "Starts the name of every topic."},
+    "prefix": {"type": Parsed("TEXT", _prefix), "help": "Starts the name of every topic."},
     "partitions": {"type": click.IntRange(1, 48), "help": "For topics that do not exist yet."},
     "replication": {"type": click.IntRange(-1, 9), "help": "For the same. -1 is the broker's default."},
     "grace_minutes": {"type": Between(0, 10**7), "help": "From a period's end to its close."},

@@ -98,7 +98,7 @@ class SimulatedMarket:
     def _pairs(self, unit: Unit, slot: Slot, names: RawRow) -> Iterator[RawRow]:
         start = slot * PERIOD_SECONDS
         for pair in unit.pairs:
-            width = unit.capacity * 2 // len(unit.pairs) * (1 if pair > 0 else -1)
+            width = (unit.capacity // 2 if unit.fuel == "GAS" else unit.capacity) * (1 if pair > 0 else -1)
             offer, bid = self.weather.prices(unit, pair, slot)
             [segment] = _segments([(start, width), (start + PERIOD_SECONDS, width)])
             yield {"dataset": "BOD", **names, **segment, "pairId": pair, "offer": offer, "bid": bid, **unit.ids}

@@ -33,7 +33,11 @@ const MARKS = { indicative: "circle-open", final: "circle", revised: "diamond" }
 const mark = (kind, size) => ({ color: colour(kind), symbol: MARKS[kind], size, line: { width: kind === "indicative" ? 2 : 0 } });
 const title = (text) => text[0].toUpperCase() + text.slice(1);
 
-export function drawDay(prices, chosen, scores) {
+// Before any action or Market Price the Code gives zero, which would read as a forecast.
+const isBlank = (price) => price.status === "indicative" && price.netImbalanceVolume === 0 && price.systemBuyPrice === 0;
+
+export function drawDay(ofDay, chosen, scores) {
+  const prices = ofDay.filter((price) => !isBlank(price));
   const numbers = prices.map((price) => price.settlementPeriod);
   const label = (price) =>
     `Period ${price.settlementPeriod}, ${hourMinute(price.startTime)}, ${standing(price)}<br>` +
@@ -80,7 +84,8 @@ export function drawDay(prices, chosen, scores) {
   }, "No prices for this day yet");
 }
 
-export function drawHistory(steps) {
+export function drawHistory(history) {
+  const steps = history.filter((step) => !isBlank(step));
   const points = (some) => ({
     x: some.map((step) => steps.indexOf(step) + 1), y: some.map((step) => step.systemBuyPrice), hoverinfo: "text",
     hovertext: some.map((step) => `${timeOfDay(step.createdDateTime)}<br>£${figure(step.systemBuyPrice)}, NIV ${figure(step.netImbalanceVolume, 0)}`),
@@ -100,27 +105,31 @@ export function drawHistory(steps) {
   }, "Nothing published yet");
 }
 
-// The parts of an action that each step removed, in the order in which they lie along the stack.
-const slices = (row) => [
-  ["de-minimis", row.volume - row.dmatAdjustedVolume],
-  ["arbitrage", row.dmatAdjustedVolume - row.arbitrageAdjustedVolume],
-  ["par", row.nivAdjustedVolume - row.parAdjustedVolume],
-  ["sets-price", row.parAdjustedVolume],
-  ["niv", row.arbitrageAdjustedVolume - row.nivAdjustedVolume],
-].filter(([, volume]) => Math.abs(volume) > 1e-9);
+// The part of an action that each step removed, in the order in which they lie outwards from zero.
+const SLICES = {
+  arbitrage: (row) => row.dmatAdjustedVolume - row.arbitrageAdjustedVolume,
+  par: (row) => row.nivAdjustedVolume - row.parAdjustedVolume,
+  "sets-price": (row) => row.parAdjustedVolume,
+  niv: (row) => row.arbitrageAdjustedVolume - row.nivAdjustedVolume,
+  "de-minimis": (row) => row.volume - row.dmatAdjustedVolume,
+};
 
 export function drawStack(rows, price) {
-  const bars = Object.fromEntries(Object.keys(FATES).map((fate) => [fate, { x: [], y: [], width: [], hovertext: [] }]));
+  const bars = {};
   const reached = { true: 0, false: 0 };
-  for (const row of rows) {
-    for (const [fate, volume] of slices(row)) {
-      const bar = bars[fate];
+  for (const [fate, slice] of Object.entries(SLICES)) {
+    const bar = (bars[fate] = { x: [], y: [], width: [], hovertext: [] });
+    const repricing = fate === "par" || fate === "sets-price";
+    const priceOf = (row) => (row.repricedIndicator && !repricing ? row.originalPrice : row.finalPrice);
+    const rank = (row) => (priceOf(row) === null ? 1e12 : priceOf(row) * Math.sign(row.volume));
+    for (const row of rows.filter((each) => Math.abs(slice(each)) > 1e-9).sort((a, b) => rank(a) - rank(b))) {
+      const volume = slice(row);
       bar.x.push(reached[volume > 0] + volume / 2);
-      bar.y.push(row.finalPrice ?? price?.systemBuyPrice ?? 0);
+      bar.y.push(priceOf(row) ?? price?.systemBuyPrice ?? 0);
       bar.width.push(Math.abs(volume));
       bar.hovertext.push(
-        `${plain(actionName(row))}<br>${figure(volume, 3)} MWh, ${row.finalPrice === null ? "unpriced" : `£${figure(row.finalPrice)}`}` +
-        `<br>${FATES[fate]}${row.repricedIndicator ? ", repriced" : ""}`,
+        `${plain(actionName(row))}<br>${figure(volume, 3)} MWh, ${priceOf(row) === null ? "unpriced" : `£${figure(priceOf(row))}`}` +
+        `<br>${FATES[fate]}${row.repricedIndicator && repricing ? ", repriced" : ""}`,
       );
       reached[volume > 0] += volume;
     }

@@ -1,0 +1,46 @@
+from collections import Counter
+from datetime import date
+
+import pytest
+
+from cashout.calendar import PERIOD_SECONDS
+from models.facts import NANOSECONDS, slot_of
+from streams.feeds.simulator.market import SimulatedMarket, latest_state
+from tests.support.invoke import invoke, lines
+
+FIRST = slot_of(date(2026, 2, 3), 1)
+
+
+def test_a_day_has_the_size_of_2026():
+    day = latest_state(SimulatedMarket().play(FIRST, 48))
+    acceptances = {(row["bmUnit"], row["acceptanceNumber"]) for row in day["boalf"]}
+    assert len({row["bmUnit"] for row in day["pn"]}) == 2500
+    assert sum(map(len, day.values())) == pytest.approx(330_000, rel=0.05)
+    assert len(acceptances) == pytest.approx(11_000, rel=0.2)
+    assert {row["bmUnit"][:6] for row in day["boalf"] if row["soFlag"]} == {"T_SIMW", "T_SIMG"}
+
+
+def test_each_dataset_comes_at_its_real_time():
+    publications = list(SimulatedMarket(scale=0.02).play(FIRST, 4))
+    assert [each.published_at for each in publications] == sorted(each.published_at for each in publications)
+    minutes = {}
+    for dataset, rows, stamp, _ in publications:
+        if rows[0].get("settlementPeriod") == 2:
+            minutes.setdefault(dataset, []).append((stamp / NANOSECONDS - (FIRST + 1) * PERIOD_SECONDS) / 60)
+    assert (minutes["pn"], minutes["mid"], minutes["disbsad"][0]) == ([-58], [30], -50)
+    assert 38 <= minutes["disbsad"][1] <= 55
+
+
+@pytest.mark.parametrize(("day", "periods"), [("2026-03-29", 46), ("2025-10-26", 50)])
+def test_a_seed_fixes_the_files_and_they_price_believably(tmp_path, day, periods):
+    for name, seed in (("a", 7), ("b", 7), ("c", 8)):
+        assert (
+            invoke("simulate", "--out", tmp_path / name, "--date", day, "--seed", seed, "--scale", 0.05).exit_code == 0
+        )
+    a, b, c = ((tmp_path / name / "boalf.json").read_bytes() for name in "abc")
+    assert a == b != c
+    prices = lines("price", tmp_path / "a")
+    assert [price["settlementPeriod"] for price in prices] == list(range(1, periods + 1))
+    assert all(-100 < price["systemBuyPrice"] < 400 and not price["missing"] for price in prices)
+    assert min(Counter(price["priceDerivationCode"] for price in prices)[code] for code in "PN") > 5
+    assert "simulated" in invoke("price", tmp_path / "a").stderr

@@ -1,0 +1,64 @@
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from streams.kafka.embedded import embedded_broker, tuned_for_embedded
+from streams.settings import Settings
+from tests.support.brokers import apache_kafka, kafka_jars
+from tests.support.deployment import Deployment
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
+settings.load_profile("seeded")
+
+ROOT = Path(__file__).parents[1]
+
+
+def unavailable(reason):
+    """CI must run everything, so there a missing tool is a failure."""
+    (pytest.fail if os.environ.get("CASHOUT_TEST_EVERYTHING") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def elexon():
+    folder = Path(os.environ.get("CASHOUT_TEST_DATA") or ROOT.parent / "shared" / "elexon")
+    if not folder.is_dir():
+        pytest.skip("Elexon's sample files are not here: set CASHOUT_TEST_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def kafka_address():
+    with apache_kafka() as address:
+        yield address
+
+
+@pytest.fixture(scope="session")
+def kafka(kafka_address):
+    """Settings for Apache Kafka itself."""
+    if kafka_address is None:
+        unavailable("needs Apache Kafka: set CASHOUT_TEST_KAFKA, or install Docker, or Java and Maven")
+    return Settings(kafka=kafka_address, session_timeout_seconds=6)
+
+
+@pytest.fixture(scope="session")
+def jars():
+    return kafka_jars() or unavailable("needs a broker of its own, which takes Java and Maven")
+
+
+@pytest.fixture(scope="session")
+def broker(kafka_address):
+    """Settings for Apache Kafka, or failing that for the embedded broker."""
+    if kafka_address:
+        yield Settings(kafka=kafka_address, session_timeout_seconds=6)
+        return
+    with embedded_broker() as address:
+        yield tuned_for_embedded(Settings(), address)
+
+
+@pytest.fixture
+def deploy():
+    with ExitStack() as stack:
+        yield lambda base, **changes: stack.enter_context(Deployment(base, **changes))

@@ -1,0 +1,197 @@
+"""From rows to a price: corrections, flags, ids and `missing`."""
+
+from datetime import date
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cashout import Period
+from models.datasets import DATASETS, sort_rows
+from models.facts import NANOSECONDS, slot_of
+from models.ledger import Ledger
+from models.results import Price, stack_rows
+from models.row import Delivery
+from streams.feeds.simulator.market import SimulatedMarket
+from tests.support.rows import R, Rows
+
+UNIT = R.generator("T_A")
+REST = [R.mid(45), R.netbsad(), [R.disbsad(1, 0, 0)]]
+
+
+def net(*messages):
+    return pytest.approx(R.price(*messages).stack.net_imbalance_volume)
+
+
+def test_complete_input_lacks_nothing():
+    result = R.price(*UNIT, *REST, R.hold("T_A", 1, 160))
+    assert (result.stack.system_buy_price, result.stack.net_imbalance_volume, result.missing) == (80, 30, [])
+
+
+def test_missing_names_what_is_absent_late_or_stale():
+    assert R.price(R.pn("T_A", 1)).missing == ["MID", "NETBSAD", "DISBSAD", "BOALF"]
+    assert R.price(*REST, R.hold("T_A", 1, 160)).missing == ["BOD:T_A", "PN:T_A"]
+    assert R.price(*UNIT[1:], R.pn("T_A", 100, 0, 20), *REST, R.hold("T_A", 1, 160)).missing == ["PN:T_A"]
+    early = [*UNIT, R.mid(45), R.netbsad(), (-50, [R.disbsad(1, 0, 0)]), (5, R.hold("T_A", 1, 160))]
+    assert R.price(*early).missing == ["DISBSAD after the period", "BOALF stale"]
+    assert R.state(*early).price(final=False).missing == ["DISBSAD after the period"]
+
+
+def test_a_gap_in_an_acceptance_is_bridged_and_reported():
+    first, _, last = R.boalf("T_A", 1, [(0, 100), (10, 160), (20, 160), (30, 100)])
+    result = R.price(*UNIT, *REST, first, last)
+    assert (result.stack.net_imbalance_volume, result.missing) == (pytest.approx(20), ["BOALF:T_A"])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_later_publication_wins_and_a_segment_replaces_only_what_it_overlaps(order):
+    plans = [(1, R.pn("T_A", 100)), (2, R.pn("T_A", 160, 10, 20))][::order]
+    assert net(*UNIT[1:], *plans, R.hold("T_A", 1, 160)) == 20
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_array_of_disbsad_is_the_whole_set_and_a_lone_object_changes_its_id(order):
+    sent = [
+        (1, [R.disbsad(1, 500, 10), R.disbsad(2, 1000, 20), R.disbsad(3, 2000, 40)]),
+        (2, [R.disbsad(1, 50, 1), R.disbsad(2, 100, 2)]),
+        (3, R.disbsad(2, 200, 4)),
+    ]
+    assert net(*sent[::order]) == 5
+
+
+def test_amendments_replace_an_acceptance_and_withdraw_it():
+    original, shorter = R.hold("T_A", 1, 160), R.boalf("T_A", 1, [(0, 160), (15, 160)], amendmentFlag="UPD")
+    shortest = R.boalf("T_A", 1, [(0, 160), (5, 160)], amendmentFlag="UPD")
+    withdrawal = R.hold("T_A", 1, 160, amendmentFlag="DEL")
+    assert net(*UNIT, original, shorter) == net(*UNIT, original, shorter[0]).expected == 15
+    assert net(*UNIT, original, shorter, shortest) == 5
+    assert net(*UNIT, (2, withdrawal), (1, original)) == 0
+    assert net(*UNIT, original, withdrawal, shorter) == 15
+
+
+def test_an_amendment_reaches_a_period_that_it_no_longer_touches():
+    original = R.boalf("T_A", 1, [(-50, 160), (30, 160)])
+    assert net(*UNIT, original, R.boalf("T_A", 1, [(-50, 160), (-40, 160)], amendmentFlag="UPD")) == 0
+
+
+def test_an_acceptance_in_the_next_period_lifts_a_cadl_flag_and_moves_the_price():
+    messages = [*UNIT, *REST, R.boalf("T_A", 1, [(24, 160), (31, 160)])]
+    assert R.price(*messages).stack.system_buy_price == 45
+    assert R.price(*messages, R.boalf("T_A", 2, [(31, 160), (40, 160)])).stack.system_buy_price == 80
+
+
+def test_an_acceptance_across_midnight_counts_in_both_days():
+    evening, morning = Rows(Period(date(2024, 6, 5), 48)), Rows(Period(date(2024, 6, 6), 1))
+    acceptance = evening.boalf("T_A", 1, [(20, 160), (50, 160)])
+    found = [rows.price(*rows.generator("T_A"), acceptance).stack.net_imbalance_volume for rows in (evening, morning)]
+    assert found == pytest.approx([10, 20])
+
+
+def listing(loss_factor="0.01", **more):
+    row = {"dataset": "BMUNITS", "elexonBmUnit": "T_A", "nationalGridBmUnit": "AAA-1"}
+    return row | {"transmissionLossFactor": loss_factor, "productionOrConsumptionFlag": "P"} | more
+
+
+@pytest.mark.parametrize("link", [listing(), R.pn("T_A", 100, nationalGridBmUnit="AAA-1")])
+def test_rows_with_only_the_national_grid_id_join_their_unit(link):
+    unnamed = {"bmUnit": None, "nationalGridBmUnit": "AAA-1"}
+    state = R.state(*UNIT, *REST, R.hold("T_A", 1, 160, **unnamed), link, R.pn("T_A", 120, **unnamed))
+    [row] = state.price(final=True).stack.buys
+    assert (row.action.id, row.action.volume, row.price) == ("T_A", 20, 80)
+
+
+def multiplier(*messages, rows=R):
+    [row] = rows.price(*rows.generator("T_A"), rows.hold("T_A", 1, 160), *messages).stack.buys
+    return pytest.approx(row.action.loss_multiplier)
+
+
+def test_loss_multipliers_are_given_or_estimated_or_one():
+    season = {"fromDate": "2017-01-01", "toDate": "2024-08-31", "productionOffset": -0.02, "consumptionOffset": 0.005}
+    offsets = {"dataset": "ETLMO", **season}
+    assert multiplier() == 1
+    assert multiplier(listing(), offsets) == 0.99
+    assert multiplier(listing(productionOrConsumptionFlag="C"), offsets) == 1.015
+    assert multiplier(listing(interconnectorId="FRANCE"), offsets) == 1
+    assert multiplier(listing(), offsets, R.row("TLM", bmUnit="T_A", transmissionLossMultiplier=0.97)) == 0.97
+    assert multiplier(listing(), offsets, rows=Rows(Period(date(2018, 3, 31), 1))) == 0.98
+    assert multiplier(listing(), rows=Rows(Period(date(2027, 1, 5), 1))) == 1 + 0.01 - 0.0173
+    assert multiplier((-3000, listing("0.03")), (0, listing()), (3000, listing("0.05")), offsets) == 0.99
+
+
+def test_unknown_losses_are_reported_only_where_they_could_move_the_price():
+    both = [*UNIT, *R.generator("T_B", 90), *REST, R.hold("T_A", 1, 160)]
+    assert R.price(*both, R.hold("T_B", 1, 101)).missing == ["TLM"]
+    assert R.price(*both, R.hold("T_B", 1, 110)).missing == []
+
+
+def test_stor_windows_decide_where_the_day_has_them_and_the_flag_where_it_has_none():
+    called = [*UNIT, *REST, R.hold("T_A", 1, 160, storFlag=True)]
+
+    def window(start, end):
+        return {"dataset": "STORWINDOW", "timeFrom": R.at(start), "timeTo": R.at(end)}
+
+    assert R.price(*called).missing == ["LOLPDRM"]
+    assert R.price(*called, R.lolp(0.1), R.lolp(0.9, published=-10)).stack.system_buy_price == 600
+    assert R.price(*called, R.lolp(0.1), window(30, 120)).stack.system_buy_price == 80
+    assert R.price(*called, R.lolp(0.1), window(30, 120), window(-60, 30)).stack.system_buy_price == 600
+
+
+@pytest.mark.parametrize(("emergency", "sbr", "expected"), [(True, False, 45), (False, True, 6000)])
+def test_emergency_and_sbr_flags(emergency, sbr, expected):
+    names = {"dataset": "BOAFLAGS", "bmUnit": "T_A", "acceptanceNumber": 1, "acceptanceTime": R.at(-2)}
+    flags = names | {"emergencyFlag": emergency, "sbrFlag": sbr}
+    assert R.price(*UNIT, *REST, R.hold("T_A", 1, 160), flags).stack.system_buy_price == expected
+
+
+def test_demand_control_runs_until_a_revision_ends_it():
+    names = {"dataset": "DCI", "demandControlId": "00135", "instructionSequence": 1, "systemManagementActionFlag": "F"}
+    stage = names | {"timeFrom": R.at(-60), "timeTo": None, "volume": 120}
+    assert R.price(stage).stack.system_buy_price == 6000
+    assert net(stage) == 60
+    assert net(stage | {"revisionNumber": 2, "timeTo": R.at(10)}, stage) == 20
+    assert net(stage, stage | {"revisionNumber": 2, "timeTo": R.at(-40)}) == 0
+
+
+def test_replacement_reserve_enters_as_need_met_and_an_unpriced_rest():
+    result = R.price(
+        *UNIT,
+        R.hold("T_A", 1, 160, issued=-30, rrScheduleFlag=True),
+        R.hold("T_A", 2, 160, issued=-20, rrFlag=True),
+        R.row("RRNEED", quarterHour=1, needMetVolume=25, activationPrice=66),
+        R.row("RRINTERCONNECTOR", quarterHour=2, interconnectorId="FRANCE", scheduledVolume=4),
+    )
+    assert [(row.action.volume, row.price) for row in result.stack.buys] == [(30 + 4 - 25, 0), (25, 66)]
+
+
+FIRST = slot_of(date(2026, 2, 3), 30)
+PUBLICATIONS = list(SimulatedMarket(seed=3, scale=0.03).play(FIRST, 3))
+
+
+def outcome(publications, price_every=None):
+    ledger = Ledger()
+    for count, (dataset, rows, stamp, in_array) in enumerate(publications):
+        ledger.apply(sort_rows(DATASETS[dataset], rows, Delivery(stamp, in_array)).updates)
+        if price_every and count % price_every == 0:
+            ledger.state(FIRST + 1).price(final=False)
+    result = ledger.state(FIRST + 1).price(final=True)
+    price = Price.of(result, created=R.period.end, sequence=1, revision=1)
+    return price, stack_rows(result, price)
+
+
+@settings(max_examples=25)
+@given(st.randoms(use_true_random=True), st.integers(1, 9))
+def test_order_repeats_batching_and_pricing_along_the_way_change_nothing(random, price_every):
+    corrections = [
+        each._replace(
+            rows=[row | {"levelTo": row["levelTo"] * 2} for row in each.rows],
+            published_at=each.published_at + NANOSECONDS,
+        )
+        for each in random.sample([each for each in PUBLICATIONS if each.dataset in ("pn", "bod", "boalf")], 8)
+    ]
+    whole = PUBLICATIONS + corrections
+    pieces = [each._replace(rows=each.rows[start::2]) for each in whole for start in (0, 1)]
+    disordered = pieces + random.choices(pieces, k=30)
+    random.shuffle(disordered)
+    expected = outcome(whole)
+    assert len(expected[1]) > 10
+    assert outcome(disordered, price_every) == expected

@@ -1,0 +1,88 @@
+"""`cashout run`, `feed` and `watch`."""
+
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from streams.processes import cashout_command, free_port
+from tests.support.deployment import cashout, content, json_lines, key_of, wait_for
+from tests.support.invoke import lines, write_json
+from tests.support.replay import comparable
+from tests.support.rows import R
+
+
+def real_files(elexon):
+    return [elexon / "2022-03-19" / name for name in ("physical.csv", "bid-offer.csv", "mid.csv")]
+
+
+def check_real_period(result):
+    assert result.returncode == 0, result.stderr
+    [final] = json_lines(result.stdout)
+    assert (key_of(final), final["status"], final["systemBuyPrice"]) == ("2022-03-19/27", "final", -90.32)
+    assert final["netImbalanceVolume"] == pytest.approx(-698.7877, abs=5e-5)
+    return final
+
+
+def test_the_real_period_on_the_embedded_broker(elexon):
+    result = cashout("run", *real_files(elexon), "--port", 0, "--format", "jsonl")
+    assert content(check_real_period(result)) == content(lines("price", *real_files(elexon))[0])
+    assert "2022-03-19/27 indicative" in result.stderr
+
+
+def test_the_real_period_on_apache_kafka(deploy, kafka, elexon):
+    system = deploy(kafka)
+    final = check_real_period(system.command("run", *real_files(elexon), "--port", 0, "--format", "jsonl"))
+    assert 0 < system.read_all("prices.indicative", "2022-03-19/27")[-1]["sequence"] < final["sequence"]
+
+
+def test_a_simulation_ends_with_the_finals_of_its_files(tmp_path):
+    market = ["--date", "2026-02-03", "--scale", 0.1, "--seed", 3]
+    result = cashout("run", "--simulate", "--periods", 3, "--speed", 2000, *market, "--port", 0, "--format", "jsonl")
+    cashout("simulate", "--out", tmp_path, *market)
+    finals = [comparable(final) for final in json_lines(result.stdout)]
+    assert len(finals) == 3
+    assert finals[:2] == [content(price) for price in lines("price", tmp_path)[:2]]
+
+
+def test_bad_files_and_no_broker_end_with_a_message(tmp_path):
+    (tmp_path / "bad.json").write_text("[{")
+    bad = cashout("run", tmp_path / "bad.json", "--port", 0)
+    assert (bad.returncode, "bad.json: line 1" in bad.stderr, "Traceback" in bad.stderr) == (2, True, False)
+    absent = cashout("worker", "--kafka", f"127.0.0.1:{free_port()}")
+    assert (absent.returncode, absent.stderr.count("\n"), "Connection refused" in absent.stderr) == (1, 1, True)
+
+
+@pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds child processes through /proc")
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_no_process_is_left_behind(how):
+    def running(pid):
+        try:
+            return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].split()[:2]
+        except OSError:
+            return ["Z", "0"]
+
+    command = cashout_command("run", "--simulate", "--scale", "0.05", "--port", "0")
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
+        assert "Period" in run.stdout.readline()
+        children = [pid for pid in os.listdir("/proc") if pid.isdigit() and running(pid)[1] == str(run.pid)]
+        run.send_signal(how)
+        errors = run.communicate(timeout=60)[1]
+    assert len(children) == 3
+    wait_for(lambda: all(running(pid)[0] == "Z" for pid in children), "the children to end")
+    assert (run.returncode, "Traceback" in errors) == (-9 if how == signal.SIGKILL else 0, False)
+
+
+def test_feed_worker_and_watch_as_separate_processes_with_the_scorecard(deploy, broker, tmp_path):
+    system = deploy(broker)
+    system.worker()
+    watch = system.start("watch")
+    market = write_json(tmp_path / "market.json", *R.generator("T_A"), R.hold("T_A", 1, 160))
+    assert system.command("feed", market).returncode == 0
+    wait_for(lambda: f"{R.key}  final           80.00" in watch.log, "the final")
+    system.send(R.row("DISEBSP", systemBuyPrice=80.5, systemSellPrice=80.5))
+    wait_for(lambda: "a difference of -0.50" in watch.log and "0 of the last 1" in watch.log, "the score")
+    system.drain()
+    assert [final["systemBuyPrice"] for final in system.read_all("prices.final")] == [80]
