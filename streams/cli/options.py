@@ -32,7 +32,7 @@ class Between(click.FloatRange):
         return self.fail("nan is not a number", param, ctx) if math.isnan(number) else number
 
 
-class Parsed(click.ParamType[Any]):
+class Parsed(click.ParamType):
     """Given a bare function, click would drop the reason for a refusal."""
 
     def __init__(self, name: str, parse: Callable[[str], object]) -> None:

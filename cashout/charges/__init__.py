@@ -1,0 +1,36 @@
+"""T2, T3.10 on, T4 and T5: from volumes and prices to money. Volumes are MWh and money is £, all in Decimal.
+
+The names below are the public interface.
+"""
+
+from cashout.charges.contingency import contingency_prices
+from cashout.charges.inputs import (
+    Account,
+    Activation,
+    InvalidData,
+    PeriodInputs,
+    Reallocation,
+    Registration,
+    UnitInputs,
+    UnitType,
+)
+from cashout.charges.period import Charge, Entry, PeriodCharges, settle_period
+from cashout.charges.statement import DailyCharges, DayBook
+
+__all__ = [
+    "Account",
+    "Activation",
+    "Charge",
+    "DailyCharges",
+    "DayBook",
+    "Entry",
+    "InvalidData",
+    "PeriodCharges",
+    "PeriodInputs",
+    "Reallocation",
+    "Registration",
+    "UnitInputs",
+    "UnitType",
+    "contingency_prices",
+    "settle_period",
+]

@@ -1,0 +1,107 @@
+"""T1.3: the data that one period's charges are worked from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from enum import Enum, auto
+from typing import NamedTuple
+
+from cashout.rules import Rules
+from cashout.stack.actions import Action
+from cashout.stack.price import Market
+from cashout.volumes.accepted import AcceptedVolume
+
+ZERO = Decimal(0)
+SYSTEM_OPERATOR = "NGC"
+"""The Transmission Company's party id."""
+
+
+def exact(value: float) -> Decimal:
+    """A float as the decimal that it stands for, less the noise of binary arithmetic."""
+    return Decimal(repr(round(value, 10))) if value else ZERO
+
+
+class InvalidData(ValueError):
+    """T1.4: what is missing or invalid, by name."""
+
+    def __init__(self, faults: Sequence[str]) -> None:
+        super().__init__("; ".join(faults[:12]) + (f"; and {len(faults) - 12:,} more" if len(faults) > 12 else ""))
+        self.faults = faults
+
+
+class UnitType(Enum):
+    METERED = auto()
+    SUPPLIER = auto()
+    INTERCONNECTOR = auto()
+    INTERCONNECTOR_ERROR = auto()
+    SECONDARY = auto()
+
+
+class Account(NamedTuple):
+    """A party's Production or Consumption Energy Account."""
+
+    party: str
+    production: bool
+
+
+class Registration(NamedTuple):
+    account: Account
+    """The Lead Party's corresponding Energy Account."""
+    type: UnitType
+    trading_unit: str
+    """For a Secondary BM Unit, the Base Trading Unit of its GSP Group."""
+    loss_factor: Decimal = ZERO
+    interconnector: str | None = None
+    has_meters: bool = True
+
+    @property
+    def is_interconnector(self) -> bool:
+        return self.type is UnitType.INTERCONNECTOR or self.type is UnitType.INTERCONNECTOR_ERROR
+
+
+class Reallocation(NamedTuple):
+    party: str
+    fixed: Decimal = ZERO
+    percentage: Decimal = ZERO
+
+
+class Activation(NamedTuple):
+    """A Quarter Hour RR Acceptance, in or next to the period. `start` is in seconds from the period's start."""
+
+    start: float
+    level: Decimal
+    price: Decimal
+    """The cleared price, or the bid's own where it is paid as bid."""
+
+
+@dataclass(slots=True)
+class UnitInputs:
+    registration: Registration
+    metered: Decimal | None = None
+    """QM, with export positive: for Supplier and Secondary BM Units the demand volume negated (T4.2, T4.2A)."""
+    notified: Decimal = ZERO
+    """The Period FPN (T4.3.1)."""
+    accepted: Sequence[AcceptedVolume] = ()
+    activations: Sequence[Activation] = ()
+    applicable_services: Decimal = ZERO
+    """QAS."""
+    allocated_disconnection: Decimal = ZERO
+    """BMUADDV."""
+    disconnection: Decimal = ZERO
+    """QDD."""
+    reallocations: Sequence[Reallocation] = ()
+    supplier_delivered: Mapping[str, Decimal] = field(default_factory=dict)
+    """VBMUSDV: on a Secondary BM Unit, by Supplier BM Unit."""
+
+
+@dataclass(slots=True)
+class PeriodInputs:
+    rules: Rules
+    market: Market
+    actions: Sequence[Action]
+    """The System Actions. Their loss multipliers are replaced by the settled ones."""
+    units: Mapping[str, UnitInputs]
+    contracts: Mapping[Account, Decimal]
+    """QABC: positive where the account has sold."""
+    interconnectors: Mapping[str, Decimal] = field(default_factory=dict)
+    """IMV, with import positive."""

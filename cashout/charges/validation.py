@@ -1,0 +1,76 @@
+"""T1.4: data that is missing or invalid, where the Code gives no default."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from decimal import Decimal
+
+from cashout.charges.inputs import SYSTEM_OPERATOR, ZERO, Account, PeriodInputs, UnitInputs, UnitType
+from cashout.stack.actions import Kind
+
+_KWH = Decimal("0.001")
+
+
+def faults(inputs: PeriodInputs) -> Iterator[str]:
+    for name, unit in inputs.units.items():
+        yield from _unit_faults(name, unit, inputs)
+    accepted = {action.id for action in inputs.actions if action.kind is Kind.ACCEPTANCE}
+    yield from (f"{name} has an acceptance but is not registered" for name in sorted(accepted - inputs.units.keys()))
+    yield from _base_trading_unit_faults(inputs)
+    yield from _interconnector_faults(inputs)
+    yield from _contract_faults(inputs)
+
+
+def _unit_faults(name: str, unit: UnitInputs, inputs: PeriodInputs) -> Iterator[str]:
+    kind = unit.registration.type
+    if unit.metered is None and unit.registration.has_meters and kind is not UnitType.INTERCONNECTOR_ERROR:
+        yield f"{name} has no metered volume"
+    if unit.reallocations and sum(each.percentage for each in unit.reallocations) > 100:
+        yield f"{name} has more than 100% reallocated"
+    if unit.reallocations and kind is UnitType.SECONDARY:
+        yield f"{name} is a Secondary BM Unit, and has no energy to reallocate"
+    if kind is UnitType.SECONDARY and (unit.accepted or unit.activations) and not unit.supplier_delivered:
+        yield f"{name} has an acceptance but no supplier delivered volumes"
+    if unit.supplier_delivered and kind is not UnitType.SECONDARY:
+        yield f"{name} has supplier delivered volumes but is not a Secondary BM Unit"
+    for supplier in unit.supplier_delivered:
+        if supplier not in inputs.units or inputs.units[supplier].registration.type is UnitType.SECONDARY:
+            yield f"{name} delivers through {supplier}, which is not a registered Primary BM Unit"
+
+
+def _base_trading_unit_faults(inputs: PeriodInputs) -> Iterator[str]:
+    factors: defaultdict[str, set[Decimal]] = defaultdict(set)
+    for unit in inputs.units.values():
+        if unit.registration.type in (UnitType.METERED, UnitType.SUPPLIER):
+            factors[unit.registration.trading_unit].add(unit.registration.loss_factor)
+    for name, unit in inputs.units.items():
+        base = unit.registration.trading_unit
+        if unit.registration.type is UnitType.SECONDARY and len(factors[base]) != 1:
+            yield f"{name} needs Base Trading Unit {base} to have units, all with one loss factor"
+
+
+def _interconnector_faults(inputs: PeriodInputs) -> Iterator[str]:
+    linked = [unit.registration for unit in inputs.units.values() if unit.registration.is_interconnector]
+    error_units = Counter(
+        (unit.interconnector, unit.account.production) for unit in linked if unit.type is UnitType.INTERCONNECTOR_ERROR
+    )
+    for name in sorted({unit.interconnector or "" for unit in linked} | inputs.interconnectors.keys()):
+        if name not in inputs.interconnectors:
+            yield f"interconnector {name} has no metered volume"
+        if (error_units[name, True], error_units[name, False]) != (1, 1):
+            yield f"interconnector {name} needs one production and one consumption error unit"
+
+
+def _contract_faults(inputs: PeriodInputs) -> Iterator[str]:
+    """An absent contract volume is not taken for zero: it would put the account's whole output out of balance."""
+    trading: set[Account] = set()
+    for unit in inputs.units.values():
+        account = unit.registration.account
+        if unit.registration.type not in (UnitType.SECONDARY, UnitType.INTERCONNECTOR_ERROR):
+            trading.add(account)
+        trading.update(Account(each.party, account.production) for each in unit.reallocations)
+    absent = sorted(account for account in trading - inputs.contracts.keys() if account.party != SYSTEM_OPERATOR)
+    for party, production in absent:
+        yield f"the {'production' if production else 'consumption'} account of {party} has no contract volume"
+    net = sum(inputs.contracts.values(), ZERO)
+    if not absent and abs(net) > _KWH:
+        yield f"contract volumes sum to {net} MWh, but every sale is someone's purchase"
