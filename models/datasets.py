@@ -12,6 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 from models import balancing, published, supplementary
 from models.facts import Key, Slot, Update, Value
 from models.row import Delivery, Row
+from models.settlement import rows as settlement
 
 
 class Use(Enum):
@@ -45,6 +46,17 @@ DATASETS = {
     for dataset in (
         Dataset("ispstack", published.PublishedAction, ("originalPrice", "bidOfferPairId")),
         Dataset("disebsp", published.PublishedPrice, ("systemSellPrice", "systemBuyPrice"), Use.COMPARISON),
+        Dataset("registration", settlement.UnitRegistration, ("tradingUnitId",), Use.SETTLEMENT),
+        Dataset("b1610", settlement.MeteredVolume, ("halfHourEndTime", "quantity"), Use.SETTLEMENT),
+        Dataset("demand", settlement.DemandVolume, ("demandVolume",), Use.SETTLEMENT),
+        Dataset("imv", settlement.InterconnectorVolume, ("interconnectorVolume",), Use.SETTLEMENT),
+        Dataset("contract", settlement.ContractVolume, ("contractVolume",), Use.SETTLEMENT),
+        Dataset("reallocation", settlement.VolumeReallocation, ("subsidiaryPartyId",), Use.SETTLEMENT),
+        Dataset("qas", settlement.ApplicableServices, ("bmUnitApplicableBalancingServicesVolume",), Use.SETTLEMENT),
+        Dataset("disconnection", settlement.Disconnection, ("disconnectionVolume",), Use.SETTLEMENT),
+        Dataset("delivered", settlement.SupplierDelivered, ("supplierBmUnit",), Use.SETTLEMENT),
+        Dataset("rractivation", settlement.ReserveActivation, ("activationLevel",), Use.SETTLEMENT),
+        Dataset("singleprice", supplementary.SinglePrice, ("singlePrice",)),
         Dataset("bmunits", balancing.BmUnit, ("elexonBmUnit",)),
         Dataset("etlmo", supplementary.EstimatedLossOffsets, ("productionOffset", "consumptionOffset")),
         Dataset("tlm", supplementary.LossMultiplier, ("transmissionLossMultiplier",)),

@@ -29,7 +29,7 @@ from models.standing import Standing
 from models.unit import Unit, about, unit_volumes
 
 _BY_UNIT = ("boalf", "pn", "bod", "boaflags", "tlm")
-NAME_THE_PERIOD = ("pn", "bod", "mid", "disbsad", "netbsad", "ispstack", "rrneed")
+NAME_THE_PERIOD = ("pn", "bod", "mid", "disbsad", "netbsad", "ispstack", "rrneed", "singleprice")
 
 
 class Result(NamedTuple):
@@ -102,7 +102,7 @@ class PeriodState:
         """Every unit with an acceptance in or near the period. Only those that changed are recomputed."""
         units = {}
         for subject in self.facts.subjects("boalf"):
-            name = self._elexon_id(subject) if subject[0] == UNNAMED else subject
+            name = self.elexon_id(subject)
             if name[0] == UNNAMED or name not in self._units:
                 self._units[name] = self._unit(name)
             units[name] = self._units[name]
@@ -120,7 +120,8 @@ class PeriodState:
         stated = [row.reserve_scarcity_price for row in published or () if row.reserve_scarcity_price is not None]
         scarcity = max(stated) if stated else reserve_scarcity_price(self._loss_of_load(), self.rules)
         index = [(value[0], value[1]) for _, _, value in self.facts.of("mid")]
-        return Market(market_price(index, self.rules), buy, sell, scarcity if self.rules.single_price else 0.0)
+        contingency = next((fact.value[0] for fact in self.facts.of("singleprice")), None)
+        return Market(market_price(index, self.rules), buy, sell, scarcity * self.rules.single_price, contingency)
 
     def names_of(self, unit: str) -> list[str]:
         """The subjects under which a unit's rows can stand: its own id, and its National Grid id."""
@@ -132,12 +133,15 @@ class PeriodState:
             other_ids.add(listed.national_grid_id)
         return [unit, *sorted(UNNAMED + other for other in other_ids if other)]
 
-    def _elexon_id(self, unnamed: str) -> str:
-        if listed := self._standing.elexon_id(unnamed):
+    def elexon_id(self, subject: str) -> str:
+        """Where a subject is a National Grid id, the unit that the list or any other row gives for it."""
+        if subject[0] != UNNAMED:
+            return subject
+        if listed := self._standing.elexon_id(subject):
             return listed
         rows = (fact for dataset in ("boalf", "pn", "bod") for fact in self.facts.of(dataset))
-        named = (key[0] for _, key, value in rows if value and value[2] == unnamed[1:] and key[0] != unnamed)
-        return min(named, default=unnamed)
+        named = (key[0] for _, key, value in rows if value and value[2] == subject[1:] and key[0] != subject)
+        return min(named, default=subject)
 
     def _unit(self, name: str) -> Unit:
         names = self.names_of(name)

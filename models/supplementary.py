@@ -75,6 +75,15 @@ class EstimatedLossOffsets(Row):
         yield STANDING, ("", self.from_date.isoformat()), value
 
 
+class SinglePrice(PeriodRow):
+    """The single imbalance price that the Panel has set for a contingency (T1.7). Null withdraws it."""
+
+    single_price: Number | None
+
+    def facts(self, delivery: Delivery) -> Routed:
+        yield self.slot, ("",), (self.single_price,)
+
+
 class QuarterHourRow(PeriodRow):
     quarter_hour: Annotated[int, Field(strict=True, ge=1, le=2, description="1 or 2, within the period")]
 

@@ -1,7 +1,7 @@
 """Annex T-1 Part 1 and T4.4: the imbalance price of one Settlement Period."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from math import isfinite
 
 from cashout.rules import Rules
@@ -28,10 +28,11 @@ class Market:
     buy_price_adjustment: float = 0.0
     sell_price_adjustment: float = 0.0
     reserve_scarcity_price: float = 0.0
+    contingency_price: float | None = None
+    """T1.7.1: where there is one, it takes the place of both calculated prices."""
 
     def __post_init__(self) -> None:
-        adjustments = self.buy_price_adjustment + self.sell_price_adjustment
-        if not isfinite((self.market_price or 0) + adjustments + self.reserve_scarcity_price):
+        if not all(isfinite(getattr(self, field.name) or 0) for field in fields(self)):
             raise ValueError("market prices must be finite")
 
 
@@ -70,6 +71,8 @@ def price_classified(ranked: RankedSets, rules: Rules, market: Market) -> Priced
 
 def _system_prices(final: Sequence[RankedAction], rules: Rules, market: Market) -> tuple[float, float, str]:
     """T4.4.2-4.4.4: SBP, SSP and Elexon's price derivation code."""
+    if market.contingency_price is not None:
+        return market.contingency_price, market.contingency_price, "X"
     reverse = market.market_price
     if not final:
         return (0.0, 0.0, "L") if reverse is None else (reverse, reverse, "K")

@@ -4,6 +4,7 @@ import asyncio
 import ssl
 import time
 from collections.abc import Mapping
+from contextlib import AsyncExitStack
 from typing import Any
 
 import faust
@@ -13,6 +14,7 @@ from streams.agents.delivery import Committer, Lane, as_record
 from streams.agents.faust_fixes import App, PeriodTable, Tables
 from streams.agents.intake import Intake
 from streams.agents.periods import Periods
+from streams.agents.runs import Runs
 from streams.kafka.clients import LARGEST_MESSAGE
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Partition
@@ -29,12 +31,14 @@ class Agents:
         changelog = self._topic(topics.changelog, maxsize=2000)
         table: Any = app.Table("periods", key_type=bytes, value_type=bytes, changelog_topic=changelog)
         self._table: PeriodTable = table
-        self._intake_lane, self._period_lane = self.lanes = Lane(app), Lane(app)
+        self._intake_lane, self._period_lane, run_lane = self.lanes = Lane(app), Lane(app), Lane(app)
+        self.runs = Runs(run_lane, settings)
         self._intake = Intake(settings, counts[topics.events])
         self._periods = Periods(table, self._period_lane, Offsets(settings, counts), settings)
         self.committer = Committer(app, self.lanes)
         app.agent(self._topic(*topics.intake), name="intake")(self._intake_agent)
         app.agent(self._topic(topics.events), name="periods")(self._period_agent)
+        app.agent(self._topic(topics.runs), name="runs")(self._run_agent)
         app.on_partitions_revoked.connect(self._on_revoked)
         app.on_partitions_assigned.connect(self._on_assigned)
         app.use_careful_consumer(settings.fetch_wait_ms)
@@ -60,6 +64,10 @@ class Agents:
                     if _is_idle(stream):  # otherwise fold the backlog first
                         await self._periods.publish()
 
+    async def _run_agent(self, stream: StreamT[bytes]) -> None:
+        async for event in stream.events():
+            self.runs.requests.put_nowait(event.message)
+
     async def send_stacks(self) -> None:
         while True:
             await asyncio.sleep(0.1)
@@ -79,7 +87,9 @@ class Agents:
 
     async def _on_revoked(self, *_: object, **__: object) -> None:
         self.assigned = frozenset()
-        async with self._intake_lane.step(), self._period_lane.step():
+        async with AsyncExitStack() as steps:
+            for lane in self.lanes:
+                await steps.enter_async_context(lane.step())
             await self.committer.commit()
             self._periods.forget()
             for lane in self.lanes:

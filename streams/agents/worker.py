@@ -35,10 +35,15 @@ async def _work(settings: Settings, counts: Mapping[str, int], host: str, port: 
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     if port is not None:
-        watchdog = Watchdog(settings, counts, lambda: agents.assigned, lambda: agents.recovering)
+        watchdog = Watchdog(
+            settings, counts, lambda: agents.assigned - {(agents.topics.runs, 0)}, lambda: agents.recovering
+        )
         await serve_health(watchdog, host, port)
     Timekeeper(settings, counts, lambda: (agents.topics.clock, 0) in agents.assigned).start()
-    tasks = [asyncio.create_task(work) for work in (app.start(), agents.committer.run(), agents.send_stacks())]
+    tasks = [
+        asyncio.create_task(work)
+        for work in (app.start(), agents.committer.run(), agents.send_stacks(), agents.runs.serve())
+    ]
     was_recovering = True
     while not stop.is_set():
         errors = [error for task in tasks if task.done() and (error := task.exception())]

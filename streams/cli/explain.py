@@ -65,6 +65,8 @@ def _story(stack: PricedStack, price: Json, rows: Sequence[Json]) -> list[str]:
     length = "short" if net > 0 else "long" if net < 0 else "balanced"
     story = [f"NIV is {net:.4f} MWh: the system is {length}. Derivation code {stack.derivation_code}."]
     setters = [row for row in rows if row["parAdjustedVolume"]]
+    if market.contingency_price is not None:
+        return [*story, "A contingency price (T1.7) takes the place of the one that the stack would set."]
     if setters:
         names = shorten(sorted({ascii(row["id"])[1:-1] for row in setters}))
         story.append(f"The dearest {min(rules.par, abs(net)):g} MWh that are left set the price: {names}.")

@@ -2,7 +2,7 @@
 
 import click
 
-from streams.cli import feed, lag, letters, offline, run, serve, watch
+from streams.cli import feed, fetch, lag, letters, offline, run, serve, settle, watch
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
@@ -24,6 +24,11 @@ for command in (
     letters.dead_letters,
     offline.price,
     offline.verify,
+    fetch.fetch,
     offline.simulate,
+    settle.settle,
+    settle.request_run,
+    settle.answer_run,
+    settle.contingency_price,
 ):
     main.add_command(command)

@@ -20,11 +20,12 @@ from models.verification import verify as verify_period
 from streams.cli import options
 from streams.cli.explain import explain
 from streams.cli.options import option
-from streams.cli.output import PRICE_COLUMNS, Column, Printer, credit_elexon, number, period, shorten
+from streams.cli.output import PRICE_COLUMNS, Column, Printer, credit, number, period, shorten
 from streams.errors import BadInput
 from streams.feeds.files.reader import load
 from streams.feeds.files.spelling import read_flag
-from streams.feeds.simulator.market import SimulatedMarket, is_simulated, latest_state
+from streams.feeds.simulator.market import SimulatedMarket, latest_state
+from streams.feeds.simulator.settlement import SimulatedSettlement
 from streams.progress import reporting, say
 from streams.settings import Settings
 
@@ -42,10 +43,6 @@ def _override(text: str) -> tuple[str, Any]:
         raise ValueError(f"{name} needs {'true or false' if _RULES[name] is bool else 'a number'}") from error
     replace(rules_on(FIRST_DAY), **{name: override})
     return name, override
-
-
-def credit(ledger: Ledger) -> None:
-    say("The data is simulated.") if is_simulated(ledger.standing) else credit_elexon()
 
 
 @click.command()
@@ -145,12 +142,15 @@ def verify(files: Sequence[Path], output_format: str) -> None:
 @click.command()
 @option("--out", type=click.Path(file_okay=False, path_type=Path), required=True, help="The folder to write to.")
 @options.simulation()
-def simulate(out: Path, day: date | None, seed: int, scale: float) -> None:
+@option("--settlement", is_flag=True, help="Add what `settle` needs: registration, meters and contracts.")
+def simulate(out: Path, day: date | None, seed: int, scale: float, settlement: bool) -> None:
     """Write a seeded, simulated market day as Insights JSON files. The day is today unless --date says otherwise."""
     day = day or datetime.now(LONDON).date()
     market = SimulatedMarket(seed, scale)
     with reporting(lambda: f"Simulating {day}"):
         datasets = latest_state(market.play(slot_of(day, 1), period_count(day)))
+        if settlement:
+            datasets |= SimulatedSettlement(market, day, datasets).datasets()
         try:
             out.mkdir(parents=True, exist_ok=True)
             for name, rows in datasets.items():

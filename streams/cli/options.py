@@ -8,11 +8,13 @@ from dataclasses import fields
 from datetime import date
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import click
 
 from cashout import Period, rules_on
 from streams import logs
+from streams.feeds.elexon.api import API_URL
 from streams.settings import Settings
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -82,6 +84,16 @@ def simulation() -> Decorator:
         option("--seed", type=int, default=1, help="The same seed gives the same market."),
         option("--scale", type=Between(0.001, 20), default=1.0, help="Its size, where 1 is the market of 2026."),
     )
+
+
+def _url(text: str) -> str:
+    if not re.fullmatch(r"https?://[!-~]+", text) or urlsplit(text).port == 0:
+        raise ValueError("it must be an http:// or https:// address")
+    return text
+
+
+def api_url() -> Decorator:
+    return option("--api-url", type=Parsed("URL", _url), default=API_URL, help="The Insights API.")
 
 
 def listening(default_port: int | None, purpose: str) -> Decorator:

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from models.ledger import Ledger
+from streams.feeds.simulator.market import is_simulated
 from streams.progress import printable, say
 from streams.spreadsheet import CsvWriter
 
@@ -83,3 +85,7 @@ PRICE_COLUMNS = (
 def credit_elexon() -> None:
     year = datetime.now(UTC).year
     say(f"Contains BMRS data © Elexon Limited copyright and database right {year}. These are not official prices.")
+
+
+def credit(ledger: Ledger) -> None:
+    say("The data is simulated.") if is_simulated(ledger.standing) else credit_elexon()

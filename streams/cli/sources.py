@@ -24,6 +24,12 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
     @options.simulation()
     @option("--periods", type=click.IntRange(1, 100_000), help="End the simulation after this many.")
     @option("--speed", type=Between(0, min_open=True), default=90.0, help="How many times faster than life.")
+    @option("--elexon", is_flag=True, help="Poll Elexon's Insights API. It needs no account.")
+    @options.api_url()
+    @option("--iris", is_flag=True, help="Take Elexon's IRIS push feed, and fill its gaps from the API.")
+    @option("--iris-client-id")
+    @option("--iris-secret", help="Prefer CASHOUT_IRIS_SECRET: other users can read a command line.")
+    @option("--iris-queue")
     @functools.wraps(command)
     def choose(
         files: Sequence[Path],
@@ -33,18 +39,32 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
         scale: float,
         periods: int | None,
         speed: float,
+        elexon: bool,
+        api_url: str,
+        iris: bool,
+        iris_client_id: str | None,
+        iris_secret: str | None,
+        iris_queue: str | None,
         **others: Any,
     ) -> None:
+        from streams.feeds.elexon.iris import IrisAccount
+        from streams.feeds.elexon.live import ApiFeed, IrisFeed
         from streams.feeds.replay import FileFeed, SimulatedFeed
 
-        if bool(files) + simulate != 1:
-            raise click.UsageError("give one source: FILES or --simulate")
+        if bool(files) + simulate + (elexon or iris) != 1:
+            raise click.UsageError("give one source: FILES, --simulate, --elexon or --iris")
         if (periods or day) and not simulate:
             raise click.UsageError("--periods and --date go with --simulate")
         feed: Feed
         if simulate:
             first = slot_of(day, 1) if day else int(time.time() // PERIOD_SECONDS)
             feed = SimulatedFeed(seed, scale, first, periods, speed)
+        elif iris:
+            if not (iris_client_id and iris_secret and iris_queue):
+                raise click.UsageError("--iris needs --iris-client-id, --iris-queue and CASHOUT_IRIS_SECRET")
+            feed = IrisFeed(api_url, IrisAccount(iris_client_id, iris_secret, iris_queue))
+        elif elexon:
+            feed = ApiFeed(api_url)
         else:
             feed = FileFeed(files)
         command(feed=feed, **others)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 from confluent_kafka import IsolationLevel, KafkaException, TopicPartition
 from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
@@ -12,6 +12,8 @@ from streams.kafka.clients import TIMEOUT, config, reader
 from streams.kafka.records import Follower, Partition, Record
 from streams.kafka.topics import Topics
 from streams.settings import Settings
+
+T = TypeVar("T")
 
 
 class Lag(NamedTuple):
@@ -26,7 +28,8 @@ class Offsets:
 
     def __init__(self, settings: Settings, partition_counts: Mapping[str, int]) -> None:
         self._counts = partition_counts
-        self._admin = AdminClient(config(settings))
+        self._config = config(settings)
+        self._admin: AdminClient | None = None
         self._group = reader(settings, Topics(settings.prefix).group)
         self._peek = Follower(settings)
 
@@ -49,10 +52,8 @@ class Offsets:
         return self.ends(found) | {partition: offset for partition, offset in found.items() if offset >= 0}
 
     def committed(self, partitions: Iterable[Partition]) -> dict[Partition, int]:
-        try:
-            found = self._group.committed([TopicPartition(*partition) for partition in partitions], TIMEOUT)
-        except KafkaException as error:
-            raise Failure(f"cannot read the workers' offsets: {error.args[0].str()}") from error
+        asked = [TopicPartition(*partition) for partition in partitions]
+        found = _patiently(lambda: self._group.committed(asked, TIMEOUT))
         return {(each.topic, each.partition): max(each.offset, 0) for each in found}
 
     def lag(self, partitions: Iterable[Partition]) -> dict[Partition, Lag]:
@@ -99,12 +100,25 @@ class Offsets:
 
     def _list(self, partitions: Iterable[Partition], spec: OffsetSpec) -> dict[Partition, int]:
         asked = {TopicPartition(*partition): spec for partition in partitions}
-        if not asked:
-            return {}
+
+        def ask() -> dict[Partition, int]:
+            # A client that has failed is not used again: after a broker's restart it keeps a stale leader epoch.
+            admin, self._admin = self._admin or AdminClient(self._config), None
+            answers = admin.list_offsets(asked, isolation_level=IsolationLevel.READ_COMMITTED, request_timeout=TIMEOUT)
+            found = {(each.topic, each.partition): answer.result().offset for each, answer in answers.items()}
+            self._admin = admin
+            return found
+
+        return _patiently(ask) if asked else {}
+
+
+def _patiently(ask: Callable[[], T]) -> T:
+    """A new topic or a change of leader refuses for a moment."""
+    deadline = time.monotonic() + TIMEOUT
+    while True:
         try:
-            answers = self._admin.list_offsets(
-                asked, isolation_level=IsolationLevel.READ_COMMITTED, request_timeout=TIMEOUT
-            )
-            return {(each.topic, each.partition): answer.result().offset for each, answer in answers.items()}
+            return ask()
         except KafkaException as error:
-            raise Failure(f"cannot read offsets from the broker: {error.args[0].str()}") from error
+            if time.monotonic() > deadline:
+                raise Failure(f"cannot read offsets from the broker: {error.args[0].str()}") from error
+            time.sleep(0.2)

@@ -25,9 +25,9 @@ if "stock-resume" in sys.argv:
 if "slow-acceptances" in sys.argv:  # one input topic lags the others
     poll = faust_fixes.CarefulConsumer._getmany
 
-    async def poll_all_but_acceptances(self, partitions, timeout):
+    async def poll_all_but_acceptances(self, active_partitions, timeout):
         released = os.path.exists(os.environ["RELEASE_FILE"])
-        return await poll(self, {tp for tp in partitions if released or not tp.topic.endswith("boalf")}, timeout)
+        return await poll(self, {tp for tp in active_partitions if released or not tp.topic.endswith("boalf")}, timeout)
 
     faust_fixes.CarefulConsumer._getmany = poll_all_but_acceptances
 

@@ -36,6 +36,7 @@ _TYPES: dict[str, tuple[str, dict[str, str], RawRow]] = {
     "DISBSAD": ("disbsad", _keys("AI=id JC=cost JV=volume SO=soFlag PF=storFlag"), {"cost": None, "storFlag": False}),
     "NETBSAD": ("netbsad", _keys("A6=buyPricePriceAdjustment A3=sellPricePriceAdjustment"), {}),
     "MID": ("mid", _keys("MI=dataProvider M1=price M2=volume"), {}),
+    "QAS": ("qas", _keys("SV=bmUnitApplicableBalancingServicesVolume"), {}),
     "LOLP": ("lolpdrm", _keys("TP=publishTime LP=lossOfLoadProbability"), {"lossOfLoadProbability": None}),
     "DCONTROL": (
         "dci",
@@ -145,7 +146,7 @@ def _rows(kind: str, unit: str | None, body: str) -> Iterator[RawRow]:
         for start_at, end_at in pairwise([*opens, len(items)]):
             yield _row(dict(items[: opens[0]] + items[start_at:end_at]), keys, optional)
     else:
-        yield _row(values, keys, optional)
+        yield _row(values, keys, optional) | ({"bmUnit": unit} if unit else {})
 
 
 def _row(values: dict[str, str], keys: dict[str, str], optional: RawRow) -> RawRow:

@@ -62,7 +62,7 @@ class ControlRoom:
 
     def _short(self, slot: Slot, random: Random) -> Iterator[Instruction]:
         weather = self._weather
-        count = len(self._batteries) * (1.15 + 1.6 * weather.demand(slot) ** 4)
+        count = len(self._batteries) * (0.9 + 4.2 * weather.demand(slot) ** 4)
         for _ in range(max(2, round(count))):
             unit = self._batteries[int(len(self._batteries) * random.random() ** 1.2)]
             planned = weather.plan(unit, slot)

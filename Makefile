@@ -1,0 +1,33 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench soak schemas
+
+# The simulated market, through Kafka topics on the embedded broker. Ctrl-C ends it.
+demo: .venv/embedded.installed
+	@$(BIN)/cashout run --simulate
+
+test: .venv/dev.installed
+	$(BIN)/pytest -n 3 --dist loadfile
+
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/dev.installed
+	$(BIN)/python -m benchmarks $(ONLY)
+
+soak: .venv/dev.installed
+	$(BIN)/python -m benchmarks.soak
+
+schemas: .venv/dev.installed
+	$(BIN)/python -m streams.reference docs
+
+$(BIN)/python:
+	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cashout needs Python 3.11 or later: set PYTHON")'
+	$(PYTHON) -m venv .venv
+
+.venv/%.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@

@@ -1,0 +1,1 @@
+"""Settlement: its input rows, its runs and its statements."""

@@ -1,0 +1,101 @@
+"""A settlement run: `cashout settle` and the stream both call this."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
+
+from cashout import Period, periods_of
+from cashout.charges import DayBook, InvalidData, PeriodCharges, settle_period
+from models.facts import slot_of
+from models.ledger import Ledger
+from models.settlement.inputs import BY_RUN, PeriodReader, registrations
+from models.settlement.messages import SYSTEM_OPERATOR_LINE, Statement
+from models.settlement.rows import RUN_TYPES, RunType
+
+
+def runs_with_data(ledger: Ledger, day: date) -> list[RunType]:
+    states = (state for state in ledger.periods.values() if state.period.day == day)
+    runs = {fact.key[-1] for state in states for dataset in BY_RUN for fact in state.facts.of(dataset)}
+    return [run_type for run, run_type in enumerate(RUN_TYPES) if run in runs]
+
+
+def settled_periods(
+    ledger: Ledger, day: date, run_type: RunType, only: Sequence[Period] = ()
+) -> Iterator[tuple[Period, PeriodCharges]]:
+    """At the end it raises InvalidData, naming each fault once with the periods in which it lies."""
+    registered = registrations(ledger.standing, day)
+    states = [ledger.state(slot_of(day, period.number)) for period in only or periods_of(day)]
+    if not registered:
+        raise InvalidData([f"no BM Unit is registered for {day}"])
+    if absent := [name.upper() for name in ("boalf", "bod") if not any(state.facts.has(name) for state in states)]:
+        raise InvalidData([f"there is no {name} for {day}" for name in absent])
+    faults: dict[str, list[int]] = {}
+    for state in states:
+        reader = PeriodReader(state, registered, RUN_TYPES.index(run_type))
+        try:
+            charges = settle_period(reader.inputs())
+        except InvalidData as invalid:
+            reader.faults += invalid.faults
+        else:
+            yield state.period, charges
+        for fault in dict.fromkeys(reader.faults):
+            faults.setdefault(fault, []).append(state.period.number)
+    if faults:
+        raise InvalidData([f"{fault} ({_in_periods(numbers)})" for fault, numbers in faults.items()])
+
+
+def _in_periods(numbers: Sequence[int]) -> str:
+    return (
+        f"period {numbers[0]}" if len(numbers) == 1 else f"{len(numbers)} periods, from {numbers[0]} to {numbers[-1]}"
+    )
+
+
+def statements(ledger: Ledger, day: date, run_type: RunType, only: Sequence[Period] = ()) -> list[Statement]:
+    """A line for each party, and last the System Operator's."""
+    book, count = DayBook(), 0
+    for _, charges in settled_periods(ledger, day, run_type, only):
+        book.add(charges)
+        count += 1
+    shared = {"settlementDate": day, "settlementRunType": run_type, "periods": count}
+    paid = book.system_operator_cashflow()
+    lines = [
+        {"partyId": party, "role": "party", "netCredit": daily.net_credit}
+        | {charge.value: amount for charge, amount in daily.amounts.items()}
+        for party, daily in book.parties().items()
+    ]
+    last = {
+        "partyId": SYSTEM_OPERATOR_LINE,
+        "role": "system-operator",
+        "systemOperatorCashflow": paid,
+        "netCredit": -paid,
+    }
+    try:
+        return [Statement.model_validate(shared | line) for line in (*lines, last)]
+    except ValueError as error:
+        raise InvalidData(["a charge is more than £10,000,000,000,000"]) from error
+
+
+def with_changes(current: Sequence[Statement], issued: Iterable[Statement]) -> list[Statement]:
+    """Each line's change from the latest earlier run among those issued. A party that has gone gets zeros."""
+    day, run_type, periods = current[0].settlement_date, current[0].settlement_run_type, current[0].periods
+    by_run: dict[RunType, dict[str, Statement]] = {}
+    for line in issued:
+        if line.settlement_date == day:
+            by_run.setdefault(line.settlement_run_type, {})[line.party_id] = line
+    earlier = [run for run in RUN_TYPES[: RUN_TYPES.index(run_type)] if SYSTEM_OPERATOR_LINE in by_run.get(run, {})]
+    previous = by_run[earlier[-1]] if earlier else {}
+
+    def nothing(party: str) -> Statement:
+        return Statement(
+            settlement_date=day, settlement_run_type=run_type, party_id=party, role="party", periods=periods
+        )
+
+    gone = (previous.keys() | by_run.get(run_type, {}).keys()) - {line.party_id for line in current}
+    lines = [*sorted([*current[:-1], *map(nothing, gone)], key=lambda line: line.party_id), current[-1]]
+    if not earlier:
+        return lines
+    return [
+        line.model_copy(
+            update={"previous_run_type": earlier[-1], "change": line.less(previous.get(line.party_id) or nothing(""))}
+        )
+        for line in lines
+    ]

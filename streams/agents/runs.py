@@ -1,0 +1,47 @@
+"""Hands each run request to a child process, so that prices keep flowing and the worker's memory stays level."""
+
+import asyncio
+
+from faust.types import Message
+
+from models.control import Cause
+from streams.agents.delivery import Lane, as_record
+from streams.agents.letters import Refusal, dead_letter
+from streams.kafka.topics import Topics
+from streams.processes import cashout_command, child
+from streams.settings import Settings
+
+_ATTEMPTS = 5
+
+
+class Runs:
+    def __init__(self, lane: Lane, settings: Settings) -> None:
+        self._lane, self._settings = lane, settings
+        # A run waits for intake, so a request must never hold up the consumer that they share.
+        self.requests = asyncio.Queue[Message]()
+
+    async def serve(self) -> None:
+        while True:
+            message = await self.requests.get()
+            status = None
+            for attempt in range(_ATTEMPTS):
+                if status != 0 and self._lane.owns(message):
+                    await asyncio.sleep(attempt * 5)
+                    status = await self._answer(message)
+            async with self._lane.step():
+                if not self._lane.owns(message):
+                    continue
+                if status != 0:
+                    refusal = Refusal(
+                        Cause.RUN_FAILED, f"its process failed {_ATTEMPTS} times, last with status {status}"
+                    )
+                    await self._lane.send([dead_letter(as_record(message), refusal, Topics(self._settings.prefix))])
+                self._lane.saw(message)
+                await self._lane.finish()
+
+    async def _answer(self, message: Message) -> int | None:
+        """After a rebalance the request is read again, so the process is stopped."""
+        with child(cashout_command("answer-run", str(message.offset)), self._settings.as_environment()) as process:
+            while process.poll() is None and self._lane.owns(message):
+                await asyncio.sleep(0.1)
+        return process.returncode

@@ -1,0 +1,209 @@
+"""The commands for Trading Charges."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from pathlib import Path
+
+import click
+
+from cashout import Period
+from cashout.charges import InvalidData, contingency_prices
+from cashout.charges.inputs import exact
+from models.ledger import Ledger
+from models.published import PublishedPrice
+from models.settlement.messages import RunRequest, Statement
+from models.settlement.rows import RUN_TYPES, RunType
+from models.settlement.run import runs_with_data, settled_periods, statements, with_changes
+from streams.cli import options
+from streams.cli.options import option
+from streams.cli.output import Column, Json, Printer, credit, number, period, shorten
+from streams.errors import BadInput
+from streams.feeds.files.batch import Unreadable
+from streams.feeds.files.reader import load
+from streams.feeds.files.text import read_text
+from streams.progress import reporting, say
+from streams.settings import Settings
+
+_STATEMENT_COLUMNS = (
+    Column("Party", -15, lambda line: line["partyId"]),
+    Column("Run", -3, lambda line: line["settlementRunType"]),
+    Column("BM Unit +", 13, number("bmUnitCashflow")),
+    Column("Non-deliv. -", 12, number("nonDeliveryCharge")),
+    Column("Imbalance -", 13, number("energyImbalanceCashflow")),
+    Column("Info. -", 7, number("informationImbalanceCharge")),
+    Column("Residual +", 12, number("residualCashflow")),
+    Column("RR +", 9, number("rrCashflow")),
+    Column("RR dev. +", 9, number("rrInstructionDeviationCashflow")),
+    Column("Net credit", 13, number("netCredit")),
+    Column("Change", 10, lambda line: line["change"] and f"{line['change']['netCredit']:+z.2f}"),
+)
+_ENTRY_COLUMNS = (
+    Column("Period", -13, period),
+    Column("Unit", -14, lambda entry: entry["bmUnit"] or "(contracts)"),
+    Column("Charge", -30, lambda entry: entry["charge"]),
+    Column("MWh", 11, number("volume", 3)),
+    Column("TLM", 8, number("transmissionLossMultiplier", 5)),
+    Column("SBP", 8, number("systemBuyPrice")),
+    Column("Amount", 13, number("amount", 4)),
+    Column("Credit", 13, number("credit", 4)),
+)
+
+
+def _print_statements(lines: Sequence[Statement], output_format: str) -> None:
+    rows = [line.as_json() for line in lines]
+    if output_format == "csv":  # a cell cannot hold the whole change
+        rows = [row | {"change": row["change"] and row["change"]["netCredit"]} for row in rows]
+    Printer(output_format, _STATEMENT_COLUMNS).print_all(rows)
+    if lines[-1].previous_run_type:
+        say(f"The change is from the {lines[-1].previous_run_type} run.")
+
+
+@click.command()
+@options.files(required=True)
+@option("--date", "day", type=options.DAY, help="The day, where the files hold more than one.")
+@option("--run", "run_type", type=click.Choice(RUN_TYPES, False), help="[default: the latest in the files, else SF]")
+@option("--period", "periods", type=options.PERIOD, multiple=True, help="Settle only this part of the day.")
+@option("--party", help="Break this party's charges down by period and unit.")
+@option("--previous", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="An earlier run's jsonl.")
+@options.output_format()
+def settle(
+    files: Sequence[Path],
+    day: date | None,
+    run_type: RunType | None,
+    periods: Sequence[Period],
+    party: str | None,
+    previous: Path | None,
+    output_format: str,
+) -> None:
+    """Work out a day's Trading Charges: a line for each party, and one for the System Operator.
+
+    FILES hold the price inputs, registration, metered volumes, contract volumes and reallocations. The change is
+    from --previous, or else from the latest earlier run for which the files have rows.
+    """
+    issued = _read_statements(previous) if previous else []
+    ledger = load(files, Ledger())
+    day, periods = _the_day(ledger, day, periods), sorted(set(periods))
+    runs = runs_with_data(ledger, day)
+    run_type = run_type or (runs[-1] if runs else "SF")
+    earlier = [run for run in runs if RUN_TYPES.index(run) < RUN_TYPES.index(run_type)]
+    try:
+        with reporting(lambda: f"Settling {day}"):
+            entries = list(_entries(ledger, day, run_type, periods, party)) if party else []
+            lines = [] if party else statements(ledger, day, run_type, periods)
+            if lines and earlier and not previous:
+                issued = _recomputed(ledger, day, earlier[-1], periods)
+    except InvalidData as invalid:
+        raise BadInput(f"the {run_type} run for {day} cannot go ahead: {invalid}") from invalid
+    if party and not entries:
+        raise BadInput(f"{party!r} has no charges on {day}")
+    if party:
+        Printer(output_format, _ENTRY_COLUMNS).print_all(entries)
+    else:
+        lines = with_changes(lines, issued)
+        if previous and not (lines[-1].previous_run_type and issued[-1].periods == lines[-1].periods):
+            raise BadInput(f"{previous} does not hold a whole earlier run for the same periods of {day}")
+        _print_statements(lines, output_format)
+    credit(ledger)
+
+
+def _the_day(ledger: Ledger, day: date | None, periods: Sequence[Period]) -> date:
+    metered = {state.period.day for state in ledger.periods.values() if state.facts.has("b1610")}
+    days = sorted({each.day for each in periods} | ({day} if day else set()) or metered)
+    if not days:
+        raise BadInput("the files hold no metered volumes (B1610)")
+    if len(days) > 1:
+        raise BadInput(f"a run is for one day, so choose with --date: {shorten([str(each) for each in days])}")
+    return days[0]
+
+
+def _recomputed(ledger: Ledger, day: date, run_type: RunType, periods: Sequence[Period]) -> list[Statement]:
+    try:
+        return statements(ledger, day, run_type, periods)
+    except InvalidData as invalid:
+        say(f"No change is shown, because the {run_type} run cannot be worked out: {invalid.faults[0]}")
+        return []
+
+
+def _read_statements(path: Path) -> list[Statement]:
+    try:
+        return [Statement.model_validate_json(line) for line in read_text(path).splitlines() if line.strip()]
+    except (ValueError, Unreadable) as error:
+        raise BadInput(f"{path}: this is not the output of `settle --format jsonl`") from error
+
+
+def _entries(ledger: Ledger, day: date, run_type: RunType, periods: Sequence[Period], party: str) -> Iterator[Json]:
+    for settled, charges in settled_periods(ledger, day, run_type, periods):
+        own = (entry for entry in charges.entries if entry.party == party)
+        for _, charge, unit, volume, amount in sorted(own, key=lambda entry: entry.unit or "~"):
+            yield {
+                "settlementDate": day.isoformat(),
+                "settlementPeriod": settled.number,
+                "partyId": party,
+                "bmUnit": unit,
+                "charge": charge.value,
+                "volume": float(volume),
+                "transmissionLossMultiplier": float(charges.loss_multipliers[unit]) if unit else None,
+                "systemBuyPrice": charges.stack.system_buy_price,
+                "systemSellPrice": charges.stack.system_sell_price,
+                "amount": float(amount) + 0.0,
+                "credit": float(amount * charge.credit_sign) + 0.0,
+            }
+
+
+@click.command("request-run")
+@option("--date", "day", type=options.DAY, required=True)
+@option("--run", "run_type", type=click.Choice(RUN_TYPES, False), required=True)
+@options.output_format()
+@options.with_settings()
+def request_run(settings: Settings, day: date, run_type: RunType, output_format: str) -> None:
+    """Ask the workers for a settlement run, wait for it, and print its statements."""
+    from streams.settlement import request_and_wait
+
+    with reporting(lambda: "Waiting for a worker to finish the run", every=10):
+        lines = request_and_wait(settings, RunRequest(settlement_date=day, settlement_run_type=run_type))
+    _print_statements(lines, output_format)
+
+
+@click.command("answer-run", hidden=True)
+@click.argument("offset", type=int)
+@options.with_settings()
+def answer_run(settings: Settings, offset: int) -> None:
+    """What a worker starts for each request."""
+    from streams.settlement import answer
+
+    answer(settings, offset)
+
+
+@click.command("contingency-price")
+@options.files(required=True)
+@option(
+    "--commenced", type=options.DAY, required=True, help="The day on which the Black Start or Security Period began."
+)
+@option("--date", "day", type=options.DAY, help="The day to price.  [default: the same]")
+@option("--exclude", "excluded", type=options.PERIOD, multiple=True, help="A period to leave out of the history.")
+@options.output_format()
+def contingency_price(
+    files: Sequence[Path], commenced: date, day: date | None, excluded: Sequence[Period], output_format: str
+) -> None:
+    """Work out the single imbalance price of T1.7.1A from 30 days of system prices in FILES.
+
+    As jsonl or csv, the result is SINGLEPRICE rows. Given to `price`, `settle` or `feed`, they take the place of the
+    calculated price.
+    """
+    ledger = load(files, Ledger())
+    rows = (PublishedPrice.model_validate(f.value[0]) for state in ledger.in_order() for f in state.facts.of("disebsp"))
+    history = {row.period: (exact(row.system_buy_price), exact(row.system_sell_price)) for row in rows}
+    try:
+        prices = contingency_prices(day or commenced, commenced, history, set(excluded))
+    except ValueError as error:
+        raise BadInput(str(error)) from error
+    Printer(output_format, (Column("Period", -13, period), Column("Price", 9, number("singlePrice")))).print_all(
+        {
+            "dataset": "SINGLEPRICE",
+            "settlementDate": each.day.isoformat(),
+            "settlementPeriod": each.number,
+            "singlePrice": float(round(price, 5)),
+        }
+        for each, price in prices.items()
+    )
+    credit(ledger)

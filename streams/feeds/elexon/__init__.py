@@ -1,0 +1,1 @@
+"""Elexon's live data: the Insights API, and the IRIS push feed."""

@@ -1,0 +1,174 @@
+"""Polls the API, and vouches for the time only when it has everything up to then."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from cashout.calendar import PERIOD_SECONDS
+from models.facts import NANOSECONDS, Slot, period_of
+from models.row import HOUR, LONGEST_CADL
+from streams.feeds.elexon import api
+from streams.feeds.elexon.api import Api, NoAnswer, Request, Timer
+from streams.feeds.elexon.changes import AcceptanceChanges, Changes, slot_named_by, time_in
+from streams.feeds.publication import Publication, RawRow
+from streams.feeds.sender import Sender
+from streams.settings import Settings
+
+log = logging.getLogger(__name__)
+
+COVERED_AT_START = 52
+"""Periods: all that Elexon's next-day run may still correct."""
+_BACKLOG_STEP = 4
+_GAP_SECONDS = 300
+_HEARTBEAT_SECONDS = 10
+_BY_PERIOD = ("pn", "bod", "boalf", "disbsad", "netbsad", "mid", "lolpdrm")
+
+
+class Poll(NamedTuple):
+    """Every interval divides a half hour or is a multiple of it, so each falls due just as a period closes."""
+
+    dataset: str
+    every: int
+    first: int = 0
+    last: int = 0
+    """Periods from the current one."""
+
+
+POLLS = (
+    Poll("bmunits", 6 * HOUR),
+    # Gate Closure is two periods ahead.
+    *(Poll(dataset, 300, 1, 2) for dataset in ("pn", "bod")),
+    *(Poll(dataset, 1800, -2, 2) for dataset in ("pn", "bod")),
+    Poll("new acceptances", 5),
+    Poll("boalf", 300),
+    *(Poll(dataset, 30, -3, 3) for dataset in ("disbsad", "mid")),
+    Poll("netbsad", 60, -3, 3),
+    Poll("lolpdrm", 300, 0, 2),
+    Poll("dci", 60),
+    Poll("disebsp", 60, -1, -1),
+    # Corrections: the small datasets all day long, and the large ones when Elexon runs a period again.
+    *(Poll(dataset, 1800, -51, -4) for dataset in ("disbsad", "netbsad", "mid")),
+    *(Poll(dataset, 1800, -50, -48) for dataset in ("pn", "bod", "boalf")),
+    Poll("disebsp", 1800, -50, -50),
+)
+_NOT_NEEDED_TO_CLOSE = ("bmunits", "disebsp")
+
+
+class Poller:
+    def __init__(
+        self,
+        source: Api,
+        sender: Sender,
+        settings: Settings,
+        timer: Timer,
+        resume_from: float | None = None,
+        polls: Sequence[Poll] = POLLS,
+        others_caught_up: Callable[[], bool] = lambda: True,
+    ) -> None:
+        self._api, self._sender, self._settings, self._timer = source, sender, settings, timer
+        self._others_caught_up = others_caught_up
+        self._due = dict.fromkeys(polls, 0.0)
+        self._changes, self._acceptances = Changes(), AcceptanceChanges()
+        now = timer.now()
+        wanted = min(_slot(now), _slot(resume_from or now) + COVERED_AT_START - 4) - COVERED_AT_START
+        self._first = max(wanted, settings.first_kept(now) + 2)
+        """Nothing before this is fetched, so that no period is ever sent in part."""
+        self._backlog = set(range(self._first, _slot(now) + 3))
+        self._complete_to = float(self._first * PERIOD_SECONDS)
+        self._polled_at, self._stamp, self._failures = now, 0, 0
+
+    def run(self) -> None:
+        self._sender.vouch_for(self._complete_to)
+        while not self._timer.stop.is_set():
+            try:
+                self._cycle()
+            except NoAnswer as silence:
+                self._failures += 1
+                if self._failures == 1:
+                    log.warning(
+                        "No answer from Elexon at %s (%s). Trying again until there is.", self._api.url, silence
+                    )
+                self._wait(silence.back_off(self._failures))
+            else:
+                if self._failures:
+                    log.warning("Elexon is answering again.")
+                self._failures = 0
+                self._wait(0 if self._backlog else min(self._due.values()) - self._timer.now())
+
+    def _wait(self, seconds: float) -> None:
+        """Repeating the last good time keeps the workers from falling back on the wall clock."""
+        until = self._timer.now() + seconds
+        self._sender.vouch_for(self._complete_to)
+        while (left := until - self._timer.now()) > 0 and not self._timer.stop.is_set():
+            self._timer.sleep(min(left, _HEARTBEAT_SECONDS))
+            if left > _HEARTBEAT_SECONDS:
+                self._sender.vouch_for(self._complete_to)
+
+    def _cycle(self) -> None:
+        now = self._timer.now()
+        self._first = max(self._first, self._settings.first_kept(now) + 2)
+        if now - self._polled_at > max(_GAP_SECONDS, 2 * min(poll.every for poll in self._due)):
+            missed = range(_slot(self._polled_at) - 3, _slot(now) + 3)
+            self._backlog |= {slot - days * 48 for slot in missed for days in (0, 1)}
+            self._polled_at = now
+        for poll in [poll for poll, due in self._due.items() if due <= now]:
+            self._poll(poll, now)
+        self._polled_at = now
+        self._backlog = {slot for slot in self._backlog if slot >= self._first}
+        if self._backlog:  # the newest first, and a little at a time, so that the live price keeps moving
+            last = max(self._backlog)
+            for dataset in _BY_PERIOD:
+                self._fetch_periods(dataset, last - _BACKLOG_STEP + 1, last)
+            self._backlog -= set(range(last - _BACKLOG_STEP + 1, last + 1))
+        elif self._others_caught_up():
+            self._complete_to = now
+
+    def _poll(self, poll: Poll, now: float) -> None:
+        grace = self._settings.grace_minutes * 60
+        due = ((now - grace) // poll.every + 1) * poll.every + grace
+        try:
+            if poll.dataset == "new acceptances":
+                self._fetch(api.acceptances(now - 15 * 60, now + api.LOOK_BACK))
+            elif poll.dataset == "bmunits":
+                self._fetch(api.UNIT_LIST)
+            elif poll.dataset == "disebsp":
+                self._fetch(api.system_prices(period_of(_slot(now) + poll.first).day))
+            else:
+                self._fetch_periods(poll.dataset, _slot(now) + poll.first, _slot(now) + poll.last)
+        except NoAnswer as silence:
+            if poll.dataset not in _NOT_NEEDED_TO_CLOSE or silence.retry_after:
+                raise
+            log.info("No answer for %s: %s", poll.dataset, silence)
+            due = min(due, now + 60)
+        self._due[poll] = due
+        if poll.every >= PERIOD_SECONDS:
+            for memory in (self._changes, self._acceptances):
+                memory.forget_before(min(self._backlog, default=_slot(now) - COVERED_AT_START) - 8)
+
+    def _fetch_periods(self, dataset: str, first: Slot, last: Slot) -> None:
+        if last >= self._first:
+            self._fetch(api.for_periods(dataset, max(first, self._first), last))
+
+    def _fetch(self, request: Request) -> None:
+        asked_at = self._timer.now()
+        rows = self._api.rows(request)
+        if request.dataset == "boalf":
+            start, end = (time_in(request.query, bound) or 0 for bound in ("from", "to"))
+            rows = self._acceptances.among(list(self._covered(rows)), start, end)
+        else:
+            closed_before = _slot(asked_at - self._settings.grace_minutes * 60)
+            rows = self._changes.among(request.dataset, self._covered(rows), closed_before)
+        if rows:
+            self._stamp = max(self._stamp + 1000, round(asked_at * 1000) * (NANOSECONDS // 1000))
+            self._sender.send(Publication(request.dataset, rows, self._stamp))
+
+    def _covered(self, rows: Sequence[RawRow]) -> Iterator[RawRow]:
+        since = self._first * PERIOD_SECONDS - LONGEST_CADL
+        for row in rows:
+            slot, end = slot_named_by(row), time_in(row, "timeTo")
+            if (end is None or end >= since) if slot is None else slot >= self._first:
+                yield row
+
+
+def _slot(time: float) -> Slot:
+    return int(time // PERIOD_SECONDS)

@@ -1,0 +1,282 @@
+"""The API feed and `fetch`, against a loopback server that replays a simulated market."""
+
+import json
+import re
+import time
+from datetime import date, datetime
+from email.utils import formatdate
+from itertools import pairwise
+
+import jsonschema
+import pytest
+
+from cashout.calendar import PERIOD_SECONDS, period_count
+from models.facts import NANOSECONDS, period_of, slot_of
+from models.fields import iso
+from streams.errors import Failure
+from streams.feeds.elexon import api
+from streams.feeds.elexon.api import Api, NoAnswer
+from streams.feeds.elexon.changes import AcceptanceChanges
+from streams.feeds.elexon.download import Download
+from streams.feeds.elexon.poller import POLLS, Poller
+from streams.feeds.publication import Publication
+from streams.feeds.sender import Sender
+from streams.feeds.simulator.market import SimulatedMarket, naming
+from streams.processes import free_port
+from streams.settings import Settings
+from tests.support.deployment import content, key_of, wait_for
+from tests.support.insights import Insights, VirtualTimer
+from tests.support.invoke import invoke, lines, write_json
+from tests.support.replay import comparable
+from tests.support.rows import R
+
+HOUR = 3600
+DATASETS = ("bmunits", "pn", "bod", "boalf", "disbsad", "netbsad", "mid", "lolpdrm")
+
+
+def market_around(day, scale=0.01):
+    first = slot_of(day, 1)
+    return first, list(SimulatedMarket(seed=2, scale=scale).play(first - 56, 56 + 62))
+
+
+def next_day_corrections(publications, first):
+    """An acceptance raised, another withdrawn, a PN lowered and a trade added, 23 hours after the day's start."""
+    at = (first * PERIOD_SECONDS + 23 * HOUR) * NANOSECONDS
+    early = [
+        p for p in publications if p.dataset == "boalf" and p.rows[0]["timeFrom"] > iso((first + 1) * PERIOD_SECONDS)
+    ]
+    [plans] = [p for p in publications if p.dataset == "pn" and naming(first + 2).items() <= p.rows[0].items()]
+    trade = R.disbsad(1, 400, 4) | naming(first + 3)
+    return [
+        Publication(
+            "boalf", [row | {"levelTo": row["levelTo"] + 9} for row in early[0].rows[:-1] or early[0].rows], at
+        ),
+        Publication("boalf", [row | {"withdrawn": True} for row in early[1].rows], at),
+        Publication("pn", [row | {"levelTo": row["levelTo"] - 3} for row in plans.rows], at),
+        Publication("disbsad", [trade], at),
+    ]
+
+
+def priced_from_latest_state(server, folder):
+    return {
+        key_of(p): content(p)
+        for p in lines("price", *(write_json(folder / name, server.rows(name)) for name in DATASETS))
+    }
+
+
+@pytest.mark.parametrize("day", [date(2026, 2, 3), date(2025, 10, 26)])
+def test_every_final_equals_cashout_price_through_429s_bad_bodies_and_an_outage(deploy, broker, tmp_path, day):
+    system, (first, publications) = deploy(broker), market_around(day)
+    start = first * PERIOD_SECONDS
+    timer = VirtualTimer(start + 200, until=start + 27 * HOUR)
+    outage = start + 5 * HOUR + 540, start + 5 * HOUR + 1140  # across a close
+
+    def trouble():
+        if outage[0] <= timer.now() < outage[1]:
+            return "drop" if len(server.requests) % 2 else (503, {}, b"Unavailable")
+        faults = {0: (429, {"Retry-After": "7"}, b""), 50: (200, {}, b"<html>"), 99: (200, {}, b'{"error": "busy"}')}
+        return faults.get(len(server.requests) % 211)
+
+    system.worker()
+    with Insights(publications + next_day_corrections(publications, first), timer.now) as server:
+        server.trouble = trouble
+        polls = [poll._replace(every=max(poll.every, 300)) for poll in POLLS]
+        Poller(Api(server.url, timer), Sender(system.settings, "elexon"), system.settings, timer, polls=polls).run()
+        expected = {key: price for key, price in priced_from_latest_state(server, tmp_path).items() if str(day) in key}
+    system.drain()
+    wait_for(lambda: system.finals().keys() >= expected.keys(), "the day's finals")
+    system.read_all("prices.final")
+    assert len(expected) == period_count(day)
+    assert {key: comparable(final) for key, final in system.finals().items() if key in expected} == expected
+    assert system.read_all("dead-letters") == []
+
+    vouched = [
+        datetime.fromisoformat(json.loads(record.value())["time"]).timestamp() for record in system.all_records("clock")
+    ]
+    assert vouched == sorted(vouched)
+    assert not [time for time in vouched if outage[0] <= time < outage[1]]
+    times = [time for time, _, _ in server.requests]
+    assert min(later - earlier for earlier, later in pairwise(times)) > 0.33
+    assert all(
+        times[n] - times[n - 1] >= 7 for n in range(211, len(times), 211) if not outage[0] <= times[n - 1] < outage[1]
+    )
+
+
+class Recorder:
+    """Stands where the sender would."""
+
+    def __init__(self):
+        self.sent, self.vouched = [], []
+
+    def send(self, publication):
+        self.sent.append(publication)
+
+    def vouch_for(self, time):
+        self.vouched.append((time, len(self.sent)))
+
+
+@pytest.fixture(scope="module")
+def polled():
+    """An hour at the real rates."""
+    first, publications = market_around(date(2026, 2, 3))
+    timer = VirtualTimer(first * PERIOD_SECONDS, until=first * PERIOD_SECONDS + HOUR)
+    with Insights(publications, timer.now) as server:
+        Poller(Api(server.url, timer), sender := Recorder(), Settings(), timer).run()
+    return first, publications, server, sender
+
+
+def test_acceptances_come_within_seconds_whole_and_once_and_nothing_closes_while_catching_up(polled):
+    first, publications, server, sender = polled
+    sent = {}
+    for publication in (each for each in sender.sent if each.dataset == "boalf"):
+        for row in publication.rows:
+            sent.setdefault((row["bmUnit"], row["acceptanceNumber"]), []).append(publication.published_at)
+    live = [
+        p
+        for p in publications
+        if p.dataset == "boalf" and 120 < p.published_at / NANOSECONDS - first * PERIOD_SECONDS < 3500
+    ]
+    assert len(live) > 5
+    for publication in live:
+        stamps = sent[publication.rows[0]["bmUnit"], publication.rows[0]["acceptanceNumber"]]
+        assert (len(stamps), len(set(stamps))) == (len(publication.rows), 1)
+        assert stamps[0] - publication.published_at < 12 * NANOSECONDS
+    plans = [json.dumps(row) for each in sender.sent if each.dataset in ("pn", "bod", "mid") for row in each.rows]
+    assert len(plans) == len(set(plans))
+    sent_by_then = next(count for time, count in sender.vouched if time > (first - 52) * PERIOD_SECONDS)
+    known = {
+        (row["settlementDate"], row["settlementPeriod"])
+        for p in sender.sent[:sent_by_then]
+        if p.dataset == "bod"
+        for row in p.rows
+    }
+    assert known >= {tuple(naming(slot).values()) for slot in range(first - 52, first + 1)}
+    assert len(server.requests) < HOUR / 2
+
+
+def published_results(tmp_path, server, day):
+    """Stands in for Elexon's results. They are our own, so they test the plumbing and not the calculation."""
+    priced = lines("price", *(write_json(tmp_path / name, server.rows(name)) for name in DATASETS), "--stack")
+    ours = {"status", "sequence", "revision", "marketPrice", "missing", "schemaVersion", "stack", "priceAgainstNiv"}
+    ours |= {"kind", "emergencyFlag", "fate"}
+    for price in (price for price in priced if price["settlementDate"] == str(day)):
+        for dataset, rows in (("disebsp", [price]), ("ispstack", price["stack"])):
+            yield Publication(
+                dataset, [{name: value for name, value in row.items() if name not in ours} for row in rows], 0
+            )
+
+
+@pytest.fixture(scope="module")
+def fetched(tmp_path_factory):
+    day, folder = date(2026, 3, 29), tmp_path_factory.mktemp("fetch")
+    publications, timer = market_around(day)[1], VirtualTimer(time.time())
+    with Insights(publications, timer.now) as inputs_only:
+        results = list(published_results(folder, inputs_only, day))
+    with Insights(publications + results, timer.now) as server:
+        server.trouble = lambda: (503, {}, b"") if len(server.requests) > 30 else None
+        with pytest.raises(Failure, match=r"HTTP 503.*resume"):
+            Download(server.url, folder / "out", timer).save_day(day)
+        server.trouble, before = lambda: None, len(server.requests)
+        Download(server.url, folder / "out", timer).save_day(day)
+    return folder / "out", server, len(server.requests) - before
+
+
+def test_fetch_resumes_and_its_files_verify_from_raw_inputs(fetched):
+    folder, _, requests_to_resume = fetched
+    assert requests_to_resume == len(list(folder.iterdir())) - 30 == 10 + 2 * 46 - 30
+    verdicts = lines("verify", folder)
+    assert [(verdict["checked"], verdict["agrees"]) for verdict in verdicts] == [("stack and inputs", True)] * 46
+
+
+def test_the_fetch_command_takes_a_range_and_stops_on_a_refusal(tmp_path, monkeypatch):
+    monkeypatch.setattr(api, "CALL_INTERVAL", 0)
+    with Insights([], time.time) as server:
+        arguments = ["fetch", "--date", "2026-02-03", "--to", "2026-02-04", "--api-url", server.url, "--out"]
+        result = invoke(*arguments, tmp_path / "a")
+        server.trouble = lambda: (404, {}, b"")
+        refused = invoke(*arguments, tmp_path / "b")
+    assert (result.exit_code, len(list((tmp_path / "a").iterdir()))) == (0, 1 + 2 * (9 + 96))
+    assert "2026-02-04: saved" in result.stderr
+    assert (refused.exit_code, "HTTP 404" in refused.stderr) == (1, True)
+
+
+def as_json_schema(node, spec):
+    if isinstance(node, list):
+        return [as_json_schema(each, spec) for each in node]
+    if not isinstance(node, dict):
+        return node
+    if "$ref" in node:
+        return as_json_schema(spec["components"]["schemas"][node["$ref"].rpartition("/")[2]], spec)
+    schema = {name: as_json_schema(value, spec) for name, value in node.items() if name != "example"}
+    return {"anyOf": [schema, {"type": "null"}]} if node.get("nullable") is True else schema
+
+
+def test_requests_and_replies_follow_the_openapi_specification(elexon, polled, fetched):
+    spec = json.loads((elexon / "insights" / "openapi.json").read_text())
+    patterns = {re.sub(r"\{\w+\}", "[^/]+", path): item["get"] for path, item in spec["paths"].items() if "get" in item}
+
+    def operation(path):
+        [found] = [each for pattern, each in patterns.items() if re.fullmatch(pattern, path)]
+        return found
+
+    checks = {"date-time": r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ", "int32": r"[1-9]\d?"}
+    for server in (polled[2], fetched[1]):
+        for path, query in {(path, tuple(query.items())) for _, path, query in server.requests}:
+            declared = {each["name"]: each for each in operation(path).get("parameters", []) if each["in"] == "query"}
+            assert (
+                {name for name, each in declared.items() if each.get("required")}
+                <= dict(query).keys()
+                <= declared.keys()
+            )
+            assert all(re.fullmatch(checks[declared[name]["schema"]["format"]], value) for name, value in query)
+        for path, body in list(server.replies.items())[:14]:
+            schema = operation(path)["responses"]["200"]["content"]["application/json"]["schema"]
+            jsonschema.Draft4Validator(as_json_schema(schema, spec)).validate(body)
+    assert len(fetched[1].replies) > 50
+
+
+def test_no_rows_is_an_answer_and_a_time_out_or_a_retry_after_date_is_not():
+    timer = VirtualTimer(1_800_000_000)
+    with Insights([], timer.now) as server:
+        client = Api(server.url, timer, timeout=0.2)
+        assert client.rows(api.UNIT_LIST) == []
+        server.trouble = lambda: (429, {"Retry-After": formatdate(1_800_000_100, usegmt=True)}, b"")
+        with pytest.raises(NoAnswer) as refusal:
+            client.rows(api.UNIT_LIST)
+        assert refusal.value.back_off(1) == pytest.approx(100, abs=1)
+        server.trouble = lambda: time.sleep(1) or "drop"
+        with pytest.raises(NoAnswer, match="timed out") as silence:
+            client.rows(api.UNIT_LIST)
+        assert [silence.value.back_off(failures) for failures in (1, 2, 3, 9000)] == [1, 2, 4, 60]
+
+
+def test_a_window_that_cuts_an_acceptance_or_comes_back_empty_withdraws_nothing():
+    rows, changes = R.boalf("T_A", 1, [(0, 0), (10, 50), (20, 0)]), AcceptanceChanges()
+    start = R.period.start.timestamp()
+    assert changes.among(rows, start, start + HOUR) == rows
+    assert changes.among(rows[1:], start + 300, start + HOUR) == changes.among([], start, start + HOUR) == []
+
+
+def test_run_elexon_shows_todays_price_and_the_scorecard(deploy, broker):
+    now = int(time.time() // PERIOD_SECONDS)
+    publications = list(SimulatedMarket(scale=0.01).play(now - 4, 7))
+    created = iso((now - 2) * PERIOD_SECONDS + 19 * 60)
+    theirs = naming(now - 3) | {"systemBuyPrice": 9999.0, "systemSellPrice": 9999.0, "createdDateTime": created}
+    system = deploy(broker)
+    with Insights([*publications, Publication("disebsp", [theirs], 0)], time.time) as server:
+        run = system.start("run", "--elexon", "--api-url", server.url).ready()
+        wait_for(lambda: run.get(f"/api/prices/{period_of(now)}")[0] == 200, "the current price")
+        wait_for(lambda: run.json("/api/scorecard")["periods"], "the score")
+    [score] = run.json("/api/scorecard")["scores"]
+    assert (score["elexon"], score["agrees"], abs(score["ours"]) < 500) == (9999, False, True)
+    assert "cashout_scorecard_latest_agrees 0.0" in run.get("/metrics")[1]
+    assert run.json("/api/status")["source"] == "elexon"
+
+
+def test_with_no_network_it_says_so_in_one_line_and_keeps_trying(deploy, broker):
+    system = deploy(broker)
+    run = system.start("run", "--elexon", "--api-url", f"http://127.0.0.1:{free_port()}")
+    wait_for(lambda: len(system.records("clock")) >= 4, "several attempts")
+    assert [("No answer from Elexon" in line) for line in run.log.splitlines() if "WARNING" in line] == [True]
+    assert len(run.log.splitlines()) == 3
+    assert run.popen.poll() is None

@@ -1,0 +1,134 @@
+"""The IRIS feed at the SDK's boundary: real message objects from azure-servicebus, and a stand-in receiver."""
+
+import json
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import timedelta
+from threading import Event, Thread
+from unittest.mock import create_autospec
+
+import pytest
+from azure.servicebus import ServiceBusReceivedMessage, ServiceBusReceiver
+from azure.servicebus._pyamqp.message import Message, Properties
+from azure.servicebus.exceptions import MessageLockLostError, ServiceBusConnectionError
+
+from cashout.calendar import PERIOD_SECONDS
+from models.facts import period_of
+from streams.errors import Failure
+from streams.feeds.elexon import api, iris
+from streams.feeds.elexon.api import Timer
+from streams.feeds.elexon.iris import Iris, IrisAccount
+from streams.feeds.elexon.live import IrisFeed
+from streams.feeds.publication import Publication
+from streams.feeds.sender import Sender
+from streams.processes import free_port
+from tests.support.deployment import wait_for
+from tests.support.insights import Insights, VirtualTimer
+from tests.support.rows import R, Rows
+
+ACCOUNT = IrisAccount("client", "hunter2", "queue")
+
+
+def message(subject, rows, minute=0, of=R):
+    body = rows if isinstance(rows, bytes) else json.dumps(json.dumps(rows)).encode()
+    enqueued = round((of.period.start + timedelta(minutes=minute)).timestamp() * 1000)
+    amqp = Message(
+        data=[body],
+        properties=Properties(subject=subject.encode()),
+        message_annotations={b"x-opt-enqueued-time": enqueued},
+    )
+    return ServiceBusReceivedMessage(amqp, receiver=None)
+
+
+def receiver_of(*batches):
+    receiver, waiting = create_autospec(ServiceBusReceiver, instance=True), list(batches)
+    receiver.receive_messages.side_effect = lambda **_: waiting.pop(0) if waiting else time.sleep(0.05) or []
+    return receiver
+
+
+def feed_for(settings, timeout=30, timer=None):
+    return Iris(ACCOUNT, Sender(settings, "iris", timeout), timer or Timer(Event()))
+
+
+def test_a_message_is_completed_only_once_kafka_has_it_and_redelivery_changes_nothing(deploy, broker):
+    system = deploy(broker)
+    early, late = (
+        message("DISBSAD", [R.disbsad(1, 500, 10), R.disbsad(2, 900, 10)], -50),
+        message("DISBSAD", [R.disbsad(1, 700, 10)], 40),
+    )
+    receiver, feed, held = receiver_of([late], [late], [early]), feed_for(system.settings), []
+    partitions = system.offsets.partitions(system.topics.inputs["disbsad"])
+
+    def complete(_):
+        held.append(sum(system.offsets.ends(partitions).values()))
+        if len(held) == 1:
+            raise MessageLockLostError
+
+    receiver.complete_message.side_effect = complete
+    with pytest.raises(MessageLockLostError):
+        feed.relay(receiver)
+    feed.relay(receiver)
+    feed.relay(receiver)
+    assert held == [1, 2, 3]
+    assert feed.draining
+    system.worker()
+    system.clock(R.at(44))
+    system.expect("prices.final", R.key, revision=1, systemBuyPrice=70, netImbalanceVolume=10)
+
+
+def test_when_kafka_fails_the_message_is_handed_back(deploy, broker):
+    dead = replace(deploy(broker).settings, kafka=f"127.0.0.1:{free_port()}")
+    receiver = receiver_of([sent := message("MID", [R.mid(45)])])
+    with pytest.raises(Failure):
+        feed_for(dead, timeout=1).relay(receiver)
+    receiver.abandon_message.assert_called_once_with(sent)
+    receiver.complete_message.assert_not_called()
+
+
+def test_a_large_message_is_split_between_sets_and_others_are_dead_letters_or_passed_over(deploy, broker):
+    system = deploy(broker)
+    rows = [Rows(R.period.shift(shift)).disbsad(id, 50, 1) for id in range(239) for shift in range(90)]
+    batch = [
+        message("DISBSAD", rows),
+        message("ISPSTACK", [R.row("ISPSTACK")]),
+        message("FUELINST", []),
+        message("PN", b"{oops"),
+    ]
+    feed_for(system.settings).relay(receiver := receiver_of(batch))
+    parts = [json.loads(record.value()) for record in system.all_records("in.disbsad")]
+    periods = [{(row["settlementDate"], row["settlementPeriod"]) for row in part} for part in parts]
+    assert (len(parts) > 4, sum(map(len, periods)), sum(map(len, parts))) == (True, 90, len(rows))
+    assert [record.value() for record in system.all_records("in.pn")] == [b"{oops"]
+    assert (system.all_records("in.ispstack"), receiver.complete_message.call_count) == ([], 4)
+
+
+def test_it_reconnects_and_keeps_the_secret_out_of_the_log(deploy, broker, monkeypatch, caplog):
+    attempts = []
+
+    def refuse(account):
+        attempts.append(account)
+        raise ServiceBusConnectionError(message="no good: hunter2")
+
+    monkeypatch.setattr(iris, "connect", refuse)
+    feed_for(deploy(broker).settings, timer=VirtualTimer(0, until=100)).run()
+    assert (len(attempts), "no good" in caplog.text, "hunter2" in caplog.text + repr(ACCOUNT)) == (6, True, False)
+
+
+def test_a_pn_that_iris_never_sent_is_filled_from_the_api(deploy, broker, monkeypatch):
+    system, rows = deploy(broker), Rows(period_of(int(time.time() // PERIOD_SECONDS) - 3))
+    plan, *pairs = rows.generator("T_A")
+    receiver = receiver_of([message("BOD", pairs, of=rows), message("BOALF", rows.hold("T_A", 1, 160), of=rows)])
+    monkeypatch.setattr(iris, "connect", contextmanager(lambda _: (yield receiver)))
+    monkeypatch.setattr(api, "CALL_INTERVAL", 0)
+    system.worker()
+    with Insights([Publication("pn", [plan], 0)], time.time) as server:
+        stop = Event()
+        thread = Thread(target=IrisFeed(server.url, ACCOUNT).run, args=[system.settings, stop])
+        thread.start()
+        try:
+            wait_for(lambda: rows.key in system.finals(), "the final")
+        finally:
+            stop.set()
+            thread.join()
+    assert (system.finals()[rows.key]["netImbalanceVolume"], system.finals()[rows.key]["revision"]) == (30, 1)

@@ -1,0 +1,55 @@
+import ast
+import shlex
+import sys
+
+import pytest
+import yaml
+
+from streams.cli.main import main
+from tests.conftest import ROOT
+
+
+def imported_by(package):
+    for path in (ROOT / package).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield node.module.partition(".")[0]
+
+
+def test_imports_run_one_way():
+    assert set(imported_by("cashout")) - sys.stdlib_module_names == {"cashout"}
+    assert set(imported_by("models")) - sys.stdlib_module_names == {"cashout", "models", "orjson", "pydantic"}
+    assert not {"tests", "benchmarks"} & set(imported_by("streams"))
+
+
+def test_the_library_has_no_io_and_no_clock():
+    assert not {"io", "os", "pathlib", "socket", "time", "logging", "random"} & set(imported_by("cashout"))
+
+
+def accepts(arguments, environment):
+    command = main.commands[arguments[0]]
+    command.make_context(arguments[0], arguments[1:])
+    every_variable = {parameter.envvar for each in main.commands.values() for parameter in each.params}
+    return set(environment) <= every_variable
+
+
+def test_compose_uses_real_commands_and_files_and_only_loopback_ports():
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    assert set(services) == {"kafka", "worker", "feed", "web", "prometheus", "grafana"}
+    for service in services.values():
+        assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
+        assert all((ROOT / each.split(":")[0]).exists() for each in service.get("volumes", []) if each.startswith("."))
+        if "build" in service:
+            assert accepts(shlex.split(service["command"].replace("${FEED:-", "").rstrip("}")), service["environment"])
+
+
+@pytest.mark.parametrize("part", ["worker", "feed", "web"])
+def test_kubernetes_uses_real_commands_and_sets_limits(part):
+    folder = ROOT / "deploy/kubernetes"
+    [generator] = yaml.safe_load((folder / "kustomization.yaml").read_text())["configMapGenerator"]
+    pod = next(yaml.safe_load_all((folder / f"{part}.yaml").read_text()))["spec"]["template"]["spec"]
+    [container] = pod["containers"]
+    assert accepts(container["args"], [literal.partition("=")[0] for literal in generator["literals"]])
+    assert (pod["securityContext"]["runAsNonRoot"], set(container["resources"]["limits"])) == (True, {"cpu", "memory"})

@@ -1,0 +1,141 @@
+"""A loopback stand-in for the Insights API, with the behaviour that its specification and its users describe."""
+
+import gzip
+import json
+import threading
+from bisect import bisect_right
+from datetime import datetime
+from functools import cache
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl, urlsplit
+
+from models.facts import NANOSECONDS
+from streams.feeds.elexon.api import Timer
+
+IDENTITY = {
+    "pn": ("bmUnit", "settlementDate", "settlementPeriod"),
+    "bod": ("bmUnit", "settlementDate", "settlementPeriod"),
+    "boalf": ("bmUnit", "acceptanceNumber"),
+    "lolpdrm": ("publishTime", "settlementDate", "settlementPeriod"),
+    "bmunits": ("elexonBmUnit",),
+}
+RANGE_CAP_HOURS = {"bod": 1, "lolpdrm": 12}
+
+
+class VirtualTimer(Timer):
+    """Waiting takes no time, and the feed stops at `until`."""
+
+    def __init__(self, start, until=float("inf")):
+        super().__init__(threading.Event())
+        self.time, self.until = start, until
+
+    def now(self):
+        return self.time
+
+    def sleep(self, seconds):
+        self.time += max(seconds, 0)
+        if self.time >= self.until:
+            self.stop.set()
+
+
+@cache
+def seconds(text):
+    return datetime.fromisoformat(text).timestamp()
+
+
+class Insights:
+    """Serves the latest state of whatever has been published by `now()`. A row with `withdrawn` vanishes."""
+
+    def __init__(self, publications, now):
+        self._waiting, self._taken = sorted(publications, key=lambda each: each.published_at), 0
+        self._times = [each.published_at for each in self._waiting]
+        self._now, self._state, self._lock = now, {}, threading.Lock()
+        self.requests, self.replies = [], {}
+        self.trouble = lambda: None
+        """May return (status, headers, body) in place of the answer, or "drop" to close the connection."""
+        api = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_GET(self):
+                reply = api._reply(self.path)
+                if reply == "drop":
+                    return
+                status, headers, body = reply
+                if status == 200 and "gzip" in self.headers.get("Accept-Encoding", ""):
+                    headers, body = headers | {"Content-Encoding": "gzip"}, gzip.compress(body, 1)
+                self.send_response(status)
+                for name, value in (headers | {"Content-Length": len(body)}).items():
+                    self.send_header(name, value)
+                self.end_headers()
+                self.wfile.write(body)
+
+            def log_message(self, *_):
+                pass
+
+        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}/bmrs/api/v1"
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=[0.05], daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self._server.server_close()
+
+    def rows(self, dataset):
+        with self._lock:
+            published = bisect_right(self._times, self._now() * NANOSECONDS)
+            for name, rows, _, _ in self._waiting[self._taken : published]:
+                groups = {}
+                for row in rows:
+                    identity = tuple(
+                        row.get(field) for field in IDENTITY.get(name, ("settlementDate", "settlementPeriod"))
+                    )
+                    groups.setdefault(identity, []).extend([] if row.get("withdrawn") else [row])
+                self._state.setdefault(name, {}).update(groups)
+            self._taken = max(self._taken, published)
+            return [row for rows in self._state.get(dataset, {}).values() for row in rows][::-1]
+
+    def _reply(self, target):
+        path, query = urlsplit(target).path.removeprefix("/bmrs/api/v1"), dict(parse_qsl(urlsplit(target).query))
+        self.requests.append((self._now(), path, query))
+        if trouble := self.trouble():
+            return trouble
+        body = self._answer(path.split("/")[1:], query)
+        if body is None:
+            return 400, {}, b'{"status": 400}'
+        if body and body != {"data": []}:
+            self.replies[path] = body
+        return 200, {"Content-Type": "application/json"}, json.dumps(body).encode()
+
+    def _answer(self, path, query):
+        match path:
+            case ["reference", "bmunits", "all"]:
+                return self.rows("bmunits")
+            case ["balancing", "settlement", "system-prices", day]:
+                return {"data": [row for row in self.rows("disebsp") if row["settlementDate"] == day]}
+            case ["balancing", "settlement", "stack", "all", side, day, number]:
+                rows = [row for row in self.rows("ispstack") if (row["volume"] > 0) == (side == "offer")]
+                return {"data": [r for r in rows if (r["settlementDate"], r["settlementPeriod"]) == (day, int(number))]}
+            case ["datasets", name, "stream"]:
+                return self._filter(name.lower(), query)
+            case ["datasets", name]:
+                start, end = (seconds(value) for value in list(query.values())[:2])
+                capped = end - start > RANGE_CAP_HOURS.get(name.lower(), 168) * 3600
+                return None if capped else {"data": self._filter(name.lower(), query)}
+        return None
+
+    def _filter(self, dataset, query):
+        """Both ends of a range are inclusive."""
+        rows = self.rows(dataset)
+        if "settlementPeriodFrom" in query:
+            first, last = ((query[day][:10], int(query[f"settlementPeriod{day.title()}"])) for day in ("from", "to"))
+            return [row for row in rows if first <= (row["settlementDate"], row["settlementPeriod"]) <= last]
+        field, names = (
+            ("timeFrom", ("from", "to"))
+            if "from" in query
+            else ("publishTime", ("publishDateTimeFrom", "publishDateTimeTo"))
+        )
+        start, end = (seconds(query[name]) for name in names)
+        return [row for row in rows if start <= seconds(row[field]) <= end]

@@ -1,0 +1,82 @@
+"""The page, in headless Chromium."""
+
+import os
+import re
+import shutil
+import signal
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.conftest import unavailable
+from tests.support.rows import R
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture
+def page():
+    names = ("chromium", "chromium-browser", "google-chrome")
+    browser_path = os.environ.get("CASHOUT_TEST_BROWSER") or next(filter(None, map(shutil.which, names)), None)
+    if not browser_path:
+        unavailable("needs Chromium on PATH, or CASHOUT_TEST_BROWSER")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=browser_path, args=quiet).new_page(timezone_id="Asia/Tokyo")
+        errors, requests = [], []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("console", lambda message: errors.append(message.text) if "Error:" in message.text else None)
+        page.on("request", lambda request: requests.append(request.url))
+        yield page
+    assert errors == []
+    assert all(url.startswith(("http://127.0.0.1:", "data:")) for url in requests)
+
+
+def test_the_price_changes_without_a_reload_and_a_stack_opens(page, deploy, broker):
+    run = deploy(broker).start("run", "--simulate", "--date", "2026-07-01", "--scale", 0.2, "--speed", 300).ready()
+    page.goto(f"http://127.0.0.1:{run.port}/")
+    page.evaluate("window.neverReloaded = true")
+    price = page.locator("#now-price")
+    expect(price).to_have_text(re.compile(r"\d\.\d\d"))
+    expect(price).not_to_have_text(price.inner_text())
+    expect(page.locator("#simulated")).to_be_visible()
+    expect(page.locator("#now-missing")).to_contain_text("MID")
+    expect(page.locator("#clock")).to_contain_text("BST")
+
+    expect(page.locator("#recent")).to_contain_text(re.compile("final|revised"))
+    page.select_option("#period", "2026-07-01/01")
+    expect(page.locator("#period option:checked")).to_have_text("1 · 00:00\u201300:30")
+    expect(page.locator("#download")).to_have_attribute("href", "api/stacks/2026-07-01/01?format=csv")
+    expect(page.locator("#rows tr").first).to_contain_text("Sets the price")
+    for chart in ("day", "stack", "niv", "history"):
+        expect(page.locator(f"#{chart}-chart .trace").first).to_be_attached()
+    with page.expect_download() as download:
+        page.click("#download")
+    assert download.value.path().read_text().startswith("settlementDate,")
+    assert page.evaluate("window.neverReloaded")
+
+    page.click("#theme")
+    expect(page.locator("html")).to_have_attribute("data-theme", "dark")
+    page.set_viewport_size({"width": 360, "height": 740})
+    page.wait_for_function("() => document.documentElement.scrollWidth <= 360")
+
+
+def test_text_stays_text_and_a_lost_server_shows_until_it_is_back(page, deploy, broker):
+    system, unit = deploy(broker), "<img src=x onerror=alert(1)><b>T"
+    system.worker()
+    system.send(R.hold(unit, 1, 160), R.mid(45))
+    system.produce("clock", {"time": R.at(44), "source": "files"})
+    server = system.start("web").ready()
+    page.goto(f"http://127.0.0.1:{server.port}/")
+    expect(page.locator("#rows td").first).to_have_text(unit)
+    expect(page.locator("#now-missing")).to_contain_text(f"BOD:{unit}")
+    page.evaluate("Plotly.Fx.hover('stack-chart', [{curveNumber: 0, pointNumber: 0}])")
+    expect(page.locator("#stack-chart .hovertext")).to_contain_text(unit)
+    expect(page.locator("img")).to_have_count(0)
+
+    server.stop(signal.SIGKILL)
+    expect(page.locator("#stale")).to_contain_text("connection to the server is lost")
+    system.send([R.disbsad(1, 12345, 100)])
+    system.start("web", "--port", server.port)
+    expect(page.locator("#now-price")).to_have_text("123.45")
+    expect(page.locator("#now-status")).to_have_text("revised")
