@@ -1,0 +1,39 @@
+"""`make bench`, or `make bench ONLY="stack latency"`."""
+
+import os
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from benchmarks import latency, offline, stream
+from streams.settings import Settings
+from tests.support.brokers import apache_kafka
+
+WITHOUT_A_BROKER = {"stack": offline.stack, "price": offline.price, "settle": offline.settle}
+WITH_A_BROKER = {
+    "run": stream.run,
+    "latency": latency.measure,
+    "memory": stream.memory,
+    "recovery": stream.recovery,
+    "scale": stream.scale,
+}
+
+
+def main():
+    names = sys.argv[1:] or [*WITHOUT_A_BROKER, *WITH_A_BROKER]
+    if unknown := set(names) - {*WITHOUT_A_BROKER, *WITH_A_BROKER}:
+        sys.exit(f"there is no benchmark called {unknown.pop()}")
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}. Simulated data.")
+    with tempfile.TemporaryDirectory() as work:
+        for name in filter(WITHOUT_A_BROKER.get, names):
+            WITHOUT_A_BROKER[name](Path(work))
+        if set(names) & WITH_A_BROKER.keys():
+            with apache_kafka() as address:
+                if address is None:
+                    sys.exit("the rest need Apache Kafka: set CASHOUT_TEST_KAFKA, or install Docker, or Java and Maven")
+                for name in filter(WITH_A_BROKER.get, names):
+                    WITH_A_BROKER[name](Path(work), Settings(kafka=address))
+
+
+main()
