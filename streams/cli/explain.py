@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from cashout import Fate, PricedStack
 from streams.cli.output import Column, Json, Printer, number, period, shorten
+from streams.progress import printable
 
 
 def _flags(row: Json) -> str:
@@ -50,7 +51,7 @@ _POINTS = (
 def explain(stack: PricedStack, price: Json, rows: Sequence[Json], points: Sequence[Json]) -> None:
     print(f"{period(price)}: buy price {stack.system_buy_price:.2f}, sell price {stack.system_sell_price:.2f} GBP/MWh")
     for sentence in _story(stack, price, rows):
-        print(f"  {sentence}")
+        print(f"  {printable(sentence)}")
     for title, side in (("Buy actions, cheapest first", 1), ("Sell actions, highest price first", -1)):
         if of_side := [row for row in rows if row["volume"] * side > 0]:
             print(f"\n{title}, with the MWh left after each step")
@@ -68,7 +69,7 @@ def _story(stack: PricedStack, price: Json, rows: Sequence[Json]) -> list[str]:
     if market.contingency_price is not None:
         return [*story, "A contingency price (T1.7) takes the place of the one that the stack would set."]
     if setters:
-        names = shorten(sorted({ascii(row["id"])[1:-1] for row in setters}))
+        names = shorten(sorted({row["id"] for row in setters}))
         story.append(f"The dearest {min(rules.par, abs(net)):g} MWh that are left set the price: {names}.")
     else:
         story.append("No action is left, so the price is the Market Price, or zero where there is none.")
@@ -80,5 +81,5 @@ def _story(stack: PricedStack, price: Json, rows: Sequence[Json]) -> list[str]:
     if stack.derivation_code in "AF":
         story.append("Under dual pricing the other price is the Market Price.")
     if price["missing"]:
-        story.append(f"Missing: {ascii(shorten(price['missing'], 8))[1:-1]}.")
+        story.append(f"Missing: {shorten(price['missing'], 8)}.")
     return story

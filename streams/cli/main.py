@@ -1,5 +1,8 @@
 """The list of commands."""
 
+import io
+import sys
+
 import click
 
 from streams.cli import feed, fetch, lag, letters, offline, run, serve, settle, watch
@@ -12,6 +15,8 @@ def main() -> None:
 
     Each option can also be set by a variable: --grace-minutes by CASHOUT_GRACE_MINUTES, and so on.
     """
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
 
 
 for command in (

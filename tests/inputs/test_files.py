@@ -68,6 +68,7 @@ def saved(tmp_path):
         json.dumps([{name.upper(): str(value) for name, value in row.items()} for row in ROWS]),
         "\n".join(map(json.dumps, ROWS)),
         json.dumps(ARRAY),
+        ARRAY.replace(": 21,", ": 21.0,"),
         as_csv(ROWS),
         TIBCO,
         TIBCO.replace("}\n", "\n"),
@@ -84,7 +85,12 @@ def test_every_format_gives_the_same_price(saved, content):
 
 
 @pytest.mark.parametrize(
-    "content", [LEGACY, "Export\n\n" + LEGACY.replace(",", ";").replace(".", ",").replace("\n", ";;\r\n")]
+    "content",
+    [
+        LEGACY,
+        LEGACY.replace(",", ";"),
+        "Export\n\n" + LEGACY.replace(",", ";").replace(".", ",").replace("\n", ";;\r\n"),
+    ],
 )
 def test_legacy_csv_has_the_bid_first_and_unused_records_are_counted(saved, content):
     result = invoke("price", saved(content), "--format", "jsonl")
@@ -144,6 +150,8 @@ def with_row(row):
         (f"{PORTAL}\n06/25/2024,21,APXMIDP,1467,4", "line 2: settlementDate '06/25/2024' is not a date"),
         (f'{PORTAL}\n05/06/2024,21,APXMIDP,"1,467",4', "could be 1467 or 1.467"),
         (PORTAL.replace("£/MWh", "p/kWh") + "\n05/06/2024,21,APXMIDP,1467,4", "line 1: column"),
+        (f"{PORTAL}\n6/5/2024,21,APXMIDP,1467,4", "could have the day or the month first"),
+        (LEGACY.replace("BOALF,", "BOALF.,"), "line 4: 'BOALF.' is not the name of a dataset"),
         ("<!DOCTYPE html><title>502</title>", "HTML"),
         ('{"status": 400, "title": "One or more errors"}', "not a row of any known dataset"),
         ("[" * 100_000, "nested"),
@@ -223,6 +231,7 @@ edits = st.lists(
         ARRAY,
         "\n".join(map(json.dumps, ROWS)),
         json.dumps(ARRAY),
+        ARRAY.replace(": 21,", ": 21.0,"),
         as_csv(ROWS),
         LEGACY,
         TIBCO,

@@ -93,7 +93,8 @@ class Poller:
                 if self._failures:
                     log.warning("Elexon is answering again.")
                 self._failures = 0
-                self._wait(0 if self._backlog else min(self._due.values()) - self._timer.now())
+                next_due = min(self._due.values()) - self._timer.now()
+                self._wait(0 if self._backlog else min(next_due, _HEARTBEAT_SECONDS))
 
     def _wait(self, seconds: float) -> None:
         """Repeating the last good time keeps the workers from falling back on the wall clock."""

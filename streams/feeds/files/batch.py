@@ -1,5 +1,6 @@
 """What each format's parser hands to the reader."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -16,6 +17,13 @@ PassedOver = Counter[str]
 class Unreadable(Exception):
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause if line is None else f"line {line}: {cause}")
+
+
+def pass_over(passed_over: PassedOver, label: str, count: int, line: int | Callable[[], int]) -> None:
+    """A label that no dataset could have is more likely a damaged row of ours than someone else's."""
+    if not re.fullmatch(r"[A-Za-z0-9_/-]{1,32}", label):
+        raise Unreadable(f"{label[:40]!r} is not the name of a dataset", line() if callable(line) else line)
+    passed_over[label] += count
 
 
 class Batch(NamedTuple):

@@ -9,7 +9,7 @@ from typing import Any
 import orjson
 
 from models.datasets import Dataset, dataset_named
-from streams.feeds.files.batch import Batch, Log, PassedOver, Unreadable
+from streams.feeds.files.batch import Batch, Log, PassedOver, Unreadable, pass_over
 from streams.feeds.files.spelling import dataset_with, field_name
 
 
@@ -70,7 +70,7 @@ def _batches(document: Any, line_of: Callable[[int], int], passed_over: PassedOv
         if dataset := dataset_named(label):
             by_dataset.setdefault(dataset, []).extend(indices)
         else:
-            passed_over[label[:32]] += len(indices)
+            pass_over(passed_over, label, len(indices), partial(line_of, indices[0]))
     for dataset, indices in by_dataset.items():
         lone = len(rows) == 1 and rows[0] is document
         yield Batch(dataset, [rows[index] for index in indices], partial(_among, line_of, indices), in_array=not lone)

@@ -8,7 +8,7 @@ from functools import lru_cache
 from cashout import Period
 from models.datasets import DATASETS
 from models.fields import iso
-from streams.feeds.files.batch import Batch, PassedOver, Unreadable
+from streams.feeds.files.batch import Batch, PassedOver, Unreadable, pass_over
 from streams.feeds.files.spelling import respell
 from streams.feeds.publication import RawRow
 
@@ -21,7 +21,7 @@ _COLUMNS = {
 }
 
 
-def parse(records: Iterator[tuple[int, list[str]]], delimiter: str, passed_over: PassedOver) -> Iterator[Batch]:
+def parse(records: Iterator[tuple[int, list[str]]], passed_over: PassedOver) -> Iterator[Batch]:
     groups: dict[str, tuple[list[RawRow], list[int]]] = {}
     count: int | None = None
     line = 0
@@ -42,12 +42,12 @@ def parse(records: Iterator[tuple[int, list[str]]], delimiter: str, passed_over:
             lines.append(line)
         else:
             count += 1
-            passed_over[kind[:32]] += 1
+            pass_over(passed_over, kind, 1, line)
     if count is not None:
         raise Unreadable("there is no FTR line: the file is truncated", line)
     for kind, (rows, lines) in groups.items():
         dataset = DATASETS[kind.lower()]
-        yield Batch(dataset, respell(dataset, rows, lines.__getitem__, delimiter), lines.__getitem__)
+        yield Batch(dataset, respell(dataset, rows, lines.__getitem__, None), lines.__getitem__)
 
 
 def _row(kind: str, cells: list[str], line: int) -> RawRow:

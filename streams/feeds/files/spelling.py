@@ -1,6 +1,7 @@
 """Headers, numbers, dates and flags as people and spreadsheets write them, respelt as Insights does."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import date
@@ -37,7 +38,9 @@ def _field_names() -> dict[str, str]:
 @lru_cache(maxsize=1024)
 def field_name(header: str) -> str | None:
     """Elexon's name for a column, whatever its case, spacing and unit."""
-    return _field_names().get(re.sub(r"[(\[].*|[^a-z0-9]", "", header[:200].lower(), flags=re.DOTALL))
+    return _field_names().get(
+        re.sub(r"[(\[].*|[^a-z0-9]", "", unicodedata.normalize("NFKC", header[:200]).lower(), flags=re.DOTALL)
+    )
 
 
 def check_unit(header: str, line: int) -> None:
@@ -58,17 +61,20 @@ _DECORATION = str.maketrans("\u2212", "-", " \u00a0\u202f\u2009'\u2019£")
 class Numbers:
     """Reads a file's numbers. Whether 1,234 has a decimal comma is settled by the file's other numbers."""
 
-    def __init__(self, cells: Iterable[str], delimiter: str) -> None:
+    def __init__(self, cells: Iterable[str], delimiter: str | None) -> None:
+        """With no delimiter, the format has no thousands separators, and any mark is the decimal one."""
         readings = [_readings(cell) for cell in set(cells)]
         point = any(comma is None and point is not None for point, comma in readings)
         comma = any(point is None and comma is not None for point, comma in readings)
         self._mark = "." if point and not comma else "," if comma and not point else None
-        self._usual = None if point or comma else {",": ".", ";": ","}.get(delimiter, ".")
+        self._usual = "" if point or comma else "," if delimiter == ";" else "."
+        if delimiter is None:
+            self._mark, self._usual = None, ".,"
 
     def __call__(self, cell: str) -> float:
         point, comma = _readings(cell)
         if point is not None and comma is not None and point != comma:
-            mark = self._mark or (self._usual if self._usual and self._usual in cell else None)
+            mark = self._mark or next((mark for mark in self._usual if mark in cell), None)
             if mark is None:
                 raise ValueError(f"could be {point:g} or {comma:g}: write numbers with no thousands separator")
             return point if mark == "." else comma
@@ -106,6 +112,10 @@ def read_date(cell: str) -> str:
         if int(clock[2]) not in ((12,) if (clock[5] or "").upper() == "AM" else (0,)) or int(clock[3]):
             raise ValueError("is a time of day, where a date belongs")
         cell = clock[1]
+    # British spreadsheets pad the day and the month, and American ones, which put the month first, do not.
+    unpadded = re.fullmatch(r"([1-9]|1[0-2])/(?!\1/)([1-9]|1[0-2])/\d+", cell)
+    if unpadded and min(len(unpadded[1]), len(unpadded[2])) == 1:
+        raise ValueError("could have the day or the month first: write it as 2022-03-19 or 19/03/2022")
     words = re.findall(r"[a-z]+|[0-9]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", cell[:64].lower()))
     words = [word for word in words if word[:3] not in ("mon", "tue", "wed", "thu", "fri", "sat", "sun")]
     if len(words) == 1 and len(words[0]) == 8:
@@ -143,7 +153,9 @@ def read_flag(cell: str) -> bool:
     return _FLAGS[cell.lower()]
 
 
-def respell(dataset: Dataset, rows: Sequence[RawRow], line_of: Callable[[int], int], delimiter: str) -> list[RawRow]:
+def respell(
+    dataset: Dataset, rows: Sequence[RawRow], line_of: Callable[[int], int], delimiter: str | None
+) -> list[RawRow]:
     """Rows with Elexon's field names, and text turned into the type that each field has."""
     kinds = {name: _kind(schema) for name, schema in dataset.fields.items()}
     named = [{name: cell for key, cell in row.items() if (name := field_name(key)) in kinds and name} for row in rows]
@@ -165,6 +177,8 @@ def respell(dataset: Dataset, rows: Sequence[RawRow], line_of: Callable[[int], i
                     row[name] = None if text.lower() in ("", "null") else readers[kinds[name]](text)
                 except ValueError as error:
                     raise Unreadable(f"{name} {text[:60]!r} {error}", line_of(index)) from error
+            elif isinstance(cell, float) and kinds[name] == "integer" and cell.is_integer():
+                row[name] = int(cell)
     return named
 
 

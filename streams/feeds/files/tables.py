@@ -7,7 +7,7 @@ from itertools import islice
 
 from models.datasets import Dataset, dataset_named
 from streams.feeds.files import legacy
-from streams.feeds.files.batch import Batch, PassedOver, Unreadable
+from streams.feeds.files.batch import Batch, PassedOver, Unreadable, pass_over
 from streams.feeds.files.spelling import check_unit, dataset_with, field_name, respell
 from streams.feeds.publication import RawRow
 
@@ -25,7 +25,9 @@ def parse(text: str, passed_over: PassedOver) -> Iterator[Batch]:
             is_legacy = cells[0].upper() == "HDR"
             if len(cells) > 1 and (is_legacy or _is_header(cells)):
                 records = islice(_records(text, delimiter, strict=True), position, None)
-                return (legacy.parse if is_legacy else _parse_table)(records, delimiter, passed_over)
+                return (
+                    legacy.parse(records, passed_over) if is_legacy else _parse_table(records, delimiter, passed_over)
+                )
     raise Unreadable("it is not Insights JSON or CSV, a Portal download, legacy BMRS CSV or a TIBCO archive", 1)
 
 
@@ -67,9 +69,7 @@ def _parse_table(records: Records, delimiter: str, passed_over: PassedOver) -> I
             rows, lines = groups.setdefault(dataset, ([], []))
             rows.append(row)
             lines.append(line)
-        elif row["dataset"]:
-            passed_over[row["dataset"][:32]] += 1
         else:
-            raise Unreadable("dataset is empty", line)
+            pass_over(passed_over, row["dataset"], 1, line)
     for dataset, (rows, lines) in groups.items():
         yield Batch(dataset, respell(dataset, rows, lines.__getitem__, delimiter), lines.__getitem__)

@@ -73,7 +73,7 @@ _LEVEL_KEYS = {"FPN": "VP", "BOD": "VB", "BOALF": "VA"}
 
 def parse(text: str, passed_over: PassedOver) -> Iterator[Batch]:
     for batch in _batches(text, passed_over):
-        yield batch._replace(rows=respell(batch.dataset, batch.rows, batch.line_of, ","))
+        yield batch._replace(rows=respell(batch.dataset, batch.rows, batch.line_of, None))
 
 
 def _batches(text: str, passed_over: PassedOver) -> Iterator[Batch]:
