@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
+from cashout.rules import FIRST_DAY
 from models import balancing, published, supplementary
-from models.facts import Key, Slot, Update, Value
+from models.facts import STANDING, Key, Slot, Update, Value, slot_of
 from models.row import Delivery, Row
 from models.settlement import rows as settlement
 
@@ -96,6 +97,9 @@ class Sorted(NamedTuple):
     problems: list[Problem]
 
 
+_FIRST_SLOT = slot_of(FIRST_DAY, 1)
+
+
 def sort_rows(dataset: Dataset, rows: Sequence[object], delivery: Delivery) -> Sorted:
     """One publication's good rows as facts for each period, and what is wrong with the others."""
     periods: defaultdict[Slot, dict[Key, Value]] = defaultdict(dict)
@@ -112,7 +116,11 @@ def sort_rows(dataset: Dataset, rows: Sequence[object], delivery: Delivery) -> S
         if contradicts:
             problems.append(Problem(index, "it contradicts an earlier row that was published with it"))
     stamp = delivery.published_at
-    updates = {slot: Update(dataset.name, stamp, list(facts.items())) for slot, facts in periods.items()}
+    updates = {
+        slot: Update(dataset.name, stamp, list(facts.items()))
+        for slot, facts in periods.items()
+        if not STANDING < slot < _FIRST_SLOT
+    }
     return Sorted(updates, sorted(problems))
 
 

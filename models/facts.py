@@ -104,6 +104,9 @@ class Facts:
         known = self._datasets.get(dataset, {}).get(subject, {})
         return [Fact(stamp, key, value) for key, (stamp, value) in known.items()]
 
+    def count_about(self, dataset: str, subject: object) -> int:
+        return len(self._datasets.get(dataset, {}).get(subject, ()))
+
     def of(self, dataset: str) -> list[Fact]:
         return [fact for subject in self.subjects(dataset) for fact in self.about(dataset, subject)]
 

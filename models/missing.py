@@ -10,6 +10,7 @@ from models.unit import Unit
 
 QUIET_SECONDS = 600
 """Acceptances come every few seconds, so none for this long before a period's end means a silent feed."""
+MOST_UNITS = 1000
 
 
 def missing(
@@ -24,13 +25,14 @@ def missing(
         "LOLPDRM": needs_lolp and not has_lolp,
         "TLM": _rests_on_unknown_losses(stack, units),
     }
-    by_unit = (
+    by_unit = sorted(
         f"{dataset}:{name.removeprefix(UNNAMED)}" for name, unit in units.items() for dataset in unit.accepted.lacks
     )
     return [
-        *_absent(facts, "mid", "netbsad", "disbsad", "boalf"),
+        *_absent(facts, "mid", "netbsad", "disbsad", "boalf", "pn", "bod"),
         *(want for want, wanted in wants.items() if wanted),
-        *sorted(by_unit),
+        *by_unit[:MOST_UNITS],
+        *([f"{len(by_unit) - MOST_UNITS} more units"] if len(by_unit) > MOST_UNITS else []),
     ]
 
 

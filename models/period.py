@@ -46,6 +46,7 @@ class PeriodState:
         self.facts = Facts()
         self._standing = Standing(standing, self.period.day)
         self._units: dict[str, Unit] = {}
+        self._named: dict[str, str] | None = None
         self._adjustments: list[Action] | None = None
 
     def apply(self, update: Update) -> Update:
@@ -55,11 +56,13 @@ class PeriodState:
             self._adjustments = None
         elif news.dataset == "storwindow":
             self.forget_units()
-        elif self._units and news.dataset in _BY_UNIT:
-            for key, _ in news.facts:
-                if key[0].startswith(UNNAMED):  # it could be any unit
-                    self.forget_units()
-                self._units.pop(key[0], None)
+        elif news.dataset in _BY_UNIT:
+            self._named = None
+            touched = {key[0] for key, _ in news.facts} if self._units else set()
+            if any(subject[0] == UNNAMED for subject in touched):
+                touched |= {name for name, unit in self._units.items() if not touched.isdisjoint(unit.names)}
+            for subject in touched:
+                self._units.pop(subject, None)
         return news
 
     def forget_units(self) -> None:
@@ -103,7 +106,7 @@ class PeriodState:
         units = {}
         for subject in self.facts.subjects("boalf"):
             name = self.elexon_id(subject)
-            if name[0] == UNNAMED or name not in self._units:
+            if name not in self._units:
                 self._units[name] = self._unit(name)
             units[name] = self._units[name]
         return units
@@ -139,15 +142,17 @@ class PeriodState:
             return subject
         if listed := self._standing.elexon_id(subject):
             return listed
-        rows = (fact for dataset in ("boalf", "pn", "bod") for fact in self.facts.of(dataset))
-        named = (key[0] for _, key, value in rows if value and value[2] == subject[1:] and key[0] != subject)
-        return min(named, default=subject)
+        if self._named is None:
+            rows = (fact for dataset in ("boalf", "pn", "bod") for fact in self.facts.of(dataset))
+            links = {(key[0], value[2]) for _, key, value in rows if value and value[2] and key[0][0] != UNNAMED}
+            self._named = {UNNAMED + other: unit for unit, other in sorted(links)}
+        return self._named.get(subject, subject)
 
     def _unit(self, name: str) -> Unit:
         names = self.names_of(name)
         accepted = unit_volumes(self.facts, names, self.slot * PERIOD_SECONDS)
         if not accepted.volumes:
-            return Unit(accepted, [], has_loss_data=True)
+            return Unit(names, accepted, [], has_loss_data=True)
         given = about(self.facts, "tlm", names)
         multiplier = max(given).value[0] if given else self._standing.loss_multiplier(name, self.rules)
         windows = [fact.value[0] for fact in self.facts.of("storwindow")]
@@ -159,7 +164,7 @@ class PeriodState:
             loss_multiplier=multiplier or 1.0,
             in_stor_window=any(windows) or not windows,
         )
-        return Unit(accepted, actions, has_loss_data=multiplier is not None)
+        return Unit(names, accepted, actions, has_loss_data=multiplier is not None)
 
     def _demand_control(self) -> list[Action]:
         latest = {fact.key[:3]: fact for fact in sorted(self.facts.of("dci"), key=lambda fact: fact.key[3:])}

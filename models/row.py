@@ -53,7 +53,7 @@ class UnitRow(Row):
 
 def seconds(name: str, instant: datetime) -> float:
     since_1970 = instant.timestamp()
-    if not EARLIEST - DAY <= since_1970 <= LATEST:
+    if not EARLIEST - 2 * DAY <= since_1970 <= LATEST:
         raise ValueError(f"{name} {instant.isoformat()} is outside {FIRST_DAY} to {LAST_DAY}")
     return since_1970
 
@@ -67,12 +67,9 @@ def span(time_from: datetime, time_to: datetime, longest: float = DAY) -> tuple[
     return start, end
 
 
-_FIRST_SLOT = slot_of(FIRST_DAY, 1)
-
-
 def slots_between(start: float, end: float) -> range:
     """The periods that a stretch of time overlaps."""
-    return range(max(int(start // PERIOD_SECONDS), _FIRST_SLOT), -int(-end // PERIOD_SECONDS))
+    return range(int(start // PERIOD_SECONDS), -int(-end // PERIOD_SECONDS))
 
 
 def slots_of_day(day: date) -> range:

@@ -23,6 +23,7 @@ class UnitVolumes(NamedTuple):
 
 
 class Unit(NamedTuple):
+    names: Sequence[str]
     accepted: UnitVolumes
     actions: list[Action]
     has_loss_data: bool

@@ -1,12 +1,12 @@
 """Annex T-1 6-16: the steps that lead from the Initial Ranked Sets to the Final Ranked Set."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from math import fsum, inf
 from typing import NamedTuple
 
-from cashout.stack.actions import Kind
+from cashout.stack.actions import Action, Kind
 from cashout.stack.ranking import RankedAction, RankedSets, by_rank, rank_of, shares
 from cashout.volumes.accepted import DUST
 
@@ -14,15 +14,22 @@ from cashout.volumes.accepted import DUST
 def tag_de_minimis(ranked: RankedSets, dmat: float) -> None:
     """T-1 6: an Offer or Bid is judged by its pair's total over all acceptances, and any other action alone."""
     for side in ranked:
-        judged_together: defaultdict[object, list[RankedAction]] = defaultdict(list)
-        for index, row in enumerate(side):
-            action = row.action
-            of_a_pair = action.kind is Kind.ACCEPTANCE and action.pair is not None
-            judged_together[(action.id, action.pair) if of_a_pair else index].append(row)
-        for rows in judged_together.values():
-            if abs(fsum([row.action.volume for row in rows])) >= dmat - DUST:
-                for row in rows:
-                    row.after_de_minimis = row.action.volume
+        small = [row for row in side if abs(row.action.volume) < dmat - DUST]
+        units = {row.action.id for row in small}
+        totals = _totals_by_pair(row.action for row in side if row.action.id in units)
+        for row in side:
+            row.after_de_minimis = row.action.volume
+        for row in small:
+            if row.action.kind is not Kind.ACCEPTANCE or totals.get((row.action.id, row.action.pair), 0) < dmat - DUST:
+                row.after_de_minimis = 0.0
+
+
+def _totals_by_pair(actions: Iterable[Action]) -> dict[tuple[str, int | None], float]:
+    volumes: defaultdict[tuple[str, int | None], list[float]] = defaultdict(list)
+    for action in actions:
+        if action.kind is Kind.ACCEPTANCE and action.pair is not None:
+            volumes[action.id, action.pair].append(action.volume)
+    return {pair: abs(fsum(parts)) for pair, parts in volumes.items()}
 
 
 def tag_arbitrage(ranked: RankedSets) -> None:

@@ -49,10 +49,17 @@ class PeriodReader:
             f"there is no {name.upper()}" for name in ("pn", "disbsad", "netbsad") if not self._facts.has(name)
         ]
 
+        self.defaults = [f"there is no {name.upper()}" for name in ("boalf", "mid") if not self._facts.has(name)]
+        """What is absent but does not stop the run."""
+
     def inputs(self) -> PeriodInputs:
         state = self._state
         accepted = state.units()
+        if any(unit.accepted.volumes for unit in accepted.values()) and not self._facts.has("bod"):
+            self.faults.append("there is no BOD")
+        self._check_readings_agree()
         for name, unit in accepted.items():
+            self.defaults += [f"{name.removeprefix(UNNAMED)} lacks {dataset}" for dataset in unit.accepted.lacks]
             if name in self._units:
                 self._units[name].accepted = unit.accepted.volumes
             elif unit.accepted.volumes and not unit.actions:  # an RR Schedule, which the library would not see
@@ -69,6 +76,9 @@ class PeriodReader:
             unit_inputs.supplier_delivered = {**unit_inputs.supplier_delivered, supplier: volume}
         for unit_inputs, (start, _), terms in self._rows("rractivation"):
             unit_inputs.activations = [*unit_inputs.activations, Activation(start, *terms)]
+        for name, unit_inputs in self._units.items():
+            if not unit_inputs.activations and any(each.acceptance.rr_schedule for each in unit_inputs.accepted):
+                self.defaults.append(f"{name} has an RR Schedule and no activation")
         contracts = _as_of(self._run, self._facts.of("contract"))
         return PeriodInputs(
             state.rules,
@@ -78,6 +88,12 @@ class PeriodReader:
             {Account(party, flag == "P"): exact(volume) for (party, flag), (volume,) in contracts},
             self._interconnectors(),
         )
+
+    def _check_readings_agree(self) -> None:
+        demands = {key: value[0] for _, key, value in self._facts.of("demand") if key[-1] <= self._run}
+        for _, key, value in self._facts.of("b1610") if demands else ():
+            if demands.get(key, value[0]) != value[0]:
+                self.faults.append(f"{key[0]} has a B1610 and a DEMAND reading that differ")
 
     def _notified(self, unit: str) -> Decimal:
         return exact(energy(over_period(profile(about(self._facts, "pn", self._state.names_of(unit))))))

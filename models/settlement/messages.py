@@ -52,6 +52,7 @@ class Statement(Charges, _Addressed):
     """One party's Trading Charges for a day (T5.3). The charges have the Code's signs, and are in £."""
 
     periods: int = Field(description="How many of the day's periods it covers")
+    missing: list[str] = Field(default=[], description="On the last line: absent data for which a default stood in")
     previous_run_type: RunType | None = None
     change: Charges | None = Field(default=None, description="This run less the previous one")
     schema_version: Literal[1] = SCHEMA_VERSION

@@ -2,14 +2,22 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
+from typing import NamedTuple
 
 from cashout import Period, periods_of
 from cashout.charges import DayBook, InvalidData, PeriodCharges, settle_period
 from models.facts import slot_of
 from models.ledger import Ledger
+from models.missing import MOST_UNITS
 from models.settlement.inputs import BY_RUN, PeriodReader, registrations
 from models.settlement.messages import SYSTEM_OPERATOR_LINE, Statement
 from models.settlement.rows import RUN_TYPES, RunType
+
+
+class Settled(NamedTuple):
+    period: Period
+    charges: PeriodCharges
+    defaults: Sequence[str]
 
 
 def runs_with_data(ledger: Ledger, day: date) -> list[RunType]:
@@ -18,9 +26,7 @@ def runs_with_data(ledger: Ledger, day: date) -> list[RunType]:
     return [run_type for run, run_type in enumerate(RUN_TYPES) if run in runs]
 
 
-def settled_periods(
-    ledger: Ledger, day: date, run_type: RunType, only: Sequence[Period] = ()
-) -> Iterator[tuple[Period, PeriodCharges]]:
+def settled_periods(ledger: Ledger, day: date, run_type: RunType, only: Sequence[Period] = ()) -> Iterator[Settled]:
     """At the end it raises InvalidData, naming each fault once with the periods in which it lies."""
     registered = registrations(ledger.standing, day)
     states = [ledger.state(slot_of(day, period.number)) for period in only or periods_of(day)]
@@ -36,25 +42,30 @@ def settled_periods(
         except InvalidData as invalid:
             reader.faults += invalid.faults
         else:
-            yield state.period, charges
+            yield Settled(state.period, charges, reader.defaults)
         for fault in dict.fromkeys(reader.faults):
             faults.setdefault(fault, []).append(state.period.number)
     if faults:
-        raise InvalidData([f"{fault} ({_in_periods(numbers)})" for fault, numbers in faults.items()])
+        raise InvalidData(_with_periods(faults))
 
 
-def _in_periods(numbers: Sequence[int]) -> str:
-    return (
-        f"period {numbers[0]}" if len(numbers) == 1 else f"{len(numbers)} periods, from {numbers[0]} to {numbers[-1]}"
-    )
+def _with_periods(remarks: dict[str, list[int]]) -> list[str]:
+    return [
+        f"{remark} (period {numbers[0]})"
+        if len(numbers) == 1
+        else f"{remark} ({len(numbers)} periods, from {numbers[0]} to {numbers[-1]})"
+        for remark, numbers in remarks.items()
+    ]
 
 
 def statements(ledger: Ledger, day: date, run_type: RunType, only: Sequence[Period] = ()) -> list[Statement]:
     """A line for each party, and last the System Operator's."""
-    book, count = DayBook(), 0
-    for _, charges in settled_periods(ledger, day, run_type, only):
-        book.add(charges)
+    book, count, defaults = DayBook(), 0, dict[str, list[int]]()
+    for settled in settled_periods(ledger, day, run_type, only):
+        book.add(settled.charges)
         count += 1
+        for default in settled.defaults:
+            defaults.setdefault(default, []).append(settled.period.number)
     shared = {"settlementDate": day, "settlementRunType": run_type, "periods": count}
     paid = book.system_operator_cashflow()
     lines = [
@@ -67,6 +78,7 @@ def statements(ledger: Ledger, day: date, run_type: RunType, only: Sequence[Peri
         "role": "system-operator",
         "systemOperatorCashflow": paid,
         "netCredit": -paid,
+        "missing": sorted(_with_periods(defaults))[:MOST_UNITS],
     }
     try:
         return [Statement.model_validate(shared | line) for line in (*lines, last)]

@@ -66,7 +66,7 @@ class Agents:
 
     async def _run_agent(self, stream: StreamT[bytes]) -> None:
         async for event in stream.events():
-            self.runs.requests.put_nowait(event.message)
+            await self.runs.accept(event.message)
 
     async def send_stacks(self) -> None:
         while True:
@@ -129,7 +129,7 @@ def _faust_app(settings: Settings) -> App:
         stream_recovery_delay=0,
         consumer_auto_offset_reset="earliest",
         consumer_max_fetch_size=256 * 1024,
-        broker_max_poll_records=32,
+        broker_max_poll_records=1000,
         broker_session_timeout=settings.session_timeout_seconds,
         broker_heartbeat_interval=1,
         broker_rebalance_timeout=30,

@@ -4,7 +4,7 @@ It does no I/O beyond writing to a table. Its caller keeps the delivery guarante
 waiting for the broker after each step: `publish`, send the records, `tidy`, `sweep`, commit the offset.
 """
 
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Iterator
 
 from models.control import Cause
@@ -20,6 +20,7 @@ from streams.settings import Settings
 
 FACT_LIMIT = 400_000
 """For one period. Today's market gives it about 8,000."""
+UNIT_LIMIT = 1000
 STACK_INTERVAL = 1.0
 _PAGES_IN_MEMORY = 16
 
@@ -60,7 +61,7 @@ class Book:
         self.offset = max(self.offset, offset)
         event = decode(value)
         if isinstance(event, Tick):
-            self._close(event.time)
+            self._close(event.time, offset)
             return
         try:
             self._apply(event)
@@ -87,9 +88,11 @@ class Book:
         page.apply(update, origin.timestamp)
         self._changed.add(slot)
 
-    def _close(self, clock: float) -> None:
+    def _close(self, clock: float, offset: int) -> None:
         for slot, page in self._pages.items():
-            if page.may_close and slot >= self._floor and self._settings.closes_at(slot) <= clock:
+            # A tick that is being replayed must not close a period on rows that came after it.
+            due = self._settings.closes_at(slot) <= clock and page.journal.offset <= offset
+            if page.may_close and slot >= self._floor and due:
                 page.may_close, page.closed = False, self._open(slot).state.has_own_data
                 self._changed.add(slot)
         self._floor = max(self._floor, self._settings.first_kept(clock))
@@ -163,3 +166,7 @@ class Book:
 def _check_room(facts: Facts, update: Update, name: str) -> None:
     if facts.count + len(update.facts) > FACT_LIMIT:
         raise Refusal(Cause.TOO_LARGE, f"{name} would hold more than {FACT_LIMIT:,} rows")
+    if update.dataset in ("boalf", "pn", "bod"):  # a unit's volumes cost the square of its rows
+        for unit, rows in Counter(key[0] for key, _ in update.facts).items():
+            if rows + facts.count_about(update.dataset, unit) > UNIT_LIMIT:
+                raise Refusal(Cause.TOO_LARGE, f"{unit.strip()} would have more than {UNIT_LIMIT:,} rows in {name}")

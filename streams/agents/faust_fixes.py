@@ -37,7 +37,14 @@ class CarefulConsumer(Consumer):
     async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
         """Fault 2: a copy."""
         async with self._polling:
-            return await super()._getmany(set(active_partitions), 0.2) if active_partitions else {}
+            fetched = await super()._getmany(set(active_partitions), 0.2) if active_partitions else {}
+        return {tp: self._restore(records) if self._is_changelog_tp(tp) else records for tp, records in fetched.items()}
+
+    def _restore(self, changelog: list[Any]) -> list[Any]:
+        """Faust's recovery takes 0.2 ms a record, and needs only the last of a batch to know how far it has got."""
+        for table in self.app.tables.values():
+            table.restore(changelog)
+        return changelog[-1:]
 
     async def _wait_next_records(self, timeout: float) -> Any:
         while not self._active_partitions:  # Faust would sleep for a whole second
@@ -89,11 +96,21 @@ class PeriodTable(faust.Table):  # type: ignore[type-arg]
         while self._unconfirmed:
             await self._unconfirmed.pop()
 
+    def restore(self, changelog: Iterable[Any]) -> None:
+        entries = self.data.data
+        for record in changelog:
+            if record.value is None:
+                entries.pop(record.key, None)
+            else:
+                entries[record.key] = record.value
+
+    def apply_changelog_batch(self, batch: object) -> None:
+        """`restore` has had these already."""
+
     def keep_only(self, partitions: set[int]) -> None:
-        """Faust forgets a lost partition's recovered keys, but not those that this worker wrote."""
+        """Faust would keep the keys of a partition that has gone to another worker."""
         store: Any = self.data
         store.data = {key: value for key, value in store.data.items() if partition_of(key) in partitions}
-        store._key_partition.clear()
 
 
 class Tables(faust.tables.TableManager):

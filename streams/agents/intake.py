@@ -7,13 +7,15 @@ import orjson
 from pydantic import ValidationError
 
 from cashout.calendar import PERIOD_SECONDS
+from cashout.rules import FIRST_DAY
 from models.control import Cause, Clock
 from models.datasets import DATASETS, Dataset, Problem, Use, dataset_named, explain, sort_rows
 from models.facts import NANOSECONDS, STANDING, Slot, period_of
-from models.fields import Message
+from models.fields import EARLIEST, Message
 from models.row import DAY, Delivery
+from streams import json_text
 from streams.agents.events import Arrival, Origin, encode_arrival
-from streams.agents.letters import RECORD_BYTES, Refusal, dead_letter, published_at
+from streams.agents.letters import RECORD_BYTES, RECORD_PERIODS, Refusal, dead_letter, published_at
 from streams.kafka.clients import Outgoing
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics, archive_partition
@@ -26,7 +28,7 @@ def parse(record: Record) -> Any:
     if len(record.value) > RECORD_BYTES:
         raise Refusal(Cause.TOO_LARGE, f"it has {len(record.value):,} bytes, and the limit is {RECORD_BYTES:,}")
     try:
-        return orjson.loads(record.value)
+        return json_text.loads(record.value)
     except orjson.JSONDecodeError as error:
         raise Refusal(Cause.NOT_JSON, str(error)) from error
 
@@ -40,6 +42,8 @@ def parse_as(model: type[M], record: Record) -> M:
 
 def read_clock(record: Record, settings: Settings, now: float) -> Clock:
     clock = parse_as(Clock, record)
+    if clock.time.timestamp() < EARLIEST:
+        raise Refusal(Cause.WRONG_SHAPE, f"the clock is before {FIRST_DAY}")
     if clock.time.timestamp() > now + settings.horizon_days * DAY:
         raise Refusal(Cause.TOO_EARLY, f"the clock is more than {settings.horizon_days:g} days ahead")
     return clock
@@ -70,6 +74,8 @@ class Intake:
             raise Refusal(Cause.BAD_HEADER, f"its publication time is {too_early}")
         rows = value if isinstance(value, list) else [value]
         updates, problems = sort_rows(dataset, _own(dataset, rows), Delivery(stamp, isinstance(value, list)))
+        if len(updates) > RECORD_PERIODS and dataset.use is not Use.COMPARISON:
+            raise Refusal(Cause.TOO_LARGE, f"it reaches {len(updates):,} periods, and the limit is {RECORD_PERIODS:,}")
         origin = Origin(record.topic, record.partition, record.offset, record.timestamp)
         early = [slot for slot in updates if slot * PERIOD_SECONDS > horizon]
         for slot in sorted(updates.keys() - early):

@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 RECORD_BYTES = 4 * 2**20
 """The largest input record, after decompression."""
+RECORD_PERIODS = 5000
 
 
 class Refusal(Exception):

@@ -1,20 +1,23 @@
 """One period in the worker: its state, its journal, and what it has to publish."""
 
+import logging
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from typing import NamedTuple
 
 import orjson
+from aiokafka.codec import zstd_encode
 
 from models.facts import Facts, Slot, Update
 from models.period import PeriodState, Result
 from models.results import Price, PriceAgainstNiv, stack_rows
 from streams.agents.journal import Head, Journal, digest
-from streams.kafka.clients import Outgoing
-from streams.kafka.topics import Topics
+from streams.kafka.clients import LARGEST_MESSAGE, Outgoing
+from streams.kafka.topics import INPUT_AT, Topics
 
-INPUT_AT = "input-at"
-"""A price's header: the timestamp, in milliseconds, of the oldest input that it is the first to reflect."""
+log = logging.getLogger(__name__)
+
+_BROKER_LIMIT = 1_000_000
 _NEVER = datetime.fromtimestamp(0, UTC)
 
 
@@ -31,7 +34,12 @@ class Edition(NamedTuple):
     def stack_records(self, topics: Topics) -> Iterator[Outgoing]:
         # An empty stack has no row to carry these.
         headers = [("sequence", b"%d" % self.price.sequence), ("schemaVersion", b"%d" % self.price.schema_version)]
-        yield Outgoing(topics.stacks, self._key, orjson.dumps(stack_rows(self.result, self.price)), headers)
+        rows = stack_rows(self.result, self.price)
+        stack = orjson.dumps(rows)
+        if len(stack) > LARGEST_MESSAGE or (len(stack) > _BROKER_LIMIT and len(zstd_encode(stack)) > _BROKER_LIMIT):
+            log.error("The stack for %s is left out: its %d rows would not fit a message", self.price.period, len(rows))
+            stack, headers = b"[]", [*headers, ("rows-left-out", b"%d" % len(rows))]
+        yield Outgoing(topics.stacks, self._key, stack, headers)
         yield Outgoing(topics.against_niv, self._key, PriceAgainstNiv.of(self.result, self.price).encode())
 
     @property

@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from contextlib import suppress
 
 from faust.types import Message
 
@@ -10,6 +11,7 @@ from streams.agents.delivery import Lane
 from streams.agents.events import TICK_KEY, Origin
 from streams.agents.faust_fixes import PeriodTable
 from streams.agents.letters import Refusal, dead_letter
+from streams.errors import Failure
 from streams.kafka.clients import Outgoing
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Record
@@ -78,5 +80,11 @@ class Periods:
         if origin == self._last_refused:  # one record can reach many periods
             return []
         self._last_refused = origin
-        record = await asyncio.to_thread(self._offsets.record, (origin.topic, origin.partition), origin.offset)
+        record = None
+        for _ in range(4):  # as long as a write would wait for the broker
+            with suppress(Failure):
+                record = await asyncio.to_thread(self._offsets.record, (origin.topic, origin.partition), origin.offset)
+                break
+        if record is None:
+            refusal = Refusal(refusal.cause, f"{refusal.detail}. Its original bytes could not be read back")
         return [dead_letter(record or Record(*origin, None, b"", {}), refusal, self._topics)]

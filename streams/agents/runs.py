@@ -5,7 +5,9 @@ import asyncio
 from faust.types import Message
 
 from models.control import Cause
+from models.settlement.messages import RunRequest
 from streams.agents.delivery import Lane, as_record
+from streams.agents.intake import parse_as
 from streams.agents.letters import Refusal, dead_letter
 from streams.kafka.topics import Topics
 from streams.processes import cashout_command, child
@@ -18,12 +20,23 @@ class Runs:
     def __init__(self, lane: Lane, settings: Settings) -> None:
         self._lane, self._settings = lane, settings
         # A run waits for intake, so a request must never hold up the consumer that they share.
-        self.requests = asyncio.Queue[Message]()
+        self._waiting = asyncio.Queue[Message]()
+
+    async def accept(self, message: Message) -> None:
+        """Junk is queued too, with no value, so that offsets are committed in order."""
+        record = as_record(message)
+        try:
+            message.value = parse_as(RunRequest, record).encode()
+        except Refusal as refusal:
+            message.value = None
+            async with self._lane.step():
+                await self._lane.send([dead_letter(record, refusal, Topics(self._settings.prefix))])
+        self._waiting.put_nowait(message)
 
     async def serve(self) -> None:
         while True:
-            message = await self.requests.get()
-            status = None
+            message = await self._waiting.get()
+            status = None if message.value else 0
             for attempt in range(_ATTEMPTS):
                 if status != 0 and self._lane.owns(message):
                     await asyncio.sleep(attempt * 5)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 @with_feed
 @options.listening(8000, "For the page and the API. 0 picks a free one.")
 @options.output_format()
-@options.with_settings(kafka="", clock="data")
+@options.with_settings(kafka="")
 def run(settings: Settings, feed: "Feed", host: str, port: int, output_format: str) -> None:
     """Run the whole system here: a broker, a worker, a feed and the web server.
 
@@ -34,7 +34,7 @@ def run(settings: Settings, feed: "Feed", host: str, port: int, output_format: s
     from streams.system import System
 
     if feed.source in ("files", "simulated"):  # their dates are the user's own choice
-        settings = replace(settings, horizon_days=36500)
+        settings = replace(settings, clock="data", horizon_days=36500)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with System(settings, feed, host, _choose_port(host, port)) as system:

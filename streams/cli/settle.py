@@ -54,6 +54,8 @@ def _print_statements(lines: Sequence[Statement], output_format: str) -> None:
     if output_format == "csv":  # a cell cannot hold the whole change
         rows = [row | {"change": row["change"] and row["change"]["netCredit"]} for row in rows]
     Printer(output_format, _STATEMENT_COLUMNS).print_all(rows)
+    if lines[-1].missing:
+        say(f"Warning: defaults stood in where {shorten(lines[-1].missing, 8)}.")
     if lines[-1].previous_run_type:
         say(f"The change is from the {lines[-1].previous_run_type} run.")
 
@@ -132,7 +134,7 @@ def _read_statements(path: Path) -> list[Statement]:
 
 
 def _entries(ledger: Ledger, day: date, run_type: RunType, periods: Sequence[Period], party: str) -> Iterator[Json]:
-    for settled, charges in settled_periods(ledger, day, run_type, periods):
+    for settled, charges, _ in settled_periods(ledger, day, run_type, periods):
         own = (entry for entry in charges.entries if entry.party == party)
         for _, charge, unit, volume, amount in sorted(own, key=lambda entry: entry.unit or "~"):
             yield {

@@ -43,8 +43,9 @@ class Offsets:
     def partitions(self, *topics: str) -> list[Partition]:
         return [(topic, number) for topic in topics for number in range(self._counts[topic])]
 
-    def ends(self, partitions: Iterable[Partition]) -> dict[Partition, int]:
-        return self._list(partitions, OffsetSpec.latest())  # type: ignore[no-untyped-call]
+    def ends(self, partitions: Iterable[Partition], *, readable: bool = True) -> dict[Partition, int]:
+        """What lies behind an open transaction is written, but not yet readable."""
+        return self._list(partitions, OffsetSpec.latest(), readable)  # type: ignore[no-untyped-call]
 
     def since(self, partitions: Iterable[Partition], instant: float) -> dict[Partition, int]:
         """The first offsets written at or after a time."""
@@ -82,12 +83,13 @@ class Offsets:
 
     def wait_for_workers(self, partitions: Iterable[Partition], meanwhile: Callable[[], None]) -> None:
         """Return once the workers have dealt with everything that the partitions hold now."""
-        ends, checked = self.ends(partitions), time.monotonic()
+        ends, checked = self.ends(partitions, readable=False), time.monotonic()
         while ends := {partition: end for partition, end in ends.items() if end}:
             committed = self.committed(ends)
             ends = {partition: end for partition, end in ends.items() if committed[partition] < end}
             if ends and time.monotonic() - checked > 2:
-                ends = {partition: ends[partition] for partition in self._waiting(committed, ends)}
+                blocked = [partition for partition, end in self.ends(ends).items() if end < ends[partition]]
+                ends = {partition: ends[partition] for partition in (*blocked, *self._waiting(committed, ends))}
                 checked = time.monotonic()
             if ends:
                 meanwhile()
@@ -98,13 +100,14 @@ class Offsets:
         oldest = self._peek.first_from({each: committed[each] for each, end in ends.items() if committed[each] < end})
         return {partition: record for partition, record in oldest.items() if record.offset < ends[partition]}
 
-    def _list(self, partitions: Iterable[Partition], spec: OffsetSpec) -> dict[Partition, int]:
+    def _list(self, partitions: Iterable[Partition], spec: OffsetSpec, readable: bool = True) -> dict[Partition, int]:
         asked = {TopicPartition(*partition): spec for partition in partitions}
+        isolation = IsolationLevel.READ_COMMITTED if readable else IsolationLevel.READ_UNCOMMITTED
 
         def ask() -> dict[Partition, int]:
             # A client that has failed is not used again: after a broker's restart it keeps a stale leader epoch.
             admin, self._admin = self._admin or AdminClient(self._config), None
-            answers = admin.list_offsets(asked, isolation_level=IsolationLevel.READ_COMMITTED, request_timeout=TIMEOUT)
+            answers = admin.list_offsets(asked, isolation_level=isolation, request_timeout=TIMEOUT)
             found = {(each.topic, each.partition): answer.result().offset for each, answer in answers.items()}
             self._admin = admin
             return found

@@ -13,6 +13,8 @@ from streams.errors import Failure
 from streams.kafka.clients import TIMEOUT, config
 from streams.settings import Settings
 
+INPUT_AT = "input-at"
+"""A price's header: the timestamp, in milliseconds, of the oldest input that it is the first to reflect."""
 _HOUR = 3_600_000
 _DAY = 24 * _HOUR
 ARCHIVE_PARTITIONS = 17

@@ -12,9 +12,10 @@ import orjson
 
 from cashout.calendar import PERIOD_SECONDS, Period
 from models.control import Clock
-from models.facts import Slot, slot_of
+from models.facts import NANOSECONDS, Slot, slot_of
 from models.published import PublishedPrice
 from models.results import Price, PriceAgainstNiv
+from models.row import DAY
 from streams.agents.intake import parse, read_clock
 from streams.agents.letters import Refusal, published_at
 from streams.kafka.records import Record
@@ -100,11 +101,13 @@ class Board:
         return Change(stack=slot)
 
     def _take_published(self, record: Record) -> Change:
-        value, scored = parse(record), []
+        value, scored, stamp = parse(record), [], published_at(record)
+        horizon = time.time() + self._settings.horizon_days * DAY
         for row in value if isinstance(value, list) else [value]:
             try:
                 price = PublishedPrice.model_validate(row)
-                scored += [price.slot] * self.scorecard.add_theirs(price, published_at(record))
+                if max(price.slot * PERIOD_SECONDS, stamp / NANOSECONDS) <= horizon:
+                    scored += [price.slot] * self.scorecard.add_theirs(price, stamp)
             except ValueError:
                 continue  # intake has sent it to the dead letters
         return Change(scored=scored)

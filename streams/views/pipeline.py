@@ -7,10 +7,9 @@ from typing import NamedTuple
 import orjson
 
 from models.datasets import LIVE_DATASETS
-from streams.agents.page import INPUT_AT
 from streams.kafka.offsets import Lag, Offsets
 from streams.kafka.records import Partition, Record
-from streams.kafka.topics import Topics
+from streams.kafka.topics import INPUT_AT, Topics
 
 
 class Pipeline(NamedTuple):

@@ -253,8 +253,28 @@ def test_no_rows_is_an_answer_and_a_time_out_or_a_retry_after_date_is_not():
 def test_a_window_that_cuts_an_acceptance_or_comes_back_empty_withdraws_nothing():
     rows, changes = R.boalf("T_A", 1, [(0, 0), (10, 50), (20, 0)]), AcceptanceChanges()
     start = R.period.start.timestamp()
-    assert changes.among(rows, start, start + HOUR) == rows
-    assert changes.among(rows[1:], start + 300, start + HOUR) == changes.among([], start, start + HOUR) == []
+    assert changes.among(rows, start, start + HOUR, 0) == rows
+    assert changes.among(rows[1:], start + 300, start + HOUR, 0) == changes.among([], start, start + HOUR, 0) == []
+
+
+def test_after_a_restart_an_acceptance_that_changed_meanwhile_goes_as_an_amendment():
+    rows, changes = R.boalf("T_A", 1, [(0, 0), (10, 50), (20, 0)]), AcceptanceChanges()
+    changes.remember(rows)
+    start = R.period.start.timestamp()
+    assert changes.among(rows[:1], start, start + HOUR, 0) == [rows[0] | {"amendmentFlag": "UPD"}]
+
+
+@pytest.mark.parametrize(("broken", "closes"), [("DCI", True), ("LOLPDRM", True), ("MID", False)])
+def test_one_broken_endpoint_and_slow_replies_stop_neither_the_other_polls_nor_the_heartbeat(broken, closes):
+    start = R.period.start.timestamp()
+    timer, sender, beats = VirtualTimer(start, until=start + HOUR), Recorder(), []
+    sender.vouch_for = lambda time: beats.append((timer.now(), time))
+    with Insights([], timer.now) as server:
+        server.trouble = lambda: timer.sleep(5) or ((400, {}, b"") if broken in server.requests[-1][1] else None)
+        Poller(Api(server.url, timer), sender, Settings(), timer).run()
+    assert max(later[0] - earlier[0] for earlier, later in pairwise(beats)) < 30
+    assert (beats[-1][1] > start) == closes
+    assert sum("BOALF" in path for _, path, _ in server.requests) > 100
 
 
 def test_run_elexon_shows_todays_price_and_the_scorecard(deploy, broker):

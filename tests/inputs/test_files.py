@@ -63,7 +63,7 @@ def saved(tmp_path):
     [
         ARRAY,
         json.dumps({"data": ROWS}),
-        json.dumps({"metadata": {"datasets": ["X"]}, "data": ROWS}),
+        json.dumps({"metadata": {"datasets": ["PN"]}, "data": ROWS}),
         json.dumps([{name: value for name, value in row.items() if name != "dataset"} for row in ROWS]),
         json.dumps([{name.upper(): str(value) for name, value in row.items()} for row in ROWS]),
         "\n".join(map(json.dumps, ROWS)),
@@ -152,6 +152,10 @@ def with_row(row):
         (PORTAL.replace("£/MWh", "p/kWh") + "\n05/06/2024,21,APXMIDP,1467,4", "line 1: column"),
         (f"{PORTAL}\n6/5/2024,21,APXMIDP,1467,4", "could have the day or the month first"),
         (LEGACY.replace("BOALF,", "BOALF.,"), "line 4: 'BOALF.' is not the name of a dataset"),
+        ("Settlement Date,Period,Id,Cost (£k),Volume,SO Flag,STOR Flag\n", "line 1: column 'Cost (£k)'"),
+        (f'{PORTAL}\n05/06/2024,21,APXMIDP,"1,46",4.5', "has a decimal comma"),
+        (TIBCO.replace("2024:06:05:08:10:01", '"2024:06:05:08:10:01'), "line 4: this is not a whole TIBCO message"),
+        (with_row(R.mid(1, provider="B") | {"note": json.loads("[" * 300 + "]" * 300)}), "nested more than 250"),
         ("<!DOCTYPE html><title>502</title>", "HTML"),
         ('{"status": 400, "title": "One or more errors"}', "not a row of any known dataset"),
         ("[" * 100_000, "nested"),
@@ -176,6 +180,30 @@ def test_a_later_line_or_file_corrects_an_earlier_one(saved, tmp_path):
     log = "\n".join(map(json.dumps, [R.pn("T_A", 160, 0, 10), *ROWS, R.disbsad(1, 60, 1)]))
     assert lines("price", saved(log))[0]["netImbalanceVolume"] == 31
     assert lines("price", saved(log), write_json(tmp_path / "b", R.pn("T_A", 140)))[0]["netImbalanceVolume"] == 11
+
+
+def test_tibco_lines_may_be_repeated_shuffled_and_split_between_files(saved):
+    every = TIBCO.splitlines(keepends=True)
+    first, second = saved("".join(every[:-1] + every[-2:-1]), "a"), saved("\ufeff".join(every[-1:] + every[2:3]), "b")
+    assert lines("price", second, first)[0]["netImbalanceVolume"] == 40
+
+
+def test_a_repeated_line_of_json_deletes_nothing(saved):
+    amended = R.boalf("T_A", 1, [(0, 160), (10, 160), (20, 160)], amendmentFlag="UPD")
+    assert (
+        lines("price", saved("\n".join(map(json.dumps, [*ROWS, *amended, amended[1]]))))[0]["netImbalanceVolume"] == 30
+    )
+
+
+def test_limits_shaped_like_pn_rows_are_not_taken_for_them(saved):
+    limit = {name: value for name, value in R.pn("T_A", 900).items() if name != "dataset"}
+    for document in ([limit | {"Dataset": "MELS"}], {"metadata": {"datasets": ["MELS"]}, "data": [limit]}):
+        assert lines("price", saved(ARRAY), saved(json.dumps(document), "b"))[0]["netImbalanceVolume"] == 40
+
+
+def test_rows_that_reach_back_before_the_first_rules_are_priced_from_then_on(saved):
+    window = {"dataset": "STORWINDOW", "timeFrom": "2009-11-04T20:00:00Z", "timeTo": "2009-11-05T01:00:00Z"}
+    assert len(lines("price", saved(json.dumps([window, *ROWS])))) == 1
 
 
 def test_a_folder_is_read_with_the_folders_within_it(tmp_path):
@@ -231,7 +259,6 @@ edits = st.lists(
         ARRAY,
         "\n".join(map(json.dumps, ROWS)),
         json.dumps(ARRAY),
-        ARRAY.replace(": 21,", ": 21.0,"),
         as_csv(ROWS),
         LEGACY,
         TIBCO,

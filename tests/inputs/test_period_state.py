@@ -29,8 +29,8 @@ def test_complete_input_lacks_nothing():
 
 
 def test_missing_names_what_is_absent_late_or_stale():
-    assert R.price(R.pn("T_A", 1)).missing == ["MID", "NETBSAD", "DISBSAD", "BOALF"]
-    assert R.price(*REST, R.hold("T_A", 1, 160)).missing == ["BOD:T_A", "PN:T_A"]
+    assert R.price(R.pn("T_A", 1)).missing == ["MID", "NETBSAD", "DISBSAD", "BOALF", "BOD"]
+    assert R.price(*REST, R.hold("T_A", 1, 160)).missing == ["PN", "BOD", "BOD:T_A", "PN:T_A"]
     assert R.price(*UNIT[1:], R.pn("T_A", 100, 0, 20), *REST, R.hold("T_A", 1, 160)).missing == ["PN:T_A"]
     early = [*UNIT, R.mid(45), R.netbsad(), (-50, [R.disbsad(1, 0, 0)]), (5, R.hold("T_A", 1, 160))]
     assert R.price(*early).missing == ["DISBSAD after the period", "BOALF stale"]

@@ -123,6 +123,7 @@ def test_missing_data_is_named_and_stops_the_run(tmp_path, words, message):
             ),
             "100%",
         ),
+        (R.row("B1610", bmUnit="2__HOMES", quantity=-499), "a B1610 and a DEMAND reading that differ"),
         (R.row("DEMAND", bmUnit="2__HOMES", demandVolume=5), "a loss multiplier of"),
     ],
 )
@@ -137,6 +138,19 @@ def test_the_codes_defaults_do_not_stop_it(tmp_path):
     zeroed = R.row("IMV", interconnectorId="CABLE", interconnectorVolume=110, usersZeroedFlag=True)
     found = by_party(SMALL, write_json(tmp_path / "more.json", unmetered, zeroed), *ONE_PERIOD)
     assert found["LINK"]["netCredit"] == 110 * 70
+
+
+@pytest.mark.parametrize(
+    ("words", "warning"),
+    [
+        (('"PN"', "T_GAS"), "T_GAS lacks PN (period 21)"),
+        (("RRACTIVATION",), "E_BATTERY has an RR Schedule and no activation"),
+    ],
+)
+def test_a_default_that_moves_money_is_never_silent(tmp_path, words, warning):
+    result = invoke("settle", without(tmp_path, *words), *ONE_PERIOD, "--format", "jsonl")
+    assert warning in result.stderr
+    assert warning in json.loads(result.stdout.splitlines()[-1])["missing"][0]
 
 
 def test_a_day_with_periods_absent_is_refused():

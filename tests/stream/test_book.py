@@ -3,6 +3,7 @@
 import json
 from datetime import date
 
+import orjson
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -18,7 +19,7 @@ from streams.kafka.records import Record
 from streams.kafka.topics import Topics
 from streams.settings import Settings
 from tests.support.deployment import content
-from tests.support.rows import R
+from tests.support.rows import R, Rows
 
 SETTINGS, TOPICS = Settings(), Topics("cashout")
 NOW = 1.8e9
@@ -199,3 +200,43 @@ def test_no_value_in_any_field_stops_the_worker(row, data):
     for offset, event in enumerate([*events, encode_tick(R.period.end.timestamp() + 900)]):
         book.take(offset, event)
     assert any(record.topic == TOPICS.final for record in settle(book))
+
+
+def take_all(book, events):
+    for offset, event in enumerate(events, book.offset + 1):
+        book.take(offset, event)
+
+
+def test_a_replayed_tick_does_not_close_a_period_that_began_after_it():
+    table, events = {}, [encode_tick(R.period.end.timestamp() + 7200), *events_for(R.mid(45))]
+    for _ in ("first run", "replay"):
+        take_all(book := Book(table, 0, 0, SETTINGS), events)
+        assert [record.topic for record in settle(book)] == [TOPICS.indicative]
+
+
+def test_a_stack_too_large_for_a_message_is_left_out_and_the_price_is_not():
+    rows = [R.disbsad(number, number**1.37, 1 + number**0.41) for number in range(50_000)]
+    events = [each for part in range(4) for each in events_of(TOPICS.inputs["disbsad"], orjson.dumps(rows[part::4]))]
+    take_all(book := Book({}, 0, 0, SETTINGS), [*events, encode_tick(NOW)])
+    stack, _, price = settle(book)
+    assert (stack.value, dict(stack.headers)["rows-left-out"], price.topic) == (b"[]", b"50000", TOPICS.final)
+
+
+def test_one_unit_cannot_have_endless_rows():
+    rows = [row for number in range(1001) for row in R.boalf("T_A", number, [(16, 1), (17, 1)])]
+    take_all(book := Book({}, 0, 0, SETTINGS), events_of(TOPICS.inputs["boalf"], orjson.dumps(rows)))
+    assert ["more than 1,000 rows" in refusal.detail for refusal in book.refusals().values()] == [True]
+
+
+@pytest.mark.parametrize(
+    ("topic", "value", "cause"),
+    [
+        (TOPICS.inputs["mid"], b'{"dataset":' + b"[" * 1020 + b"]" * 1020 + b"}", "not-json"),
+        (TOPICS.inputs["mid"], orjson.dumps([Rows(R.period.shift(-n)).mid(1) for n in range(5001)]), "too-large"),
+        (TOPICS.clock, b'{"time": "0001-01-01T00:00:00+01:00"}', "wrong-shape"),
+    ],
+    ids=["deep", "wide", "ancient"],
+)
+def test_records_past_the_limits_give_one_dead_letter_and_nothing_else(topic, value, cause):
+    [letter] = Intake(SETTINGS, 1).route(Record(topic, 0, 0, NOW, None, value, {}), NOW)
+    assert json.loads(letter.value)["cause"] == cause

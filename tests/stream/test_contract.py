@@ -168,9 +168,18 @@ def test_input_from_transactions_counts_only_once_committed(deploy, kafka):
         producer.produce(system.topics.inputs["mid"], json.dumps(R.mid(price)), partition=0)
         producer.flush()
         end(60)
+    producer.begin_transaction()
+    producer.produce(system.topics.inputs["netbsad"], json.dumps(R.netbsad(1)), partition=0)
+    producer.flush()
+    system.send(R.netbsad(2), partition=0)  # unreadable until the transaction before it ends
     system.worker()
     system.clock(R.at(44))
-    assert system.expect("prices.final", R.key, revision=1)["systemBuyPrice"] == 45
+    system.expect("prices.indicative", R.key)
+    with pytest.raises(AssertionError):
+        wait_for(system.finals, timeout=4)
+    producer.abort_transaction(60)
+    final = system.expect("prices.final", R.key, revision=1)
+    assert (final["systemBuyPrice"], final["buyPriceAdjustment"]) == (45, 2)
     system.drain()
     assert system.command("lag", "--max-messages", 0).returncode == 0
 

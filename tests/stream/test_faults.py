@@ -178,9 +178,11 @@ def test_records_survive_a_slow_seek_only_with_our_fix(deploy, kafka, faults, lo
 def test_a_poll_gets_its_own_copy_of_the_active_partitions(monkeypatch):
     async def pause_everything_during_the_poll(_, partitions, timeout):
         active.clear()
-        return partitions
+        polled.extend(partitions)
+        return {}
 
     monkeypatch.setattr(Consumer, "_getmany", pause_everything_during_the_poll)
-    consumer, active = object.__new__(CarefulConsumer), {("boalf", 0)}
+    consumer, active, polled = object.__new__(CarefulConsumer), {("boalf", 0)}, []
     consumer._polling = asyncio.Lock()
-    assert asyncio.run(consumer._getmany(active, 1)) == {("boalf", 0)}
+    asyncio.run(consumer._getmany(active, 1))
+    assert polled == [("boalf", 0)]

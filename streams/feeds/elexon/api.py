@@ -21,6 +21,7 @@ from cashout.calendar import PERIOD_SECONDS
 from models.facts import Slot, period_of
 from models.fields import iso
 from models.row import DAY, HOUR
+from streams import json_text
 from streams.feeds.files.text import SIZE_LIMIT
 from streams.feeds.publication import RawRow
 
@@ -102,7 +103,7 @@ class Api:
         self._timer.sleep(min(CALL_INTERVAL, self._called_at + CALL_INTERVAL - self._timer.now()))
         self._called_at = self._timer.now()
         try:
-            document = orjson.loads(self._get(request))
+            document = json_text.loads(self._get(request))
         except orjson.JSONDecodeError as error:
             raise NoAnswer("the reply is not JSON") from error
         rows = document.get("data") if isinstance(document, dict) else document

@@ -62,26 +62,37 @@ class Changes:
         self._sent = {slot: sent for slot, sent in self._sent.items() if slot is None or slot >= first}
 
 
+def _by_acceptance(rows: Iterable[RawRow]) -> dict[str, list[RawRow]]:
+    found: dict[str, list[RawRow]] = {}
+    for row in rows:
+        name = str([row.get(field) for field in ("nationalGridBmUnit", "bmUnit", "acceptanceNumber")])
+        found.setdefault(name, []).append(row)
+    return found
+
+
 class AcceptanceChanges:
     """A window of BOALF can cut an acceptance in two, so its rows are remembered and it is always sent whole."""
 
     def __init__(self) -> None:
         self._known: dict[str, list[RawRow]] = {}
 
-    def among(self, rows: Sequence[RawRow], start: float, end: float) -> list[RawRow]:
-        """`rows` are all those that begin from `start` to `end`."""
+    def remember(self, sent: Sequence[RawRow]) -> None:
+        for name, rows in _by_acceptance(sent).items():
+            self._known[name] = [row for row in rows if row.get("amendmentFlag") != "DEL"]
+
+    def among(self, rows: Sequence[RawRow], start: float, end: float, since: float) -> list[RawRow]:
+        """`rows` are all those that begin from `start` to `end`. Acceptances over before `since` are not wanted."""
         if not rows:  # an empty reply is too little reason to withdraw anything
             return []
-        fetched: dict[str, list[RawRow]] = {}
-        for row in rows:
-            name = str([row.get(field) for field in ("nationalGridBmUnit", "bmUnit", "acceptanceNumber")])
-            fetched.setdefault(name, []).append(row)
+        fetched = _by_acceptance(rows)
         changed = []
         for name in self._known.keys() | fetched.keys():
             before = self._known.get(name, [])
             outside = [row for row in before if not start <= (time_in(row, "timeFrom") or start) <= end]
             now = outside + fetched.get(name, [])
             if len(outside) == len(before) == len(now) or _spelt(now) == _spelt(before):
+                continue
+            if all((time_in(row, "timeTo") or since) < since for row in (*now, *before)):
                 continue
             self._known[name] = now
             if _spelt(before) < _spelt(now):

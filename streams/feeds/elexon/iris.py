@@ -10,10 +10,11 @@ import orjson
 
 from models.datasets import LIVE_DATASETS, dataset_named
 from models.facts import stamp_of
+from streams import json_text
 from streams.errors import BadInput, Failure
 from streams.feeds.elexon.api import Timer
 from streams.feeds.publication import Publication
-from streams.feeds.sender import Sender, stamp_header
+from streams.feeds.sender import MESSAGE_BYTES, Sender, stamp_header
 from streams.kafka.clients import Outgoing
 
 log = logging.getLogger(__name__)
@@ -100,26 +101,25 @@ class Iris:
             return
         # The time of enqueueing is the same on every delivery, so a repeat or a straggler changes nothing.
         body, stamp = _body(message), stamp_of(message.enqueued_time_utc)
-        rows = _rows(body)
+        rows = rows_in(body)
         if isinstance(rows, list):
             self._sender.send(Publication(dataset.name, rows, stamp))
         else:  # intake will make it a dead letter, with its bytes
             self._sender.writer.write(
-                Outgoing(self._sender.topics.inputs[dataset.name], None, body, [stamp_header(stamp)])
+                Outgoing(self._sender.topics.inputs[dataset.name], None, body[:MESSAGE_BYTES], [stamp_header(stamp)])
             )
 
 
 def _body(message: Any) -> bytes:
     body = message.body
-    if isinstance(body, str):
-        return body.encode()
-    return body if isinstance(body, bytes) else b"".join(body)
+    parts = list(body) if isinstance(body, Iterator) else [body]
+    return b"".join(part if isinstance(part, bytes) else str(part).encode(errors="replace") for part in parts)
 
 
-def _rows(body: bytes) -> list[dict[str, Any]] | None:
+def rows_in(body: bytes) -> list[dict[str, Any]] | None:
     try:
-        rows = orjson.loads(body)
-        rows = orjson.loads(rows) if isinstance(rows, str) else rows
+        rows = json_text.loads(body)
+        rows = json_text.loads(rows) if isinstance(rows, str) else rows
     except orjson.JSONDecodeError:
         return None
     return rows if isinstance(rows, list) and all(isinstance(row, dict) for row in rows) else None

@@ -1,16 +1,19 @@
 """The live feeds, as `run` and `feed` start them."""
 
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from threading import Event
 
 from models.control import Clock
+from models.row import HOUR
 from streams.feeds.elexon.api import Api, Timer
-from streams.feeds.elexon.iris import Iris, IrisAccount, require_sdk
-from streams.feeds.elexon.poller import POLLS, Poller
+from streams.feeds.elexon.iris import Iris, IrisAccount, require_sdk, rows_in
+from streams.feeds.elexon.poller import POLLS, Poll, Poller
 from streams.feeds.feed import Feed
 from streams.feeds.sender import Sender
 from streams.kafka.offsets import Offsets
+from streams.kafka.records import Follower
 from streams.kafka.topics import Topics, ensure_topics
 from streams.settings import Settings
 
@@ -25,8 +28,7 @@ class ApiFeed(Feed):
         self._url = url
 
     def run(self, settings: Settings, stop: Event) -> None:
-        timer = Timer(stop)
-        Poller(Api(self._url, timer), Sender(settings, self.source), settings, timer, _left_off(settings)).run()
+        _poller(self._url, self.source, settings, Timer(stop), POLLS, lambda: True).run()
 
 
 class IrisFeed(Feed):
@@ -41,15 +43,7 @@ class IrisFeed(Feed):
     def run(self, settings: Settings, stop: Event) -> None:
         timer = Timer(stop)
         iris = Iris(self._account, Sender(settings, self.source, timeout=25), timer)  # within a message's lock
-        poller = Poller(
-            Api(self._url, timer),
-            Sender(settings, self.source),
-            settings,
-            timer,
-            _left_off(settings),
-            _GAP_FILLING,
-            lambda: not iris.draining,
-        )
+        poller = _poller(self._url, self.source, settings, timer, _GAP_FILLING, lambda: not iris.draining)
         with ThreadPoolExecutor() as threads:
             try:
                 ended, _ = wait([threads.submit(poller.run), threads.submit(iris.run)], return_when=FIRST_COMPLETED)
@@ -59,11 +53,24 @@ class IrisFeed(Feed):
             each.result()
 
 
-def _left_off(settings: Settings) -> float | None:
-    """The time that an earlier live feed last vouched for."""
-    with Offsets(settings, ensure_topics(settings)) as offsets:
-        for record in offsets.latest([(Topics(settings.prefix).clock, 0)]).values():
-            with suppress(ValueError):
-                clock = Clock.model_validate_json(record.value)
-                return clock.time.timestamp() if clock.source in (ApiFeed.source, IrisFeed.source) else None
+def _poller(
+    url: str, source: str, settings: Settings, timer: Timer, polls: Sequence[Poll], caught_up: Callable[[], bool]
+) -> Poller:
+    """One that carries on from where an earlier live feed stopped."""
+    topics = Topics(settings.prefix)
+    with Offsets(settings, ensure_topics(settings)) as offsets, Follower(settings) as follower:
+        left_off = _left_off(offsets, topics)
+        poller = Poller(Api(url, timer), Sender(settings, source), settings, timer, left_off, polls, caught_up)
+        if left_off is not None:
+            follower.start(offsets.since(offsets.partitions(topics.inputs["boalf"]), left_off - 30 * HOUR))
+            for record in sorted(follower.to_end(), key=lambda record: record.timestamp):
+                poller.remember(rows_in(record.value) or [])
+    return poller
+
+
+def _left_off(offsets: Offsets, topics: Topics) -> float | None:
+    for record in offsets.latest([(topics.clock, 0)]).values():
+        with suppress(ValueError):
+            clock = Clock.model_validate_json(record.value)
+            return clock.time.timestamp() if clock.source in (ApiFeed.source, IrisFeed.source) else None
     return None

@@ -1,7 +1,8 @@
 """Polls the API, and vouches for the time only when it has everything up to then."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
@@ -22,6 +23,8 @@ _BACKLOG_STEP = 4
 _GAP_SECONDS = 300
 _HEARTBEAT_SECONDS = 10
 _BY_PERIOD = ("pn", "bod", "boalf", "disbsad", "netbsad", "mid", "lolpdrm")
+_DISPENSABLE = ("bmunits", "disebsp", "dci", "lolpdrm")
+"""Better a final without these, revised when they come, than no final."""
 
 
 class Poll(NamedTuple):
@@ -32,6 +35,10 @@ class Poll(NamedTuple):
     first: int = 0
     last: int = 0
     """Periods from the current one."""
+
+    @property
+    def needed_to_close(self) -> bool:
+        return self.dataset not in _DISPENSABLE and self.last >= 0
 
 
 POLLS = (
@@ -51,7 +58,7 @@ POLLS = (
     *(Poll(dataset, 1800, -50, -48) for dataset in ("pn", "bod", "boalf")),
     Poll("disebsp", 1800, -50, -50),
 )
-_NOT_NEEDED_TO_CLOSE = ("bmunits", "disebsp")
+_BACKLOG = Poll("backlog", 0)
 
 
 class Poller:
@@ -75,100 +82,112 @@ class Poller:
         """Nothing before this is fetched, so that no period is ever sent in part."""
         self._backlog = set(range(self._first, _slot(now) + 3))
         self._complete_to = float(self._first * PERIOD_SECONDS)
-        self._polled_at, self._stamp, self._failures = now, 0, 0
+        self._polled_at, self._vouched_at, self._stamp = now, 0.0, 0
+        self._failures: Counter[Poll] = Counter()
+
+    def remember(self, acceptances: Sequence[RawRow]) -> None:
+        """Rows that an earlier feed sent, so that what has changed since can be sent as an amendment."""
+        self._acceptances.remember(acceptances)
 
     def run(self) -> None:
-        self._sender.vouch_for(self._complete_to)
         while not self._timer.stop.is_set():
-            try:
-                self._cycle()
-            except NoAnswer as silence:
-                self._failures += 1
-                if self._failures == 1:
-                    log.warning(
-                        "No answer from Elexon at %s (%s). Trying again until there is.", self._api.url, silence
-                    )
-                self._wait(silence.back_off(self._failures))
-            else:
-                if self._failures:
-                    log.warning("Elexon is answering again.")
-                self._failures = 0
-                next_due = min(self._due.values()) - self._timer.now()
-                self._wait(0 if self._backlog else min(next_due, _HEARTBEAT_SECONDS))
+            self._cycle()
+            self._wait(min(min(self._due.values()) - self._timer.now(), _HEARTBEAT_SECONDS))
 
     def _wait(self, seconds: float) -> None:
-        """Repeating the last good time keeps the workers from falling back on the wall clock."""
         until = self._timer.now() + seconds
-        self._sender.vouch_for(self._complete_to)
+        self._vouch(0)
         while (left := until - self._timer.now()) > 0 and not self._timer.stop.is_set():
+            self._vouch(_HEARTBEAT_SECONDS)
             self._timer.sleep(min(left, _HEARTBEAT_SECONDS))
-            if left > _HEARTBEAT_SECONDS:
-                self._sender.vouch_for(self._complete_to)
+
+    def _vouch(self, every: float) -> None:
+        """Repeating the last good time keeps the workers from falling back on the wall clock."""
+        if self._timer.now() - self._vouched_at >= every:
+            self._sender.vouch_for(self._complete_to)
+            self._vouched_at = self._timer.now()
 
     def _cycle(self) -> None:
         now = self._timer.now()
         self._first = max(self._first, self._settings.first_kept(now) + 2)
-        if now - self._polled_at > max(_GAP_SECONDS, 2 * min(poll.every for poll in self._due)):
+        if now - self._polled_at > _GAP_SECONDS:
             missed = range(_slot(self._polled_at) - 3, _slot(now) + 3)
             self._backlog |= {slot - days * 48 for slot in missed for days in (0, 1)}
             self._polled_at = now
-        for poll in [poll for poll, due in self._due.items() if due <= now]:
-            self._poll(poll, now)
-        self._polled_at = now
         self._backlog = {slot for slot in self._backlog if slot >= self._first}
-        if self._backlog:  # the newest first, and a little at a time, so that the live price keeps moving
-            last = max(self._backlog)
-            for dataset in _BY_PERIOD:
-                self._fetch_periods(dataset, last - _BACKLOG_STEP + 1, last)
-            self._backlog -= set(range(last - _BACKLOG_STEP + 1, last + 1))
-        elif self._others_caught_up():
-            self._complete_to = now
+        if self._backlog:
+            self._due.setdefault(_BACKLOG, 0)
+        for poll in [poll for poll, due in self._due.items() if due <= now]:
+            if not self._timer.stop.is_set():
+                self._attempt(poll, now)
+        if not self._backlog:
+            self._due.pop(_BACKLOG, None)
+        if not self._timer.stop.is_set() and not any(poll.needed_to_close for poll in self._failures):
+            self._polled_at = now
+            if not self._backlog and self._others_caught_up():
+                self._complete_to = now
 
-    def _poll(self, poll: Poll, now: float) -> None:
-        grace = self._settings.grace_minutes * 60
-        due = ((now - grace) // poll.every + 1) * poll.every + grace
+    def _attempt(self, poll: Poll, now: float) -> None:
+        """Each poll backs off by itself, so that one broken endpoint does not stop the rest."""
         try:
-            if poll.dataset == "new acceptances":
-                self._fetch(api.acceptances(now - 15 * 60, now + api.LOOK_BACK))
-            elif poll.dataset == "bmunits":
-                self._fetch(api.UNIT_LIST)
-            elif poll.dataset == "disebsp":
-                self._fetch(api.system_prices(period_of(_slot(now) + poll.first).day))
-            else:
-                self._fetch_periods(poll.dataset, _slot(now) + poll.first, _slot(now) + poll.last)
+            self._due[poll] = self._poll(poll, now)
         except NoAnswer as silence:
-            if poll.dataset not in _NOT_NEEDED_TO_CLOSE or silence.retry_after:
-                raise
-            log.info("No answer for %s: %s", poll.dataset, silence)
-            due = min(due, now + 60)
-        self._due[poll] = due
+            if not self._failures:
+                log.warning("No answer from Elexon at %s (%s). Trying again until there is.", self._api.url, silence)
+            self._failures[poll] += 1
+            self._due[poll] = self._timer.now() + silence.back_off(self._failures[poll])
+            self._wait(silence.retry_after)
+        else:
+            if self._failures.pop(poll, 0) and not self._failures:
+                log.warning("Elexon is answering again.")
+
+    def _poll(self, poll: Poll, now: float) -> float:
+        """Returns when it is next due."""
+        if poll is _BACKLOG:
+            self._fetch_backlog()
+            return now
+        if poll.dataset == "new acceptances":
+            self._fetch(api.acceptances(now - 15 * 60, now + api.LOOK_BACK))
+        elif poll.dataset == "bmunits":
+            self._fetch(api.UNIT_LIST)
+        elif poll.dataset == "disebsp":
+            self._fetch(api.system_prices(period_of(_slot(now) + poll.first).day))
+        else:
+            self._fetch_periods(poll.dataset, _slot(now) + poll.first, _slot(now) + poll.last)
         if poll.every >= PERIOD_SECONDS:
             for memory in (self._changes, self._acceptances):
-                memory.forget_before(min(self._backlog, default=_slot(now) - COVERED_AT_START) - 8)
+                memory.forget_before(min([*self._backlog, _slot(now) - COVERED_AT_START]) - 8)
+        grace = self._settings.grace_minutes * 60
+        return ((now - grace) // poll.every + 1) * poll.every + grace
+
+    def _fetch_backlog(self) -> None:
+        """The newest first, and a little at a time, so that the live price keeps moving."""
+        last = max(self._backlog, default=0)
+        for dataset in _BY_PERIOD:
+            try:
+                self._fetch_periods(dataset, last - _BACKLOG_STEP + 1, last)
+            except NoAnswer as silence:
+                if not (silence.hopeless and dataset in _DISPENSABLE):
+                    raise
+        self._backlog -= set(range(last - _BACKLOG_STEP + 1, last + 1))
 
     def _fetch_periods(self, dataset: str, first: Slot, last: Slot) -> None:
         if last >= self._first:
             self._fetch(api.for_periods(dataset, max(first, self._first), last))
 
     def _fetch(self, request: Request) -> None:
+        self._vouch(_HEARTBEAT_SECONDS)
         asked_at = self._timer.now()
         rows = self._api.rows(request)
         if request.dataset == "boalf":
             start, end = (time_in(request.query, bound) or 0 for bound in ("from", "to"))
-            rows = self._acceptances.among(list(self._covered(rows)), start, end)
+            rows = self._acceptances.among(rows, start, end, self._first * PERIOD_SECONDS - LONGEST_CADL)
         else:
-            closed_before = _slot(asked_at - self._settings.grace_minutes * 60)
-            rows = self._changes.among(request.dataset, self._covered(rows), closed_before)
+            covered = (row for row in rows if (slot_named_by(row) or self._first) >= self._first)
+            rows = self._changes.among(request.dataset, covered, _slot(asked_at - self._settings.grace_minutes * 60))
         if rows:
             self._stamp = max(self._stamp + 1000, round(asked_at * 1000) * (NANOSECONDS // 1000))
             self._sender.send(Publication(request.dataset, rows, self._stamp))
-
-    def _covered(self, rows: Sequence[RawRow]) -> Iterator[RawRow]:
-        since = self._first * PERIOD_SECONDS - LONGEST_CADL
-        for row in rows:
-            slot, end = slot_named_by(row), time_in(row, "timeTo")
-            if (end is None or end >= since) if slot is None else slot >= self._first:
-                yield row
 
 
 def _slot(time: float) -> Slot:

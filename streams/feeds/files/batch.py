@@ -34,6 +34,10 @@ class Batch(NamedTuple):
     in_array: bool = True
 
 
+def same_line(line: int, _row: int) -> int:
+    return line
+
+
 _SERIES = (
     "bmUnit",
     "nationalGridBmUnit",
@@ -43,10 +47,6 @@ _SERIES = (
     "settlementPeriod",
     "dataProvider",
     "publishTime",
-    "id",
-    "acceptanceId",
-    "bidOfferPairId",
-    "sequenceNumber",
 )
 
 

@@ -9,13 +9,14 @@ from typing import Any
 import orjson
 
 from models.datasets import Dataset, dataset_named
-from streams.feeds.files.batch import Batch, Log, PassedOver, Unreadable, pass_over
+from streams import json_text
+from streams.feeds.files.batch import Batch, Log, PassedOver, Unreadable, pass_over, same_line
 from streams.feeds.files.spelling import dataset_with, field_name
 
 
 def parse(text: str, passed_over: PassedOver) -> Iterator[Batch]:
     try:
-        document = orjson.loads(text)
+        document = json_text.loads(text)
     except orjson.JSONDecodeError as error:
         if "after document" not in error.msg:
             raise Unreadable(_cause(error), error.lineno) from error
@@ -31,28 +32,27 @@ def _parse_lines(text: str, passed_over: PassedOver) -> Iterator[Batch]:
         if not line.strip():
             continue
         try:
-            document = orjson.loads(line.lstrip("\ufeff"))
+            document = json_text.loads(line.lstrip("\ufeff"))
         except orjson.JSONDecodeError as error:
             raise Unreadable(_cause(error), number) from error
-        for batch in _batches(document, partial(_same_line, number), passed_over):
-            if batch.in_array:
+        for batch in _batches(document, partial(same_line, number), passed_over):
+            if batch.in_array or _replaces_more_in_an_array(batch):
                 yield from log.close()
-                yield batch
-            elif batch.dataset.name == "disbsad":  # in an array it would stand for the whole set
                 yield batch
             else:
                 yield from log.add(batch.dataset, batch.rows[0], number)
     yield from log.close()
 
 
-def _same_line(line: int, _row: int) -> int:
-    return line
+def _replaces_more_in_an_array(lone: Batch) -> bool:
+    amendments = (value for name, value in lone.rows[0].items() if field_name(name) == "amendmentFlag")
+    return lone.dataset.name in ("disbsad", "ispstack") or next(amendments, None) not in (None, "ORI")
 
 
 def _batches(document: Any, line_of: Callable[[int], int], passed_over: PassedOver) -> Iterator[Batch]:
     if isinstance(document, str):  # IRIS encodes its bodies twice
         try:
-            document = orjson.loads(document)
+            document = json_text.loads(document)
         except orjson.JSONDecodeError as error:
             raise Unreadable(f"in the JSON that this string holds, {_cause(error)}", line_of(0)) from error
     rows, stated = _unwrap(document)
@@ -60,7 +60,7 @@ def _batches(document: Any, line_of: Callable[[int], int], passed_over: PassedOv
     for index, row in enumerate(rows):
         if not isinstance(row, dict):
             raise Unreadable(f"row {index + 1} is not a JSON object", line_of(index))
-        label = row.get("dataset") or _recognise(tuple(row)) or stated
+        label = row.get("dataset") or _label(row, stated)
         if not isinstance(label, str):
             fields = ", ".join(list(row)[:6])[:200] or "none"
             raise Unreadable(f"this is not a row of any known dataset (its fields: {fields})", line_of(index))
@@ -90,6 +90,13 @@ def _unwrap(document: Any) -> tuple[list[Any], str | None]:
     return [document], None
 
 
+def _label(row: dict[str, Any], stated: str | None) -> object:
+    named = next((value for name, value in row.items() if field_name(name) == "dataset"), None)
+    recognised = _recognise(tuple(row))
+    # MELS, MILS and QPN rows have every field of a PN row, so there the envelope knows better.
+    return named or (stated or recognised if recognised == "pn" else recognised or stated)
+
+
 @lru_cache(maxsize=256)
 def _recognise(fields: tuple[str, ...]) -> str | None:
     dataset = dataset_with(map(field_name, fields))
@@ -97,12 +104,12 @@ def _recognise(fields: tuple[str, ...]) -> str | None:
 
 
 def _cause(error: orjson.JSONDecodeError) -> str:
+    if "depth" in error.msg or "recursion" in error.msg:
+        return f"the JSON is nested more than {json_text.DEPTH_LIMIT} levels deep"
     if re.match(r"-?(NaN|Infinity)", error.doc[max(error.pos - 1, 0) : error.pos + 10].lstrip(":, "), re.IGNORECASE):
         return "NaN and Infinity are not numbers"
     if "end of data" in error.msg or error.pos >= len(error.doc.rstrip()):
         return "the JSON stops before its end: the file is truncated"
-    if "depth" in error.msg or "recursion" in error.msg:
-        return "the JSON is nested more than 1,024 levels deep"
     return f"this is not valid JSON: {error.msg} at column {error.colno}"
 
 

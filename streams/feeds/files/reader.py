@@ -13,6 +13,7 @@ from models.row import LONGEST_CADL, Delivery
 from streams.errors import BadInput
 from streams.feeds.files import json_rows, tables, tibco
 from streams.feeds.files.batch import Batch, PassedOver, Unreadable
+from streams.feeds.files.sets import Sets
 from streams.feeds.files.spelling import respell
 from streams.feeds.files.text import read_text
 from streams.feeds.publication import Publication
@@ -32,18 +33,22 @@ def load(paths: Sequence[Path], ledger: Ledger, cadl_seconds: float = LONGEST_CA
 
 def read(paths: Sequence[Path], cadl_seconds: float = LONGEST_CADL) -> Iterator[Checked]:
     """Data with no publication time counts as published now, and a later file as later than an earlier one."""
-    files, passed_over = list(_files(paths)), PassedOver()
-    now, count, number = time.time_ns() // _MICROSECOND * _MICROSECOND, 0, 0
+    files, passed_over, sets = list(_files(paths)), PassedOver(), Sets()
+    now = time.time_ns() // _MICROSECOND * _MICROSECOND
+
+    def batches() -> Iterator[Batch]:
+        for path in files:
+            sets.path = path
+            yield from _parse(read_text(path), passed_over, sets)
+        yield from sets.batches()
+
     gc.disable()  # rows hold no cycles, and searching millions of them for one doubles the time
     try:
-        with reporting(lambda: f"Reading {files[number].name} ({number + 1} of {len(files)})"):
-            for number in range(len(files)):
-                try:
-                    for batch in _parse(read_text(files[number]), passed_over):
-                        count += 1
-                        yield _check(batch, _stamp(batch, now, count), cadl_seconds)
-                except Unreadable as error:
-                    raise BadInput(f"{files[number]}: {error}") from error
+        with reporting(lambda: f"Reading {sets.path.name} ({files.index(sets.path) + 1} of {len(files)})"):
+            for count, batch in enumerate(batches()):
+                yield _check(batch, _stamp(batch, now, count), cadl_seconds)
+    except Unreadable as error:
+        raise BadInput(f"{sets.path}: {error}") from error
     finally:
         gc.freeze()
         gc.enable()
@@ -77,7 +82,7 @@ def _files(paths: Iterable[Path]) -> Iterator[Path]:
         yield from data
 
 
-def _parse(text: str, passed_over: PassedOver) -> Iterator[Batch]:
+def _parse(text: str, passed_over: PassedOver, sets: Sets) -> Iterator[Batch]:
     opening = text[:4096].lstrip()
     if not opening and not text.strip():
         raise Unreadable("it is empty")
@@ -85,7 +90,7 @@ def _parse(text: str, passed_over: PassedOver) -> Iterator[Batch]:
         raise Unreadable("it is an HTML or XML page, not data: the download may have failed", 1)
     if re.match(r'[\[{]|"\s*(?:\\[nr]|\s)*[\[{]', opening):
         return json_rows.parse(text, passed_over)
-    return (tibco.parse if tibco.SIGNATURE.search(opening) else tables.parse)(text, passed_over)
+    return tibco.parse(text, passed_over, sets) if tibco.SIGNATURE.search(opening) else tables.parse(text, passed_over)
 
 
 def _check(batch: Batch, stamp: Stamp, cadl_seconds: float) -> Checked:

@@ -24,7 +24,8 @@ _OTHER_WORDING = {
     "bmUnit": ("bmunitid",),
     "nationalGridBmUnit": ("nationalgridbmunitid",),
 }
-_FOREIGN_UNIT = re.compile(r"[(\[][^)\]]*(kw|gw|eur|€|\$|usd|\bp/|pence|000)", re.IGNORECASE)
+# For the fields that match: what a unit in a header may be, once the pound sign is taken out.
+_UNITS = {"cost": "", "price|^offer$|^bid$": "/mwh", "level": "mw", "volume|quantity|^fixed": "mwh", "probability": ""}
 
 
 @cache
@@ -44,8 +45,11 @@ def field_name(header: str) -> str | None:
 
 
 def check_unit(header: str, line: int) -> None:
-    if field_name(header) and _FOREIGN_UNIT.search(header[:200]):
-        raise Unreadable(f"column {header!r} must be in £, MW or MWh", line)
+    name, stated = field_name(header) or "", re.search(r"[(\[](.*)", header[:200].lower())
+    wanted = next((unit for fields, unit in _UNITS.items() if re.search(fields, name.lower())), None)
+    unit = re.sub(r"gbp|[^a-z0-9/%$€]", "", stated[1].replace("per", "/")) if stated else ""
+    if wanted is not None and unit not in ("", wanted):
+        raise Unreadable(f"column {header!r} is not in Elexon's unit: £, £/MWh, MW, MWh or a plain probability", line)
 
 
 def dataset_with(fields: Iterable[str | None]) -> Dataset | None:
@@ -68,6 +72,7 @@ class Numbers:
         comma = any(point is None and comma is not None for point, comma in readings)
         self._mark = "." if point and not comma else "," if comma and not point else None
         self._usual = "" if point or comma else "," if delimiter == ";" else "."
+        self._mixed = point and comma
         if delimiter is None:
             self._mark, self._usual = None, ".,"
 
@@ -78,6 +83,8 @@ class Numbers:
             if mark is None:
                 raise ValueError(f"could be {point:g} or {comma:g}: write numbers with no thousands separator")
             return point if mark == "." else comma
+        if self._mixed and point is None and comma is not None:
+            raise ValueError("has a decimal comma, but other numbers in the file have a decimal point")
         reading = point if comma is None else comma
         if reading is None:
             raise ValueError("is not a number")

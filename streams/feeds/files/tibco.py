@@ -3,21 +3,20 @@
 import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 
 from models.datasets import DATASETS
-from models.facts import NANOSECONDS, stamp_of
+from models.facts import stamp_of
 from models.fields import iso
-from streams.feeds.files.batch import Batch, Log, PassedOver, Run, Unreadable
+from streams.feeds.files.batch import Batch, Log, PassedOver, Unreadable, same_line
+from streams.feeds.files.sets import Sets
 from streams.feeds.files.spelling import respell
 from streams.feeds.publication import RawRow
 
 SIGNATURE = re.compile(r":GMT: subject=")
 _LINE = re.compile(r"([\d:]{19}:GMT): subject=([^,]{1,200}), message=\{([^}]*)(\}?)")
 _SUBJECT = re.compile(r"BMRA\.(?:(?:BM|BP|DYNAMIC)\.(.+?)|SYSTEM)\.([A-Z0-9]+)(?:\.-?\w+)?")
-_SET_SECONDS = 60
-"""The rows of one DISBSAD or ISPSTACK set come a line each, within moments of each other."""
 
 
 def _keys(pairs: str) -> dict[str, str]:
@@ -71,14 +70,9 @@ _TYPES: dict[str, tuple[str, dict[str, str], RawRow]] = {
 _LEVEL_KEYS = {"FPN": "VP", "BOD": "VB", "BOALF": "VA"}
 
 
-def parse(text: str, passed_over: PassedOver) -> Iterator[Batch]:
-    for batch in _batches(text, passed_over):
-        yield batch._replace(rows=respell(batch.dataset, batch.rows, batch.line_of, None))
-
-
-def _batches(text: str, passed_over: PassedOver) -> Iterator[Batch]:
+def parse(text: str, passed_over: PassedOver, sets: Sets) -> Iterator[Batch]:
+    """Rows that belong to a set go to `sets`, since the rest of the set may be in another file."""
     log = Log()
-    sets: dict[tuple[object, ...], Run] = {}
     for line, received, subject, body in _messages(text):
         match = _SUBJECT.fullmatch(subject)
         unit, kind = match.groups() if match else (None, "other")
@@ -90,32 +84,23 @@ def _batches(text: str, passed_over: PassedOver) -> Iterator[Batch]:
             stamp, rows = stamp_of(_time(received)), list(_rows(kind, unit, body))
         except ValueError as error:
             raise Unreadable(str(error), line) from error
-        for row in rows:
-            if kind not in ("DISBSAD", "ISPSTACK"):
+        for row in respell(dataset, rows, partial(same_line, line), None):
+            if kind in ("DISBSAD", "ISPSTACK"):
+                sets.add(dataset, row, line, stamp)
+            else:
                 yield from log.add(dataset, row, line, stamp)
-                continue
-            side = kind == "ISPSTACK" and row.get("volume", "").startswith("-")
-            key = kind, row.get("settlementDate"), row.get("settlementPeriod"), side
-            run = sets.get(key)
-            if run and abs(stamp - (run.published_at or 0)) <= _SET_SECONDS * NANOSECONDS and run.add(row, line):
-                continue
-            if run:
-                yield run.batch()
-            sets[key] = Run(dataset, stamp)
-            sets[key].add(row, line)
     yield from log.close()
-    yield from (run.batch() for run in sets.values())
 
 
 def _messages(text: str) -> Iterator[tuple[int, str, str, str]]:
     lines = text.split("\n")
     braced, begun = False, False
     for number, line in enumerate(lines, 1):
-        if not (line := line.strip()):
+        if not (line := line.strip().lstrip("\ufeff")):
             continue
         match = _LINE.match(line)
         if match is None:
-            if begun and (line[0].isdigit() or number == len(lines)):
+            if "subject=" in line or "message={" in line or (begun and (line[0].isdigit() or number == len(lines))):
                 raise Unreadable("this is not a whole TIBCO message: the file may be truncated", number)
             continue  # a title, or the free text of a system warning
         # Some archives drop every closing brace, so one is only missed where the line before had its own.
