@@ -41,6 +41,7 @@ def _timed(system, source, sink, values, number_in):
         reflected = number_in(json.loads(message.value()))
         latencies += [1000 * (now - at) for at in sent[len(latencies) : reflected + 1]]
     consumer.close()
+    producer.flush()
     cuts = quantiles(latencies[WARM_UP:], n=100)
     return cuts[49], cuts[98]
 

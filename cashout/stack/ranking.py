@@ -13,6 +13,7 @@ from cashout.volumes.accepted import DUST
 
 PRICE_DECIMALS = 5
 """Prices that agree to this many decimals are equal."""
+_STEPS_IN_A_POUND = 10.0**PRICE_DECIMALS
 
 
 class Fate(StrEnum):
@@ -33,7 +34,7 @@ class RankedAction:
     price: float | None
     """The System Action Price, or the Replacement Price once it is repriced."""
     rank: float
-    """How dear it is to the system: a buy's price, a sell's price negated, or infinity when unpriced."""
+    """How dear it is to the system: rising with a buy's price, falling with a sell's, and infinite if unpriced."""
     after_de_minimis: float = 0.0
     after_arbitrage: float = 0.0
     after_niv: float = 0.0
@@ -63,7 +64,7 @@ by_rank = attrgetter("rank")
 
 
 def rank_of(price: float | None, volume: float) -> float:
-    return inf if price is None else round(price if volume > 0 else -price, PRICE_DECIMALS)
+    return inf if price is None else round((price if volume > 0 else -price) * _STEPS_IN_A_POUND)
 
 
 def rank(actions: Iterable[Action], scarcity_price: float | None) -> RankedSets:

@@ -71,8 +71,7 @@ class Agents:
     async def send_stacks(self) -> None:
         while True:
             await asyncio.sleep(0.1)
-            async with self._period_lane.step():
-                await self._periods.send_stacks()
+            await self._periods.send_stacks()
 
     @property
     def recovering(self) -> bool:

@@ -5,7 +5,6 @@ waiting for the broker after each step: `publish`, send the records, `tidy`, `sw
 """
 
 from collections import Counter, OrderedDict
-from collections.abc import Iterator
 
 from models.control import Cause
 from models.facts import STANDING, Facts, Slot, Update, period_of
@@ -129,11 +128,14 @@ class Book:
         self._unsure.clear()
         return records
 
-    def stacks_due(self, now: float) -> Iterator[Outgoing]:
+    def stacks_due(self, now: float) -> list[Edition]:
         self._stack_sent_at = {slot: at for slot, at in self._stack_sent_at.items() if now - at < STACK_INTERVAL}
-        for slot in self._stacks_owed.keys() - self._stack_sent_at.keys():
-            self._stack_sent_at[slot] = now
-            yield from self._stacks_owed.pop(slot).stack_records(self._topics)
+        due = self._stacks_owed.keys() - self._stack_sent_at.keys()
+        self._stack_sent_at |= dict.fromkeys(due, now)
+        return [self._stacks_owed.pop(slot) for slot in due]
+
+    def is_open(self, slot: Slot) -> bool:
+        return slot in self._pages and not self._pages[slot].closed
 
     def refusals(self) -> dict[Origin, Refusal]:
         refused, self._refused = self._refused, {}

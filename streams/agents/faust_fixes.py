@@ -38,7 +38,16 @@ class CarefulConsumer(Consumer):
         """Fault 2: a copy."""
         async with self._polling:
             fetched = await super()._getmany(set(active_partitions), 0.2) if active_partitions else {}
-        return {tp: self._restore(records) if self._is_changelog_tp(tp) else records for tp, records in fetched.items()}
+        restored = {tp: self._restore(records) for tp, records in fetched.items() if self._is_changelog_tp(tp)}
+        # A partition that was paused during the poll will be sought again before it resumes.
+        return {tp: records for tp, records in {**fetched, **restored}.items() if tp in self._active_partitions}
+
+    async def _drain_messages(self, fetcher: object) -> None:
+        """Faust starts two tasks for each record. Queueing a whole poll at once is faster, and lets agents fold it."""
+        while not self.should_stop:
+            async for _, message in self.getmany(timeout=1):
+                await self.callback(message)
+            await asyncio.sleep(0)
 
     def _restore(self, changelog: list[Any]) -> list[Any]:
         """Faust's recovery takes 0.2 ms a record, and needs only the last of a batch to know how far it has got."""
@@ -55,6 +64,10 @@ class CarefulConsumer(Consumer):
         """A poll from before the rebalance must end first, or it could take records from after the seek."""
         async with self._polling:
             await super().perform_seek()
+
+    async def seek_wait(self, partitions: Mapping[TP, int]) -> None:
+        async with self._polling:
+            await super().seek_wait(partitions)
 
     def on_buffer_full(self, tp: TP) -> None:
         """A full queue simply blocks. Faust would pause the partition, and might resume it in mid-rebalance."""

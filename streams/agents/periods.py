@@ -66,9 +66,13 @@ class Periods:
         self._unpublished -= books.keys()
 
     async def send_stacks(self) -> None:
-        for book in self._books.values():
-            await self._lane.send(book.stacks_due(time.monotonic()))
-        await self._lane.confirmed()
+        """A stack takes longer to write out than a price, so that is done aside, and prices pass it."""
+        due = [(book, each) for book in self._books.values() for each in book.stacks_due(time.monotonic())]
+        for book, edition in due:
+            records = await asyncio.to_thread(list, edition.stack_records(self._topics))
+            async with self._lane.step():
+                if book in self._books.values() and book.is_open(edition.result.slot):  # never after the final's
+                    await self._lane.send(records)
 
     def forget(self) -> None:
         """After a rebalance the books are opened again from the table, which another worker may have moved on."""

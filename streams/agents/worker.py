@@ -5,6 +5,7 @@ import gc
 import logging
 import os
 import signal
+import sys
 import threading
 from collections.abc import Mapping
 from contextlib import suppress
@@ -26,6 +27,7 @@ def run_worker(settings: Settings, host: str, port: int | None) -> NoReturn:
     # Facts are many small tuples with no cycles. Looking for cycles less often keeps pauses rare.
     gc.freeze()
     gc.set_threshold(50_000, 20, 100)
+    sys.setswitchinterval(0.0005)  # the consumer is a thread, and by default could wait 5 ms for each turn
     asyncio.run(_work(settings, counts, host, port))
 
 
