@@ -7,7 +7,7 @@ from datetime import date
 from random import Random
 from statistics import median
 
-from benchmarks.measure import median_cost, report, simulated_day
+from benchmarks.measure import cost_of, median_cost, report, simulated_day
 from cashout import Action, Market, price_stack, rules_on
 
 
@@ -27,14 +27,18 @@ def actions(count):
 def stack(_):
     rules, market = rules_on(date(2026, 2, 3)), Market(70)
 
-    def milliseconds(count):
-        given, times = actions(count), 20_000 // count
-        return 1000 * median(timeit.repeat(lambda: price_stack(given, rules, market), number=times, repeat=15)) / times
+    stacks = {count: actions(count) for count in (60, 600, 800, 8000)}
 
-    costs = {count: milliseconds(count) for count in (60, 600, 800, 8000)}
+    def milliseconds(given):
+        times = 16_000 // len(given)
+        return 1000 * timeit.timeit(lambda: price_stack(given, rules, market), number=times) / times
+
+    # The sizes take turns, so that a machine that changes speed changes it for all.
+    rounds = [{count: milliseconds(given) for count, given in stacks.items()} for _ in range(60)]
+    costs = {count: median(each[count] for each in rounds) for count in stacks}
     report("Price a stack of 60 actions", f"{costs[60]:.3f} ms", "0.3 ms", costs[60] <= 0.3)
     report("Price a stack of 800 actions", f"{costs[800]:.2f} ms", "4 ms", costs[800] <= 4)
-    ratios = costs[600] / costs[60], costs[8000] / costs[800]
+    ratios = [median(each[10 * count] / each[count] for each in rounds) for count in (60, 800)]
     report(
         "Ten times the actions, from 60 and from 800",
         f"{ratios[0]:.1f} and {ratios[1]:.1f} times",
@@ -44,14 +48,14 @@ def stack(_):
 
 
 def price(work):
-    folder, parsing = simulated_day(work), []
+    folder, parsing, costs = simulated_day(work), [], []
     for _ in range(5):
         contents = [path.read_bytes() for path in folder.iterdir()]
         began = time.perf_counter()
-        parsed = [json.loads(content) for content in contents]
+        rows = sum(len(json.loads(content)) for content in contents)
         parsing.append(time.perf_counter() - began)
-        rows, parsed = sum(map(len, parsed)), None
-    cost, baseline = median_cost("price", folder, times=5), median(parsing)
+        costs.append(cost_of("price", folder))
+    cost, baseline = sorted(costs)[2], median(parsing)
     figure = f"{cost.seconds:.2f} s, {cost.seconds / baseline:.1f} times json.loads at {baseline:.2f} s"
     report(f"`price` on a day of {rows:,} rows", figure, "8 times", cost.seconds <= 8 * baseline)
 

@@ -1,12 +1,14 @@
 """The rows that Elexon publishes for the Balancing Mechanism. Fields that no calculation reads are left out."""
 
+from datetime import date
+from functools import lru_cache
 from typing import Annotated, Literal
 
 from pydantic import Field
 
 from cashout.calendar import PERIOD_SECONDS
-from models.facts import NANOSECONDS, STANDING, period_of
-from models.fields import Flag, Level, LossFactor, Name, Number, OptionalName, Time, Whole, iso
+from models.facts import NANOSECONDS, STANDING, Slot, period_of, slot_of
+from models.fields import Flag, Level, LossFactor, Name, Number, OptionalName, Seconds, Whole, iso
 from models.row import (
     DAY,
     HOUR,
@@ -16,41 +18,41 @@ from models.row import (
     Routed,
     Row,
     UnitRow,
-    seconds,
+    check_span,
     slots_between,
-    span,
 )
 
 
 class SegmentRow(UnitRow):
-    time_from: Time
-    time_to: Time
+    time_from: Seconds
+    time_to: Seconds
     level_from: Level
     level_to: Level
 
 
-class PeriodSegmentRow(SegmentRow, PeriodRow):
-    def _pieces(self) -> list[tuple[int, float, float]]:
-        """Each period that the segment overlaps, and its times from the start of that period."""
-        start, end = span(self.time_from, self.time_to)
-        slot = self.slot
-        opens = slot * PERIOD_SECONDS
-        if opens <= start and end <= opens + PERIOD_SECONDS:
-            return [(slot, start - opens, end - opens)]
-        if end <= opens or start >= opens + PERIOD_SECONDS:
-            raise ValueError(f"its times lie outside period {self.period}, which starts at {iso(opens)}")
-        return [(s, start - s * PERIOD_SECONDS, end - s * PERIOD_SECONDS) for s in slots_between(start, end)]
+@lru_cache(maxsize=4096)
+def _pieces(start: float, end: float, day: date, number: int) -> list[tuple[Slot, float, float]]:
+    """Each period that a segment overlaps, and its times from the start of that period."""
+    check_span(start, end)
+    named = slot_of(day, number)
+    opens = named * PERIOD_SECONDS
+    within = opens <= start and end <= opens + PERIOD_SECONDS
+    slots = [named] if within else slots_between(start, end)
+    if named not in slots:
+        raise ValueError(f"its times lie outside period {period_of(named)}, which starts at {iso(opens)}")
+    return [(slot, start - slot * PERIOD_SECONDS, end - slot * PERIOD_SECONDS) for slot in slots]
 
 
-class PhysicalNotification(PeriodSegmentRow):
+class PhysicalNotification(SegmentRow, PeriodRow):
     """One segment of a Final Physical Notification, in MW."""
 
     def facts(self, delivery: Delivery) -> Routed:
         unit, value = self.unit, (self.level_from, self.level_to, self.national_grid_bm_unit)
-        return [(slot, (unit, start, end), value) for slot, start, end in self._pieces()]
+        pieces = _pieces(self.time_from, self.time_to, self.settlement_date, self.settlement_period)
+        return [(slot, (unit, start, end), value) for slot, start, end in pieces]
 
 
-class BidOffer(PeriodSegmentRow):
+class BidOffer(SegmentRow, PeriodRow):
     """One segment of a Bid-Offer Pair. The level is the pair's own width."""
 
     pair_id: Annotated[int, Field(strict=True, ge=-99, le=99)]
@@ -64,7 +66,8 @@ class BidOffer(PeriodSegmentRow):
         if self.level_from * pair < 0 or self.level_to * pair < 0:
             raise ValueError(f"the levels of pair {pair} must have the same sign as its number")
         value = self.level_from, self.level_to, self.national_grid_bm_unit, self.offer, self.bid
-        return [(slot, (unit, start, end, pair), value) for slot, start, end in self._pieces()]
+        pieces = _pieces(self.time_from, self.time_to, self.settlement_date, self.settlement_period)
+        return [(slot, (unit, start, end, pair), value) for slot, start, end in pieces]
 
 
 def slots_of_acceptance(issued: float) -> range:
@@ -76,7 +79,7 @@ class AcceptanceLevel(SegmentRow):
     """One segment of an acceptance, in absolute MW."""
 
     acceptance_number: Whole
-    acceptance_time: Time
+    acceptance_time: Seconds
     so_flag: Flag
     stor_flag: Flag
     rr_flag: Flag | None = Field(None, description="An RR Instruction")
@@ -85,8 +88,9 @@ class AcceptanceLevel(SegmentRow):
 
     def facts(self, delivery: Delivery) -> Routed:
         unit, number, amendment = self.unit, self.acceptance_number, self.amendment_flag or "ORI"
-        start, end = span(self.time_from, self.time_to)
-        issued = seconds("acceptanceTime", self.acceptance_time)
+        start, end = self.time_from, self.time_to
+        check_span(start, end)
+        issued = self.acceptance_time
         if abs(issued - start) > 2 * DAY:
             raise ValueError(f"acceptanceTime {iso(issued)} is more than 2 days from timeFrom {iso(start)}")
         # Whether an acceptance is short depends on its neighbours, up to CADL beyond the period (T-1 12).
@@ -144,11 +148,11 @@ class MarketIndex(PeriodRow):
 class LossOfLoad(PeriodRow):
     """One forecast of the Loss of Load Probability."""
 
-    publish_time: Time
+    publish_time: Seconds
     loss_of_load_probability: Annotated[float, Field(strict=True, ge=0, le=1)] | None
 
     def facts(self, delivery: Delivery) -> Routed:
-        published = seconds("publishTime", self.publish_time) - self.slot * PERIOD_SECONDS
+        published = self.publish_time - self.slot * PERIOD_SECONDS
         yield self.slot, ("", published), (self.loss_of_load_probability,)
 
 
@@ -159,15 +163,15 @@ class DemandControlInstruction(Row):
     instruction_sequence: Whole
     revision_number: Whole = 1
     affected_dso: OptionalName = None
-    time_from: Time
-    time_to: Time | None
+    time_from: Seconds
+    time_to: Seconds | None
     volume: Annotated[Level, Field(ge=0)]
     system_management_action_flag: Literal["T", "F"] | Flag
     amendment_flag: Literal["ORI", "INS", "UPD", "DEL"] | None = None
 
     def facts(self, delivery: Delivery) -> Routed:
-        start, end = span(self.time_from, self.time_to or self.time_from, longest=2 * DAY)
-        end = end if self.time_to else start + DAY
+        start, end = self.time_from, self.time_to or self.time_from + DAY
+        check_span(start, end, longest=2 * DAY)
         level = 0.0 if self.amendment_flag == "DEL" else self.volume
         system = self.system_management_action_flag in ("T", True)
         stage = self.demand_control_id, self.affected_dso or "", self.instruction_sequence

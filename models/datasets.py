@@ -151,7 +151,6 @@ def explain(error: Mapping[str, Any]) -> str:
     field = error["loc"][0]
     if error["type"] == "missing":
         return f"{field} is missing"
-    if error["type"] == "timezone_aware":
-        return f"{field} {error['input']!r} has no time zone: add Z for UTC"
     value = "empty" if error["input"] is None else repr(error["input"])[:60]
-    return f"{field} is {value}: {error['msg'][0].lower()}{error['msg'][1:]}"
+    reason = error["msg"].removeprefix("Value error, ")
+    return f"{field} is {value}: {reason[0].lower()}{reason[1:]}"

@@ -1,11 +1,13 @@
 """The base of every message, and the field types that bound what it may hold."""
 
 from datetime import UTC, date, datetime
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import orjson
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StringConstraints
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, GetPydanticSchema, StringConstraints, WithJsonSchema
 from pydantic.alias_generators import to_camel
+from pydantic_core import core_schema
 
 from cashout.calendar import Period, day_start
 from cashout.rules import FIRST_DAY
@@ -49,6 +51,28 @@ Time = AwareDatetime
 
 EARLIEST = day_start(FIRST_DAY).timestamp()
 LATEST = day_start(LAST_DAY).timestamp()
+
+
+@lru_cache(maxsize=16384)  # a day's rows share a few thousand times
+def _seconds(text: str) -> float:
+    try:
+        instant = datetime.fromisoformat(text.strip())
+    except ValueError:
+        raise ValueError("it is not a time such as 2022-03-19T13:00:00Z") from None
+    if instant.tzinfo is None:
+        raise ValueError("it has no time zone: add Z for UTC")
+    if not EARLIEST - 2 * 86400 <= instant.timestamp() <= LATEST:
+        raise ValueError(f"it is outside {FIRST_DAY} to {LAST_DAY}")
+    return instant.timestamp()
+
+
+_TEXT = core_schema.str_schema(strict=True, max_length=64)
+Seconds = Annotated[
+    float,
+    GetPydanticSchema(lambda *_: core_schema.no_info_after_validator_function(_seconds, _TEXT)),
+    WithJsonSchema({"type": "string", "format": "date-time"}),
+]
+"""A time, written in ISO 8601 and held as seconds since 1970."""
 
 
 def iso(instant: datetime | float) -> str:

@@ -1,13 +1,12 @@
 """What every input row has in common: it says which periods it affects, and what it tells each."""
 
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import date
 from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS, period_count
-from cashout.rules import FIRST_DAY
 from models.facts import Key, Slot, Stamp, Value, slot_of
-from models.fields import EARLIEST, LAST_DAY, LATEST, ForPeriod, Message, OptionalName, iso
+from models.fields import ForPeriod, Message, OptionalName, iso
 
 HOUR = 3600
 DAY = 24 * HOUR
@@ -51,20 +50,11 @@ class UnitRow(Row):
         raise ValueError("it has neither bmUnit nor nationalGridBmUnit")
 
 
-def seconds(name: str, instant: datetime) -> float:
-    since_1970 = instant.timestamp()
-    if not EARLIEST - 2 * DAY <= since_1970 <= LATEST:
-        raise ValueError(f"{name} {instant.isoformat()} is outside {FIRST_DAY} to {LAST_DAY}")
-    return since_1970
-
-
-def span(time_from: datetime, time_to: datetime, longest: float = DAY) -> tuple[float, float]:
-    start, end = seconds("timeFrom", time_from), time_to.timestamp()
-    if not 0 <= end - start <= longest:
-        if end < start:
-            raise ValueError(f"timeTo {time_to.isoformat()} is before timeFrom {iso(time_from)}")
-        raise ValueError(f"it runs from {iso(time_from)} to {time_to.isoformat()}: over {longest / HOUR:g} hours")
-    return start, end
+def check_span(start: float, end: float, longest: float = DAY) -> None:
+    if end < start:
+        raise ValueError(f"timeTo {iso(end)} is before timeFrom {iso(start)}")
+    if end - start > longest:
+        raise ValueError(f"it runs from {iso(start)} to {iso(end)}, which is over {longest / HOUR:g} hours")
 
 
 def slots_between(start: float, end: float) -> range:

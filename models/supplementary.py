@@ -7,7 +7,7 @@ from pydantic import Field
 from cashout.calendar import PERIOD_SECONDS
 from models.balancing import slots_of_acceptance
 from models.facts import STANDING, period_of
-from models.fields import Day, Flag, Level, LossFactor, Multiplier, Name, Number, Time, Whole
+from models.fields import Day, Flag, Level, LossFactor, Multiplier, Name, Number, Seconds, Whole
 from models.row import (
     DAY,
     Delivery,
@@ -15,10 +15,9 @@ from models.row import (
     Routed,
     Row,
     UnitRow,
-    seconds,
+    check_span,
     slots_between,
     slots_of_day,
-    span,
 )
 
 
@@ -26,12 +25,12 @@ class AcceptanceFlags(UnitRow):
     """Marks an acceptance as Emergency Flagged (T-1 5) or as an SBR Action (T3.16)."""
 
     acceptance_number: Whole
-    acceptance_time: Time
+    acceptance_time: Seconds
     emergency_flag: Flag
     sbr_flag: Flag
 
     def facts(self, delivery: Delivery) -> Routed:
-        issued = seconds("acceptanceTime", self.acceptance_time)
+        issued = self.acceptance_time
         # An emergency instruction is not bound by the Balancing Mechanism's window.
         for slot in {*slots_of_acceptance(issued), *slots_between(issued, issued + DAY)}:
             yield slot, (self.unit, self.acceptance_number), (self.emergency_flag, self.sbr_flag)
@@ -40,11 +39,12 @@ class AcceptanceFlags(UnitRow):
 class StorWindow(Row):
     """A STOR Availability Window. Once a day has one, STOR-flagged Offers outside every window are ordinary."""
 
-    time_from: Time
-    time_to: Time
+    time_from: Seconds
+    time_to: Seconds
 
     def facts(self, delivery: Delivery) -> Routed:
-        start, end = span(self.time_from, self.time_to)
+        start, end = self.time_from, self.time_to
+        check_span(start, end)
         inside = slots_between(start, end)
         for day in {period_of(slot).day for slot in (*inside, int(start // PERIOD_SECONDS))}:
             for slot in slots_of_day(day):

@@ -107,6 +107,8 @@ class System:
             while min(tick or 0 for tick in last_ticks(offsets, topics)) < last_close:
                 meanwhile(0.1)
             offsets.wait_for_workers(offsets.partitions(topics.events), meanwhile)
+            for _ in range(20):  # a short run can end before its first indicative price has been read
+                meanwhile(0 if said else 0.1)
         return self._outcome()
 
     def _outcome(self) -> Outcome:

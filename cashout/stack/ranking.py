@@ -35,7 +35,7 @@ class RankedAction:
     """The System Action Price, or the Replacement Price once it is repriced."""
     rank: float
     """How dear it is to the system: rising with a buy's price, falling with a sell's, and infinite if unpriced."""
-    after_de_minimis: float = 0.0
+    after_de_minimis: float
     after_arbitrage: float = 0.0
     after_niv: float = 0.0
     after_par: float = 0.0
@@ -75,7 +75,7 @@ def rank(actions: Iterable[Action], scarcity_price: float | None) -> RankedSets:
         if action.stor_flag and volume > 0 and price is not None and scarcity_price is not None:
             price = max(price, scarcity_price)
         if abs(volume) > DUST:
-            ranked[volume < 0].append(RankedAction(action, price, rank_of(price, volume)))
+            ranked[volume < 0].append(RankedAction(action, price, rank_of(price, volume), volume))
     for side in ranked:
         side.sort(key=by_rank)
     return ranked

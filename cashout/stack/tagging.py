@@ -14,11 +14,9 @@ from cashout.volumes.accepted import DUST
 def tag_de_minimis(ranked: RankedSets, dmat: float) -> None:
     """T-1 6: an Offer or Bid is judged by its pair's total over all acceptances, and any other action alone."""
     for side in ranked:
-        small = [row for row in side if abs(row.action.volume) < dmat - DUST]
+        small = [row for row in side if abs(row.after_de_minimis) < dmat - DUST]
         units = {row.action.id for row in small}
         totals = _totals_by_pair(row.action for row in side if row.action.id in units)
-        for row in side:
-            row.after_de_minimis = row.action.volume
         for row in small:
             if row.action.kind is not Kind.ACCEPTANCE or totals.get((row.action.id, row.action.pair), 0) < dmat - DUST:
                 row.after_de_minimis = 0.0

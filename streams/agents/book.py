@@ -147,6 +147,8 @@ class Book:
             page = self._pages[slot]
             if slot >= self._floor and page.journal.is_wasteful(page.state.facts):
                 self._obsolete |= page.journal.rewrite(page.state.facts)
+        for slot in [slot for slot, page in self._in_memory.items() if page.closed and slot not in self._changed]:
+            self._in_memory.pop(slot).put_away()
         self._changed.clear()
         if self._floor > self._stored_floor:
             write_floor(self._table, self._partition, self._floor)

@@ -41,7 +41,9 @@ def run(settings: Settings, feed: "Feed", host: str, port: int, output_format: s
             say("The data is simulated.") if feed.source == "simulated" else credit_elexon()
             say(f"Prices are at {system.url}, and in the topics {settings.prefix}.* at {system.settings.kafka}")
             if not feed.ends:
-                print_live(system.settings, system.counts, output_format, system.check)
+                print_live(
+                    system.settings, system.counts, output_format, system.check, reminder=f"The page: {system.url}"
+                )
             outcome = system.finish()
     except KeyboardInterrupt:
         if feed.ends:

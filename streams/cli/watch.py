@@ -9,7 +9,7 @@ import click
 
 from streams.cli import options
 from streams.cli.options import option
-from streams.cli.output import PRICE_COLUMNS, Printer
+from streams.cli.output import PRICE_COLUMNS, Json, Printer
 from streams.progress import say
 from streams.settings import Settings
 
@@ -36,6 +36,7 @@ def print_live(
     check: Callable[[], None],
     *,
     finals_only: bool = False,
+    reminder: str = "",
 ) -> NoReturn:
     from streams.kafka.offsets import Offsets
     from streams.kafka.records import Follower
@@ -45,11 +46,24 @@ def print_live(
     topics, board = Topics(settings.prefix), Board(settings)
     followed = [topics.final, topics.inputs["disebsp"], *([] if finals_only else [topics.indicative])]
     printer = Printer(output_format, PRICE_COLUMNS)
+    shown: dict[int, object] = {}
+
+    def show(price: Json) -> None:
+        """A table is for people, so it leaves out a price that has not moved, and the zero that precedes any data."""
+        final, figure = price["status"] == "final", round(price["systemBuyPrice"], 2)
+        moved = shown.get(price["settlementPeriod"]) != figure and price["priceDerivationCode"] != "L"
+        if final or moved or output_format != "table":
+            shown[price["settlementPeriod"]] = figure
+            printer.print(price)
+        if final and reminder:
+            say(reminder)
+
     with Offsets(settings, counts) as offsets, Follower(settings) as follower:
         follower.start(offsets.since(offsets.partitions(*followed), time.time() - _LOOK_BACK))
         for record in follower.to_end():
             board.take(record)
-        printer.print_all(board.prices[slot] for slot in sorted(board.prices)[-_RECENT:])
+        for slot in sorted(board.prices)[-_RECENT:]:
+            show(board.prices[slot])
         if summary := board.scorecard.describe_all():
             say(summary)
         while True:
@@ -57,6 +71,6 @@ def print_live(
             for record in follower.poll(0.25):
                 change = board.take(record)
                 if change.price:
-                    printer.print(change.price)
+                    show(change.price)
                 for slot in change.scored:
                     say(f"{board.scorecard.describe(slot)} {board.scorecard.describe_all()}")

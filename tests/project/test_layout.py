@@ -20,7 +20,13 @@ def imported_by(package):
 
 def test_imports_run_one_way():
     assert set(imported_by("cashout")) - sys.stdlib_module_names == {"cashout"}
-    assert set(imported_by("models")) - sys.stdlib_module_names == {"cashout", "models", "orjson", "pydantic"}
+    assert set(imported_by("models")) - sys.stdlib_module_names == {
+        "cashout",
+        "models",
+        "orjson",
+        "pydantic",
+        "pydantic_core",
+    }
     assert not {"tests", "benchmarks"} & set(imported_by("streams"))
 
 

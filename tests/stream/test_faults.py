@@ -41,12 +41,14 @@ def test_kill_and_sigterm_in_mid_stream_with_no_local_state(deploy, kafka):
 
 
 def test_a_final_that_was_stored_but_not_sent_is_sent_after_the_restart(deploy, kafka):
-    system = deploy(kafka)
+    system = deploy(kafka, session_timeout_seconds=15)
     system.send(*R.generator("T_A"), R.hold("T_A", 1, 160))
     system.clock(R.at(44))
     assert faulty_worker(system, "die-before-final").popen.wait(90) == 9
     assert system.read_all("prices.final") == []
-    system.worker()
+    restarted = system.worker()
+    wait_for(lambda: restarted.get("/readyz")[0], "its port")
+    assert restarted.get("/readyz") == (503, "joining the group or recovering its table\n")
     system.expect("prices.final", R.key, systemBuyPrice=80, revision=1)
 
 

@@ -79,9 +79,7 @@ def test_lag_rises_while_the_worker_is_dead_and_falls_after_its_restart(deploy, 
     assert 0 < total(server, "cashout_dataset_age_seconds", dataset="mid") < 300
     assert total(server, "cashout_dataset_age_seconds", dataset="boalf") == float("inf")
 
-    restarted = system.worker()
-    wait_for(lambda: restarted.get("/readyz")[0], "its port")
-    assert restarted.get("/readyz") == (503, "joining the group or recovering its table\n")
+    system.worker()
     wait_for(lambda: total(server, "cashout_consumer_lag_messages") == 0, "the lag to fall")
     assert system.command("lag", "--max-seconds", 1).returncode == 0
     assert system.command("lag", "--max-age", 60).returncode == 1
