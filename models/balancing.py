@@ -4,7 +4,7 @@ from datetime import date
 from functools import lru_cache
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, WithJsonSchema
 
 from cashout.calendar import PERIOD_SECONDS
 from models.facts import NANOSECONDS, STANDING, Slot, period_of, slot_of
@@ -187,7 +187,7 @@ class BmUnit(Row):
 
     elexon_bm_unit: OptionalName
     national_grid_bm_unit: OptionalName
-    transmission_loss_factor: LossFactor | None
+    transmission_loss_factor: Annotated[LossFactor, WithJsonSchema({"type": ["number", "string"]})] | None
     production_or_consumption_flag: Literal["P", "C"] | None
     interconnector_id: OptionalName = None
 

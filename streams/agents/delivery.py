@@ -31,6 +31,10 @@ def as_record(message: Message) -> Record:
     return Record(*place, message.timestamp, message.key, message.value or b"", headers)
 
 
+class _Displaced(Exception):
+    pass
+
+
 class Lane:
     """One agent's writes and offsets."""
 
@@ -47,8 +51,17 @@ class Lane:
         async with self.busy:
             try:
                 yield
+            except _Displaced:
+                log.warning("This worker was out of touch, and may have lost its partitions. It is rejoining.")
             except Exception as error:
                 halt(error)
+
+    async def fence(self) -> None:
+        """Returns only while no other worker can have taken over. Any that does will find the table's writes so far."""
+        while not self._app.surely_a_member:
+            if self._app.rebalancing:
+                raise _Displaced
+            await asyncio.sleep(0.05)
 
     def owns(self, message: Message) -> bool:
         """False for a record that was queued before a rebalance. It will be read again."""

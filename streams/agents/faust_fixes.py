@@ -8,7 +8,9 @@ Stock Faust can drop messages when a worker starts or rebalances, and then commi
 """
 
 import asyncio
-from collections.abc import Iterable, Mapping
+import time
+from collections.abc import Awaitable, Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 import aiokafka
@@ -83,6 +85,21 @@ class CarefulConsumer(Consumer):
 
 
 class _ConsumerThread(AIOKafkaConsumerThread):
+    member_at = 0.0
+    """The last time at which the group is known to have counted this worker in."""
+
+    async def on_start(self) -> None:
+        await super().on_start()
+        coordinator = self._ensure_consumer()._coordinator
+        for name in ("_do_heartbeat", "_do_rejoin_group"):
+            setattr(coordinator, name, partial(self._note_success, getattr(coordinator, name)))
+
+    async def _note_success(self, request: Callable[..., Awaitable[bool]], *arguments: object) -> bool:
+        asked_at = time.time()  # unlike the monotonic clock, it runs while a machine sleeps
+        if succeeded := await request(*arguments):
+            self.member_at = asked_at
+        return succeeded
+
     def _create_worker_consumer(self, transport: Any) -> Any:
         """Faust fixes the fetch wait at 1.5 s, and would read input from aborted transactions."""
         consumer = super()._create_worker_consumer(transport)
@@ -152,6 +169,12 @@ class App(faust.App):
     def use_careful_consumer(self, fetch_wait_ms: int) -> None:
         self.transport.Consumer = CarefulConsumer  # type: ignore[misc]
         self.consumer.fetch_wait_ms = fetch_wait_ms  # type: ignore[attr-defined]
+
+    @property
+    def surely_a_member(self) -> bool:
+        """False once the group might have given this worker's partitions away, as it does after a long pause."""
+        thread: Any = self.consumer._thread  # type: ignore[attr-defined]
+        return bool(time.time() - thread.member_at < self.conf.broker_session_timeout)
 
     async def commit_offsets(self, offsets: Mapping[Partition, int]) -> bool:
         """Commit exactly these. Faust's own commits follow acknowledgements, which know nothing of the broker."""

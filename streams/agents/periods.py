@@ -53,6 +53,7 @@ class Periods:
             return
         records = [record for book in books.values() for record in book.publish(time.time())]
         await self._table.confirmed()
+        await self._lane.fence()
         await self._lane.send(records)
         for book in books.values():
             for origin, refusal in book.refusals().items():
@@ -72,6 +73,7 @@ class Periods:
             records = await asyncio.to_thread(list, edition.stack_records(self._topics))
             async with self._lane.step():
                 if book in self._books.values() and book.is_open(edition.result.slot):  # never after the final's
+                    await self._lane.fence()
                     await self._lane.send(records)
 
     def forget(self) -> None:

@@ -82,29 +82,19 @@ def settle(
     FILES hold the price inputs, registration, metered volumes, contract volumes and reallocations. The change is
     from --previous, or else from the latest earlier run for which the files have rows.
     """
-    issued = _read_statements(previous) if previous else []
+    issued = _read_statements(previous) if previous else None
     ledger = load(files, Ledger())
     day, periods = _the_day(ledger, day, periods), sorted(set(periods))
-    runs = runs_with_data(ledger, day)
-    run_type = run_type or (runs[-1] if runs else "SF")
-    earlier = [run for run in runs if RUN_TYPES.index(run) < RUN_TYPES.index(run_type)]
+    if run_type is None:
+        run_type = runs[-1] if (runs := runs_with_data(ledger, day)) else "SF"
     try:
         with reporting(lambda: f"Settling {day}"):
-            entries = list(_entries(ledger, day, run_type, periods, party)) if party else []
-            lines = [] if party else statements(ledger, day, run_type, periods)
-            if lines and earlier and not previous:
-                issued = _recomputed(ledger, day, earlier[-1], periods)
+            if party:
+                Printer(output_format, _ENTRY_COLUMNS).print_all(_breakdown(ledger, day, run_type, periods, party))
+            else:
+                _print_statements(_statements_with_changes(ledger, day, run_type, periods, issued), output_format)
     except InvalidData as invalid:
         raise BadInput(f"the {run_type} run for {day} cannot go ahead: {invalid}") from invalid
-    if party and not entries:
-        raise BadInput(f"{party!r} has no charges on {day}")
-    if party:
-        Printer(output_format, _ENTRY_COLUMNS).print_all(entries)
-    else:
-        lines = with_changes(lines, issued)
-        if previous and not (lines[-1].previous_run_type and issued[-1].periods == lines[-1].periods):
-            raise BadInput(f"{previous} does not hold a whole earlier run for the same periods of {day}")
-        _print_statements(lines, output_format)
     credit(ledger)
 
 
@@ -118,12 +108,21 @@ def _the_day(ledger: Ledger, day: date | None, periods: Sequence[Period]) -> dat
     return days[0]
 
 
-def _recomputed(ledger: Ledger, day: date, run_type: RunType, periods: Sequence[Period]) -> list[Statement]:
+def _statements_with_changes(
+    ledger: Ledger, day: date, run_type: RunType, periods: Sequence[Period], issued: list[Statement] | None
+) -> list[Statement]:
+    current = statements(ledger, day, run_type, periods)
+    if issued is not None:
+        lines = with_changes(current, issued)
+        if not (lines[-1].previous_run_type and issued[-1].periods == lines[-1].periods):
+            raise BadInput(f"--previous does not hold a whole earlier run for the same periods of {day}")
+        return lines
+    earlier = [run for run in runs_with_data(ledger, day) if RUN_TYPES.index(run) < RUN_TYPES.index(run_type)]
     try:
-        return statements(ledger, day, run_type, periods)
+        return with_changes(current, statements(ledger, day, earlier[-1], periods) if earlier else [])
     except InvalidData as invalid:
-        say(f"No change is shown, because the {run_type} run cannot be worked out: {invalid.faults[0]}")
-        return []
+        say(f"No change is shown, because the {earlier[-1]} run cannot be worked out: {invalid.faults[0]}")
+        return current
 
 
 def _read_statements(path: Path) -> list[Statement]:
@@ -131,6 +130,12 @@ def _read_statements(path: Path) -> list[Statement]:
         return [Statement.model_validate_json(line) for line in read_text(path).splitlines() if line.strip()]
     except (ValueError, Unreadable) as error:
         raise BadInput(f"{path}: this is not the output of `settle --format jsonl`") from error
+
+
+def _breakdown(ledger: Ledger, day: date, run_type: RunType, periods: Sequence[Period], party: str) -> list[Json]:
+    if entries := list(_entries(ledger, day, run_type, periods, party)):
+        return entries
+    raise BadInput(f"{party!r} has no charges on {day}")
 
 
 def _entries(ledger: Ledger, day: date, run_type: RunType, periods: Sequence[Period], party: str) -> Iterator[Json]:

@@ -24,7 +24,7 @@ from streams.web.metrics import Metrics
 log = logging.getLogger(__name__)
 
 _BROKER_SILENCE = 15
-_LAG_SECONDS = 20
+_LAG_SECONDS = 10
 _FEED_SECONDS = 300
 
 

@@ -72,8 +72,9 @@ def test_a_second_worker_joins_and_leaves(deploy, kafka):
 def test_a_frozen_worker_that_wakes_after_losing_its_partitions_does_no_harm(deploy, kafka):
     system = deploy(kafka)
     replay, frozen = Replay(system), system.worker().ready()
-    replay.advance(0.4)
+    replay.advance(0.2)
     wait_for_another_price(system)
+    replay.advance(0.4)
     frozen.popen.send_signal(signal.SIGSTOP)
     system.worker()
     replay.advance(0.7)

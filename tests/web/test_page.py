@@ -64,7 +64,7 @@ def test_the_price_changes_without_a_reload_and_a_stack_opens(page, deploy, brok
 def test_text_stays_text_and_a_lost_server_shows_until_it_is_back(page, deploy, broker):
     system, unit = deploy(broker), "<img src=x onerror=alert(1)><b>T"
     system.worker()
-    system.send(R.hold(unit, 1, 160), R.mid(45))
+    system.send(R.hold(unit, 1, 160), R.mid(45), R.pn(unit, 0))
     system.produce("clock", {"time": R.at(44), "source": "files"})
     server = system.start("web").ready()
     page.goto(f"http://127.0.0.1:{server.port}/")

@@ -191,4 +191,5 @@ def respell(
 
 def _kind(schema: dict[str, Any]) -> str:
     option = [option for option in schema.get("anyOf", [schema]) if option.get("type") != "null"][-1]
-    return str(option.get("format") or option.get("type", "string"))
+    kind = option.get("format") or option.get("type", "string")
+    return str(kind[0] if isinstance(kind, list) else kind)

@@ -1,13 +1,15 @@
-import { FATES, HALF_HOUR, actionName, figure, hourMinute, keyOf, standing, timeOfDay } from "./format.js";
+import { FATES, HALF_HOUR, actionName, figure, hourMinute, isBlank, keyOf, standing, timeOfDay } from "./format.js";
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 // Plotly reads a subset of HTML in its labels.
 const plain = (text) => String(text).replace(/[&<>]/g, (character) => `&#${character.charCodeAt(0)};`);
 
 const axis = (title, more = {}) => ({
-  title: { text: title, standoff: 6 }, gridcolor: colour("line"), zerolinecolor: colour("muted"),
+  title: title ? { text: title, standoff: 6 } : undefined, gridcolor: colour("line"), zerolinecolor: colour("muted"),
   automargin: true, fixedrange: true, ...more,
 });
+
+const wasEmpty = {};
 
 function draw(id, traces, layout, emptyText) {
   const empty = !traces.some((trace) => trace.x.length);
@@ -15,6 +17,9 @@ function draw(id, traces, layout, emptyText) {
     xaxis: { visible: false }, yaxis: { visible: false },
     annotations: [{ text: emptyText, showarrow: false, xref: "paper", yref: "paper" }],
   };
+  // Plotly would carry an axis over between the blank chart and the real one.
+  if (wasEmpty[id] !== empty) Plotly.purge(id);
+  wasEmpty[id] = empty;
   return Plotly.react(id, empty ? [] : traces.filter((trace) => trace.x.length), {
     margin: { l: 10, r: 8, t: 6, b: 10 },
     paper_bgcolor: "rgba(0,0,0,0)",
@@ -32,9 +37,6 @@ function draw(id, traces, layout, emptyText) {
 const MARKS = { indicative: "circle-open", final: "circle", revised: "diamond" };
 const mark = (kind, size) => ({ color: colour(kind), symbol: MARKS[kind], size, line: { width: kind === "indicative" ? 2 : 0 } });
 const title = (text) => text[0].toUpperCase() + text.slice(1);
-
-// Before any action or Market Price the Code gives zero, which would read as a forecast.
-const isBlank = (price) => price.status === "indicative" && price.netImbalanceVolume === 0 && price.systemBuyPrice === 0;
 
 export function drawDay(ofDay, chosen, scores) {
   const prices = ofDay.filter((price) => !isBlank(price));
@@ -98,7 +100,7 @@ export function drawHistory(history) {
     })),
   ], {
     xaxis: axis("Each publication in turn", {
-      showgrid: false, zeroline: false, tickangle: 0,
+      showgrid: false, zeroline: false, tickangle: 0, range: [0.5 - steps.length * 0.02, 0.5 + steps.length * 1.04],
       tickvals: ticks, ticktext: ticks.map((tick) => (steps.length ? timeOfDay(steps[tick - 1].createdDateTime) : "")),
     }),
     yaxis: axis("£/MWh"),

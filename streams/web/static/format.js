@@ -25,6 +25,8 @@ export function countdown(milliseconds) {
 }
 
 export const keyOf = (price) => `${price.settlementDate}/${String(price.settlementPeriod).padStart(2, "0")}`;
+// Before any action or Market Price the Code gives zero, which would read as a forecast.
+export const isBlank = (price) => price.status === "indicative" && price.netImbalanceVolume === 0 && price.systemBuyPrice === 0;
 export const standing = (price) => (price.revision > 1 ? "revised" : price.status);
 export const length = (volume) => (volume > 0 ? "short" : volume < 0 ? "long" : "balanced");
 export const actionName = (row) => (row.kind === "acceptance" ? row.id : `${row.kind.replace("-", " ")} ${row.id}`);

@@ -1,7 +1,7 @@
 // Keeps the page's state in step with the server, and redraws what has changed.
 
 import { drawAgainstNiv, drawDay, drawHistory, drawStack } from "./charts.js";
-import { keyOf } from "./format.js";
+import { isBlank, keyOf } from "./format.js";
 import { byId, showActions, showChooser, showNow, showRecent, showScorecard, showStatus } from "./panels.js";
 
 const prices = new Map();
@@ -61,8 +61,9 @@ function showText() {
   showStatus(state.status, Date.now() - state.heard < 4000);
   if (!state.status) return;
   const key = currentKey();
-  showNow(key, prices.get(key), state.status);
-  showRecent(inOrder().filter((price) => keyOf(price) < key).slice(-3).reverse());
+  const priced = inOrder().filter((price) => !isBlank(price));
+  showNow(key, priced.find((price) => keyOf(price) === key), state.status);
+  showRecent(priced.filter((price) => keyOf(price) < key).slice(-3).reverse());
   showScorecard(state.card);
 }
 
