@@ -25,7 +25,7 @@ schemas: .venv/dev.installed
 	$(BIN)/python -m streams.reference docs
 
 $(BIN)/python:
-	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cashout needs Python 3.11 or later: set PYTHON")'
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cashout needs Python 3.11 or later: set PYTHON")'
 	$(PYTHON) -m venv .venv
 
 .venv/%.installed: pyproject.toml | $(BIN)/python

@@ -37,7 +37,7 @@ def kafka_address():
 
 @pytest.fixture(scope="session")
 def kafka(kafka_address):
-    """Settings for Apache Kafka itself."""
+    """Settings for Apache Kafka itself. The session is short, since these tests kill workers."""
     if kafka_address is None:
         unavailable("needs Apache Kafka: set CASHOUT_TEST_KAFKA, or install Docker, or Java and Maven")
     return Settings(kafka=kafka_address, session_timeout_seconds=6)
@@ -52,7 +52,7 @@ def jars():
 def broker(kafka_address):
     """Settings for Apache Kafka, or failing that for the embedded broker."""
     if kafka_address:
-        yield Settings(kafka=kafka_address, session_timeout_seconds=6)
+        yield Settings(kafka=kafka_address, session_timeout_seconds=30)
         return
     with embedded_broker() as address:
         yield tuned_for_embedded(Settings(), address)

@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 
 from cashout import Period
 from models.datasets import DATASETS, sort_rows
-from models.facts import NANOSECONDS, slot_of
+from models.facts import NANOSECONDS, STANDING, Facts, slot_of, stamp_of
 from models.ledger import Ledger
 from models.results import Price, stack_rows
 from models.row import Delivery
+from models.standing import Standing, forget_before
 from streams.feeds.simulator.market import SimulatedMarket
 from tests.support.rows import R, Rows
 
@@ -116,6 +117,15 @@ def test_loss_multipliers_are_given_or_estimated_or_one():
     assert multiplier(listing(), offsets, rows=Rows(Period(date(2018, 3, 31), 1))) == 0.98
     assert multiplier(listing(), rows=Rows(Period(date(2027, 1, 5), 1))) == 1 + 0.01 - 0.0173
     assert multiplier((-3000, listing("0.03")), (0, listing()), (3000, listing("0.05")), offsets) == 0.99
+
+
+def test_unit_lists_that_no_kept_day_can_need_are_forgotten():
+    standing, day = Facts(), 24 * 3600 * NANOSECONDS
+    for days, loss_factor in ((-9, "0.03"), (-5, "0.01"), (2, "0.05")):
+        delivery = Delivery(stamp_of(R.period.start) + days * day, in_array=True)
+        standing.apply(sort_rows(DATASETS["bmunits"], [listing(loss_factor)], delivery).updates[STANDING])
+    forget_before(standing, R.period.day)
+    assert (Standing(standing, R.period.day).unit("T_A").loss_factor, standing.count) == (0.01, 4)
 
 
 def test_unknown_losses_are_reported_only_where_they_could_move_the_price():

@@ -240,3 +240,16 @@ def test_one_unit_cannot_have_endless_rows():
 def test_records_past_the_limits_give_one_dead_letter_and_nothing_else(topic, value, cause):
     [letter] = Intake(SETTINGS, 1).route(Record(topic, 0, 0, NOW, None, value, {}), NOW)
     assert json.loads(letter.value)["cause"] == cause
+
+
+def test_new_loss_data_revises_a_closed_period_after_a_restart():
+    rows = [*R.generator("T_A", 80), *R.generator("T_B", 90), *R.hold("T_A", 1, 101), *R.hold("T_B", 1, 101)]
+    table, events = {}, [event for row in rows for event in events_for(row)]
+    take_all(book := Book(table, 0, 0, SETTINGS), [*events, encode_tick(R.period.end.timestamp() + 900)])
+    assert json.loads(settle(book)[-1].value)["systemBuyPrice"] == 85
+    listed = {"dataset": "BMUNITS", "elexonBmUnit": "T_A", "nationalGridBmUnit": "A", "transmissionLossFactor": "-0.1"}
+    season = {"dataset": "ETLMO", "fromDate": "2024-06-01", "toDate": "2024-08-31", "productionOffset": -0.1}
+    news = [listed | {"productionOrConsumptionFlag": "P"}, season | {"consumptionOffset": 0}]
+    take_all(book := Book(table, 0, book.offset + 1, SETTINGS), [event for row in news for event in events_for(row)])
+    price = json.loads(settle(book)[-1].value)
+    assert (price["revision"], price["systemBuyPrice"]) == (2, pytest.approx((0.8 * 80 + 90) / 1.8, abs=1e-5))

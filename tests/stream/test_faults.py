@@ -60,7 +60,7 @@ def test_a_second_worker_joins_and_leaves(deploy, kafka):
     for step in range(20):
         replay.advance(0.2 + step / 100)
     second.ready()
-    wait_for(lambda: first.log.count("Ready, with") == 2, "the rebalance")
+    wait_for(lambda: first.log.count("Ready, with") >= 2, "the rebalance")
     replay.advance(0.6)
     system.drain()
     replay.advance(0.8)

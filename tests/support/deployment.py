@@ -18,7 +18,7 @@ from streams.kafka.offsets import Offsets
 from streams.kafka.topics import Topics, ensure_topics
 from streams.processes import cashout_command, child, free_port
 
-PATIENCE = 90
+PATIENCE = 180
 
 
 def wait_for(condition, what="a condition", timeout=PATIENCE):

@@ -8,7 +8,7 @@ import orjson
 from models.facts import NANOSECONDS, slot_of
 from streams.feeds.sender import Sender
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
-from tests.support.deployment import cashout, content, json_lines, key_of, wait_for
+from tests.support.deployment import PATIENCE, cashout, content, json_lines, key_of, wait_for
 
 FIRST = slot_of(date(2026, 2, 3), 1)
 
@@ -45,7 +45,7 @@ class Replay:
         if clock:
             self.sender.vouch_for(self.publications[self.sent - 1].published_at // NANOSECONDS)
 
-    def finish(self, timeout=90, in_order=True):
+    def finish(self, timeout=PATIENCE, in_order=True):
         """Send the rest, and require every last final to be the one that `cashout price` gives."""
         self.advance(1)
         self.sender.vouch_for(self.closing_time)

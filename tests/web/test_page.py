@@ -80,3 +80,5 @@ def test_text_stays_text_and_a_lost_server_shows_until_it_is_back(page, deploy, 
     system.start("web", "--port", server.port)
     expect(page.locator("#now-price")).to_have_text("123.45")
     expect(page.locator("#now-status")).to_have_text("revised")
+    system.send(R.row("DISEBSP", systemBuyPrice=123.45, systemSellPrice=123.45, createdDateTime=R.at(44)))
+    expect(page.locator("#scorecard")).to_contain_text("1 of the last 1 finals (100%) agree with Elexon")

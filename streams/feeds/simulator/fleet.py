@@ -94,5 +94,6 @@ class Weather:
         if unit.fuel == "WIND":  # paid to stop, since stopping forfeits a subsidy
             return (9999.0, 0.0) if pair > 0 else (0.0, round(-8 - 75 * unit.character, 2))
         margin = (6 + 32 * unit.character) * abs(pair) * (4 if unit.fuel == "SMALL" else 1)
+        margin += 14 if unit.fuel == "GAS" else 0
         middle = self.price(slot) + math.copysign(margin, pair)
         return round(middle + 5, 2), round(middle - 5, 2)

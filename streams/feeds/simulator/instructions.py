@@ -48,8 +48,9 @@ class ControlRoom:
     def _held(self, slot: Slot, random: Random) -> Iterator[Instruction]:
         before = self._levels(slot - 1)
         for unit, (level, so_flag) in self._levels(slot).items():
-            start = slot * PERIOD_SECONDS + random.randint(0, 4) * MINUTE
-            first = before[unit][0] if unit in before else self._weather.plan(unit, slot)
+            late = random.random() < 0.3  # called as the half hour goes on, which is what moves its price
+            start = slot * PERIOD_SECONDS + (random.randint(7, 24) if late else random.randint(0, 4)) * MINUTE
+            first = before[unit][0] if unit in before and not late else self._weather.plan(unit, slot)
             ramp, end = start + 2 * MINUTE, (slot + 1) * PERIOD_SECONDS + 4 * MINUTE
             points = [
                 (start, first),
@@ -57,7 +58,7 @@ class ControlRoom:
                 (end, level),
                 (end + 2 * MINUTE, self._weather.plan(unit, slot + 1)),
             ]
-            issued = start - random.randint(2, 12) * MINUTE
+            issued = start - random.randint(2, 5 if late else 12) * MINUTE
             yield Instruction(unit, issued, points[1:] if first == level and random.random() < 0.5 else points, so_flag)
 
     def _short(self, slot: Slot, random: Random) -> Iterator[Instruction]:
