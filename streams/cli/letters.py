@@ -28,24 +28,24 @@ def dead_letters() -> None:
     """List the input that could not be used, and send it again once mended."""
 
 
-def _letters(settings: Settings, first: int = 0) -> Iterator[tuple[int, DeadLetter]]:
+def _letters(settings: Settings) -> Iterator[tuple[int, DeadLetter]]:
     from streams.kafka.records import Follower
     from streams.kafka.topics import Topics, ensure_topics
 
     ensure_topics(settings)
     with Follower(settings) as follower:
-        for record in follower.start({(Topics(settings.prefix).dead_letters, 0): first}).to_end():
+        for record in follower.start_at_beginning([(Topics(settings.prefix).dead_letters, 0)]).to_end():
             try:
                 yield record.offset, DeadLetter.model_validate_json(record.value)
             except ValueError:
                 say(f"{record.place} is not a dead letter")
 
 
-def _letter(settings: Settings, number: int) -> DeadLetter:
-    for found, letter in _letters(settings, number):
-        if found == number:
-            return letter
-    raise BadInput(f"there is no dead letter {number}")
+def _numbered(settings: Settings, numbers: Sequence[int]) -> dict[int, DeadLetter]:
+    found = {number: letter for number, letter in _letters(settings) if number in numbers}
+    if absent := [number for number in numbers if number not in found]:
+        raise BadInput(f"there is no dead letter {absent[0]}")
+    return found
 
 
 @dead_letters.command("list")
@@ -63,7 +63,7 @@ def list_letters(settings: Settings, cause: str | None, output_format: str) -> N
 @options.with_settings()
 def show(settings: Settings, number: int) -> None:
     """Write one letter's original bytes to standard output, to be mended."""
-    sys.stdout.buffer.write(_letter(settings, number).original)
+    sys.stdout.buffer.write(_numbered(settings, [number])[number].original)
 
 
 @dead_letters.command()
@@ -77,7 +77,7 @@ def resend(settings: Settings, numbers: Sequence[int], mended: BinaryIO | None) 
 
     if mended and len(numbers) > 1:
         raise click.UsageError("--mended goes with one letter")
-    letters, writer = {number: _letter(settings, number) for number in numbers}, Writer(settings)
+    letters, writer = _numbered(settings, numbers), Writer(settings)
     if not mended and (cut := [number for number, letter in letters.items() if letter.truncated]):
         raise BadInput(f"dead letter {cut[0]} holds only the start of its record: give --mended")
     for number, letter in letters.items():
