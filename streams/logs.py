@@ -43,6 +43,7 @@ def configure(settings: Settings) -> None:
     # Libraries never log below INFO, where they print whole requests, credentials among them.
     logging.basicConfig(level=logging.INFO if debugging else logging.ERROR, handlers=[handler], force=True)
     logging.getLogger("streams").setLevel(settings.log_level.upper())
+    logging.getLogger("streams.agents.faust_fixes").setLevel(logging.root.level)  # Faust logs through our subclasses
     if settings.log_level in ("warning", "error"):  # it calls each routine retry an error
         logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     logging.captureWarnings(True)

@@ -5,6 +5,7 @@ Stock Faust can drop messages when a worker starts or rebalances, and then commi
 1. It resumes the source partitions, then seeks, then clears its queues, which discards what it had fetched.
 2. It hands aiokafka its live set of active partitions. If that empties during a poll, aiokafka takes it to mean
    every partition, and Faust drops what comes back as paused.
+3. It rewinds to the committed offsets after dropping records, but not in a partition that has no commit yet.
 """
 
 import asyncio
@@ -66,6 +67,10 @@ class CarefulConsumer(Consumer):
         """A poll from before the rebalance must end first, or it could take records from after the seek."""
         async with self._polling:
             await super().perform_seek()
+            # Fault 3. Faust has just read the committed offsets, and keeps None where there is none.
+            sources = (tp for tp in self.assignment() if not self._is_changelog_tp(tp))
+            if unread := [aiokafka.TopicPartition(*tp) for tp in sources if self._read_offset[tp] is None]:
+                await self._thread.call_thread(self._thread._ensure_consumer().seek_to_beginning, *unread)
 
     async def seek_wait(self, partitions: Mapping[TP, int]) -> None:
         async with self._polling:

@@ -178,6 +178,15 @@ def test_records_survive_a_slow_seek_only_with_our_fix(deploy, kafka, faults, lo
     assert (price[0]["netImbalanceVolume"] < 110) == loses
 
 
+def test_records_dropped_in_a_rebalance_are_read_again_even_before_the_first_commit(deploy, kafka):
+    system = deploy(kafka)
+    system.send(R.disbsad(1, 50, 1), partition=0)
+    faulty_worker(system, "stale-poll").ready()
+    system.send(R.disbsad(2, 500, 10), partition=0)
+    system.drain()
+    assert system.read_all("prices.indicative")[-1]["netImbalanceVolume"] == 11
+
+
 def test_a_poll_gets_its_own_copy_of_the_active_partitions(monkeypatch):
     async def pause_everything_during_the_poll(_, partitions, timeout):
         active.clear()

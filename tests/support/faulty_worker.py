@@ -19,6 +19,16 @@ if "slow-seek" in sys.argv:  # widens the gap in which stock Faust fetches recor
 
     faust_fixes.CarefulConsumer.perform_seek = seek_slowly
 
+if "stale-poll" in sys.argv:  # a poll from before the rebalance takes records, which are dropped as paused
+    careful_seek = faust_fixes.CarefulConsumer.perform_seek
+
+    async def poll_then_seek(self):
+        while not await self._thread.getmany(self.assignment(), 0.2):
+            pass
+        await careful_seek(self)
+
+    faust_fixes.CarefulConsumer.perform_seek = poll_then_seek
+
 if "stock-resume" in sys.argv:
     faust_fixes.CarefulConsumer.resume_partitions = Consumer.resume_partitions
 
