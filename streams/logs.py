@@ -1,6 +1,8 @@
 """Logs: quiet by default, and JSON on request."""
 
+import faulthandler
 import logging
+import sys
 import time
 
 import orjson
@@ -34,6 +36,7 @@ class _Unrepeated(logging.Filter):
 
 
 def configure(settings: Settings) -> None:
+    faulthandler.enable(sys.__stderr__ or sys.stderr)  # a crash in a native library would otherwise leave no trace
     handler = logging.StreamHandler()
     text = logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s")
     handler.setFormatter(_Json() if settings.log_format == "json" else text)

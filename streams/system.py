@@ -3,6 +3,7 @@
 import time
 from concurrent.futures import Future
 from contextlib import ExitStack
+from subprocess import Popen
 from threading import Event, Thread
 from typing import Any, NamedTuple, Self
 
@@ -33,7 +34,7 @@ class System:
     def __init__(self, settings: Settings, feed: Feed, host: str, port: int) -> None:
         self.settings, self._feed, self._host, self._port = settings, feed, host, port
         self._topics = Topics(settings.prefix)
-        self._parts = ExitStack()
+        self._parts, self._restarts_left = ExitStack(), 3
         self._fed: Future[None] = Future()
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
 
@@ -51,12 +52,9 @@ class System:
         if not self.settings.kafka:
             self.settings = tuned_for_embedded(self.settings, enter(embedded_broker()))
         self.counts = ensure_topics(self.settings)
-        environment = self.settings.as_environment()
         web = cashout_command("web", "--host", self._host, "--port", str(self._port))
-        self._children = {
-            "worker": enter(child(cashout_command("worker"), environment | {"CASHOUT_PORT": ""})),
-            "web server": enter(child(web, environment)),
-        }
+        self._commands = {"worker": cashout_command("worker"), "web server": web}
+        self._children = {name: self._spawn(name) for name in self._commands}
         self._feed.prepare(self.settings)
         if self._feed.ends and not self._feed.slots:
             raise BadInput("the files hold no period to price: that takes PN, BOD, MID, BSAD or stack rows")
@@ -72,6 +70,10 @@ class System:
         self._parts.callback(thread.join, 3)
         self._parts.callback(stop.set)
 
+    def _spawn(self, name: str) -> "Popen[bytes]":
+        environment = self.settings.as_environment() | {"CASHOUT_PORT": ""}  # that port is the web server's
+        return self._parts.enter_context(child(self._commands[name], environment))
+
     def _run_feed(self, stop: Event) -> None:
         try:
             self._fed.set_result(self._feed.run(self.settings, stop))  # type: ignore[func-returns-value]
@@ -79,12 +81,16 @@ class System:
             self._fed.set_exception(error)
 
     def check(self) -> None:
-        """Raise if any part has failed."""
+        """Raise if any part has failed. A child that was killed loses nothing, and is started again."""
         if self._fed.done():
             self._fed.result()
         for name, process in self._children.items():
-            if process.poll() is not None:
-                raise Failure(f"the {name} stopped, with status {process.returncode}")
+            if (status := process.poll()) is None:
+                continue
+            if status >= 0 or not self._restarts_left:
+                raise Failure(f"the {name} stopped, with status {status}")
+            say(f"The {name} was ended by signal {-status}. Starting it again.")
+            self._children[name], self._restarts_left = self._spawn(name), self._restarts_left - 1
 
     def finish(self) -> Outcome:
         """Wait until the worker has dealt with all that the feed sends, and collect the finals."""

@@ -43,13 +43,14 @@ def config(settings: Settings) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def reader(settings: Settings, group: str | None = None) -> Consumer:
+def reader(settings: Settings, group: str | None = None, isolation: str = "read_committed") -> Consumer:
     """A consumer that is given its partitions. It joins no group and commits nothing."""
     return Consumer(
         config(settings)
         | {
             "group.id": group or f"{settings.prefix}.reader",
             "enable.auto.commit": False,
+            "isolation.level": isolation,
             "enable.partition.eof": True,
             "auto.offset.reset": "earliest",
             "fetch.wait.max.ms": settings.fetch_wait_ms,

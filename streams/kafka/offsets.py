@@ -2,18 +2,15 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
-from confluent_kafka import IsolationLevel, KafkaException, TopicPartition
-from confluent_kafka.admin import AdminClient, OffsetSpec  # type: ignore[attr-defined]
+from confluent_kafka import OFFSET_END, Consumer, KafkaException, TopicPartition
 
 from streams.errors import Failure
-from streams.kafka.clients import TIMEOUT, config, reader
+from streams.kafka.clients import TIMEOUT, reader
 from streams.kafka.records import Follower, Partition, Record
 from streams.kafka.topics import Topics
 from streams.settings import Settings
-
-T = TypeVar("T")
 
 
 class Lag(NamedTuple):
@@ -28,9 +25,9 @@ class Offsets:
 
     def __init__(self, settings: Settings, partition_counts: Mapping[str, int]) -> None:
         self._counts = partition_counts
-        self._config = config(settings)
-        self._admin: AdminClient | None = None
+        # Consumers ask for the offsets. The admin client's list_offsets keeps a stale leader epoch after a restart.
         self._group = reader(settings, Topics(settings.prefix).group)
+        self._uncommitted = reader(settings, isolation="read_uncommitted")
         self._peek = Follower(settings)
 
     def __enter__(self) -> Self:
@@ -38,6 +35,7 @@ class Offsets:
 
     def __exit__(self, *_: object) -> None:
         self._group.close()
+        self._uncommitted.close()
         self._peek.__exit__()
 
     def partitions(self, *topics: str) -> list[Partition]:
@@ -45,11 +43,11 @@ class Offsets:
 
     def ends(self, partitions: Iterable[Partition], *, readable: bool = True) -> dict[Partition, int]:
         """What lies behind an open transaction is written, but not yet readable."""
-        return self._list(partitions, OffsetSpec.latest(), readable)  # type: ignore[no-untyped-call]
+        return _offsets_at(OFFSET_END, partitions, self._group if readable else self._uncommitted)
 
     def since(self, partitions: Iterable[Partition], instant: float) -> dict[Partition, int]:
         """The first offsets written at or after a time."""
-        found = self._list(partitions, OffsetSpec.for_timestamp(max(1, round(instant * 1000))))
+        found = _offsets_at(max(1, round(instant * 1000)), partitions, self._group)
         return self.ends(found) | {partition: offset for partition, offset in found.items() if offset >= 0}
 
     def committed(self, partitions: Iterable[Partition]) -> dict[Partition, int]:
@@ -100,27 +98,22 @@ class Offsets:
         oldest = self._peek.first_from({each: committed[each] for each, end in ends.items() if committed[each] < end})
         return {partition: record for partition, record in oldest.items() if record.offset < ends[partition]}
 
-    def _list(self, partitions: Iterable[Partition], spec: OffsetSpec, readable: bool = True) -> dict[Partition, int]:
-        asked = {TopicPartition(*partition): spec for partition in partitions}
-        isolation = IsolationLevel.READ_COMMITTED if readable else IsolationLevel.READ_UNCOMMITTED
 
-        def ask() -> dict[Partition, int]:
-            # A client that has failed is not used again: after a broker's restart it keeps a stale leader epoch.
-            admin, self._admin = self._admin or AdminClient(self._config), None
-            answers = admin.list_offsets(asked, isolation_level=isolation, request_timeout=TIMEOUT)
-            found = {(each.topic, each.partition): answer.result().offset for each, answer in answers.items()}
-            self._admin = admin
-            return found
-
-        return _patiently(ask) if asked else {}
+def _offsets_at(timestamp: int, partitions: Iterable[Partition], consumer: Consumer) -> dict[Partition, int]:
+    asked = [TopicPartition(*partition, timestamp) for partition in partitions]
+    found = _patiently(lambda: consumer.offsets_for_times(asked, TIMEOUT)) if asked else []
+    return {(each.topic, each.partition): each.offset for each in found}
 
 
-def _patiently(ask: Callable[[], T]) -> T:
+def _patiently(ask: Callable[[], list[TopicPartition]]) -> list[TopicPartition]:
     """A new topic or a change of leader refuses for a moment."""
     deadline = time.monotonic() + TIMEOUT
     while True:
         try:
-            return ask()
+            found = ask()
+            if refusal := next((each.error for each in found if each.error), None):
+                raise KafkaException(refusal)
+            return found
         except KafkaException as error:
             if time.monotonic() > deadline:
                 raise Failure(f"cannot read offsets from the broker: {error.args[0].str()}") from error

@@ -57,17 +57,23 @@ def test_bad_files_and_no_broker_end_with_a_message(tmp_path):
 
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds child processes through /proc")
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_no_process_is_left_behind(how):
+def test_a_killed_child_is_started_again_and_no_process_is_left_behind(how):
     def running(pid):
         try:
             return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2].split()[:2]
         except OSError:
             return ["Z", "0"]
 
+    def children_of(parent):
+        return [pid for pid in os.listdir("/proc") if pid.isdigit() and running(pid)[1] == str(parent.pid)]
+
     command = cashout_command("run", "--simulate", "--scale", "0.05", "--port", "0")
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as run:
         assert "Period" in run.stdout.readline()
-        children = [pid for pid in os.listdir("/proc") if pid.isdigit() and running(pid)[1] == str(run.pid)]
+        [web] = [pid for pid in children_of(run) if b"\0web\0" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+        os.kill(int(web), signal.SIGKILL)
+        wait_for(lambda: len(set(children_of(run)) - {web}) == 3, "the web server to be started again")
+        children = children_of(run)
         run.send_signal(how)
         errors = run.communicate(timeout=60)[1]
     assert len(children) == 3
