@@ -11,11 +11,11 @@ from benchmarks.measure import cost_of, median_cost, report, simulated_day
 from cashout import Action, Market, price_stack, rules_on
 
 
-def actions(count):
+def actions(count, seed):
     """Three acceptances to a unit, a fifth of them flagged, with some arbitrage and some tiny volumes."""
-    random, found = Random(count), []
+    random, found = Random(f"{count} {seed}"), []
     for number in range(count):
-        unit = Random(number // 3)
+        unit = Random(seed * count + number // 3)
         buys = unit.random() < 0.55
         price, volume = round(unit.gauss(95 if buys else 50, 25), 2), random.expovariate(1 / 8) * (1 if buys else -1)
         flag = random.random() < 0.2
@@ -27,11 +27,14 @@ def actions(count):
 def stack(_):
     rules, market = rules_on(date(2026, 2, 3)), Market(70)
 
-    stacks = {count: actions(count) for count in (60, 600, 800, 8000)}
+    # Each size gets 24,000 actions in different stacks. One small stack, repeated, would sit in the processor's caches.
+    stacks = {count: [actions(count, seed) for seed in range(24_000 // count)] for count in (60, 600, 800, 8000)}
 
-    def milliseconds(given):
-        times = 16_000 // len(given)
-        return 1000 * timeit.timeit(lambda: price_stack(given, rules, market), number=times) / times
+    def milliseconds(several):
+        waiting = iter(several)
+        return (
+            1000 * timeit.timeit(lambda: price_stack(next(waiting), rules, market), number=len(several)) / len(several)
+        )
 
     # The sizes take turns, so that a machine that changes speed changes it for all.
     rounds = [{count: milliseconds(given) for count, given in stacks.items()} for _ in range(60)]

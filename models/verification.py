@@ -115,7 +115,7 @@ def _stages(stack: PricedStack, actions: Sequence[Action], rows: Sequence[Publis
     ranked = {id(row.action): row for row in (*stack.buys, *stack.sells)}
     pairs = sorted(
         (
-            (ranked.get(id(action)) or RankedAction(action, None, 0, 0), row)
+            (ranked.get(id(action)) or RankedAction(action, None, 0, 0, 0), row)
             for action, row in zip(actions, rows, strict=True)
         ),
         key=lambda pair: (pair[1].volume < 0, pair[1].sequence_number),

@@ -1,6 +1,6 @@
 """Annex T-1 2: the Ranked Sets, and the pro-rata cut that every later step makes in them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
 from itertools import groupby
@@ -36,7 +36,7 @@ class RankedAction:
     rank: float
     """How dear it is to the system: rising with a buy's price, falling with a sell's, and infinite if unpriced."""
     after_de_minimis: float
-    after_arbitrage: float = 0.0
+    after_arbitrage: float
     after_niv: float = 0.0
     after_par: float = 0.0
     second_stage_flag: bool = False
@@ -60,7 +60,8 @@ class RankedSets(NamedTuple):
     sells: list[RankedAction]
 
 
-by_rank = attrgetter("rank")
+_Rank = Callable[[RankedAction], float]
+by_rank: _Rank = attrgetter("rank")
 
 
 def rank_of(price: float | None, volume: float) -> float:
@@ -75,24 +76,25 @@ def rank(actions: Iterable[Action], scarcity_price: float | None) -> RankedSets:
         if action.stor_flag and volume > 0 and price is not None and scarcity_price is not None:
             price = max(price, scarcity_price)
         if abs(volume) > DUST:
-            ranked[volume < 0].append(RankedAction(action, price, rank_of(price, volume), volume))
+            ranked[volume < 0].append(RankedAction(action, price, rank_of(price, volume), volume, volume))
     for side in ranked:
         side.sort(key=by_rank)
     return ranked
 
 
-def shares(ranks: Sequence[float], volumes: Sequence[float], wanted: float) -> list[float]:
-    """The fraction of each volume that falls within the first `wanted` MWh.
+def shares(
+    rows: Iterable[RankedAction], volume: Callable[[RankedAction], float], wanted: float, rank: _Rank = by_rank
+) -> Iterator[tuple[RankedAction, float]]:
+    """The fraction of each row that falls within the first `wanted` MWh, as far as any does.
 
     Equal ranks share the cut pro rata (T-1 13.5, 14.2(f), 16.1(e)), so nothing is left to chance.
     """
-    fractions: list[float] = []
-    for _, tied in groupby(ranks):
+    for _, group in groupby(rows, rank):
         if wanted <= DUST:
-            break
-        first = len(fractions)
-        count = len(list(tied))
-        size = abs(fsum(volumes[first : first + count]))
-        fractions += [1.0 if size <= wanted + DUST else wanted / size] * count
+            return
+        tied = list(group)
+        size = abs(fsum(map(volume, tied)))
+        share = 1.0 if size <= wanted + DUST else wanted / size
+        for row in tied:
+            yield row, share
         wanted -= size
-    return fractions + [0.0] * (len(ranks) - len(fractions))

@@ -1,9 +1,11 @@
 """Annex T-1 6-16: the steps that lead from the Initial Ranked Sets to the Final Ranked Set."""
 
+from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import groupby
 from math import fsum, inf
+from operator import attrgetter
 from typing import NamedTuple
 
 from cashout.stack.actions import Action, Kind
@@ -19,7 +21,7 @@ def tag_de_minimis(ranked: RankedSets, dmat: float) -> None:
         totals = _totals_by_pair(row.action for row in side if row.action.id in units)
         for row in small:
             if row.action.kind is not Kind.ACCEPTANCE or totals.get((row.action.id, row.action.pair), 0) < dmat - DUST:
-                row.after_de_minimis = 0.0
+                row.after_de_minimis = row.after_arbitrage = 0.0
 
 
 def _totals_by_pair(actions: Iterable[Action]) -> dict[tuple[str, int | None], float]:
@@ -34,9 +36,8 @@ def tag_arbitrage(ranked: RankedSets) -> None:
     """T-1 7, 13: sells cancel buys that cost the same or less."""
     matched = _arbitrage_volume(ranked)
     for side in ranked:
-        tagged = shares([row.rank for row in side], [row.after_de_minimis for row in side], matched)
-        for row, share in zip(side, tagged, strict=True):
-            row.after_arbitrage = row.after_de_minimis * (1 - share)
+        for row, tagged in shares(side, attrgetter("after_de_minimis"), matched):
+            row.after_arbitrage = row.after_de_minimis * (1 - tagged)
 
 
 def _arbitrage_volume(ranked: RankedSets) -> float:
@@ -64,16 +65,13 @@ def _running_totals(side: Sequence[RankedAction]) -> Iterator[_Step]:
 def classify(ranked: RankedSets) -> None:
     """T-1 3-5, 8: a flag survives only on an action that is dearer than every unflagged one."""
     for side in ranked:
-        for row in reversed(side):
-            action = row.action
-            flagged = action.cadl_flag or action.so_flag or action.emergency_flag or row.price is None
-            if row.after_arbitrage and not flagged:
-                dearest_unflagged = row.rank
-                break
-        else:
-            dearest_unflagged = -inf
-        for row in side:
-            row.second_stage_flag = row.rank > dearest_unflagged and row.after_arbitrage != 0
+        unflagged = (row.rank for row in reversed(side) if row.after_arbitrage and not _is_flagged(row))
+        for row in side[bisect_right(side, next(unflagged, -inf), key=by_rank) :]:
+            row.second_stage_flag = row.after_arbitrage != 0
+
+
+def _is_flagged(row: RankedAction) -> bool:
+    return row.action.cadl_flag or row.action.so_flag or row.action.emergency_flag or row.price is None
 
 
 def tag_net_imbalance(ranked: RankedSets) -> float:
@@ -81,11 +79,10 @@ def tag_net_imbalance(ranked: RankedSets) -> float:
     net = fsum([row.after_arbitrage for side in ranked for row in side])
     if abs(net) <= DUST:
         return 0.0
-    rows = [row for row in ranked[net < 0] if row.after_arbitrage]
+    rows = (row for row in ranked[net < 0] if row.after_arbitrage)
     # The text ranks second-stage flagged actions by price, but Elexon's stacks show that they tie.
-    ranks = [inf if row.second_stage_flag else row.rank for row in rows]
-    kept = shares(ranks, [row.after_arbitrage for row in rows], abs(net))
-    for row, share in zip(rows, kept, strict=True):
+    kept = shares(rows, attrgetter("after_arbitrage"), abs(net), lambda row: inf if row.second_stage_flag else row.rank)
+    for row, share in kept:
         row.after_niv = row.after_arbitrage * share
     return net
 
@@ -118,9 +115,8 @@ def tag_price_average(rows: Sequence[RankedAction], par: float) -> list[RankedAc
 
 
 def _dearest(rows: Sequence[RankedAction], wanted: float) -> list[tuple[RankedAction, float]]:
-    rows = sorted(rows, key=by_rank, reverse=True)
-    kept = shares([row.rank for row in rows], [row.after_niv for row in rows], wanted)
-    return [(row, row.after_niv * share) for row, share in zip(rows, kept, strict=True) if share]
+    kept = shares(sorted(rows, key=by_rank, reverse=True), attrgetter("after_niv"), wanted)
+    return [(row, row.after_niv * share) for row, share in kept]
 
 
 def average_price(weighted: Sequence[tuple[RankedAction, float]]) -> float:
