@@ -23,7 +23,7 @@ from cashout.calendar import PERIOD_SECONDS
 from cashout.stack.market import final_loss_of_load_probability
 from models.facts import Facts, Slot, Update, period_of
 from models.missing import missing, missing_from_published
-from models.published import PublishedAction
+from models.published import PublishedAction, PublishedPrice
 from models.row import UNNAMED
 from models.standing import Standing
 from models.unit import Unit, about, unit_volumes
@@ -96,6 +96,9 @@ class PeriodState:
         stack = price_stack(self.actions(units), self.rules, self.market())
         lacks = missing(self.facts, self.slot, stack, units, has_lolp=self._loss_of_load() is not None, final=final)
         return Result(self.slot, stack, lacks)
+
+    def published_price(self) -> PublishedPrice | None:
+        return next((PublishedPrice.model_validate(fact.value[0]) for fact in self.facts.of("disebsp")), None)
 
     def published_actions(self) -> list[PublishedAction]:
         sides = (self.facts.current_set("ispstack", side) for side in ("buys", "sells"))

@@ -46,7 +46,7 @@ class Verdict(ForPeriod):
 def verify(state: PeriodState) -> Verdict | None:
     """None where the period has no result of Elexon's, or nothing to recompute it from."""
     rows = state.published_actions()
-    price = next((PublishedPrice.model_validate(fact.value[0]) for fact in state.facts.of("disebsp")), None)
+    price = state.published_price()
     if not rows and not (price and state.has_raw_inputs):
         return None
     _borrow_inputs(state, price, rows)

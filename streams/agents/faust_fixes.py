@@ -35,7 +35,10 @@ class CarefulConsumer(Consumer):
         super().resume_partitions({tp for tp in tps if self._is_changelog_tp(tp)})
 
     def resume_sources(self) -> None:
-        super().resume_partitions({tp for tp in self.assignment() if not self._is_changelog_tp(tp)})
+        super().resume_partitions(self._assigned_sources())
+
+    def _assigned_sources(self) -> set[TP]:
+        return {tp for tp in self.assignment() if not self._is_changelog_tp(tp)}
 
     async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
         """Fault 2: a copy."""
@@ -68,7 +71,7 @@ class CarefulConsumer(Consumer):
         async with self._polling:
             await super().perform_seek()
             # Fault 3. Faust has just read the committed offsets, and keeps None where there is none.
-            sources = (tp for tp in self.assignment() if not self._is_changelog_tp(tp))
+            sources = self._assigned_sources()
             if unread := [aiokafka.TopicPartition(*tp) for tp in sources if self._read_offset[tp] is None]:
                 await self._thread.call_thread(self._thread._ensure_consumer().seek_to_beginning, *unread)
 

@@ -90,7 +90,7 @@ class Page:
         unstamped = Price.of(result, created=_NEVER, sequence=0, revision=0 if self.closed else None)
         content = digest(unstamped.encode(), orjson.dumps(stack_rows(result, unstamped)) if self.closed else b"")
         if content != head.digest:
-            # A state is fixed by the events up to an offset, so even two workers at once number it alike.
+            # A state is fixed by the events up to an offset, so a worker that replays them numbers it alike.
             revision = (head.revision or 0) + 1 if self.closed else None
             head = self.journal.head = Head(max(head.sequence, offset) + 1, revision, round(now, 3), content)
             self.journal.append(self._news, offset)

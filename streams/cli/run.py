@@ -32,8 +32,9 @@ def run(settings: Settings, feed: "Feed", host: str, port: int, output_format: s
     """
     from streams.cli.watch import print_live
     from streams.system import System
+    from streams.views.board import REPLAYS
 
-    if feed.source in ("files", "simulated"):  # their dates are the user's own choice
+    if feed.source in REPLAYS:  # their dates are the user's own choice
         settings = replace(settings, clock="data", horizon_days=36500)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -10,7 +10,6 @@ from cashout import Period
 from cashout.charges import InvalidData, contingency_prices
 from cashout.charges.inputs import exact
 from models.ledger import Ledger
-from models.published import PublishedPrice
 from models.settlement.messages import RunRequest, Statement
 from models.settlement.rows import RUN_TYPES, RunType
 from models.settlement.run import runs_with_data, settled_periods, statements, with_changes
@@ -198,7 +197,7 @@ def contingency_price(
     calculated price.
     """
     ledger = load(files, Ledger())
-    rows = (PublishedPrice.model_validate(f.value[0]) for state in ledger.in_order() for f in state.facts.of("disebsp"))
+    rows = (price for state in ledger.in_order() if (price := state.published_price()))
     history = {row.period: (exact(row.system_buy_price), exact(row.system_sell_price)) for row in rows}
     try:
         prices = contingency_prices(day or commenced, commenced, history, set(excluded))
