@@ -22,7 +22,7 @@ soak: .venv/dev.installed
 	$(BIN)/python -m benchmarks.soak
 
 schemas: .venv/dev.installed
-	$(BIN)/python -m streams.reference docs
+	$(BIN)/python -m streams.kafka.schemas docs
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "cashout needs Python 3.11 or later: set PYTHON")'

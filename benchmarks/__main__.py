@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks import latency, offline, stream
-from streams.settings import Settings
+from streams.base.settings import Settings
 from tests.support.brokers import apache_kafka
 
 WITHOUT_A_BROKER = {"stack": offline.stack, "price": offline.price, "settle": offline.settle}

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from streams.processes import cashout_command
+from streams.base.processes import cashout_command
 
 DAY = "2026-02-03"
 

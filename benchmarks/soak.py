@@ -5,7 +5,7 @@ import sys
 import time
 from random import Random
 
-from streams.settings import Settings
+from streams.base.settings import Settings
 from tests.support.brokers import apache_kafka
 from tests.support.deployment import Deployment
 from tests.support.replay import Replay

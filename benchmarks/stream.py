@@ -7,13 +7,13 @@ import uuid
 from datetime import date
 
 from benchmarks.measure import DAY, cost_of, median_cost, report, resident_megabytes, simulated_day
-from models.facts import NANOSECONDS, period_of, slot_of
-from streams.agents.book import Book
-from streams.agents.events import encode_tick
+from models.slots import NANOSECONDS, period_of, slot_of
 from streams.agents.intake import Intake
+from streams.agents.partition import PartitionState
 from streams.feeds.sender import Sender, records
 from streams.feeds.simulator.market import SimulatedMarket
 from streams.kafka.clients import Outgoing, Writer
+from streams.kafka.events import encode_tick
 from streams.kafka.records import Record
 from tests.support.deployment import Deployment, content, wait_for
 from tests.support.rows import Rows
@@ -98,13 +98,13 @@ class _Changelog(dict):
 def _three_live_days(system):
     """The changelog as a live worker writes it: an entry for every event, with none folded together by a backlog."""
     table, intake, now = _Changelog(system), Intake(system.settings, 4), time.time()
-    books, closed = [Book(table, partition, 0, system.settings) for partition in range(4)], FIRST
+    states, closed = [PartitionState(table, partition, 0, system.settings) for partition in range(4)], FIRST
 
     def take(partition, event):
-        book = books[partition]
+        state = states[partition]
         table.writer.write(Outgoing(system.topics.events, None, event, partition=partition))
-        book.take(book.offset + 1, event)
-        book.record()
+        state.take(state.offset + 1, event)
+        state.record()
 
     for publication in SimulatedMarket().play(FIRST, 3 * 48):
         for topic, _, value, headers, _ in records(publication, system.topics):
@@ -112,9 +112,9 @@ def _three_live_days(system):
                 if event.topic == system.topics.events:
                     take(event.partition, event.value)
         if publication.published_at // NANOSECONDS >= system.settings.closes_at(closed):
-            for partition, book in enumerate(books):
+            for partition, state in enumerate(states):
                 take(partition, encode_tick(system.settings.closes_at(closed)))
-                book.publish(now), book.tidy(), book.sweep()
+                state.publish(now), state.tidy(), state.sweep()
             closed += 1
     table.writer.flush()
     return table

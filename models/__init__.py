@@ -1,1 +1,1 @@
-"""Every message in and out, in Elexon's field names, and its mapping to the library. Not a public interface."""
+"""Rows in, messages out, and the state between them. Not a public interface."""

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from streams.base.settings import Settings
 from streams.kafka.embedded import embedded_broker, tuned_for_embedded
-from streams.settings import Settings
 from tests.support.brokers import apache_kafka, kafka_jars
 from tests.support.deployment import Deployment
 

@@ -1,1 +1,1 @@
-"""Settlement: its input rows, its runs and its statements."""
+"""Settlement runs: from a day's facts to its statements."""

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 from cashout import Period, periods_of
 from cashout.charges import DayBook, InvalidData, PeriodCharges, settle_period
-from models.facts import slot_of
-from models.ledger import Ledger
-from models.missing import MOST_UNITS
+from models.messages.statements import SYSTEM_OPERATOR_LINE, Statement
+from models.period.missing import MOST_UNITS
+from models.period.store import PeriodStore
+from models.rows.settlement import RUN_TYPES, RunType
 from models.settlement.inputs import BY_RUN, PeriodReader, registrations
-from models.settlement.messages import SYSTEM_OPERATOR_LINE, Statement
-from models.settlement.rows import RUN_TYPES, RunType
+from models.slots import slot_of
 
 
 class Settled(NamedTuple):
@@ -20,16 +20,16 @@ class Settled(NamedTuple):
     defaults: Sequence[str]
 
 
-def runs_with_data(ledger: Ledger, day: date) -> list[RunType]:
-    states = (state for state in ledger.periods.values() if state.period.day == day)
-    runs = {fact.key[-1] for state in states for dataset in BY_RUN for fact in state.facts.of(dataset)}
+def runs_with_data(store: PeriodStore, day: date) -> list[RunType]:
+    states = (state for state in store.periods.values() if state.period.day == day)
+    runs = {fact.key.run for state in states for shape in BY_RUN for fact in state.facts.of(shape)}
     return [run_type for run, run_type in enumerate(RUN_TYPES) if run in runs]
 
 
-def settled_periods(ledger: Ledger, day: date, run_type: RunType, only: Sequence[Period] = ()) -> Iterator[Settled]:
+def settled_periods(store: PeriodStore, day: date, run_type: RunType, only: Sequence[Period] = ()) -> Iterator[Settled]:
     """At the end it raises InvalidData, naming each fault once with the periods in which it lies."""
-    registered = registrations(ledger.standing, day)
-    states = [ledger.state(slot_of(day, period.number)) for period in only or periods_of(day)]
+    registered = registrations(store.standing, day)
+    states = [store.state(slot_of(day, period.number)) for period in only or periods_of(day)]
     if not registered:
         raise InvalidData([f"no BM Unit is registered for {day}"])
     if absent := [name.upper() for name in ("boalf", "bod") if not any(state.facts.has(name) for state in states)]:
@@ -49,6 +49,10 @@ def settled_periods(ledger: Ledger, day: date, run_type: RunType, only: Sequence
         raise InvalidData(_with_periods(faults))
 
 
+def why_stopped(day: date, run_type: RunType, invalid: InvalidData) -> str:
+    return f"the {run_type} run for {day} cannot go ahead: {invalid}"
+
+
 def _with_periods(remarks: dict[str, list[int]]) -> list[str]:
     return [
         f"{remark} (period {numbers[0]})"
@@ -58,10 +62,10 @@ def _with_periods(remarks: dict[str, list[int]]) -> list[str]:
     ]
 
 
-def statements(ledger: Ledger, day: date, run_type: RunType, only: Sequence[Period] = ()) -> list[Statement]:
+def statements(store: PeriodStore, day: date, run_type: RunType, only: Sequence[Period] = ()) -> list[Statement]:
     """A line for each party, and last the System Operator's."""
     book, count, defaults = DayBook(), 0, dict[str, list[int]]()
-    for settled in settled_periods(ledger, day, run_type, only):
+    for settled in settled_periods(store, day, run_type, only):
         book.add(settled.charges)
         count += 1
         for default in settled.defaults:

@@ -10,16 +10,16 @@ from typing import Any
 import faust
 from faust.types import StreamT, TopicT
 
-from streams.agents.delivery import Committer, Lane, as_record
+from streams.agents.checkpoint import Checkpoint, Committer, as_record
 from streams.agents.faust_fixes import App, PeriodTable, Tables
 from streams.agents.intake import Intake
 from streams.agents.periods import Periods
 from streams.agents.runs import Runs
+from streams.base.settings import Settings
 from streams.kafka.clients import LARGEST_MESSAGE
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Partition
 from streams.kafka.topics import Topics
-from streams.settings import Settings
 
 
 class Agents:
@@ -31,11 +31,15 @@ class Agents:
         changelog = self._topic(topics.changelog, maxsize=2000)
         table: Any = app.Table("periods", key_type=bytes, value_type=bytes, changelog_topic=changelog)
         self._table: PeriodTable = table
-        self._intake_lane, self._period_lane, run_lane = self.lanes = Lane(app), Lane(app), Lane(app)
-        self.runs = Runs(run_lane, settings)
+        self._intake_checkpoint, self._period_checkpoint, run_checkpoint = self.checkpoints = (
+            Checkpoint(app),
+            Checkpoint(app),
+            Checkpoint(app),
+        )
+        self.runs = Runs(run_checkpoint, settings)
         self._intake = Intake(settings, counts[topics.events])
-        self._periods = Periods(table, self._period_lane, Offsets(settings, counts), settings)
-        self.committer = Committer(app, self.lanes)
+        self._periods = Periods(table, self._period_checkpoint, Offsets(settings, counts), settings)
+        self.committer = Committer(app, self.checkpoints)
         app.agent(self._topic(*topics.intake), name="intake")(self._intake_agent)
         app.agent(self._topic(topics.events), name="periods")(self._period_agent)
         app.agent(self._topic(topics.runs), name="runs")(self._run_agent)
@@ -46,20 +50,20 @@ class Agents:
         self._joined = False
 
     async def _intake_agent(self, stream: StreamT[bytes]) -> None:
-        lane = self._intake_lane
+        checkpoint = self._intake_checkpoint
         async for event in stream.events():
-            async with lane.step():
-                if lane.owns(event.message):
-                    await lane.send(self._intake.route(as_record(event.message), time.time()))
-                    lane.saw(event.message)
-                    if _is_idle(stream) or lane.backlog > 100:
-                        await lane.finish()
+            async with checkpoint.step():
+                if checkpoint.owns(event.message):
+                    await checkpoint.send(self._intake.route(as_record(event.message), time.time()))
+                    checkpoint.saw(event.message)
+                    if _is_idle(stream) or checkpoint.backlog > 100:
+                        await checkpoint.finish()
 
     async def _period_agent(self, stream: StreamT[bytes]) -> None:
-        lane = self._period_lane
+        checkpoint = self._period_checkpoint
         async for event in stream.events():
-            async with lane.step():
-                if lane.owns(event.message):
+            async with checkpoint.step():
+                if checkpoint.owns(event.message):
                     await self._periods.take(event.message)
                     if _is_idle(stream):  # otherwise fold the backlog first
                         await self._periods.publish()
@@ -79,20 +83,20 @@ class Agents:
 
     async def leave(self) -> None:
         """Finish the steps in hand, commit, and leave the group so that the others take over at once."""
-        for lane in self.lanes:
-            await lane.busy.acquire()
+        for checkpoint in self.checkpoints:
+            await checkpoint.busy.acquire()
         await self.committer.commit()
         await self.app.leave_group()
 
     async def _on_revoked(self, *_: object, **__: object) -> None:
         self.assigned = frozenset()
         async with AsyncExitStack() as steps:
-            for lane in self.lanes:
-                await steps.enter_async_context(lane.step())
+            for checkpoint in self.checkpoints:
+                await steps.enter_async_context(checkpoint.step())
             await self.committer.commit()
             self._periods.forget()
-            for lane in self.lanes:
-                lane.forget()
+            for checkpoint in self.checkpoints:
+                checkpoint.forget()
 
     async def _on_assigned(self, *arguments: Any, **_: object) -> None:
         assigned: set[Partition] = arguments[1]

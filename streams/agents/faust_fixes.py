@@ -19,7 +19,7 @@ import faust
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from faust.types import TP, FutureMessage
 
-from streams.agents.journal import partition_of
+from streams.agents.changelog import partition_of
 from streams.kafka.records import Partition
 
 

@@ -6,11 +6,11 @@ from collections.abc import Callable, Collection, Mapping
 
 from aiohttp import web
 
-from streams.errors import Failure
-from streams.http import listen, probe_answer
+from streams.base.errors import Failure
+from streams.base.http import listen, probe_answer
+from streams.base.settings import Settings
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Partition
-from streams.settings import Settings
 
 UNREADY_AFTER = 20.0
 DEAD_AFTER = 300.0
@@ -36,8 +36,9 @@ class Watchdog(threading.Thread):
             probe = [(next(iter(self._counts)), 0)]
             while True:
                 try:
-                    offsets.ends(probe)
                     lags = offsets.lag(self._assigned()) if self._assigned() and not self._recovering() else {}
+                    if not lags:
+                        offsets.ends(probe)  # there was nothing else to ask, so ask whether the broker answers
                     self.note({each: lag.committed for each, lag in lags.items() if lag.messages}, time.monotonic())
                 except Failure:
                     self._stuck = {}  # not this worker's fault

@@ -1,52 +1,20 @@
 """Checks each input record, and sends its rows to every period that they can affect."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, TypeVar
-
-import orjson
-from pydantic import ValidationError
 
 from cashout.calendar import PERIOD_SECONDS
-from cashout.rules import FIRST_DAY
-from models.control import Cause, Clock
-from models.datasets import DATASETS, Dataset, Problem, Use, dataset_named, explain, sort_rows
-from models.facts import NANOSECONDS, STANDING, Slot, period_of
-from models.fields import EARLIEST, Message
-from models.row import DAY, Delivery
-from streams import json_text
-from streams.agents.events import Arrival, Origin, encode_arrival
-from streams.agents.letters import RECORD_BYTES, RECORD_PERIODS, Refusal, dead_letter, published_at
+from models.messages.control import Cause
+from models.rows.datasets import DATASETS, Dataset, Use, dataset_named
+from models.rows.row import Delivery
+from models.rows.sorting import Problem, sort_rows
+from models.slots import DAY, NANOSECONDS, STANDING, Slot, period_of
+from streams.base.settings import Settings
 from streams.kafka.clients import Outgoing
+from streams.kafka.dead_letters import dead_letter
+from streams.kafka.events import Arrival, Origin, encode_arrival
+from streams.kafka.inputs import RECORD_PERIODS, Refusal, parse, published_at, read_clock
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics, archive_partition
-from streams.settings import Settings
-
-M = TypeVar("M", bound=Message)
-
-
-def parse(record: Record) -> Any:
-    if len(record.value) > RECORD_BYTES:
-        raise Refusal(Cause.TOO_LARGE, f"it has {len(record.value):,} bytes, and the limit is {RECORD_BYTES:,}")
-    try:
-        return json_text.loads(record.value)
-    except orjson.JSONDecodeError as error:
-        raise Refusal(Cause.NOT_JSON, str(error)) from error
-
-
-def parse_as(model: type[M], record: Record) -> M:
-    try:
-        return model.model_validate(parse(record))
-    except ValidationError as error:
-        raise Refusal(Cause.WRONG_SHAPE, explain(error.errors()[0])) from error
-
-
-def read_clock(record: Record, settings: Settings, now: float) -> Clock:
-    clock = parse_as(Clock, record)
-    if clock.time.timestamp() < EARLIEST:
-        raise Refusal(Cause.WRONG_SHAPE, f"the clock is before {FIRST_DAY}")
-    if clock.time.timestamp() > now + settings.horizon_days * DAY:
-        raise Refusal(Cause.TOO_EARLY, f"the clock is more than {settings.horizon_days:g} days ahead")
-    return clock
 
 
 class Intake:

@@ -1,4 +1,4 @@
-"""The period agent: drives one `Book` for each partition, and waits for the broker between its steps."""
+"""The period agent: drives one `PartitionState` for each partition, and waits for the broker between its steps."""
 
 import asyncio
 import time
@@ -6,83 +6,84 @@ from contextlib import suppress
 
 from faust.types import Message
 
-from streams.agents.book import Book
-from streams.agents.delivery import Lane
-from streams.agents.events import TICK_KEY, Origin
+from streams.agents.checkpoint import Checkpoint
 from streams.agents.faust_fixes import PeriodTable
-from streams.agents.letters import Refusal, dead_letter
-from streams.errors import Failure
+from streams.agents.partition import PartitionState
+from streams.base.errors import Failure
+from streams.base.settings import Settings
 from streams.kafka.clients import Outgoing
+from streams.kafka.dead_letters import dead_letter
+from streams.kafka.events import TICK_KEY, Origin
+from streams.kafka.inputs import Refusal
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics
-from streams.settings import Settings
 
 
 class Periods:
-    def __init__(self, table: PeriodTable, lane: Lane, offsets: Offsets, settings: Settings) -> None:
-        self._table, self._lane, self._offsets, self._settings = table, lane, offsets, settings
+    def __init__(self, table: PeriodTable, checkpoint: Checkpoint, offsets: Offsets, settings: Settings) -> None:
+        self._table, self._checkpoint, self._offsets, self._settings = table, checkpoint, offsets, settings
         self._topics = Topics(settings.prefix)
-        self._books: dict[int, Book] = {}
+        self._states: dict[int, PartitionState] = {}
         self._unpublished: set[int] = set()
         self._last_refused: Origin | None = None
 
     async def take(self, message: Message) -> None:
         partition, offset = message.partition, message.offset
-        if partition not in self._books:
-            self._books[partition] = Book(self._table, partition, offset, self._settings)
-        book = self._books[partition]
-        if offset > book.offset + 1:
-            raise RuntimeError(f"{message.topic} partition {partition} skipped from {book.offset} to {offset}")
+        if partition not in self._states:
+            self._states[partition] = PartitionState(self._table, partition, offset, self._settings)
+        state = self._states[partition]
+        if offset > state.offset + 1:
+            raise RuntimeError(f"{message.topic} partition {partition} skipped from {state.offset} to {offset}")
         is_tick = message.key == TICK_KEY
         if is_tick:  # so that a backlog shows an indicative price before its final
             await self.publish(partition)
-        book.take(offset, message.value or b"")
-        self._lane.saw(message)
+        state.take(offset, message.value or b"")
+        self._checkpoint.saw(message)
         self._unpublished.add(partition)
         if is_tick:
             await self.publish(partition)
-        elif book.should_record:
-            book.record()
+        elif state.should_record:
+            state.record()
             await self._table.confirmed()
 
     async def publish(self, *only: int) -> None:
         partitions = [each for each in only or self._unpublished if each in self._unpublished]
-        books = {each: self._books[each] for each in partitions if not self._books[each].replaying}
-        if not books:
+        states = {each: self._states[each] for each in partitions if not self._states[each].replaying}
+        if not states:
             return
-        records = [record for book in books.values() for record in book.publish(time.time())]
+        records = [record for state in states.values() for record in state.publish(time.time())]
         await self._table.confirmed()
-        await self._lane.fence()
-        await self._lane.send(records)
-        for book in books.values():
-            for origin, refusal in book.refusals().items():
-                await self._lane.send(await self._letter(origin, refusal))
-        await self._lane.confirmed()
-        for step in (Book.tidy, Book.sweep):
-            for book in books.values():
-                step(book)
+        await self._checkpoint.fence()
+        await self._checkpoint.send(records)
+        for state in states.values():
+            for origin, refusal in state.outbox.refusals().items():
+                await self._checkpoint.send(await self._dead_letter(origin, refusal))
+        await self._checkpoint.confirmed()
+        for step in (PartitionState.tidy, PartitionState.sweep):
+            for state in states.values():
+                step(state)
             await self._table.confirmed()
-        await self._lane.finish(*((self._topics.events, partition) for partition in books))
-        self._unpublished -= books.keys()
+        await self._checkpoint.finish(*((self._topics.events, partition) for partition in states))
+        self._unpublished -= states.keys()
 
     async def send_stacks(self) -> None:
         """A stack takes longer to write out than a price, so that is done aside, and prices pass it."""
-        due = [(book, each) for book in self._books.values() for each in book.stacks_due(time.monotonic())]
-        for book, edition in due:
-            records = await asyncio.to_thread(list, edition.stack_records(self._topics))
-            async with self._lane.step():
-                if book in self._books.values() and book.is_open(edition.result.slot):  # never after the final's
-                    await self._lane.fence()
-                    await self._lane.send(records)
+        due = [(state, each) for state in self._states.values() for each in state.outbox.stacks_due(time.monotonic())]
+        for state, output in due:
+            records = await asyncio.to_thread(list, output.stack_records(self._topics))
+            async with self._checkpoint.step():
+                if state in self._states.values() and state.is_open(output.result.slot):  # never after the final's
+                    await self._checkpoint.fence()
+                    await self._checkpoint.send(records)
 
     def forget(self) -> None:
-        """After a rebalance the books are opened again from the table, which another worker may have moved on."""
-        self._books.clear()
+        """After a rebalance the states are read again from the table, which another worker may have moved on."""
+        self._states.clear()
         self._unpublished.clear()
 
-    async def _letter(self, origin: Origin, refusal: Refusal) -> list[Outgoing]:
-        """Events do not carry the original bytes, so the rare letter fetches them."""
+    async def _dead_letter(self, origin: Origin, refusal: Refusal) -> list[Outgoing]:
+        """Events do not carry the original bytes, so the rare dead letter fetches them."""
         if origin == self._last_refused:  # one record can reach many periods
             return []
         self._last_refused = origin

@@ -4,21 +4,21 @@ import asyncio
 
 from faust.types import Message
 
-from models.control import Cause
-from models.settlement.messages import RunRequest
-from streams.agents.delivery import Lane, as_record
-from streams.agents.intake import parse_as
-from streams.agents.letters import Refusal, dead_letter
+from models.messages.control import Cause
+from models.messages.statements import RunRequest
+from streams.agents.checkpoint import Checkpoint, as_record
+from streams.base.processes import cashout_command, child
+from streams.base.settings import Settings
+from streams.kafka.dead_letters import dead_letter
+from streams.kafka.inputs import Refusal, parse_as
 from streams.kafka.topics import Topics
-from streams.processes import cashout_command, child
-from streams.settings import Settings
 
 _ATTEMPTS = 5
 
 
 class Runs:
-    def __init__(self, lane: Lane, settings: Settings) -> None:
-        self._lane, self._settings = lane, settings
+    def __init__(self, checkpoint: Checkpoint, settings: Settings) -> None:
+        self._checkpoint, self._settings = checkpoint, settings
         # A run waits for intake, so a request must never hold up the consumer that they share.
         self._waiting = asyncio.Queue[Message]()
 
@@ -29,8 +29,8 @@ class Runs:
             message.value = parse_as(RunRequest, record).encode()
         except Refusal as refusal:
             message.value = None
-            async with self._lane.step():
-                await self._lane.send([dead_letter(record, refusal, Topics(self._settings.prefix))])
+            async with self._checkpoint.step():
+                await self._checkpoint.send([dead_letter(record, refusal, Topics(self._settings.prefix))])
         self._waiting.put_nowait(message)
 
     async def serve(self) -> None:
@@ -38,23 +38,25 @@ class Runs:
             message = await self._waiting.get()
             status = None if message.value else 0
             for attempt in range(_ATTEMPTS):
-                if status != 0 and self._lane.owns(message):
+                if status != 0 and self._checkpoint.owns(message):
                     await asyncio.sleep(attempt * 5)
                     status = await self._answer(message)
-            async with self._lane.step():
-                if not self._lane.owns(message):
+            async with self._checkpoint.step():
+                if not self._checkpoint.owns(message):
                     continue
                 if status != 0:
                     refusal = Refusal(
                         Cause.RUN_FAILED, f"its process failed {_ATTEMPTS} times, last with status {status}"
                     )
-                    await self._lane.send([dead_letter(as_record(message), refusal, Topics(self._settings.prefix))])
-                self._lane.saw(message)
-                await self._lane.finish()
+                    await self._checkpoint.send(
+                        [dead_letter(as_record(message), refusal, Topics(self._settings.prefix))]
+                    )
+                self._checkpoint.saw(message)
+                await self._checkpoint.finish()
 
     async def _answer(self, message: Message) -> int | None:
         """After a rebalance the request is read again, so the process is stopped."""
         with child(cashout_command("answer-run", str(message.offset)), self._settings.as_environment()) as process:
-            while process.poll() is None and self._lane.owns(message):
+            while process.poll() is None and self._checkpoint.owns(message):
                 await asyncio.sleep(0.1)
         return process.returncode

@@ -12,11 +12,11 @@ from contextlib import suppress
 from typing import NoReturn
 
 from streams.agents.app import Agents
-from streams.agents.clock import Timekeeper
-from streams.agents.delivery import halt
+from streams.agents.checkpoint import halt
 from streams.agents.health import Watchdog, serve_health
+from streams.agents.timekeeper import Timekeeper
+from streams.base.settings import Settings
 from streams.kafka.topics import ensure_topics
-from streams.settings import Settings
 
 log = logging.getLogger(__name__)
 

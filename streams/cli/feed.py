@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import click
 
+from streams.base.progress import say
+from streams.base.settings import Settings
 from streams.cli import options
 from streams.cli.sources import with_feed
-from streams.progress import say
-from streams.settings import Settings
 
 if TYPE_CHECKING:
     from streams.feeds.feed import Feed

@@ -9,7 +9,7 @@ import click
 from cashout.calendar import LONDON
 from streams.cli import options
 from streams.cli.options import option
-from streams.cli.output import credit_elexon
+from streams.cli.output import credit
 from streams.feeds.elexon.api import Timer
 from streams.feeds.elexon.download import Download
 
@@ -30,4 +30,4 @@ def fetch(first: date, last: date | None, out: Path, api_url: str) -> None:
     download = Download(api_url, out, Timer(Event()))
     for offset in range((last - first).days + 1):
         download.save_day(first + timedelta(days=offset))
-    credit_elexon()
+    credit(simulated=False)

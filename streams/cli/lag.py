@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import click
 
+from streams.base.errors import Failure
+from streams.base.progress import say
+from streams.base.settings import Settings
 from streams.cli import options
 from streams.cli.options import Between, option
 from streams.cli.output import Column, Json, Printer, number
-from streams.errors import Failure
-from streams.progress import say
-from streams.settings import Settings
 
 if TYPE_CHECKING:
     from streams.kafka.offsets import Offsets

@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from streams.cli import feed, fetch, lag, letters, offline, run, serve, settle, watch
+from streams.cli import dead_letters, feed, fetch, lag, offline, run, serve, settle, watch
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
@@ -26,7 +26,7 @@ for command in (
     feed.feed,
     watch.watch,
     lag.lag,
-    letters.dead_letters,
+    dead_letters.dead_letters,
     offline.price,
     offline.verify,
     fetch.fetch,

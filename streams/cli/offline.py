@@ -12,22 +12,23 @@ import orjson
 from cashout import Period, Rules, rules_on
 from cashout.calendar import LONDON, period_count
 from cashout.rules import FIRST_DAY
-from models.facts import slot_of
-from models.ledger import Ledger
-from models.results import Price, PriceAgainstNiv, stack_rows
-from models.row import LONGEST_CADL
-from models.verification import verify as verify_period
+from models.messages.prices import Price, PriceAgainstNiv, stack_rows
+from models.period.standing import is_simulated
+from models.period.store import PeriodStore
+from models.rows.row import LONGEST_CADL
+from models.slots import slot_of
+from models.verification.verdict import verify as verify_period
+from streams.base.errors import BadInput, NothingToPrice
+from streams.base.progress import reporting, say
+from streams.base.settings import Settings
 from streams.cli import options
 from streams.cli.explain import explain
 from streams.cli.options import option
 from streams.cli.output import PRICE_COLUMNS, Column, Printer, credit, number, period, shorten
-from streams.errors import BadInput
-from streams.feeds.files.reader import load
-from streams.feeds.files.spelling import read_flag
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
 from streams.feeds.simulator.settlement import SimulatedSettlement
-from streams.progress import reporting, say
-from streams.settings import Settings
+from streams.files.reader import load
+from streams.files.spelling import read_flag
 
 _RULES = {each.name: each.type for each in fields(Rules)}
 
@@ -71,13 +72,13 @@ def price(
     """
     changes = dict(overrides)
     cadl_seconds = max(LONGEST_CADL, changes.get("cadl", 0) * 60)
-    ledger = load(files, Ledger(lambda day: replace(rules_on(day), **changes)), cadl_seconds)
-    known = {state.period: state for state in ledger.in_order()}
+    store = load(files, PeriodStore(lambda day: replace(rules_on(day), **changes)), cadl_seconds)
+    known = {state.period: state for state in store.in_order()}
     if absent := [str(each) for each in periods if each not in known or not known[each].has_begun]:
         raise BadInput(f"the files hold nothing to price for {shorten(absent)}")
     states = [known[each] for each in periods] or [state for state in known.values() if state.has_own_data]
     if not states:
-        raise BadInput("the files hold no period to price: that takes PN, BOD, MID, BSAD or stack rows")
+        raise NothingToPrice
     printer = Printer(output_format, PRICE_COLUMNS)
     for state in states:
         result = state.price(final=True)
@@ -93,7 +94,7 @@ def price(
             printer.print_all(rows)
         else:
             printer.print({**final.as_json(), "stack": rows, "priceAgainstNiv": points})
-    credit(ledger)
+    credit(simulated=is_simulated(store.standing))
 
 
 _VERDICT_COLUMNS = (
@@ -114,9 +115,9 @@ def verify(files: Sequence[Path], output_format: str) -> None:
 
     Exits with 1 if any period disagrees.
     """
-    ledger = load(files, Ledger())
+    store = load(files, PeriodStore())
     printer, verdicts, unchecked = Printer(output_format, _VERDICT_COLUMNS), [], 0
-    for state in ledger.in_order():
+    for state in store.in_order():
         if verdict := verify_period(state):
             printer.print(verdict.as_json())
             verdicts.append(verdict)
@@ -124,7 +125,7 @@ def verify(files: Sequence[Path], output_format: str) -> None:
             unchecked += state.facts.has("disebsp")
     if not verdicts:
         raise BadInput("nothing to verify: give published stack rows, or published prices with BOALF, PN and BOD")
-    credit(ledger)
+    credit(simulated=is_simulated(store.standing))
     if unchecked:
         say(f"{unchecked} published prices have no stack and no raw inputs here, and were not checked.")
     priced = [verdict.agrees_to_the_penny for verdict in verdicts if verdict.agrees_to_the_penny is not None]

@@ -13,9 +13,9 @@ from urllib.parse import urlsplit
 import click
 
 from cashout import Period, rules_on
-from streams import logs
+from streams.base import logs
+from streams.base.settings import Settings
 from streams.feeds.elexon.api import API_URL
-from streams.settings import Settings
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 

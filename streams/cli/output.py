@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from models.ledger import Ledger
-from streams.feeds.simulator.market import is_simulated
-from streams.progress import printable, say
-from streams.spreadsheet import CsvWriter
+from streams.base.progress import printable, say
+from streams.files.spreadsheet import CsvWriter
 
 Json = Mapping[str, Any]
 
@@ -82,10 +80,7 @@ PRICE_COLUMNS = (
 )
 
 
-def credit_elexon() -> None:
-    year = datetime.now(UTC).year
-    say(f"Contains BMRS data © Elexon Limited copyright and database right {year}. These are not official prices.")
-
-
-def credit(ledger: Ledger) -> None:
-    say("The data is simulated.") if is_simulated(ledger.standing) else credit_elexon()
+def credit(*, simulated: bool) -> None:
+    """Say whose data has been shown."""
+    licence = f"Contains BMRS data © Elexon Limited copyright and database right {datetime.now(UTC).year}"
+    say("The data is simulated." if simulated else f"{licence}. These are not official prices.")

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING
 import click
 from click.core import ParameterSource
 
+from streams.base.errors import BadInput, Failure
+from streams.base.processes import free_port
+from streams.base.progress import say
+from streams.base.settings import Settings
 from streams.cli import options
-from streams.cli.output import PRICE_COLUMNS, Printer, credit_elexon
+from streams.cli.output import PRICE_COLUMNS, Printer, credit
 from streams.cli.sources import with_feed
-from streams.errors import BadInput, Failure
-from streams.processes import free_port
-from streams.progress import say
-from streams.settings import Settings
 
 if TYPE_CHECKING:
     from streams.feeds.feed import Feed
@@ -31,7 +31,7 @@ def run(settings: Settings, feed: "Feed", host: str, port: int, output_format: s
     the final prices and ends. Otherwise it prints each price until Ctrl-C.
     """
     from streams.cli.watch import print_live
-    from streams.system import System
+    from streams.system.supervisor import System
     from streams.views.board import REPLAYS
 
     if feed.source in REPLAYS:  # their dates are the user's own choice
@@ -39,7 +39,7 @@ def run(settings: Settings, feed: "Feed", host: str, port: int, output_format: s
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with System(settings, feed, host, _choose_port(host, port)) as system:
-            say("The data is simulated.") if feed.source == "simulated" else credit_elexon()
+            credit(simulated=feed.source == "simulated")
             say(f"Prices are at {system.url}, and in the topics {settings.prefix}.* at {system.settings.kafka}")
             if not feed.ends:
                 print_live(

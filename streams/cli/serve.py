@@ -2,8 +2,8 @@
 
 import click
 
+from streams.base.settings import Settings
 from streams.cli import options
-from streams.settings import Settings
 
 
 @click.command()

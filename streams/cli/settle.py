@@ -9,19 +9,21 @@ import click
 from cashout import Period
 from cashout.charges import InvalidData, contingency_prices
 from cashout.charges.inputs import exact
-from models.ledger import Ledger
-from models.settlement.messages import RunRequest, Statement
-from models.settlement.rows import RUN_TYPES, RunType
-from models.settlement.run import runs_with_data, settled_periods, statements, with_changes
+from models.messages.statements import RunRequest, Statement
+from models.period.published import published_price
+from models.period.standing import is_simulated
+from models.period.store import PeriodStore
+from models.rows.settlement import RUN_TYPES, RunType
+from models.settlement.run import runs_with_data, settled_periods, statements, why_stopped, with_changes
+from streams.base.errors import BadInput
+from streams.base.progress import reporting, say
+from streams.base.settings import Settings
 from streams.cli import options
 from streams.cli.options import option
 from streams.cli.output import Column, Json, Printer, credit, number, period, shorten
-from streams.errors import BadInput
-from streams.feeds.files.batch import Unreadable
-from streams.feeds.files.reader import load
-from streams.feeds.files.text import read_text
-from streams.progress import reporting, say
-from streams.settings import Settings
+from streams.files.batch import Unreadable
+from streams.files.reader import load
+from streams.files.text import read_text
 
 _STATEMENT_COLUMNS = (
     Column("Party", -15, lambda line: line["partyId"]),
@@ -82,23 +84,23 @@ def settle(
     from --previous, or else from the latest earlier run for which the files have rows.
     """
     issued = _read_statements(previous) if previous else None
-    ledger = load(files, Ledger())
-    day, periods = _the_day(ledger, day, periods), sorted(set(periods))
+    store = load(files, PeriodStore())
+    day, periods = _the_day(store, day, periods), sorted(set(periods))
     if run_type is None:
-        run_type = runs[-1] if (runs := runs_with_data(ledger, day)) else "SF"
+        run_type = runs[-1] if (runs := runs_with_data(store, day)) else "SF"
     try:
         with reporting(lambda: f"Settling {day}"):
             if party:
-                Printer(output_format, _ENTRY_COLUMNS).print_all(_breakdown(ledger, day, run_type, periods, party))
+                Printer(output_format, _ENTRY_COLUMNS).print_all(_breakdown(store, day, run_type, periods, party))
             else:
-                _print_statements(_statements_with_changes(ledger, day, run_type, periods, issued), output_format)
+                _print_statements(_statements_with_changes(store, day, run_type, periods, issued), output_format)
     except InvalidData as invalid:
-        raise BadInput(f"the {run_type} run for {day} cannot go ahead: {invalid}") from invalid
-    credit(ledger)
+        raise BadInput(why_stopped(day, run_type, invalid)) from invalid
+    credit(simulated=is_simulated(store.standing))
 
 
-def _the_day(ledger: Ledger, day: date | None, periods: Sequence[Period]) -> date:
-    metered = {state.period.day for state in ledger.periods.values() if state.facts.has("b1610")}
+def _the_day(store: PeriodStore, day: date | None, periods: Sequence[Period]) -> date:
+    metered = {state.period.day for state in store.periods.values() if state.facts.has("b1610")}
     days = sorted({each.day for each in periods} | ({day} if day else set()) or metered)
     if not days:
         raise BadInput("the files hold no metered volumes (B1610)")
@@ -108,17 +110,17 @@ def _the_day(ledger: Ledger, day: date | None, periods: Sequence[Period]) -> dat
 
 
 def _statements_with_changes(
-    ledger: Ledger, day: date, run_type: RunType, periods: Sequence[Period], issued: list[Statement] | None
+    store: PeriodStore, day: date, run_type: RunType, periods: Sequence[Period], issued: list[Statement] | None
 ) -> list[Statement]:
-    current = statements(ledger, day, run_type, periods)
+    current = statements(store, day, run_type, periods)
     if issued is not None:
         lines = with_changes(current, issued)
         if not (lines[-1].previous_run_type and issued[-1].periods == lines[-1].periods):
             raise BadInput(f"--previous does not hold a whole earlier run for the same periods of {day}")
         return lines
-    earlier = [run for run in runs_with_data(ledger, day) if RUN_TYPES.index(run) < RUN_TYPES.index(run_type)]
+    earlier = [run for run in runs_with_data(store, day) if RUN_TYPES.index(run) < RUN_TYPES.index(run_type)]
     try:
-        return with_changes(current, statements(ledger, day, earlier[-1], periods) if earlier else [])
+        return with_changes(current, statements(store, day, earlier[-1], periods) if earlier else [])
     except InvalidData as invalid:
         say(f"No change is shown, because the {earlier[-1]} run cannot be worked out: {invalid.faults[0]}")
         return current
@@ -131,14 +133,14 @@ def _read_statements(path: Path) -> list[Statement]:
         raise BadInput(f"{path}: this is not the output of `settle --format jsonl`") from error
 
 
-def _breakdown(ledger: Ledger, day: date, run_type: RunType, periods: Sequence[Period], party: str) -> list[Json]:
-    if entries := list(_entries(ledger, day, run_type, periods, party)):
+def _breakdown(store: PeriodStore, day: date, run_type: RunType, periods: Sequence[Period], party: str) -> list[Json]:
+    if entries := list(_entries(store, day, run_type, periods, party)):
         return entries
     raise BadInput(f"{party!r} has no charges on {day}")
 
 
-def _entries(ledger: Ledger, day: date, run_type: RunType, periods: Sequence[Period], party: str) -> Iterator[Json]:
-    for settled, charges, _ in settled_periods(ledger, day, run_type, periods):
+def _entries(store: PeriodStore, day: date, run_type: RunType, periods: Sequence[Period], party: str) -> Iterator[Json]:
+    for settled, charges, _ in settled_periods(store, day, run_type, periods):
         own = (entry for entry in charges.entries if entry.party == party)
         for _, charge, unit, volume, amount in sorted(own, key=lambda entry: entry.unit or "~"):
             yield {
@@ -163,7 +165,7 @@ def _entries(ledger: Ledger, day: date, run_type: RunType, periods: Sequence[Per
 @options.with_settings()
 def request_run(settings: Settings, day: date, run_type: RunType, output_format: str) -> None:
     """Ask the workers for a settlement run, wait for it, and print its statements."""
-    from streams.settlement import request_and_wait
+    from streams.kafka.runs import request_and_wait
 
     with reporting(lambda: "Waiting for a worker to finish the run", every=10):
         lines = request_and_wait(settings, RunRequest(settlement_date=day, settlement_run_type=run_type))
@@ -175,7 +177,7 @@ def request_run(settings: Settings, day: date, run_type: RunType, output_format:
 @options.with_settings()
 def answer_run(settings: Settings, offset: int) -> None:
     """What a worker starts for each request."""
-    from streams.settlement import answer
+    from streams.agents.settlement import answer
 
     answer(settings, offset)
 
@@ -196,8 +198,8 @@ def contingency_price(
     As jsonl or csv, the result is SINGLEPRICE rows. Given to `price`, `settle` or `feed`, they take the place of the
     calculated price.
     """
-    ledger = load(files, Ledger())
-    rows = (price for state in ledger.in_order() if (price := state.published_price()))
+    store = load(files, PeriodStore())
+    rows = (price for state in store.in_order() if (price := published_price(state.facts)))
     history = {row.period: (exact(row.system_buy_price), exact(row.system_sell_price)) for row in rows}
     try:
         prices = contingency_prices(day or commenced, commenced, history, set(excluded))
@@ -212,4 +214,4 @@ def contingency_price(
         }
         for each, price in prices.items()
     )
-    credit(ledger)
+    credit(simulated=is_simulated(store.standing))

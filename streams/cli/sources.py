@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from cashout.calendar import PERIOD_SECONDS
-from models.facts import slot_of
+from models.slots import slot_of
 from streams.cli import options
 from streams.cli.options import Between, option
 

@@ -7,11 +7,11 @@ from typing import NoReturn
 
 import click
 
+from streams.base.progress import say
+from streams.base.settings import Settings
 from streams.cli import options
 from streams.cli.options import option
 from streams.cli.output import PRICE_COLUMNS, Json, Printer
-from streams.progress import say
-from streams.settings import Settings
 
 _LOOK_BACK = 26 * 3600
 _RECENT = 6

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from threading import Event
 
-from models.facts import Slot
-from streams.settings import Settings
+from models.slots import Slot
+from streams.base.settings import Settings
 
 
 class Feed:

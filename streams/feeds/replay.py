@@ -6,19 +6,19 @@ from pathlib import Path
 from threading import Event
 
 from cashout.calendar import PERIOD_SECONDS
-from models.facts import NANOSECONDS, Slot, period_of
 from models.fields import iso
-from models.period import NAME_THE_PERIOD
-from streams.agents.clock import last_ticks
-from streams.errors import BadInput, Failure
+from models.period.state import NAME_THE_PERIOD
+from models.slots import NANOSECONDS, Slot, period_of
+from streams.base.errors import BadInput, Failure
+from streams.base.settings import Settings
 from streams.feeds.feed import Feed
-from streams.feeds.files.reader import read
 from streams.feeds.sender import Sender, records
 from streams.feeds.simulator.market import SimulatedMarket
+from streams.files.reader import read
 from streams.kafka.clients import Outgoing
+from streams.kafka.events import last_ticks
 from streams.kafka.offsets import Offsets
 from streams.kafka.topics import Topics
-from streams.settings import Settings
 
 _CLOCK_INTERVAL = 0.25
 

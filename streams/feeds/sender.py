@@ -6,26 +6,20 @@ from itertools import groupby
 
 import orjson
 
-from models.control import Clock
-from models.facts import Stamp, instant_of
-from models.fields import iso
-from streams.feeds.publication import Publication, RawRow
+from models.messages.control import Clock
+from models.rows.publication import Publication, RawRow
+from streams.base.settings import Settings
 from streams.kafka.clients import Outgoing, Writer
+from streams.kafka.inputs import stamp_header
 from streams.kafka.topics import Topics
-from streams.settings import Settings
 
 MESSAGE_BYTES = 500_000
-PUBLISHED_AT = "published-at"
 
 # Rows that agree in these fields stay in one message. Sorting by them also keeps a message to few periods.
 _TOGETHER = {
     "boalf": ("acceptanceTime", "nationalGridBmUnit", "bmUnit", "acceptanceNumber"),
     "disbsad": ("settlementDate", "settlementPeriod"),
 }
-
-
-def stamp_header(stamp: Stamp) -> tuple[str, bytes]:
-    return PUBLISHED_AT, iso(instant_of(stamp)).encode()
 
 
 def records(publication: Publication, topics: Topics) -> Iterator[Outgoing]:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from confluent_kafka import Consumer, KafkaError, Message, Producer
 
-from streams.errors import Failure
-from streams.settings import Settings
+from streams.base.errors import Failure
+from streams.base.settings import Settings
 
 TIMEOUT = 10.0
 LARGEST_MESSAGE = 64 * 2**20

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
-from streams.errors import BadInput, Failure
-from streams.processes import child, free_port
-from streams.settings import Settings
+from streams.base.errors import BadInput, Failure
+from streams.base.processes import child, free_port
+from streams.base.settings import Settings
 
 
 def tuned_for_embedded(settings: Settings, address: str) -> Settings:

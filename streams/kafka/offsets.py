@@ -6,11 +6,11 @@ from typing import NamedTuple, Self
 
 from confluent_kafka import OFFSET_END, Consumer, KafkaException, TopicPartition
 
-from streams.errors import Failure
+from streams.base.errors import Failure
+from streams.base.settings import Settings
 from streams.kafka.clients import TIMEOUT, reader
 from streams.kafka.records import Follower, Partition, Record
 from streams.kafka.topics import Topics
-from streams.settings import Settings
 
 
 class Lag(NamedTuple):

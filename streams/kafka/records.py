@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, Message, TopicPartition
 
-from streams.errors import Failure
+from streams.base.errors import Failure
+from streams.base.settings import Settings
 from streams.kafka.clients import TIMEOUT, reader
-from streams.settings import Settings
 
 Partition = tuple[str, int]
 

@@ -8,10 +8,10 @@ from confluent_kafka import KafkaError, KafkaException
 from confluent_kafka.admin import AdminClient
 from confluent_kafka.cimpl import NewTopic
 
-from models.datasets import DATASETS, LIVE_DATASETS
-from streams.errors import Failure
+from models.rows.datasets import DATASETS, LIVE_DATASETS
+from streams.base.errors import Failure
+from streams.base.settings import Settings
 from streams.kafka.clients import TIMEOUT, config
-from streams.settings import Settings
 
 INPUT_AT = "input-at"
 """A price's header: the timestamp, in milliseconds, of the oldest input that it is the first to reflect."""

@@ -11,16 +11,14 @@ from typing import Any, NamedTuple
 import orjson
 
 from cashout.calendar import PERIOD_SECONDS, Period
-from models.control import Clock
-from models.facts import NANOSECONDS, Slot, slot_of
-from models.published import PublishedPrice
-from models.results import Price, PriceAgainstNiv
-from models.row import DAY
-from streams.agents.intake import parse, read_clock
-from streams.agents.letters import Refusal, published_at
+from models.messages.control import Clock
+from models.messages.prices import Price, PriceAgainstNiv
+from models.rows.published import PublishedPrice
+from models.slots import DAY, NANOSECONDS, Slot, slot_of
+from streams.base.settings import Settings
+from streams.kafka.inputs import Refusal, parse, published_at, read_clock
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics
-from streams.settings import Settings
 from streams.views.scorecard import Scorecard
 
 log = logging.getLogger(__name__)

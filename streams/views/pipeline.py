@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import orjson
 
-from models.datasets import LIVE_DATASETS
+from models.rows.datasets import LIVE_DATASETS
 from streams.kafka.offsets import Lag, Offsets
 from streams.kafka.records import Partition, Record
 from streams.kafka.topics import INPUT_AT, Topics

@@ -6,9 +6,9 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
-from models.facts import Slot, Stamp, period_of
-from models.published import PublishedPrice
-from models.verification import same_to_the_penny
+from models.rows.published import PublishedPrice
+from models.slots import Slot, Stamp, period_of
+from models.verification.verdict import same_to_the_penny
 
 WINDOW = 48
 """The summary covers this many of the latest periods that both have priced."""

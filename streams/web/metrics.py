@@ -6,7 +6,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram, generate_la
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from models.control import Cause
+from models.messages.control import Cause
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics
 from streams.views.board import Board

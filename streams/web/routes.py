@@ -12,9 +12,9 @@ import orjson
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
 
-from models.facts import Slot, period_of
-from streams.http import probe_answer
-from streams.spreadsheet import CsvWriter
+from models.slots import Slot, period_of
+from streams.base.http import probe_answer
+from streams.files.spreadsheet import CsvWriter
 from streams.views.board import slot_named
 from streams.web.view import View
 

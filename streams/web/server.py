@@ -8,9 +8,9 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import NoReturn
 
-from streams.http import listen
+from streams.base.http import listen
+from streams.base.settings import Settings
 from streams.kafka.topics import ensure_topics
-from streams.settings import Settings
 from streams.web.routes import Routes
 from streams.web.view import View
 

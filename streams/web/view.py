@@ -8,14 +8,13 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from cashout.calendar import PERIOD_SECONDS
-from models.facts import period_of
 from models.fields import iso
-from models.row import DAY
-from streams.errors import Failure
+from models.slots import DAY, period_of
+from streams.base.errors import Failure
+from streams.base.settings import Settings
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Follower, Record
 from streams.kafka.topics import Topics
-from streams.settings import Settings
 from streams.views.board import REPLAYS, Board
 from streams.views.pipeline import Gauge, Pipeline
 from streams.web.events import Hub

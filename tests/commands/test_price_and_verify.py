@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from models.results import Price, StackRow
+from models.messages.prices import Price, StackRow
 from tests.support.invoke import invoke, lines, write_json
 from tests.support.rows import R
 

@@ -4,7 +4,7 @@ from datetime import date
 import pytest
 
 from cashout.calendar import PERIOD_SECONDS
-from models.facts import NANOSECONDS, slot_of
+from models.slots import NANOSECONDS, slot_of
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
 from tests.support.invoke import invoke, lines
 

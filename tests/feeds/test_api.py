@@ -11,19 +11,19 @@ import jsonschema
 import pytest
 
 from cashout.calendar import PERIOD_SECONDS, period_count
-from models.facts import NANOSECONDS, period_of, slot_of
 from models.fields import iso
-from streams.errors import Failure
+from models.rows.publication import Publication
+from models.slots import NANOSECONDS, period_of, slot_of
+from streams.base.errors import Failure
+from streams.base.processes import free_port
+from streams.base.settings import Settings
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import Api, NoAnswer
 from streams.feeds.elexon.changes import AcceptanceChanges
 from streams.feeds.elexon.download import Download
 from streams.feeds.elexon.poller import POLLS, Poller
-from streams.feeds.publication import Publication
 from streams.feeds.sender import Sender
 from streams.feeds.simulator.market import SimulatedMarket, naming
-from streams.processes import free_port
-from streams.settings import Settings
 from tests.support.deployment import content, key_of, wait_for
 from tests.support.insights import Insights, VirtualTimer
 from tests.support.invoke import invoke, lines, write_json

@@ -14,15 +14,15 @@ from azure.servicebus._pyamqp.message import Message, Properties
 from azure.servicebus.exceptions import MessageLockLostError, ServiceBusConnectionError
 
 from cashout.calendar import PERIOD_SECONDS
-from models.facts import period_of
-from streams.errors import Failure
+from models.rows.publication import Publication
+from models.slots import period_of
+from streams.base.errors import Failure
+from streams.base.processes import free_port
 from streams.feeds.elexon import api, iris
 from streams.feeds.elexon.api import Timer
 from streams.feeds.elexon.iris import Iris, IrisAccount
 from streams.feeds.elexon.live import IrisFeed
-from streams.feeds.publication import Publication
 from streams.feeds.sender import Sender
-from streams.processes import free_port
 from tests.support.deployment import wait_for
 from tests.support.insights import Insights, VirtualTimer
 from tests.support.rows import R, Rows

@@ -8,10 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from models.ledger import Ledger
-from streams.errors import BadInput
-from streams.feeds.files import text
-from streams.feeds.files.reader import load, read
+from models.period.store import PeriodStore
+from streams.base.errors import BadInput
+from streams.files import text
+from streams.files.reader import load, read
 from tests.support.invoke import invoke, lines, write_json
 from tests.support.rows import R
 
@@ -216,7 +216,8 @@ def test_a_folder_is_read_with_the_folders_within_it(tmp_path):
 
 
 def test_every_real_file_loads(elexon):
-    files = [path for path in elexon.rglob("*.*") if path.name not in ("README.md", "openapi.json")]
+    not_rows = ("README.md", "openapi.json", "s0142-figures.json", "etlmo.csv")
+    files = [path for path in elexon.rglob("*.*") if path.name not in not_rows]
     assert len(files) >= 22
     for path in files:
         assert sum(len(publication.rows) for publication, _ in read([path])) > 0, path
@@ -274,5 +275,5 @@ def test_a_damaged_file_gives_a_finite_price_or_a_message(saved, sample, edits):
         start = int(where * len(data))
         data = data[:start] + replacement + data[start + length :]
     with suppress(BadInput):
-        for state in load([saved(data)], Ledger()).in_order():
+        for state in load([saved(data)], PeriodStore()).in_order():
             assert abs(state.price(final=True).stack.system_buy_price) < 1e20

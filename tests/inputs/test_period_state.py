@@ -7,12 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cashout import Period
-from models.datasets import DATASETS, sort_rows
-from models.facts import NANOSECONDS, STANDING, Facts, slot_of, stamp_of
-from models.ledger import Ledger
-from models.results import Price, stack_rows
-from models.row import Delivery
-from models.standing import Standing, forget_before
+from models.facts.store import Facts
+from models.messages.prices import Price, stack_rows
+from models.period.standing import Standing, forget_before
+from models.period.store import PeriodStore
+from models.rows.datasets import DATASETS
+from models.rows.row import Delivery
+from models.rows.sorting import sort_rows
+from models.slots import NANOSECONDS, STANDING, slot_of, stamp_of
 from streams.feeds.simulator.market import SimulatedMarket
 from tests.support.rows import R, Rows
 
@@ -178,12 +180,12 @@ PUBLICATIONS = list(SimulatedMarket(seed=3, scale=0.03).play(FIRST, 3))
 
 
 def outcome(publications, price_every=None):
-    ledger = Ledger()
+    store = PeriodStore()
     for count, (dataset, rows, stamp, in_array) in enumerate(publications):
-        ledger.apply(sort_rows(DATASETS[dataset], rows, Delivery(stamp, in_array)).updates)
+        store.apply(sort_rows(DATASETS[dataset], rows, Delivery(stamp, in_array)).updates)
         if price_every and count % price_every == 0:
-            ledger.state(FIRST + 1).price(final=False)
-    result = ledger.state(FIRST + 1).price(final=True)
+            store.state(FIRST + 1).price(final=False)
+    result = store.state(FIRST + 1).price(final=True)
     price = Price.of(result, created=R.period.end, sequence=1, revision=1)
     return price, stack_rows(result, price)
 

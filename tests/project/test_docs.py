@@ -9,9 +9,9 @@ import sys
 import jsonschema
 import pytest
 
-from models.datasets import DATASETS
+from models.rows.datasets import DATASETS
 from streams.cli.main import main
-from streams.reference import documents
+from streams.kafka.schemas import documents
 from tests.conftest import ROOT
 from tests.support.deployment import wait_for
 from tests.support.invoke import invoke, lines

@@ -9,13 +9,33 @@ from streams.cli.main import main
 from tests.conftest import ROOT
 
 
-def imported_by(package):
+def modules_imported_by(package):
     for path in (ROOT / package).rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
-                yield from (alias.name.partition(".")[0] for alias in node.names)
+                yield from (alias.name for alias in node.names)
             elif isinstance(node, ast.ImportFrom):
-                yield node.module.partition(".")[0]
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def imported_by(package):
+    return (module.partition(".")[0] for module in modules_imported_by(package))
+
+
+FLOORS = {
+    "streams": ["base", "files kafka", "agents feeds history views", "system web", "cli"],
+    "models": ["fields slots", "facts", "rows", "period", "messages", "settlement verification"],
+}
+
+
+@pytest.mark.parametrize("package", FLOORS)
+def test_each_part_imports_only_from_the_floors_beneath_it(package):
+    floor = {part: level for level, parts in enumerate(FLOORS[package]) for part in parts.split()}
+    assert {path.stem for path in (ROOT / package).glob("[a-z]*")} <= floor.keys()
+    for part in floor:
+        inner = (module for module in modules_imported_by(f"{package}/{part}") if module.startswith(f"{package}."))
+        used = {module.split(".")[1] for module in inner} - {part}
+        assert [other for other in used if floor[other] >= floor[part]] == [], part
 
 
 def test_imports_run_one_way():

@@ -11,7 +11,7 @@ from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, C
 from faust.transport.drivers.aiokafka import Consumer
 
 from streams.agents.faust_fixes import CarefulConsumer
-from streams.settings import Settings
+from streams.base.settings import Settings
 from tests.support.brokers import LocalKafka
 from tests.support.deployment import wait_for
 from tests.support.replay import Replay, comparable, priced_offline

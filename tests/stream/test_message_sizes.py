@@ -1,6 +1,6 @@
 from datetime import date
 
-from models.facts import slot_of
+from models.slots import slot_of
 from tests.support.replay import Replay
 
 

@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from streams.settings import Settings
+from streams.base.settings import Settings
 from tests.conftest import unavailable
 from tests.support.brokers import LocalKafka
 from tests.support.deployment import cashout, json_lines

@@ -11,7 +11,7 @@ from pathlib import Path
 from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
-from streams.processes import child, free_port
+from streams.base.processes import child, free_port
 
 VERSION = "4.4.0"
 POM = f"""<project xmlns="http://maven.apache.org/POM/4.0.0">

@@ -14,9 +14,9 @@ from pathlib import Path
 
 from confluent_kafka import Consumer, Producer, TopicPartition
 
+from streams.base.processes import cashout_command, child, free_port
 from streams.kafka.offsets import Offsets
 from streams.kafka.topics import Topics, ensure_topics
-from streams.processes import cashout_command, child, free_port
 
 PATIENCE = 180
 

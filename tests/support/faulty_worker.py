@@ -7,7 +7,7 @@ import sys
 from faust.transport.consumer import Consumer
 
 from streams.agents import faust_fixes
-from streams.agents.delivery import Lane
+from streams.agents.checkpoint import Checkpoint
 from streams.cli.main import main
 
 if "slow-seek" in sys.argv:  # widens the gap in which stock Faust fetches records and then discards them
@@ -42,7 +42,7 @@ if "slow-acceptances" in sys.argv:  # one input topic lags the others
     faust_fixes.CarefulConsumer._getmany = poll_all_but_acceptances
 
 if "die-before-final" in sys.argv:  # after the table has the final, and before the topic does
-    send = Lane.send
+    send = Checkpoint.send
 
     async def send_or_die(self, records):
         records = list(records)
@@ -50,6 +50,6 @@ if "die-before-final" in sys.argv:  # after the table has the final, and before 
             os._exit(9)
         await send(self, records)
 
-    Lane.send = send_or_die
+    Checkpoint.send = send_or_die
 
 main(["worker"])

@@ -9,7 +9,7 @@ from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
-from models.facts import NANOSECONDS
+from models.slots import NANOSECONDS
 from streams.feeds.elexon.api import Timer
 
 IDENTITY = {

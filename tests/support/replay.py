@@ -5,7 +5,7 @@ from datetime import date
 
 import orjson
 
-from models.facts import NANOSECONDS, slot_of
+from models.slots import NANOSECONDS, slot_of
 from streams.feeds.sender import Sender
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
 from tests.support.deployment import PATIENCE, cashout, content, json_lines, key_of, wait_for

@@ -4,11 +4,12 @@ from datetime import date, timedelta
 from itertools import pairwise
 
 from cashout import Period
-from models.datasets import dataset_named, sort_rows
-from models.facts import slot_of, stamp_of
 from models.fields import iso
-from models.ledger import Ledger
-from models.row import Delivery
+from models.period.store import PeriodStore
+from models.rows.datasets import dataset_named
+from models.rows.row import Delivery
+from models.rows.sorting import sort_rows
+from models.slots import slot_of, stamp_of
 
 
 class Rows:
@@ -68,15 +69,15 @@ class Rows:
 
     def state(self, *messages):
         """Each message is a row, a list of rows, or (minute published, either). Otherwise each follows the last."""
-        ledger = Ledger()
+        store = PeriodStore()
         for position, message in enumerate(messages):
             minute, value = message if isinstance(message, tuple) else (60 + position, message)
             rows = value if isinstance(value, list) else [value]
             delivery = Delivery(stamp_of(self.period.start + timedelta(minutes=minute)), isinstance(value, list))
             updates, problems = sort_rows(dataset_named(rows[0]["dataset"]), rows, delivery)
             assert not problems
-            ledger.apply(updates)
-        return ledger.state(slot_of(self.period.day, self.period.number))
+            store.apply(updates)
+        return store.state(slot_of(self.period.day, self.period.number))
 
     def price(self, *messages):
         return self.state(*messages).price(final=True)

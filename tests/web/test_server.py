@@ -12,7 +12,7 @@ import yaml
 from aiohttp import web
 from prometheus_client.parser import text_string_to_metric_families
 
-from streams.http import listen
+from streams.base.http import listen
 from streams.web.events import BACKLOG, Hub
 from tests.conftest import ROOT, unavailable
 from tests.support.deployment import json_lines, wait_for

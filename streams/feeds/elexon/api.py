@@ -18,19 +18,18 @@ import orjson
 
 from cashout import Period
 from cashout.calendar import PERIOD_SECONDS
-from models.facts import Slot, period_of
 from models.fields import iso
-from models.row import DAY, HOUR
-from streams import json_text
-from streams.feeds.files.text import SIZE_LIMIT
-from streams.feeds.publication import RawRow
+from models.rows.publication import RawRow, are_rows
+from models.slots import DAY, HOUR, Slot, period_of
+from streams.base import json_text
+from streams.base.retries import back_off
+from streams.files.text import SIZE_LIMIT
 
 API_URL = "https://data.elexon.co.uk/bmrs/api/v1"
 CALL_INTERVAL = 0.34
 """Elexon states no rate limit. Other clients keep to between two and five calls a second."""
 LOOK_BACK = 3 * HOUR
 """BOALF is filtered on when a segment begins, so one that runs into a period may have begun this long before."""
-_LONGEST_BACK_OFF = 60.0
 
 
 class Timer:
@@ -91,7 +90,7 @@ class NoAnswer(Exception):
         self.retry_after, self.hopeless = retry_after, hopeless
 
     def back_off(self, failures: int) -> float:
-        return max(self.retry_after, min(2.0 ** min(failures - 1, 10), _LONGEST_BACK_OFF))
+        return max(self.retry_after, back_off(failures))
 
 
 class Api:
@@ -107,7 +106,7 @@ class Api:
         except orjson.JSONDecodeError as error:
             raise NoAnswer("the reply is not JSON") from error
         rows = document.get("data") if isinstance(document, dict) else document
-        if not isinstance(rows, list) or not all(isinstance(row, dict) for row in rows):
+        if not are_rows(rows):
             raise NoAnswer("the reply is not a list of rows")
         return rows
 

@@ -6,8 +6,8 @@ from datetime import date, datetime
 import orjson
 
 from cashout.calendar import PERIOD_SECONDS
-from models.facts import Slot, slot_of
-from streams.feeds.publication import RawRow
+from models.rows.publication import RawRow
+from models.slots import Slot, slot_of
 
 # Rows that agree in these fields, and in their period, are compared and sent as one.
 _IDENTITY = {

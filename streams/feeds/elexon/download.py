@@ -7,13 +7,13 @@ from pathlib import Path
 import orjson
 
 from cashout.calendar import PERIOD_SECONDS, periods_of
-from models.datasets import LIVE_DATASETS
-from models.row import HOUR, slots_of_day
-from streams.errors import BadInput, Failure
+from models.rows.datasets import LIVE_DATASETS
+from models.rows.publication import RawRow
+from models.slots import HOUR, slots_of_day
+from streams.base.errors import BadInput, Failure
+from streams.base.progress import reporting, say
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import Api, NoAnswer, Request, Timer
-from streams.feeds.publication import RawRow
-from streams.progress import reporting, say
 
 _ATTEMPTS = 7
 

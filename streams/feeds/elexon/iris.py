@@ -8,14 +8,16 @@ from typing import Any
 
 import orjson
 
-from models.datasets import LIVE_DATASETS, dataset_named
-from models.facts import stamp_of
-from streams import json_text
-from streams.errors import BadInput, Failure
+from models.rows.datasets import LIVE_DATASETS, dataset_named
+from models.rows.publication import Publication, are_rows
+from models.slots import stamp_of
+from streams.base import json_text
+from streams.base.errors import BadInput, Failure
+from streams.base.retries import back_off
 from streams.feeds.elexon.api import Timer
-from streams.feeds.publication import Publication
-from streams.feeds.sender import MESSAGE_BYTES, Sender, stamp_header
+from streams.feeds.sender import MESSAGE_BYTES, Sender
 from streams.kafka.clients import Outgoing
+from streams.kafka.inputs import stamp_header
 
 log = logging.getLogger(__name__)
 
@@ -77,7 +79,7 @@ class Iris:
                 failures, self.draining = failures + 1, False  # the API alone can still close periods
                 reason = str(error).replace(self._account.secret, "***").partition("\n")[0]
                 log.log(logging.WARNING if failures == 1 else logging.INFO, "IRIS: %s. Trying again.", reason)
-                self._timer.sleep(min(2.0**failures, 60) if failures < 10 else 60)
+                self._timer.sleep(back_off(failures + 1))
 
     def relay(self, receiver: Any) -> None:
         """One batch. If Kafka fails, it is handed back for IRIS to deliver again."""
@@ -122,4 +124,4 @@ def rows_in(body: bytes) -> list[dict[str, Any]] | None:
         rows = json_text.loads(rows) if isinstance(rows, str) else rows
     except orjson.JSONDecodeError:
         return None
-    return rows if isinstance(rows, list) and all(isinstance(row, dict) for row in rows) else None
+    return rows if are_rows(rows) else None

@@ -5,8 +5,9 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from threading import Event
 
-from models.control import Clock
-from models.row import HOUR
+from models.messages.control import Clock
+from models.slots import HOUR
+from streams.base.settings import Settings
 from streams.feeds.elexon.api import Api, Timer
 from streams.feeds.elexon.iris import Iris, IrisAccount, require_sdk, rows_in
 from streams.feeds.elexon.poller import POLLS, Poll, Poller
@@ -15,7 +16,6 @@ from streams.feeds.sender import Sender
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Follower
 from streams.kafka.topics import Topics, ensure_topics
-from streams.settings import Settings
 
 # Beside IRIS, the API only has to fill gaps in time for each close.
 _GAP_FILLING = tuple(poll._replace(every=max(poll.every, 300)) for poll in POLLS)

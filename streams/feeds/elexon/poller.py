@@ -6,14 +6,14 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
-from models.facts import NANOSECONDS, Slot, period_of
-from models.row import HOUR, LONGEST_CADL
+from models.rows.publication import Publication, RawRow
+from models.rows.row import LONGEST_CADL
+from models.slots import HOUR, NANOSECONDS, Slot, period_of
+from streams.base.settings import Settings
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import Api, NoAnswer, Request, Timer
 from streams.feeds.elexon.changes import AcceptanceChanges, Changes, slot_named_by, time_in
-from streams.feeds.publication import Publication, RawRow
 from streams.feeds.sender import Sender
-from streams.settings import Settings
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from random import Random
 from typing import Literal
 
-from models.facts import Slot
+from models.slots import Slot
 
 Fuel = Literal["GAS", "WIND", "BATTERY", "SMALL", "DEMAND"]
 

@@ -5,7 +5,7 @@ from random import Random
 from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
-from models.facts import Slot
+from models.slots import Slot
 from streams.feeds.simulator.fleet import Unit, Weather
 
 MINUTE = 60

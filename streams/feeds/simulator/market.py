@@ -8,9 +8,9 @@ from itertools import count, pairwise
 from random import Random
 
 from cashout.calendar import PERIOD_SECONDS
-from models.facts import NANOSECONDS, Facts, Slot, period_of
 from models.fields import iso
-from streams.feeds.publication import Publication, RawRow
+from models.rows.publication import Publication, RawRow
+from models.slots import NANOSECONDS, Slot, period_of
 from streams.feeds.simulator.fleet import Unit, Weather, fleet
 from streams.feeds.simulator.instructions import MINUTE, ControlRoom, Instruction
 
@@ -27,10 +27,6 @@ def _published(dataset: str, rows: list[RawRow], time: float) -> Publication:
 def naming(slot: Slot) -> RawRow:
     period = period_of(slot)
     return {"settlementDate": period.day.isoformat(), "settlementPeriod": period.number}
-
-
-def is_simulated(standing: Facts) -> bool:
-    return bool(standing.about("bmunits", "T_SIMG-1"))
 
 
 class SimulatedMarket:

@@ -6,11 +6,12 @@ from datetime import date
 from random import Random
 
 from cashout import periods_of
-from models.datasets import DATASETS, sort_rows
-from models.facts import Slot, slot_of
-from models.ledger import Ledger
-from models.row import Delivery
-from streams.feeds.publication import RawRow
+from models.period.store import PeriodStore
+from models.rows.datasets import DATASETS
+from models.rows.publication import RawRow
+from models.rows.row import Delivery
+from models.rows.sorting import sort_rows
+from models.slots import Slot, slot_of
 from streams.feeds.simulator.market import SimulatedMarket, naming
 
 LOSSES = 0.017
@@ -24,9 +25,9 @@ class SimulatedSettlement:
 
     def __init__(self, market: SimulatedMarket, day: date, published: dict[str, list[RawRow]]) -> None:
         self._market, self._day, self._random = market, day, Random(f"settlement {market.seed} {day}")
-        self._ledger = Ledger()
+        self._store = PeriodStore()
         for name in ("pn", "bod", "boalf"):
-            self._ledger.apply(sort_rows(DATASETS[name], published[name], Delivery(0, in_array=True)).updates)
+            self._store.apply(sort_rows(DATASETS[name], published[name], Delivery(0, in_array=True)).updates)
         parties = [f"SIM{number:03}" for number in range(1, max(4, len(market.units) // 6) + 1)]
         self._party = {unit.name: parties[index % len(parties)] for index, unit in enumerate(market.units)}
         self._suppliers = [unit for unit in market.units if unit.fuel == "DEMAND"]
@@ -71,7 +72,7 @@ class SimulatedSettlement:
         yield row("V__SIMV-1", "SIMVLP", "V", "P", "BASE-0", 0)
 
     def _period(self, slot: Slot) -> Iterator[RawRow]:
-        market, random, state = self._market, self._random, self._ledger.state(slot)
+        market, random, state = self._market, self._random, self._store.state(slot)
         instructed = {name: sum(each.volume for each in unit.accepted.volumes) for name, unit in state.units().items()}
         planned = {u.name: (market.weather.plan(u, slot) + market.weather.plan(u, slot + 1)) / 4 for u in market.units}
         metered = {

@@ -1,0 +1,1 @@
+"""Facts: what is kept of the input, in a form that makes its order of arrival irrelevant."""

@@ -1,0 +1,70 @@
+"""A fact is a key and a value, each a tuple of plain data. The key starts with its subject, usually a BM Unit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import orjson
+
+from models.slots import Stamp
+
+Key = tuple[Any, ...]
+Value = Sequence[Any]
+K = TypeVar("K", bound=tuple[Any, ...])
+V = TypeVar("V", bound=tuple[Any, ...])
+
+
+@dataclass(frozen=True)
+class Shape(Generic[K, V]):
+    """The names of the fields in one kind of fact. The kinds within a dataset differ in the length of their keys.
+
+    Facts are stored by position, so a released shape never changes: give new data a shape of its own.
+    """
+
+    dataset: str
+    key: type[K]
+    value: type[V]
+
+
+class Fact(NamedTuple, Generic[K, V]):
+    published_at: Stamp
+    key: K
+    value: V
+
+
+class Subject(NamedTuple):
+    """The key of a fact that its subject has only one of. The subject is empty where it is the period itself."""
+
+    name: str = ""
+
+
+class Nothing(NamedTuple):
+    """The value of a fact whose key and publication time say it all."""
+
+
+class WholeRow(NamedTuple):
+    """The value of a fact that keeps every field of its row."""
+
+    fields: dict[str, Any]
+
+
+def as_json(facts: object) -> bytes:
+    """Named tuples are written as plain arrays."""
+    return orjson.dumps(facts, default=tuple)
+
+
+class Update(NamedTuple):
+    """The facts that one publication of one dataset gives for one period."""
+
+    dataset: str
+    published_at: Stamp
+    facts: Sequence[tuple[Key, Value]]
+
+    @classmethod
+    def from_json(cls, stored: Sequence[Any]) -> "Update":
+        dataset, published_at, facts = stored
+        return cls(dataset, published_at, [(tuple(key), value) for key, value in facts])
+
+    def subjects(self) -> list[Any]:
+        """The subject of each fact in turn."""
+        return [key[0] for key, _ in self.facts]

@@ -1,0 +1,1 @@
+"""The messages that go out, and those that steer the stream."""

@@ -1,0 +1,188 @@
+"""The messages that carry a price and its reasons."""
+
+from datetime import datetime
+from typing import Any, Literal
+
+from pydantic import Field
+
+from cashout import Fate, Kind, RankedAction, price_against_niv
+from cashout.stack.report import totals
+from models.fields import SCHEMA_VERSION, ForPeriod, Message, iso
+from models.period.state import Result
+from models.slots import period_of
+
+
+class Price(ForPeriod):
+    """A DISEBSP row, and where it stands. Prices are in £/MWh and volumes in MWh."""
+
+    start_time: datetime
+    created_date_time: datetime
+    system_sell_price: float
+    system_buy_price: float
+    bsad_defaulted: bool = Field(description="DISBSAD or NETBSAD is absent, and counted as zero")
+    price_derivation_code: str
+    reserve_scarcity_price: float
+    net_imbalance_volume: float = Field(description="Positive when the system is short")
+    sell_price_adjustment: float
+    buy_price_adjustment: float
+    replacement_price: float | None
+    replacement_price_reference_volume: float | None
+    total_accepted_offer_volume: float
+    total_accepted_bid_volume: float
+    total_adjustment_sell_volume: float
+    total_adjustment_buy_volume: float
+    total_system_tagged_accepted_offer_volume: float
+    total_system_tagged_accepted_bid_volume: float
+    total_system_tagged_adjustment_sell_volume: float
+    total_system_tagged_adjustment_buy_volume: float
+    status: Literal["indicative", "final"]
+    sequence: int = Field(description="Rises with each publication for the period. Keep the highest")
+    revision: int | None = Field(description="On a final: 1 at the close, then one more for each change")
+    market_price: float | None
+    missing: list[str] = Field(description="What the price lacks")
+    schema_version: Literal[1]
+
+    @classmethod
+    def of(cls, result: Result, *, created: datetime, sequence: int, revision: int | None) -> "Price":
+        period, stack, market = period_of(result.slot), result.stack, result.stack.market
+        accepted, adjustments = totals(stack, Kind.ACCEPTANCE), totals(stack, Kind.ADJUSTMENT)
+        return cls(
+            settlement_date=period.day,
+            settlement_period=period.number,
+            start_time=period.start,
+            created_date_time=created,
+            system_sell_price=stack.system_sell_price,
+            system_buy_price=stack.system_buy_price,
+            bsad_defaulted=not {"DISBSAD", "NETBSAD"}.isdisjoint(result.missing),
+            price_derivation_code=stack.derivation_code,
+            reserve_scarcity_price=market.reserve_scarcity_price,
+            net_imbalance_volume=stack.net_imbalance_volume,
+            sell_price_adjustment=market.sell_price_adjustment,
+            buy_price_adjustment=market.buy_price_adjustment,
+            replacement_price=round(stack.replacement.price, 5) if stack.replacement else None,
+            replacement_price_reference_volume=round(stack.replacement.volume, 9) if stack.replacement else None,
+            total_accepted_offer_volume=accepted.buy.total,
+            total_accepted_bid_volume=accepted.sell.total,
+            total_adjustment_sell_volume=adjustments.sell.total,
+            total_adjustment_buy_volume=adjustments.buy.total,
+            total_system_tagged_accepted_offer_volume=accepted.buy.tagged,
+            total_system_tagged_accepted_bid_volume=accepted.sell.tagged,
+            total_system_tagged_adjustment_sell_volume=adjustments.sell.tagged,
+            total_system_tagged_adjustment_buy_volume=adjustments.buy.tagged,
+            status="indicative" if revision is None else "final",
+            sequence=sequence,
+            revision=revision,
+            market_price=None if market.market_price is None else round(market.market_price, 5),
+            missing=result.missing,
+            schema_version=SCHEMA_VERSION,
+        )
+
+
+class StackRow(ForPeriod):
+    """An ISPSTACK row, and why the action dropped out. Volumes are signed MWh: buys are positive."""
+
+    start_time: datetime
+    created_date_time: datetime
+    sequence_number: int = Field(description="Its place on its own side, from the cheapest for the system")
+    id: str
+    acceptance_id: int | None
+    bid_offer_pair_id: int | None
+    cadl_flag: bool
+    so_flag: bool
+    stor_provider_flag: bool
+    repriced_indicator: bool
+    reserve_scarcity_price: float | None = Field(description="Set on STOR Actions alone")
+    original_price: float | None
+    volume: float
+    dmat_adjusted_volume: float
+    arbitrage_adjusted_volume: float
+    niv_adjusted_volume: float
+    par_adjusted_volume: float
+    final_price: float | None
+    transmission_loss_multiplier: float
+    tlm_adjusted_volume: float
+    tlm_adjusted_cost: float
+    kind: Kind
+    emergency_flag: bool
+    fate: Fate
+    sequence: int = Field(description="The sequence of the price that this stack explains")
+    schema_version: Literal[1]
+
+
+def stack_rows(result: Result, price: Price) -> list[dict[str, Any]]:
+    """`StackRow`s, built as plain data because there can be thousands each second."""
+    shared = {
+        "settlementDate": price.settlement_date.isoformat(),
+        "settlementPeriod": price.settlement_period,
+        "startTime": iso(price.start_time),
+        "createdDateTime": iso(price.created_date_time),
+    }
+    scarcity = price.reserve_scarcity_price if result.stack.rules.single_price else None
+    return [
+        {
+            **shared,
+            "sequenceNumber": number,
+            "id": (action := row.action).id,
+            "acceptanceId": action.acceptance,
+            "bidOfferPairId": action.pair,
+            "cadlFlag": action.cadl_flag,
+            "soFlag": action.so_flag,
+            "storProviderFlag": action.stor_flag,
+            "repricedIndicator": row.repriced,
+            "reserveScarcityPrice": scarcity if action.stor_flag and action.volume > 0 else None,
+            "originalPrice": action.price,
+            "volume": action.volume,
+            "dmatAdjustedVolume": row.after_de_minimis,
+            "arbitrageAdjustedVolume": row.after_arbitrage or 0.0,
+            "nivAdjustedVolume": row.after_niv or 0.0,
+            "parAdjustedVolume": row.after_par,
+            "finalPrice": row.price,
+            "transmissionLossMultiplier": action.loss_multiplier,
+            "tlmAdjustedVolume": (weight := row.after_par * action.loss_multiplier),
+            "tlmAdjustedCost": weight * (row.price or 0.0) or 0.0,
+            "kind": action.kind,
+            "emergencyFlag": action.emergency_flag,
+            "fate": row.fate,
+            "sequence": price.sequence,
+            "schemaVersion": SCHEMA_VERSION,
+        }
+        for side in (result.stack.buys, result.stack.sells)
+        for number, row in enumerate(sorted(side, key=_place), 1)
+    ]
+
+
+def renumbered(rows: list[dict[str, Any]], price: Price) -> list[dict[str, Any]]:
+    """The same stack rows, with the time and the sequence of another price."""
+    numbering = {"createdDateTime": iso(price.created_date_time), "sequence": price.sequence}
+    return [row | numbering for row in rows]
+
+
+def _place(row: RankedAction) -> tuple[object, ...]:
+    """Equal prices are listed by name, so that the same stack always reads the same."""
+    action = row.action
+    return row.rank, action.id, action.acceptance or 0, action.pair or 0, action.kind, action.volume
+
+
+class PricePoint(Message):
+    further_volume: float = Field(description="MWh of one more unpriced action: a buy when positive")
+    net_imbalance_volume: float
+    system_buy_price: float
+    system_sell_price: float
+
+
+class PriceAgainstNiv(ForPeriod):
+    """The prices that a little more buying or selling would bring."""
+
+    sequence: int = Field(description="The sequence of the price that these points surround")
+    points: list[PricePoint]
+    schema_version: Literal[1]
+
+    @classmethod
+    def of(cls, result: Result, price: Price) -> "PriceAgainstNiv":
+        return cls(
+            settlement_date=price.settlement_date,
+            settlement_period=price.settlement_period,
+            sequence=price.sequence,
+            points=[PricePoint(**point._asdict()) for point in price_against_niv(result.stack)],
+            schema_version=SCHEMA_VERSION,
+        )

@@ -1,0 +1,1 @@
+"""The state of a Settlement Period: from its facts to its price."""

@@ -1,0 +1,78 @@
+"""Annex T-1 1.2: each kind of System Action, from a period's facts."""
+
+from collections.abc import Iterable, Sequence
+from math import fsum
+from typing import NamedTuple
+
+from cashout import (
+    Action,
+    DemandControlStage,
+    Rules,
+    adjustment_action,
+    demand_control_actions,
+    replacement_reserve_actions,
+    unit_actions,
+)
+from models.facts.store import Facts
+from models.period.standing import Standing
+from models.period.unit import UnitVolumes, unit_volumes
+from models.rows.balancing import DCI, DISBSAD
+from models.rows.row import UNNAMED
+from models.rows.supplementary import RRINTERCONNECTOR, RRNEED, STORWINDOW, TLM
+
+
+class Unit(NamedTuple):
+    """A BM Unit that has an acceptance in or near the period."""
+
+    subjects: Sequence[str]
+    """The ids under which its rows can stand, its own first."""
+    accepted: UnitVolumes
+    actions: list[Action]
+    has_loss_data: bool
+
+
+def accepted_unit(subjects: Sequence[str], facts: Facts, standing: Standing, rules: Rules, opens: float) -> Unit:
+    """One unit's accepted Offers and Bids, in the period that starts at `opens`."""
+    name, accepted = subjects[0], unit_volumes(facts, subjects, opens)
+    if not accepted.volumes:
+        return Unit(subjects, accepted, [], has_loss_data=True)
+    given = facts.about(TLM, *subjects)
+    multiplier = max(given).value.multiplier if given else standing.loss_multiplier(name, rules)
+    windows = [window.value.covers_the_period for window in facts.of(STORWINDOW)]
+    actions = unit_actions(
+        name.removeprefix(UNNAMED),
+        accepted.volumes,
+        accepted.acceptances,
+        rules,
+        loss_multiplier=multiplier or 1.0,
+        in_stor_window=any(windows) or not windows,
+    )
+    return Unit(subjects, accepted, actions, has_loss_data=multiplier is not None)
+
+
+def adjustments(facts: Facts) -> list[Action]:
+    return [
+        adjustment_action(str(key.id), action.cost, action.volume, action.so_flag, action.stor_flag)
+        for _, key, action in facts.current_set(DISBSAD, "")
+    ]
+
+
+def demand_control(facts: Facts, rules: Rules) -> list[Action]:
+    """From the highest revision of each stage."""
+    by_revision = sorted(facts.of(DCI), key=lambda fact: (fact.key.revision, fact.key.amended))
+    latest = {(key.event, key.distributor, key.stage): stage for _, key, stage in by_revision}
+    stages = [
+        DemandControlStage(event, stage.start, stage.end, stage.level, stage.system_flag)
+        for (event, _, _), stage in latest.items()
+        if stage.level
+    ]
+    return demand_control_actions(stages, rules)
+
+
+def replacement_reserve(facts: Facts, units: Iterable[Unit]) -> list[Action]:
+    volumes = (volume for unit in units for volume in unit.accepted.volumes)
+    return replacement_reserve_actions(
+        {key.quarter_hour: (need.volume, need.price) for _, key, need in facts.of(RRNEED)},
+        fsum([volume.volume for volume in volumes if volume.acceptance.rr_auction_start is not None]),
+        fsum(schedule.value.volume for schedule in facts.of(RRINTERCONNECTOR)),
+    )

@@ -1,0 +1,54 @@
+"""What a price lacks: the `missing` field."""
+
+from collections.abc import Mapping
+
+from cashout import Kind, PricedStack
+from cashout.calendar import PERIOD_SECONDS
+from models.facts.store import Facts
+from models.period.actions import Unit
+from models.period.market import loss_of_load
+from models.rows.row import UNNAMED
+from models.slots import NANOSECONDS, Slot
+
+QUIET_SECONDS = 600
+"""Acceptances come every few seconds, so none for this long before a period's end means a silent feed."""
+MOST_UNITS = 1000
+
+
+def missing(facts: Facts, slot: Slot, stack: PricedStack, units: Mapping[str, Unit], *, final: bool) -> list[str]:
+    ends = (slot + 1) * PERIOD_SECONDS * NANOSECONDS
+    quiet_from = ends - QUIET_SECONDS * NANOSECONDS
+    needs_lolp = stack.rules.single_price and any(row.action.stor_flag for row in stack.buys)
+    wants = {
+        "DISBSAD after the period": facts.latest.get("disbsad", ends) < ends,
+        "BOALF stale": final and facts.latest.get("boalf", ends) < quiet_from,
+        "LOLPDRM": needs_lolp and loss_of_load(facts) is None,
+        "TLM": _rests_on_unknown_losses(stack, units),
+    }
+    by_unit = sorted(
+        f"{dataset}:{name.removeprefix(UNNAMED)}" for name, unit in units.items() for dataset in unit.accepted.lacks
+    )
+    return [
+        *_absent(facts, "mid", "netbsad", "disbsad", "boalf", "pn", "bod"),
+        *(want for want, wanted in wants.items() if wanted),
+        *by_unit[:MOST_UNITS],
+        *([f"{len(by_unit) - MOST_UNITS} more units"] if len(by_unit) > MOST_UNITS else []),
+    ]
+
+
+def missing_from_published(facts: Facts, stack: PricedStack) -> list[str]:
+    """Elexon serves the two sides of a stack apart, so an empty side may be a forgotten file."""
+    empty = [f"ISPSTACK:{name}" for name, side in (("offer", stack.buys), ("bid", stack.sells)) if not side]
+    return [*_absent(facts, "mid", "netbsad"), *empty]
+
+
+def _absent(facts: Facts, *datasets: str) -> list[str]:
+    return [dataset.upper() for dataset in datasets if not facts.has(dataset)]
+
+
+def _rests_on_unknown_losses(stack: PricedStack, units: Mapping[str, Unit]) -> bool:
+    setters = [row for row in (stack.buys if stack.net_imbalance_volume > 0 else stack.sells) if row.after_par]
+    if len({row.rank for row in setters}) < 2:  # weights cannot move the average of equal prices
+        return False
+    unknown = {name.removeprefix(UNNAMED) for name, unit in units.items() if not unit.has_loss_data}
+    return any(row.action.kind is Kind.ACCEPTANCE and row.action.id in unknown for row in setters)

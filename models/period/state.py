@@ -1,0 +1,104 @@
+"""The state of one Settlement Period. The agents and the commands that need no broker both drive this."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from cashout import Action, PricedStack, Rules, price_stack, rules_on
+from cashout.calendar import PERIOD_SECONDS
+from models.facts.fact import Update
+from models.facts.store import Facts
+from models.period.actions import Unit, accepted_unit, adjustments, demand_control, replacement_reserve
+from models.period.market import market_of
+from models.period.missing import missing, missing_from_published
+from models.period.published import price_published, published_actions
+from models.period.standing import Standing
+from models.period.unit_ids import UnitIds
+from models.rows.row import UNNAMED
+from models.slots import Slot, period_of
+
+_BY_UNIT = ("boalf", "pn", "bod", "boaflags", "tlm")
+NAME_THE_PERIOD = ("pn", "bod", "mid", "disbsad", "netbsad", "ispstack", "rrneed", "singleprice")
+
+
+class Result(NamedTuple):
+    slot: Slot
+    stack: PricedStack
+    missing: list[str]
+
+
+class PeriodState:
+    """Holds a period's facts and the actions worked out from them, so that a new price redoes only what changed."""
+
+    def __init__(self, slot: Slot, standing: Facts, rules: Rules | None = None) -> None:
+        self.slot = slot
+        self.period = period_of(slot)
+        self.rules = rules or rules_on(self.period.day)
+        self.facts = Facts()
+        self.standing = Standing(standing, self.period.day)
+        self.ids = UnitIds(self.facts, self.standing)
+        self._units: dict[str, Unit] = {}
+        self._adjustments: list[Action] | None = None
+
+    def apply(self, update: Update) -> Update:
+        """Take in an update, and return the part of it that was news."""
+        news = self.facts.apply(update)
+        if news.dataset == "disbsad":
+            self._adjustments = None
+        elif news.dataset == "storwindow":
+            self.forget_units()
+        elif news.dataset in _BY_UNIT:
+            self.ids.forget()
+            touched = set(news.subjects()) if self._units else set()
+            if any(subject.startswith(UNNAMED) for subject in touched):
+                touched |= {name for name, unit in self._units.items() if not touched.isdisjoint(unit.subjects)}
+            for subject in touched:
+                self._units.pop(subject, None)
+        return news
+
+    def forget_units(self) -> None:
+        """Have every unit worked out afresh, as after a change to the standing data."""
+        self._units.clear()
+
+    @property
+    def has_own_data(self) -> bool:
+        """False where only acceptances or forecasts reach the period, which is too little for a final."""
+        return any(self.facts.has(dataset) for dataset in NAME_THE_PERIOD)
+
+    @property
+    def has_begun(self) -> bool:
+        """Whether there is anything to show an indicative price for."""
+        return self.has_own_data or any(unit.accepted.instructed for unit in self.units().values())
+
+    @property
+    def has_raw_inputs(self) -> bool:
+        return all(self.facts.has(dataset) for dataset in ("boalf", "pn", "bod"))
+
+    def price(self, *, final: bool) -> Result:
+        """Published stack rows stand in as ready-made actions where the raw inputs are not here."""
+        if not self.has_raw_inputs and (rows := published_actions(self.facts)):
+            stack, _ = price_published(rows, self.facts, self.rules)
+            return Result(self.slot, stack, missing_from_published(self.facts, stack))
+        units = self.units()
+        stack = price_stack(self.actions(units), self.rules, market_of(self.facts, self.rules))
+        return Result(self.slot, stack, missing(self.facts, self.slot, stack, units, final=final))
+
+    def units(self) -> dict[str, Unit]:
+        """Every unit with an acceptance in or near the period."""
+        units, opens = {}, self.slot * PERIOD_SECONDS
+        for subject in self.facts.subjects("boalf"):
+            name = self.ids.elexon_id(subject)
+            if name not in self._units:
+                subjects = self.ids.subjects_of(name)
+                self._units[name] = accepted_unit(subjects, self.facts, self.standing, self.rules, opens)
+            units[name] = self._units[name]
+        return units
+
+    def actions(self, units: Mapping[str, Unit]) -> list[Action]:
+        if self._adjustments is None:
+            self._adjustments = adjustments(self.facts)
+        return [
+            *[action for unit in units.values() for action in unit.actions],
+            *self._adjustments,
+            *demand_control(self.facts, self.rules),
+            *replacement_reserve(self.facts, units.values()),
+        ]

@@ -1,0 +1,114 @@
+"""One BM Unit's facts for a period, turned into the library's profiles, pairs and acceptances."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from cashout import Acceptance, Pair, Segment, accepted_volumes
+from cashout.calendar import PERIOD_SECONDS
+from cashout.volumes.accepted import AcceptedVolume
+from cashout.volumes.profile import Profile, paint
+from models.facts.fact import Fact
+from models.facts.store import Facts
+from models.rows.segments import (
+    BOALF,
+    BOALF_WITHDRAWAL,
+    BOD,
+    PN,
+    AcceptedKey,
+    AcceptedLevels,
+    NotifiedKey,
+    NotifiedLevels,
+    PairKey,
+    PairTerms,
+)
+from models.rows.supplementary import BOAFLAGS, Marks
+from models.slots import HOUR, Stamp
+
+_AcceptedFact = Fact[AcceptedKey, AcceptedLevels]
+_PairFact = Fact[PairKey, PairTerms]
+_SegmentFact = _AcceptedFact | _PairFact | Fact[NotifiedKey, NotifiedLevels]
+
+
+class UnitVolumes(NamedTuple):
+    acceptances: list[Acceptance]
+    volumes: list[AcceptedVolume]
+    lacks: list[str]
+    """The datasets that the volumes needed and did not fully have."""
+    instructed: bool
+    """Whether any acceptance runs within the period itself."""
+
+
+def unit_volumes(facts: Facts, subjects: Sequence[str], opens: float) -> UnitVolumes:
+    """`subjects` are the ids under which the unit's rows can stand, and `opens` is the period's start."""
+    acceptances = _acceptances(facts, subjects, opens)
+    within = [each for each in acceptances if each.level[0].start < PERIOD_SECONDS and each.level[-1].end > 0]
+    if not within:
+        return UnitVolumes(acceptances, [], [], instructed=False)
+    fpn, pairs = notified_profile(facts, subjects), _pairs(facts, subjects)
+    complete = {
+        "PN": bool(fpn) and fpn[0].start <= 0 and fpn[-1].end >= PERIOD_SECONDS and not _has_gap(fpn),
+        "BOD": bool(pairs),
+        "BOALF": not any(_has_gap(acceptance.level) for acceptance in within),
+    }
+    lacks = [dataset for dataset, whole in complete.items() if not whole]
+    return UnitVolumes(acceptances, accepted_volumes(fpn, pairs, within), lacks, instructed=True)
+
+
+def notified_profile(facts: Facts, subjects: Sequence[str]) -> list[Segment]:
+    return _profile(sorted(facts.about(PN, *subjects), key=_age))
+
+
+def _profile(oldest_first: Iterable[_SegmentFact]) -> list[Segment]:
+    return paint([Segment(key.start, key.end, value.level_from, value.level_to) for _, key, value in oldest_first])
+
+
+def _age(segment: _SegmentFact) -> tuple[object, ...]:
+    """Later publications lie on top. Within one, a segment that starts inside another lies on top of it."""
+    key = segment.key
+    return segment.published_at, key.start, -key.end, key
+
+
+def _has_gap(segments: Profile) -> bool:
+    return any(earlier.end < later.start for earlier, later in pairwise(segments))
+
+
+def _pairs(facts: Facts, subjects: Sequence[str]) -> list[Pair]:
+    """A pair's prices are those of its latest segment."""
+    by_number: defaultdict[int, list[_PairFact]] = defaultdict(list)
+    for row in sorted(facts.about(BOD, *subjects), key=_age):
+        by_number[row.key.pair].append(row)
+    return [
+        Pair(number, _profile(rows), rows[-1].value.offer, rows[-1].value.bid) for number, rows in by_number.items()
+    ]
+
+
+def _acceptances(facts: Facts, subjects: Sequence[str], opens: float) -> list[Acceptance]:
+    """An acceptance's time and flags are those of its latest segment."""
+    by_number: defaultdict[int, list[_AcceptedFact]] = defaultdict(list)
+    for row in sorted(_standing_segments(facts, subjects), key=_age):
+        by_number[row.key.number].append(row)
+    marks = {mark.key.number: mark.value for mark in sorted(facts.about(BOAFLAGS, *subjects))}
+    acceptances = []
+    for number, rows in by_number.items():
+        latest, marked = rows[-1].value, marks.get(number) or Marks()
+        # An RR Schedule comes out of the auction for the next whole hour.
+        auction = ((opens + latest.issued) // HOUR + 1) * HOUR - opens if latest.rr_schedule else None
+        flags = latest.so_flag, latest.stor_flag, marked.emergency, marked.sbr, latest.rr_instruction
+        acceptances.append(Acceptance(number, latest.issued, _profile(rows), *flags, auction))
+    return acceptances
+
+
+def _standing_segments(facts: Facts, subjects: Sequence[str]) -> list[_AcceptedFact]:
+    """The BOALF rows that no amendment has withdrawn."""
+    withdrawals = sorted(facts.about(BOALF_WITHDRAWAL, *subjects))
+    withdrawn_at: dict[tuple[int, str], Stamp] = {(key.number, key.segments): at for at, key, _ in withdrawals}
+
+    def stands(row: _AcceptedFact) -> bool:
+        """An amendment survives the withdrawal that it brings with it, and an original row does not."""
+        everything, originals = (withdrawn_at.get((row.key.number, which), 0) for which in ("all", "original"))
+        return row.published_at >= everything if row.key.amended else row.published_at > max(everything, originals)
+
+    rows = facts.about(BOALF, *subjects)
+    return list(filter(stands, rows)) if withdrawals else rows

@@ -1,0 +1,91 @@
+"""Elexon's own results, which ours are checked against."""
+
+from typing import NamedTuple
+
+from pydantic import Field
+
+from cashout import Action, Kind
+from models.facts.fact import Nothing, Shape, Subject, WholeRow
+from models.fields import Flag, Level, Multiplier, Name, Number, OptionalName, Time, Whole
+from models.rows.row import Delivery, PeriodRow, Routed
+
+DISEBSP = Shape("disebsp", Subject, WholeRow)
+
+
+class PublishedPrice(PeriodRow):
+    """A DISEBSP row. The Portal's download has only the prices and NIV."""
+
+    system_sell_price: Number
+    system_buy_price: Number
+    net_imbalance_volume: Number | None = None
+    created_date_time: Time | None = None
+    price_derivation_code: OptionalName = None
+    sell_price_adjustment: Number | None = None
+    buy_price_adjustment: Number | None = None
+    total_accepted_offer_volume: Number | None = None
+    total_accepted_bid_volume: Number | None = None
+    total_adjustment_sell_volume: Number | None = None
+    total_adjustment_buy_volume: Number | None = None
+    total_system_tagged_accepted_offer_volume: Number | None = None
+    total_system_tagged_accepted_bid_volume: Number | None = None
+    total_system_tagged_adjustment_sell_volume: Number | None = None
+    total_system_tagged_adjustment_buy_volume: Number | None = None
+
+    def facts(self, delivery: Delivery) -> Routed:
+        yield self.slot, Subject(), WholeRow(self.as_json())
+
+
+class StackPlace(NamedTuple):
+    side: str
+    sequence_number: int
+
+
+ISPSTACK = Shape("ispstack", StackPlace, WholeRow)
+
+
+class PublishedAction(PeriodRow):
+    """An ISPSTACK row. Volumes are signed, and may be null once tagged out."""
+
+    sequence_number: Whole
+    id: Name
+    acceptance_id: Whole | None
+    bid_offer_pair_id: Whole | None
+    cadl_flag: Flag | None
+    so_flag: Flag | None
+    stor_provider_flag: Flag | None
+    repriced_indicator: Flag | None = None
+    reserve_scarcity_price: Number | None = None
+    original_price: Number | None
+    volume: Level
+    dmat_adjusted_volume: Level | None = None
+    arbitrage_adjusted_volume: Level | None = None
+    niv_adjusted_volume: Level | None = None
+    par_adjusted_volume: Level | None = None
+    final_price: Number | None = None
+    transmission_loss_multiplier: Multiplier | None = Field(description="Meant only where PAR volume is left")
+    kind: Kind | None = Field(None, description="Not one of Elexon's fields")
+    emergency_flag: Flag | None = Field(None, description="Not one of Elexon's fields")
+
+    def facts(self, delivery: Delivery) -> Routed:
+        if not self.volume:
+            return
+        side = "buys" if self.volume > 0 else "sells"
+        if delivery.in_array:  # it is the whole of that side, so the rows that were published before it lapse
+            yield self.slot, Subject(side), Nothing()
+        yield self.slot, StackPlace(side, self.sequence_number), WholeRow(self.as_json())
+
+    def action(self) -> Action:
+        """The action as it entered the stack. Nothing that tagging decided is used."""
+        return Action(
+            self.id,
+            self.volume,
+            self.original_price,
+            self.kind or (Kind.ADJUSTMENT if self.acceptance_id is None else Kind.ACCEPTANCE),
+            self.acceptance_id,
+            self.bid_offer_pair_id,
+            bool(self.cadl_flag),
+            bool(self.so_flag),
+            bool(self.emergency_flag),
+            bool(self.stor_provider_flag) and self.reserve_scarcity_price is not None,
+            self.transmission_loss_multiplier or 1.0,
+        )

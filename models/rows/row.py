@@ -1,0 +1,54 @@
+"""What every input row has in common: it says which periods it affects, and what it tells each."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from models.facts.fact import Key, Value
+from models.fields import ForPeriod, Message, OptionalName, iso
+from models.slots import DAY, HOUR, Slot, Stamp, slot_of
+
+LONGEST_CADL = 15 * 60
+UNNAMED = "\t"
+"""Starts the subject of a unit that is known only by its National Grid id. No stripped name can."""
+
+Routed = Iterable[tuple[Slot, Key, Value]]
+
+
+class Delivery(NamedTuple):
+    """How a row came."""
+
+    published_at: Stamp
+    in_array: bool
+    cadl_seconds: float = LONGEST_CADL
+
+
+class Row(Message):
+    def facts(self, delivery: Delivery) -> Routed:
+        """Raises ValueError where the fields, each valid alone, do not make sense together."""
+        raise NotImplementedError
+
+
+class PeriodRow(Row, ForPeriod):
+    @property
+    def slot(self) -> Slot:
+        return slot_of(self.settlement_date, self.settlement_period)
+
+
+class UnitRow(Row):
+    bm_unit: OptionalName = None
+    national_grid_bm_unit: OptionalName = None
+
+    @property
+    def unit(self) -> str:
+        if self.bm_unit:
+            return self.bm_unit
+        if self.national_grid_bm_unit:
+            return UNNAMED + self.national_grid_bm_unit
+        raise ValueError("it has neither bmUnit nor nationalGridBmUnit")
+
+
+def check_span(start: float, end: float, longest: float = DAY) -> None:
+    if end < start:
+        raise ValueError(f"timeTo {iso(end)} is before timeFrom {iso(start)}")
+    if end - start > longest:
+        raise ValueError(f"it runs from {iso(start)} to {iso(end)}, which is over {longest / HOUR:g} hours")

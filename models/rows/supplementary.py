@@ -1,0 +1,176 @@
+"""Price inputs for which Elexon has no public dataset, as rows in the same style."""
+
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+
+from cashout.calendar import PERIOD_SECONDS
+from models.facts.fact import Shape, Subject
+from models.fields import Day, Flag, Level, LossFactor, Multiplier, Name, Number, Seconds, Whole
+from models.rows.row import Delivery, PeriodRow, Routed, Row, UnitRow, check_span
+from models.rows.segments import slots_of_acceptance
+from models.slots import DAY, STANDING, period_of, slots_between, slots_of_day
+
+
+class AcceptanceId(NamedTuple):
+    unit: str
+    number: int
+
+
+class Marks(NamedTuple):
+    emergency: bool = False
+    sbr: bool = False
+
+
+BOAFLAGS = Shape("boaflags", AcceptanceId, Marks)
+
+
+class AcceptanceFlags(UnitRow):
+    """Marks an acceptance as Emergency Flagged (T-1 5) or as an SBR Action (T3.16)."""
+
+    acceptance_number: Whole
+    acceptance_time: Seconds
+    emergency_flag: Flag
+    sbr_flag: Flag
+
+    def facts(self, delivery: Delivery) -> Routed:
+        issued = self.acceptance_time
+        # An emergency instruction is not bound by the Balancing Mechanism's window.
+        for slot in {*slots_of_acceptance(issued), *slots_between(issued, issued + DAY)}:
+            yield slot, AcceptanceId(self.unit, self.acceptance_number), Marks(self.emergency_flag, self.sbr_flag)
+
+
+class WindowKey(NamedTuple):
+    subject: str
+    start: float
+
+
+class Window(NamedTuple):
+    covers_the_period: bool
+
+
+STORWINDOW = Shape("storwindow", WindowKey, Window)
+
+
+class StorWindow(Row):
+    """A STOR Availability Window. Once a day has one, STOR-flagged Offers outside every window are ordinary."""
+
+    time_from: Seconds
+    time_to: Seconds
+
+    def facts(self, delivery: Delivery) -> Routed:
+        start, end = self.time_from, self.time_to
+        check_span(start, end)
+        inside = slots_between(start, end)
+        for day in {period_of(slot).day for slot in (*inside, int(start // PERIOD_SECONDS))}:
+            for slot in slots_of_day(day):
+                yield slot, WindowKey("", start), Window(slot in inside)
+
+
+class GivenLosses(NamedTuple):
+    multiplier: float
+
+
+TLM = Shape("tlm", Subject, GivenLosses)
+
+
+class LossMultiplier(UnitRow, PeriodRow):
+    """A unit's Transmission Loss Multiplier. It takes the place of the estimate."""
+
+    transmission_loss_multiplier: Multiplier
+
+    def facts(self, delivery: Delivery) -> Routed:
+        yield self.slot, Subject(self.unit), GivenLosses(self.transmission_loss_multiplier)
+
+
+class SeasonKey(NamedTuple):
+    subject: str
+    first_day: str
+
+
+class Season(NamedTuple):
+    last_day: str
+    production: float
+    consumption: float
+
+
+ETLMO = Shape("etlmo", SeasonKey, Season)
+
+
+class EstimatedLossOffsets(Row):
+    """A season's ETLMO, for production units and for consumption units. Both days are included."""
+
+    from_date: Day
+    to_date: Day
+    production_offset: Annotated[LossFactor, Field(strict=True)]
+    consumption_offset: Annotated[LossFactor, Field(strict=True)]
+
+    def facts(self, delivery: Delivery) -> Routed:
+        if self.to_date < self.from_date:
+            raise ValueError(f"toDate {self.to_date} is before fromDate {self.from_date}")
+        value = Season(self.to_date.isoformat(), self.production_offset, self.consumption_offset)
+        yield STANDING, SeasonKey("", self.from_date.isoformat()), value
+
+
+class Contingency(NamedTuple):
+    price: float | None
+
+
+SINGLEPRICE = Shape("singleprice", Subject, Contingency)
+
+
+class SinglePrice(PeriodRow):
+    """The single imbalance price that the Panel has set for a contingency (T1.7). Null withdraws it."""
+
+    single_price: Number | None
+
+    def facts(self, delivery: Delivery) -> Routed:
+        yield self.slot, Subject(), Contingency(self.single_price)
+
+
+class QuarterHourRow(PeriodRow):
+    quarter_hour: Annotated[int, Field(strict=True, ge=1, le=2, description="1 or 2, within the period")]
+
+
+class NeedKey(NamedTuple):
+    quarter_hour: int
+
+
+class NeedMet(NamedTuple):
+    volume: float
+    price: float
+
+
+RRNEED = Shape("rrneed", NeedKey, NeedMet)
+
+
+class ReserveNeedMet(QuarterHourRow):
+    """The Volume of GB Need Met by a Replacement Reserve auction, in MWh, and its activation price."""
+
+    need_met_volume: Level
+    activation_price: Number
+
+    def facts(self, delivery: Delivery) -> Routed:
+        yield self.slot, NeedKey(self.quarter_hour), NeedMet(self.need_met_volume, self.activation_price)
+
+
+class ScheduleKey(NamedTuple):
+    interconnector: str
+    quarter_hour: int
+
+
+class Scheduled(NamedTuple):
+    volume: float
+
+
+RRINTERCONNECTOR = Shape("rrinterconnector", ScheduleKey, Scheduled)
+
+
+class ReserveInterconnectorSchedule(QuarterHourRow):
+    """An interconnector's scheduled Replacement Reserve volume, in MWh. Imports are positive."""
+
+    interconnector_id: Name
+    scheduled_volume: Level
+
+    def facts(self, delivery: Delivery) -> Routed:
+        yield self.slot, ScheduleKey(self.interconnector_id, self.quarter_hour), Scheduled(self.scheduled_volume)

@@ -1,0 +1,57 @@
+"""The list of BM Units."""
+
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import WithJsonSchema
+
+from cashout.calendar import PERIOD_SECONDS
+from models.facts.fact import Nothing, Shape
+from models.fields import LossFactor, OptionalName
+from models.rows.row import UNNAMED, Delivery, Routed, Row
+from models.slots import NANOSECONDS, STANDING, period_of
+
+
+class Listing(NamedTuple):
+    unit: str
+    listed_on: str
+    """The Settlement Day on which the list was published, in ISO 8601."""
+
+
+class ListedUnit(NamedTuple):
+    national_grid_id: str | None
+    loss_factor: float | None
+    production: bool
+    interconnector: bool
+
+
+class Alias(NamedTuple):
+    """Leads from the subject that stands for a National Grid id to the unit's own id."""
+
+    unnamed: str
+    listed_on: str
+    unit: str
+
+
+BMUNITS = Shape("bmunits", Listing, ListedUnit)
+BMUNITS_ALIAS = Shape("bmunits", Alias, Nothing)
+
+
+class BmUnit(Row):
+    """An entry in the list of BM Units."""
+
+    elexon_bm_unit: OptionalName
+    national_grid_bm_unit: OptionalName
+    transmission_loss_factor: Annotated[LossFactor, WithJsonSchema({"type": ["number", "string"]})] | None
+    production_or_consumption_flag: Literal["P", "C"] | None
+    interconnector_id: OptionalName = None
+
+    def facts(self, delivery: Delivery) -> Routed:
+        # Loss factors change with the season, so a new list must not reprice the days before it.
+        day = period_of(delivery.published_at // NANOSECONDS // PERIOD_SECONDS).day.isoformat()
+        unit, other_id = self.elexon_bm_unit, self.national_grid_bm_unit
+        if unit:
+            production = self.production_or_consumption_flag == "P"
+            entry = ListedUnit(other_id, self.transmission_loss_factor, production, bool(self.interconnector_id))
+            yield STANDING, Listing(unit, day), entry
+            if other_id:
+                yield STANDING, Alias(UNNAMED + other_id, day, unit), Nothing()

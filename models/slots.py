@@ -1,0 +1,45 @@
+"""Periods and publication times as whole numbers, which are quick to compare and to store."""
+
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
+
+from cashout.calendar import PERIOD_SECONDS, Period, period_count
+
+HOUR = 3600
+DAY = 24 * HOUR
+
+Stamp = int
+"""When something was published, in nanoseconds since 1970."""
+Slot = int
+"""A Settlement Period as a count of half hours since 1970, which is quicker to work with than a `Period`."""
+
+STANDING: Slot = 0
+"""Where facts go that belong to no one period, such as the list of BM Units."""
+NANOSECONDS = 10**9
+
+
+@lru_cache(maxsize=8192)
+def slot_of(day: date, number: int) -> Slot:
+    return int(Period(day, number).start.timestamp()) // PERIOD_SECONDS
+
+
+@lru_cache(maxsize=8192)
+def period_of(slot: Slot) -> Period:
+    return Period.at(datetime.fromtimestamp(slot * PERIOD_SECONDS, UTC))
+
+
+def stamp_of(instant: datetime) -> Stamp:
+    return int(instant.replace(microsecond=0).timestamp()) * NANOSECONDS + instant.microsecond * 1000
+
+
+def instant_of(stamp: Stamp) -> datetime:
+    return datetime.fromtimestamp(0, UTC) + timedelta(microseconds=stamp // 1000)
+
+
+def slots_between(start: float, end: float) -> range:
+    """The periods that a stretch of time overlaps."""
+    return range(int(start // PERIOD_SECONDS), -int(-end // PERIOD_SECONDS))
+
+
+def slots_of_day(day: date) -> range:
+    return range(slot_of(day, 1), slot_of(day, period_count(day)) + 1)

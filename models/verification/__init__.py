@@ -1,0 +1,1 @@
+"""Our working, checked against what Elexon published."""

@@ -1,0 +1,122 @@
+"""How periods are kept in the table: as entries that hold only what changed.
+
+A key is `partition/slot/offset/checksum`, and a value holds some updates and the period's `LastPrice`. Facts merge
+in any order, so a period is simply the sum of its entries, and a repeated or leftover entry does no harm.
+"""
+
+import hashlib
+from collections.abc import Iterable, Iterator, MutableMapping
+from typing import NamedTuple
+
+import orjson
+
+from models.facts.fact import Update, as_json
+from models.facts.store import Facts
+from models.slots import Slot
+from streams.kafka.events import CHUNK_BYTES, in_chunks, opened, stored
+
+Table = MutableMapping[bytes, bytes]
+
+
+class LastPrice(NamedTuple):
+    """What was last published for a period. It is stored before it is sent."""
+
+    sequence: int = 0
+    revision: int | None = None
+    created: float = 0.0
+    digest: str = ""
+
+
+def digest(*parts: bytes) -> str:
+    return hashlib.blake2b(b"".join(parts), digest_size=12).hexdigest()
+
+
+def partition_of(key: bytes) -> int:
+    return int(key.partition(b"/")[0])
+
+
+class PeriodChangelog:
+    """One period's entries."""
+
+    def __init__(self, table: Table, partition: int, slot: Slot) -> None:
+        self._table, self._prefix = table, f"{partition}/{slot}"
+        self.keys: set[bytes] = set()
+        self._facts_written = 0
+        self.last_price = LastPrice()
+        self.offset = -1
+        """Every event for the period up to this offset is in the entries."""
+
+    def adopt(self, keys: Iterable[bytes]) -> None:
+        """Take over entries that an earlier worker wrote."""
+        self.keys = set(keys)
+        offsets = {key: int(key.split(b"/")[2]) for key in self.keys}
+        self.offset = max(offsets.values())
+        prices = (LastPrice(*opened(self._table[key])["head"]) for key in offsets if offsets[key] == self.offset)
+        self.last_price = max(prices, key=lambda price: price.sequence)
+
+    def read(self) -> Iterator[Update]:
+        self._facts_written = 0
+        for key in self.keys:
+            for update in map(Update.from_json, opened(self._table[key])["updates"]):
+                self._facts_written += len(update.facts)
+                yield update
+
+    def append(self, updates: list[Update], offset: int) -> None:
+        self.offset = max(self.offset, offset)
+        self._facts_written += sum(len(update.facts) for update in updates)
+        self._write([as_json(update) for update in updates])
+
+    def _is_wasteful(self, facts: Facts) -> bool:
+        """Many small entries slow a restart, and repeats take memory without adding anything."""
+        spare_entries = len(self.keys) - facts.count // 250
+        allowed = 5000 if self.last_price.revision is None else 50
+        return spare_entries > allowed or self._facts_written > 2 * facts.count + 5000
+
+    def compact(self, facts: Facts) -> set[bytes]:
+        """If the entries are wasteful, write the facts afresh. Returns the keys to delete once the broker has them."""
+        if not self._is_wasteful(facts):
+            return set()
+        old, self.keys, self._facts_written = self.keys, set(), facts.count
+        chunks: list[bytes] = []
+        size = 0
+        for chunk in (chunk for update in facts.snapshot() for chunk in in_chunks(update)):
+            if size + len(chunk) > 2 * CHUNK_BYTES:
+                self._write(chunks)
+                chunks, size = [], 0
+            chunks.append(chunk)
+            size += len(chunk)
+        self._write(chunks)
+        return old - self.keys
+
+    def _write(self, updates: list[bytes]) -> None:
+        value = stored(head=tuple(self.last_price), updates=[orjson.Fragment(update) for update in updates])
+        # With the checksum, a worker that has lost the partition cannot overwrite its successor's entry.
+        key = f"{self._prefix}/{self.offset}/{digest(value)}".encode()
+        self._table[key] = bytes(memoryview(value))  # orjson leaves spare room in its buffers
+        self.keys.add(key)
+
+
+def _floor_key(partition: int) -> bytes:
+    return f"{partition}/floor".encode()
+
+
+def open_changelogs(table: Table, partition: int) -> dict[Slot, PeriodChangelog]:
+    keys: dict[Slot, list[bytes]] = {}
+    floor_key = _floor_key(partition)
+    for key in list(table):
+        if partition_of(key) == partition and key != floor_key:
+            keys.setdefault(int(key.split(b"/")[1]), []).append(key)
+    changelogs = {slot: PeriodChangelog(table, partition, slot) for slot in keys}
+    for slot, changelog in changelogs.items():
+        changelog.adopt(keys[slot])
+    return changelogs
+
+
+def read_floor(table: Table, partition: int) -> Slot:
+    """The partition's oldest period that has not expired."""
+    key = _floor_key(partition)
+    return opened(table[key])["floor"] if key in table else 0
+
+
+def write_floor(table: Table, partition: int, floor: Slot) -> None:
+    table[_floor_key(partition)] = stored(floor=floor)

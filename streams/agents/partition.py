@@ -1,0 +1,154 @@
+"""All the periods of one partition of the events: folds events into them, and prices those that changed.
+
+It does no I/O beyond writing to a table. Its caller keeps the delivery guarantee by going in this order, and
+waiting for the broker after each step: `publish`, send the records, `tidy`, `sweep`, commit the offset.
+"""
+
+from collections import Counter
+
+from models.facts.fact import Update
+from models.facts.store import Facts
+from models.messages.control import Cause
+from models.period.standing import forget_before
+from models.slots import STANDING, Slot, period_of
+from streams.agents.cache import StateCache
+from streams.agents.changelog import PeriodChangelog, Table, open_changelogs
+from streams.agents.outbox import Outbox
+from streams.agents.stored_period import StoredPeriod
+from streams.agents.windows import Windows
+from streams.base.settings import Settings
+from streams.kafka.clients import Outgoing
+from streams.kafka.events import CHUNK_BYTES, Arrival, Tick, decode
+from streams.kafka.inputs import Refusal
+from streams.kafka.topics import Topics
+
+FACT_LIMIT = 400_000
+"""For one period. Today's market gives it about 8,000."""
+UNIT_LIMIT = 1000
+
+
+class StoredStanding:
+    """The partition's copy of the standing data, with its entries in the table."""
+
+    def __init__(self, changelog: PeriodChangelog) -> None:
+        self.facts, self.changelog = Facts(), changelog
+        self._unrecorded: list[Update] = []
+        for update in changelog.read():
+            self.facts.apply(update)
+
+    def apply(self, update: Update) -> None:
+        self._unrecorded.append(self.facts.apply(update))
+
+    def record(self, offset: int) -> None:
+        if self._unrecorded:
+            self.changelog.append(self._unrecorded, offset)
+            self._unrecorded = []
+
+
+class PartitionState:
+    def __init__(self, table: Table, partition: int, first_offset: int, settings: Settings) -> None:
+        self._table, self._partition = table, partition
+        self.offset = first_offset - 1
+        changelogs = open_changelogs(table, partition)
+        self._recorded_to = max((changelog.offset for changelog in changelogs.values()), default=-1)
+        self._unrecorded_bytes = 0
+        self._obsolete_keys: set[bytes] = set()
+        self._standing = StoredStanding(changelogs.pop(STANDING, PeriodChangelog(table, partition, STANDING)))
+        self._periods = {slot: StoredPeriod(slot, each, self._standing.facts) for slot, each in changelogs.items()}
+        self._windows, self._cache = Windows(table, partition, settings), StateCache()
+        # A price that is numbered past the committed offset was stored, but may never have been sent.
+        unsure = [slot for slot, changelog in changelogs.items() if changelog.last_price.sequence > first_offset]
+        self.outbox = Outbox(Topics(settings.prefix), unsure)
+        self.outbox.changed.update(slot for slot in unsure if not self._windows.has_expired(slot))
+
+    @property
+    def replaying(self) -> bool:
+        """While the table is ahead of the events, the state matches no offset and must not be published."""
+        return self.offset < self._recorded_to
+
+    @property
+    def should_record(self) -> bool:
+        return self._unrecorded_bytes > CHUNK_BYTES and not self.replaying
+
+    def is_open(self, slot: Slot) -> bool:
+        return slot in self._periods and not self._periods[slot].closed
+
+    def take(self, offset: int, value: bytes) -> None:
+        self.offset = max(self.offset, offset)
+        event = decode(value)
+        if isinstance(event, Tick):
+            for period in self._windows.advance(event.time, offset, self._periods.values()):
+                period.may_close, period.closed = False, self._cache.use(period).state.has_own_data
+                self.outbox.changed.add(period.slot)
+            return
+        try:
+            self._apply_standing(event.update) if event.slot == STANDING else self._apply(event)
+            self._unrecorded_bytes += len(value)
+        except Refusal as refusal:
+            self.outbox.refuse(event.origin, refusal)
+
+    def _apply_standing(self, update: Update) -> None:
+        _check_room(self._standing.facts, update, "the standing data")
+        self._standing.apply(update)
+        for period in self._cache:
+            period.state.forget_units()
+        self.outbox.changed.update(slot for slot in self._periods if not self._windows.has_expired(slot))
+
+    def _apply(self, arrival: Arrival) -> None:
+        slot, update, origin = arrival
+        self._windows.check_kept(slot)
+        if slot not in self._periods:
+            changelog = PeriodChangelog(self._table, self._partition, slot)
+            self._periods[slot] = StoredPeriod(slot, changelog, self._standing.facts)
+        period = self._cache.use(self._periods[slot])
+        _check_room(period.state.facts, update, f"period {period_of(slot)}")
+        period.apply(update, origin.timestamp)
+        self.outbox.changed.add(slot)
+
+    def record(self) -> None:
+        """Write what has come to the table, without pricing it."""
+        self._standing.record(self.offset)
+        for slot in self.outbox.changed:
+            self._periods[slot].record(self.offset)
+        self._unrecorded_bytes = 0
+
+    def publish(self, now: float) -> list[Outgoing]:
+        """The latest price of each period that changed, however many events it took."""
+        records: list[Outgoing] = []
+        for slot in sorted(self.outbox.changed):
+            period = self._cache.use(self._periods[slot])
+            if output := period.output(self.offset, now, repeat=slot in self.outbox.maybe_unsent):
+                records += self.outbox.records(output)
+        self.record()
+        self.outbox.maybe_unsent.clear()
+        return records
+
+    def tidy(self) -> None:
+        """Once the prices are out: rewrite entries that have grown wasteful, free memory, and mark what has expired."""
+        for period in self._cache:
+            if period.slot not in self.outbox.changed:
+                if period.closed:
+                    self._cache.evict(period)
+            elif not self._windows.has_expired(period.slot):
+                self._obsolete_keys |= period.changelog.compact(period.state.facts)
+        self.outbox.changed.clear()
+        if self._windows.store_floor():
+            forget_before(self._standing.facts, period_of(self._windows.floor).day)
+        self._obsolete_keys |= self._standing.changelog.compact(self._standing.facts)
+        for slot in [slot for slot in self._periods if self._windows.has_expired(slot)]:
+            self._cache.evict(period := self._periods.pop(slot))
+            self._obsolete_keys |= period.changelog.keys
+
+    def sweep(self) -> None:
+        """Delete what `tidy` made obsolete."""
+        while self._obsolete_keys:
+            del self._table[self._obsolete_keys.pop()]
+
+
+def _check_room(facts: Facts, update: Update, name: str) -> None:
+    if facts.count + len(update.facts) > FACT_LIMIT:
+        raise Refusal(Cause.TOO_LARGE, f"{name} would hold more than {FACT_LIMIT:,} rows")
+    if update.dataset in ("boalf", "pn", "bod"):  # a unit's volumes cost the square of its rows
+        for unit, rows in Counter(update.subjects()).items():
+            if rows + facts.count_about(update.dataset, unit) > UNIT_LIMIT:
+                raise Refusal(Cause.TOO_LARGE, f"{unit.strip()} would have more than {UNIT_LIMIT:,} rows in {name}")

@@ -1,0 +1,76 @@
+"""One period in the worker: its state, its entries in the table, and the numbering of its prices."""
+
+from datetime import UTC, datetime
+
+import orjson
+
+from models.facts.fact import Update
+from models.facts.store import Facts
+from models.messages.prices import Price, stack_rows
+from models.period.state import PeriodState
+from models.slots import Slot
+from streams.agents.changelog import LastPrice, PeriodChangelog, digest
+from streams.agents.outbox import Output
+
+_NEVER = datetime.fromtimestamp(0, UTC)
+
+
+class StoredPeriod:
+    def __init__(self, slot: Slot, changelog: PeriodChangelog, standing: Facts) -> None:
+        self.slot, self.changelog = slot, changelog
+        self.closed = changelog.last_price.revision is not None
+        self.may_close = not self.closed
+        """False once closed, and while the period is known to have no data of its own."""
+        self._input_at: float | None = None
+        self._standing = standing
+        self._state: PeriodState | None = None
+        self._unrecorded: list[Update] = []
+
+    @property
+    def state(self) -> PeriodState:
+        """Rebuilt from the table on demand: most periods lie closed, and take far less memory as entries."""
+        if self._state is None:
+            self._state = PeriodState(self.slot, self._standing)
+            for update in (*self.changelog.read(), *self._unrecorded):
+                self._state.apply(update)
+        return self._state
+
+    def unload(self) -> None:
+        self._state = None
+
+    def apply(self, update: Update, input_at: float) -> None:
+        news = self.state.apply(update)
+        if news.facts:
+            self._unrecorded.append(news)
+        self.may_close = not self.closed
+        self._input_at = self._input_at or input_at
+
+    def record(self, offset: int) -> None:
+        if self._unrecorded:
+            self._write(offset)
+
+    def output(self, offset: int, now: float, *, repeat: bool) -> Output | None:
+        """The price, if it is new or may not have been delivered. A new one is written to the table first."""
+        last = self.changelog.last_price
+        if not self.state.has_begun and not last.sequence:
+            return None
+        result, input_at, self._input_at = self.state.price(final=self.closed), self._input_at, None
+        # The digest leaves out the time and the numbering, so that it changes only with the content.
+        price = Price.of(result, created=_NEVER, sequence=0, revision=0 if self.closed else None)
+        rows = stack_rows(result, price) if self.closed else None
+        content = digest(price.encode(), b"" if rows is None else orjson.dumps(rows))
+        if content != last.digest:
+            # A state is fixed by the events up to an offset, so a worker that replays them numbers it alike.
+            revision = (last.revision or 0) + 1 if self.closed else None
+            last = LastPrice(max(last.sequence, offset) + 1, revision, round(now, 3), content)
+            self.changelog.last_price = last
+            self._write(offset)
+        elif not repeat:
+            return None
+        created = datetime.fromtimestamp(last.created, UTC)
+        numbering = {"created_date_time": created, "sequence": last.sequence, "revision": last.revision}
+        return Output(result, price.model_copy(update=numbering), input_at, rows)
+
+    def _write(self, offset: int) -> None:
+        self.changelog.append(self._unrecorded, offset)
+        self._unrecorded = []

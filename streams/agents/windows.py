@@ -1,0 +1,44 @@
+"""Each period is a window in time. It closes after a grace, takes corrections for a while, and then expires."""
+
+from collections.abc import Iterable
+
+from models.messages.control import Cause
+from models.slots import Slot, period_of
+from streams.agents.changelog import Table, read_floor, write_floor
+from streams.agents.stored_period import StoredPeriod
+from streams.base.settings import Settings
+from streams.kafka.inputs import Refusal
+
+
+class Windows:
+    def __init__(self, table: Table, partition: int, settings: Settings) -> None:
+        self._table, self._partition, self._settings = table, partition, settings
+        self.floor = self._stored_floor = read_floor(table, partition)
+        """The oldest period that has not expired."""
+
+    def has_expired(self, slot: Slot) -> bool:
+        return slot < self.floor
+
+    def check_kept(self, slot: Slot) -> None:
+        if self.has_expired(slot):
+            days = self._settings.retention_days
+            raise Refusal(Cause.TOO_LATE, f"period {period_of(slot)} closed more than {days:g} days ago")
+
+    def advance(self, clock: float, offset: int, periods: Iterable[StoredPeriod]) -> list[StoredPeriod]:
+        """Move on to the time of the tick at `offset`, and return the periods that it makes due to close."""
+        due = [
+            period
+            for period in periods
+            if period.may_close and not self.has_expired(period.slot) and self._settings.closes_at(period.slot) <= clock
+            # A tick that is being replayed must not close a period on rows that came after it.
+            if period.changelog.offset <= offset
+        ]
+        self.floor = max(self.floor, self._settings.first_kept(clock))
+        return due
+
+    def store_floor(self) -> bool:
+        """Write the floor to the table if it has moved, and say whether it has entered a new day."""
+        before, self._stored_floor = self._stored_floor, self.floor
+        if self.floor > before:
+            write_floor(self._table, self._partition, self.floor)
+        return self.floor // 48 > before // 48

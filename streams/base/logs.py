@@ -1,0 +1,52 @@
+"""Logs: quiet by default, and JSON on request."""
+
+import faulthandler
+import logging
+import sys
+import time
+
+import orjson
+
+from models.fields import iso
+from streams.base.settings import Settings
+
+
+class _Json(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        line = {"time": iso(record.created), "level": record.levelname.lower(), "logger": record.name}
+        line["message"] = record.getMessage()
+        if record.exc_info:
+            line["exception"] = self.formatException(record.exc_info)
+        return orjson.dumps(line).decode()
+
+
+class _Unrepeated(logging.Filter):
+    """Clients retry many times a second while a broker is down. Saying so twice a minute is enough."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: dict[tuple[str, int], float] = {}
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        place, now = (record.pathname, record.lineno), time.monotonic()
+        if record.name.startswith("streams") or now - self._said.get(place, -30) >= 30:
+            self._said[place] = now
+            return True
+        return False
+
+
+def configure(settings: Settings) -> None:
+    faulthandler.enable(sys.__stderr__ or sys.stderr)  # a crash in a native library would otherwise leave no trace
+    handler = logging.StreamHandler()
+    text = logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s")
+    handler.setFormatter(_Json() if settings.log_format == "json" else text)
+    debugging = settings.log_level == "debug"
+    if not debugging:
+        handler.addFilter(_Unrepeated())
+    # Libraries never log below INFO, where they print whole requests, credentials among them.
+    logging.basicConfig(level=logging.INFO if debugging else logging.ERROR, handlers=[handler], force=True)
+    logging.getLogger("streams").setLevel(settings.log_level.upper())
+    logging.getLogger("streams.agents.faust_fixes").setLevel(logging.root.level)  # Faust logs through our subclasses
+    if settings.log_level in ("warning", "error"):  # it calls each routine retry an error
+        logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
+    logging.captureWarnings(True)

@@ -1,0 +1,43 @@
+"""What every part of the stream must agree on."""
+
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Literal
+
+from cashout.calendar import PERIOD_SECONDS
+from models.slots import DAY, Slot
+
+
+@dataclass(frozen=True)
+class Settings:
+    kafka: str = "localhost:9092"
+    prefix: str = "cashout"
+    partitions: int = 4
+    replication: int = -1
+    grace_minutes: float = 14
+    retention_days: float = 3
+    horizon_days: float = 3
+    clock: Literal["wall", "data"] = "wall"
+    fetch_wait_ms: int = 100
+    session_timeout_seconds: float = 10
+    security_protocol: str = "PLAINTEXT"
+    sasl_mechanism: str = "PLAIN"
+    sasl_username: str | None = None
+    sasl_password: str | None = field(default=None, repr=False)
+    ssl_ca: Path | None = None
+    ssl_cert: Path | None = None
+    ssl_key: Path | None = None
+    log_level: str = "warning"
+    log_format: Literal["text", "json"] = "text"
+
+    def closes_at(self, slot: Slot) -> float:
+        return (slot + 1) * PERIOD_SECONDS + self.grace_minutes * 60
+
+    def first_kept(self, clock: float) -> Slot:
+        """The oldest period that still takes corrections."""
+        return int((clock - self.retention_days * DAY - self.grace_minutes * 60) // PERIOD_SECONDS)
+
+    def as_environment(self) -> dict[str, str]:
+        """For a child process. Unlike its arguments, its environment is hidden from other users."""
+        values = {each.name: getattr(self, each.name) for each in fields(self)}
+        return {f"CASHOUT_{name.upper()}": str(value) for name, value in values.items() if value is not None}

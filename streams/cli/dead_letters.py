@@ -1,0 +1,88 @@
+"""`cashout dead-letters`."""
+
+import sys
+from collections.abc import Iterator, Sequence
+from typing import BinaryIO
+
+import click
+
+from models.messages.control import Cause, DeadLetter
+from models.slots import stamp_of
+from streams.base.errors import BadInput
+from streams.base.progress import say
+from streams.base.settings import Settings
+from streams.cli import options
+from streams.cli.options import option
+from streams.cli.output import Column, Printer
+
+_COLUMNS = (
+    Column("Number", 6, lambda letter: letter["number"]),
+    Column("From", -30, lambda letter: f"{letter['topic']}/{letter['partition']}/{letter['offset']}"),
+    Column("Cause", -11, lambda letter: letter["cause"]),
+    Column("Detail", -1, lambda letter: letter["detail"][:200]),
+)
+
+
+@click.group("dead-letters")
+def dead_letters() -> None:
+    """List the input that could not be used, and send it again once mended."""
+
+
+def _letters(settings: Settings) -> Iterator[tuple[int, DeadLetter]]:
+    from streams.kafka.records import Follower
+    from streams.kafka.topics import Topics, ensure_topics
+
+    ensure_topics(settings)
+    with Follower(settings) as follower:
+        for record in follower.start_at_beginning([(Topics(settings.prefix).dead_letters, 0)]).to_end():
+            try:
+                yield record.offset, DeadLetter.model_validate_json(record.value)
+            except ValueError:
+                say(f"{record.place} is not a dead letter")
+
+
+def _numbered(settings: Settings, numbers: Sequence[int]) -> dict[int, DeadLetter]:
+    found = {number: letter for number, letter in _letters(settings) if number in numbers}
+    if absent := [number for number in numbers if number not in found]:
+        raise BadInput(f"there is no dead letter {absent[0]}")
+    return found
+
+
+@dead_letters.command("list")
+@option("--cause", type=click.Choice([cause.value for cause in Cause]), help="Only these.")
+@options.output_format()
+@options.with_settings()
+def list_letters(settings: Settings, cause: str | None, output_format: str) -> None:
+    """List them, oldest first."""
+    wanted = ((number, letter) for number, letter in _letters(settings) if cause in (None, letter.cause))
+    Printer(output_format, _COLUMNS).print_all({"number": number, **letter.as_json()} for number, letter in wanted)
+
+
+@dead_letters.command()
+@click.argument("number", type=click.IntRange(0))
+@options.with_settings()
+def show(settings: Settings, number: int) -> None:
+    """Write one letter's original bytes to standard output, to be mended."""
+    sys.stdout.buffer.write(_numbered(settings, [number])[number].original)
+
+
+@dead_letters.command()
+@click.argument("numbers", type=click.IntRange(0), nargs=-1, required=True)
+@option("--mended", type=click.File("rb"), help="Send this file in place of one letter's original bytes.")
+@options.with_settings()
+def resend(settings: Settings, numbers: Sequence[int], mended: BinaryIO | None) -> None:
+    """Send letters to their topics again. Each keeps its publication time, so later corrections still win."""
+    from streams.kafka.clients import Outgoing, Writer
+    from streams.kafka.inputs import stamp_header
+
+    if mended and len(numbers) > 1:
+        raise click.UsageError("--mended goes with one letter")
+    letters, writer = _numbered(settings, numbers), Writer(settings)
+    if not mended and (cut := [number for number, letter in letters.items() if letter.truncated]):
+        raise BadInput(f"dead letter {cut[0]} holds only the start of its record: give --mended")
+    for number, letter in letters.items():
+        # A microsecond on, so that it outranks whatever was taken from the original.
+        header = stamp_header(stamp_of(letter.published_at) + 1000)
+        writer.write(Outgoing(letter.topic, None, mended.read() if mended else letter.original, [header]))
+        writer.flush()
+        say(f"Sent {number} to {letter.topic}")

@@ -1,0 +1,81 @@
+"""Period events: what intake and the clock tell the period agent."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import orjson
+
+from models.facts.fact import Update, as_json
+from models.slots import Slot
+from streams.kafka.offsets import Offsets
+from streams.kafka.topics import Topics
+
+FORMAT_VERSION = 1
+CHUNK_BYTES = 256 * 1024
+TICK_KEY = b"clock"
+
+
+class Origin(NamedTuple):
+    """The input record that an update came from."""
+
+    topic: str
+    partition: int
+    offset: int
+    timestamp: float
+
+
+class Arrival(NamedTuple):
+    slot: Slot
+    update: Update
+    origin: Origin
+
+
+class Tick(NamedTuple):
+    """Everything that had come before the clock said `time` stands ahead of this in the partition."""
+
+    time: float
+
+
+def stored(**fields: object) -> bytes:
+    return orjson.dumps({"formatVersion": FORMAT_VERSION, **fields})
+
+
+def opened(value: bytes) -> dict[str, Any]:
+    fields: dict[str, Any] = orjson.loads(value)
+    if fields.get("formatVersion") != FORMAT_VERSION:
+        raise ValueError(f"stored format {fields.get('formatVersion')} is not {FORMAT_VERSION}: upgrade cashout")
+    return fields
+
+
+def in_chunks(update: Update) -> Iterator[bytes]:
+    """An update as JSON, cut up where it would make too large a message."""
+    whole = as_json(update)
+    if len(whole) <= CHUNK_BYTES or len(update.facts) == 1:
+        yield whole
+        return
+    step = max(1, len(update.facts) // (len(whole) // CHUNK_BYTES + 1))
+    for first in range(0, len(update.facts), step):
+        yield from in_chunks(update._replace(facts=update.facts[first : first + step]))
+
+
+def encode_arrival(arrival: Arrival) -> Iterator[bytes]:
+    for chunk in in_chunks(arrival.update):
+        yield stored(slot=arrival.slot, origin=tuple(arrival.origin), update=orjson.Fragment(chunk))
+
+
+def encode_tick(time: float) -> bytes:
+    return stored(clock=time)
+
+
+def decode(value: bytes) -> Arrival | Tick:
+    fields = opened(value)
+    if "clock" in fields:
+        return Tick(fields["clock"])
+    return Arrival(fields["slot"], Update.from_json(fields["update"]), Origin(*fields["origin"]))
+
+
+def last_ticks(offsets: Offsets, topics: Topics) -> list[float | None]:
+    """For each partition of the period events: its time, if a tick is the last thing in it."""
+    partitions = offsets.partitions(topics.events)
+    latest = {partition: decode(record.value) for partition, record in offsets.latest(partitions).items()}
+    return [event.time if isinstance(event := latest.get(partition), Tick) else None for partition in partitions]

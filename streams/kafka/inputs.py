@@ -1,0 +1,74 @@
+"""What a record on an input topic looks like, and why one may be refused."""
+
+from contextlib import suppress
+from datetime import datetime
+from typing import Any, TypeVar
+
+import orjson
+from pydantic import ValidationError
+
+from cashout.rules import FIRST_DAY
+from models.fields import EARLIEST, Message, iso
+from models.messages.control import Cause, Clock
+from models.rows.sorting import explain
+from models.slots import DAY, Stamp, instant_of, stamp_of
+from streams.base import json_text
+from streams.base.settings import Settings
+from streams.kafka.records import Record
+
+M = TypeVar("M", bound=Message)
+
+PUBLISHED_AT = "published-at"
+RECORD_BYTES = 4 * 2**20
+"""The largest input record, after decompression."""
+RECORD_PERIODS = 5000
+
+
+class Refusal(Exception):
+    def __init__(self, cause: Cause, detail: str) -> None:
+        super().__init__(detail)
+        self.cause, self.detail = cause, detail
+
+
+def published_at(record: Record) -> Stamp:
+    """The header's time, or else the record's own. Within one millisecond, the offset keeps the order."""
+    header = record.headers.get(PUBLISHED_AT)
+    if header is None:
+        return round(min(max(record.timestamp, 0), 2**32) * 1000) * 10**6 + record.offset % 10**6
+    with suppress(ValueError, OverflowError):
+        text = header.decode().strip()
+        if text.isdigit() and len(text) in (10, 13):
+            return int(text.ljust(19, "0"))
+        instant = datetime.fromisoformat(text)
+        if instant.tzinfo and 1970 < instant.year < 2200:
+            return stamp_of(instant)
+    raise Refusal(Cause.BAD_HEADER, f"{PUBLISHED_AT} is {header[:40]!r}: write it as 2022-03-19T13:00:00Z")
+
+
+def stamp_header(stamp: Stamp) -> tuple[str, bytes]:
+    return PUBLISHED_AT, iso(instant_of(stamp)).encode()
+
+
+def parse(record: Record) -> Any:
+    if len(record.value) > RECORD_BYTES:
+        raise Refusal(Cause.TOO_LARGE, f"it has {len(record.value):,} bytes, and the limit is {RECORD_BYTES:,}")
+    try:
+        return json_text.loads(record.value)
+    except orjson.JSONDecodeError as error:
+        raise Refusal(Cause.NOT_JSON, str(error)) from error
+
+
+def parse_as(model: type[M], record: Record) -> M:
+    try:
+        return model.model_validate(parse(record))
+    except ValidationError as error:
+        raise Refusal(Cause.WRONG_SHAPE, explain(error.errors()[0])) from error
+
+
+def read_clock(record: Record, settings: Settings, now: float) -> Clock:
+    clock = parse_as(Clock, record)
+    if clock.time.timestamp() < EARLIEST:
+        raise Refusal(Cause.WRONG_SHAPE, f"the clock is before {FIRST_DAY}")
+    if clock.time.timestamp() > now + settings.horizon_days * DAY:
+        raise Refusal(Cause.TOO_EARLY, f"the clock is more than {settings.horizon_days:g} days ahead")
+    return clock

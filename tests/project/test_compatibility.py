@@ -1,0 +1,66 @@
+"""What a release offered still works, and what it stored still opens.
+
+`released/` holds what commit fce7bba wrote: its public surface, and its records for a small simulated market.
+"""
+
+import gzip
+import json
+from pathlib import Path
+
+import pytest
+from confluent_kafka import Consumer, TopicPartition
+
+from streams.agents.intake import Intake
+from streams.base.settings import Settings
+from streams.kafka.records import Record
+from tests.project.surface import surface
+from tests.support.deployment import content, wait_for
+
+RELEASED = Path(__file__).with_name("released")
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return json.loads(gzip.decompress((RELEASED / "format-1.json.gz").read_bytes()))
+
+
+def test_every_released_name_option_topic_field_and_route_is_still_there():
+    released = set((RELEASED / "surface.txt").read_text("utf-8").splitlines())
+    assert len(released) > 1000
+    assert released - surface() == set()
+
+
+def test_rows_still_give_the_facts_that_the_release_stored_for_them(stored):
+    def facts(events):
+        updates = ((event["slot"], *event["update"]) for event in map(json.loads, events))
+        return {json.dumps([*where, fact]) for *where, each in updates for fact in each}
+
+    intake, now = Intake(Settings(), 1), 1.7702e9
+    records = (
+        Record(f"cashout.{topic}", 0, 0, now, None, value.encode(), {"published-at": published.encode()})
+        for topic, value, published in stored["inputs"]
+    )
+    assert facts(stored["archive"]) <= facts(event.value for each in records for event in intake.route(each, now))
+
+
+def test_a_worker_recovers_from_the_events_and_the_changelog_of_the_release(deploy, kafka, stored):
+    """That worker died in mid-stream, with its table ahead of its committed offset."""
+    system = deploy(kafka, partitions=1)
+    for topic, records in (("internal.events", stored["events"]), ("internal.periods", stored["changelog"])):
+        for key, value in records:
+            system.produce(topic, value and value.encode(), key=key)
+    group = Consumer(system.client | {"group.id": system.topics.group})
+    group.commit(offsets=[TopicPartition(system.topics.events, 0, stored["committed"])], asynchronous=False)
+    group.close()
+    system.worker()
+    system.drain()
+    wait_for(lambda: "2026-02-03/32" in system.finals(), "the period that was still open")
+    correction = {"settlementDate": "2026-02-03", "settlementPeriod": 30, "sellPricePriceAdjustment": 5}
+    system.send({"dataset": "NETBSAD", "buyPricePriceAdjustment": 5, **correction})
+    revised = system.expect("prices.final", "2026-02-03/30", buyPriceAdjustment=5)
+
+    closed = stored["finals"]["2026-02-03/30"]
+    assert revised["systemBuyPrice"] == pytest.approx(closed["systemBuyPrice"] + 5)
+    assert (revised["revision"], revised["sequence"] > closed["sequence"]) == (closed["revision"] + 1, True)
+    for key in ("2026-02-03/31", "2026-02-03/32"):
+        assert content(stored["finals"][key]).items() <= system.finals()[key].items()
