@@ -5,7 +5,16 @@ from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import orjson
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, GetPydanticSchema, StringConstraints, WithJsonSchema
+from pydantic import (
+    AwareDatetime,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetPydanticSchema,
+    StringConstraints,
+    WithJsonSchema,
+)
 from pydantic.alias_generators import to_camel
 from pydantic_core import core_schema
 
@@ -46,6 +55,10 @@ Multiplier = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0.5, le
 LossFactor = Annotated[float, Field(allow_inf_nan=False, ge=-0.2, le=0.2)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=64)]
 OptionalName = Annotated[str, StringConstraints(strip_whitespace=True, max_length=64)] | None
+Label = Annotated[
+    str | None, BeforeValidator(lambda text: text.strip()[:64] or None if isinstance(text, str) else None)
+]
+"""Text that only describes. Anything else counts as absent, so that a label can never cost a row its figures."""
 Day = Annotated[date, Field(ge=FIRST_DAY, le=LAST_DAY)]
 Time = AwareDatetime
 

@@ -36,6 +36,7 @@ class Acceptance:
     rr_instruction: bool = False
     rr_auction_start: float | None = None
     """Set on an RR Schedule alone: the start of the Replacement Reserve Auction Period that it serves."""
+    gas_emergency_flag: bool = False
 
     @property
     def rr_schedule(self) -> bool:

@@ -18,7 +18,8 @@ V = TypeVar("V", bound=tuple[Any, ...])
 class Shape(Generic[K, V]):
     """The names of the fields in one kind of fact. The kinds within a dataset differ in the length of their keys.
 
-    Facts are stored by position, so a released shape never changes: give new data a shape of its own.
+    Facts are stored by position, so a released key never changes, and a value only gains fields at its end, each
+    with a default.
     """
 
     dataset: str

@@ -59,9 +59,17 @@ class Facts:
         if not known:
             return []
         key_type, value_type = shape.key, shape.value
-        length = len(key_type._fields)  # type: ignore[attr-defined]
+        length, width = len(key_type._fields), len(value_type._fields)  # type: ignore[attr-defined]
         return [
-            _named(Fact, (stamp, _named(key_type, key), _named(value_type, value)))
+            # A value that an earlier release stored can be shorter, and takes the defaults.
+            _named(
+                Fact,
+                (
+                    stamp,
+                    _named(key_type, key),
+                    _named(value_type, value) if len(value) == width else value_type(*value),
+                ),
+            )
             for subject in subjects
             if subject in known
             for key, (stamp, value) in known[subject].items()

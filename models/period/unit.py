@@ -15,6 +15,7 @@ from models.rows.segments import (
     BOALF,
     BOALF_WITHDRAWAL,
     BOD,
+    BOD_WITHDRAWAL,
     PN,
     AcceptedKey,
     AcceptedLevels,
@@ -77,8 +78,10 @@ def _has_gap(segments: Profile) -> bool:
 def _pairs(facts: Facts, subjects: Sequence[str]) -> list[Pair]:
     """A pair's prices are those of its latest segment."""
     by_number: defaultdict[int, list[_PairFact]] = defaultdict(list)
+    withdrawn_at = {key.pair: at for at, key, _ in sorted(facts.about(BOD_WITHDRAWAL, *subjects))}
     for row in sorted(facts.about(BOD, *subjects), key=_age):
-        by_number[row.key.pair].append(row)
+        if row.published_at >= withdrawn_at.get(row.key.pair, 0):
+            by_number[row.key.pair].append(row)
     return [
         Pair(number, _profile(rows), rows[-1].value.offer, rows[-1].value.bid) for number, rows in by_number.items()
     ]
@@ -96,7 +99,7 @@ def _acceptances(facts: Facts, subjects: Sequence[str], opens: float) -> list[Ac
         # An RR Schedule comes out of the auction for the next whole hour.
         auction = ((opens + latest.issued) // HOUR + 1) * HOUR - opens if latest.rr_schedule else None
         flags = latest.so_flag, latest.stor_flag, marked.emergency, marked.sbr, latest.rr_instruction
-        acceptances.append(Acceptance(number, latest.issued, _profile(rows), *flags, auction))
+        acceptances.append(Acceptance(number, latest.issued, _profile(rows), *flags, auction, marked.gas_emergency))
     return acceptances
 
 

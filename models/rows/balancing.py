@@ -6,7 +6,7 @@ from pydantic import Field
 
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Nothing, Shape, Subject
-from models.fields import Flag, Level, Name, Number, OptionalName, Seconds, Whole
+from models.fields import Flag, Label, Level, Name, Number, OptionalName, Seconds, Whole
 from models.rows.row import Delivery, PeriodRow, Routed, Row, check_span
 from models.slots import DAY, HOUR, slots_between
 
@@ -21,6 +21,7 @@ class Adjustment(NamedTuple):
     volume: float
     so_flag: bool
     stor_flag: bool
+    service: str | None = None
 
 
 DISBSAD = Shape("disbsad", AdjustmentKey, Adjustment)
@@ -34,11 +35,13 @@ class AdjustmentAction(PeriodRow):
     volume: Level
     so_flag: Flag
     stor_flag: Flag
+    service: Label = None
 
     def facts(self, delivery: Delivery) -> Routed:
         if delivery.in_array:  # it is the period's whole set, so the actions that were published before it lapse
             yield self.slot, Subject(), Nothing()
-        yield self.slot, AdjustmentKey("", self.id), Adjustment(self.cost, self.volume, self.so_flag, self.stor_flag)
+        action = Adjustment(self.cost, self.volume, self.so_flag, self.stor_flag, self.service)
+        yield self.slot, AdjustmentKey("", self.id), action
 
 
 class PriceAdjustment(NamedTuple):

@@ -75,7 +75,15 @@ class PairTerms(NamedTuple):
     bid: float
 
 
+class PairWithdrawal(NamedTuple):
+    """Withdraws the segments of a pair that were published before it."""
+
+    unit: str
+    pair: int
+
+
 BOD = Shape("bod", PairKey, PairTerms)
+BOD_WITHDRAWAL = Shape("bod", PairWithdrawal, Nothing)
 
 
 class BidOffer(SegmentRow, PeriodRow):
@@ -84,6 +92,7 @@ class BidOffer(SegmentRow, PeriodRow):
     pair_id: Annotated[int, Field(strict=True, ge=-99, le=99)]
     offer: Number
     bid: Number
+    withdrawn_flag: Flag | None = Field(None, description="The pair is withdrawn. Not one of Elexon's fields")
 
     def facts(self, delivery: Delivery) -> Routed:
         unit, pair = self.unit, self.pair_id
@@ -93,6 +102,8 @@ class BidOffer(SegmentRow, PeriodRow):
             raise ValueError(f"the levels of pair {pair} must have the same sign as its number")
         value = PairTerms(self.level_from, self.level_to, self.national_grid_bm_unit, self.offer, self.bid)
         pieces = _pieces(self.time_from, self.time_to, self.settlement_date, self.settlement_period)
+        if self.withdrawn_flag:
+            return [(slot, PairWithdrawal(unit, pair), Nothing()) for slot, _, _ in pieces]
         return [(slot, PairKey(unit, start, end, pair), value) for slot, start, end in pieces]
 
 

@@ -20,6 +20,7 @@ class AcceptanceId(NamedTuple):
 class Marks(NamedTuple):
     emergency: bool = False
     sbr: bool = False
+    gas_emergency: bool = False
 
 
 BOAFLAGS = Shape("boaflags", AcceptanceId, Marks)
@@ -110,6 +111,34 @@ class EstimatedLossOffsets(Row):
             raise ValueError(f"toDate {self.to_date} is before fromDate {self.from_date}")
         value = Season(self.to_date.isoformat(), self.production_offset, self.consumption_offset)
         yield STANDING, SeasonKey("", self.from_date.isoformat()), value
+
+
+class Designation(NamedTuple):
+    unit: str
+    first_day: str
+
+
+class Designated(NamedTuple):
+    last_day: str
+    designated: bool
+
+
+WINTERCONTINGENCY = Shape("wintercontingency", Designation, Designated)
+
+
+class WinterContingencyUnit(Row):
+    """A Winter Contingency BM Unit, and the days on which it was one. Both days are included."""
+
+    bm_unit: Name
+    from_date: Day
+    to_date: Day
+    winter_contingency_flag: Flag
+
+    def facts(self, delivery: Delivery) -> Routed:
+        if self.to_date < self.from_date:
+            raise ValueError(f"toDate {self.to_date} is before fromDate {self.from_date}")
+        value = Designated(self.to_date.isoformat(), self.winter_contingency_flag)
+        yield STANDING, Designation(self.bm_unit, self.from_date.isoformat()), value
 
 
 class Contingency(NamedTuple):

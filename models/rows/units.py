@@ -6,7 +6,7 @@ from pydantic import WithJsonSchema
 
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Nothing, Shape
-from models.fields import LossFactor, OptionalName
+from models.fields import Label, LossFactor, OptionalName
 from models.rows.row import UNNAMED, Delivery, Routed, Row
 from models.slots import NANOSECONDS, STANDING, period_of
 
@@ -22,6 +22,10 @@ class ListedUnit(NamedTuple):
     loss_factor: float | None
     production: bool
     interconnector: bool
+    lead_party: str | None = None
+    lead_party_name: str | None = None
+    fuel: str | None = None
+    type: str | None = None
 
 
 class Alias(NamedTuple):
@@ -44,6 +48,10 @@ class BmUnit(Row):
     transmission_loss_factor: Annotated[LossFactor, WithJsonSchema({"type": ["number", "string"]})] | None
     production_or_consumption_flag: Literal["P", "C"] | None
     interconnector_id: OptionalName = None
+    lead_party_id: Label = None
+    lead_party_name: Label = None
+    fuel_type: Label = None
+    bm_unit_type: Label = None
 
     def facts(self, delivery: Delivery) -> Routed:
         # Loss factors change with the season, so a new list must not reprice the days before it.
@@ -51,7 +59,10 @@ class BmUnit(Row):
         unit, other_id = self.elexon_bm_unit, self.national_grid_bm_unit
         if unit:
             production = self.production_or_consumption_flag == "P"
-            entry = ListedUnit(other_id, self.transmission_loss_factor, production, bool(self.interconnector_id))
+            labels = self.lead_party_id, self.lead_party_name, self.fuel_type, self.bm_unit_type
+            entry = ListedUnit(
+                other_id, self.transmission_loss_factor, production, bool(self.interconnector_id), *labels
+            )
             yield STANDING, Listing(unit, day), entry
             if other_id:
                 yield STANDING, Alias(UNNAMED + other_id, day, unit), Nothing()

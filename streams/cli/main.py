@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from streams.cli import dead_letters, feed, fetch, lag, offline, run, serve, settle, watch
+from streams.cli import dead_letters, feed, fetch, lag, price, run, serve, settle, simulate, verify, watch
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
@@ -27,10 +27,10 @@ for command in (
     watch.watch,
     lag.lag,
     dead_letters.dead_letters,
-    offline.price,
-    offline.verify,
+    price.price,
+    verify.verify,
     fetch.fetch,
-    offline.simulate,
+    simulate.simulate,
     settle.settle,
     settle.request_run,
     settle.answer_run,

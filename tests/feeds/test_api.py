@@ -1,42 +1,33 @@
-"""The API feed and `fetch`, against a loopback server that replays a simulated market."""
+"""The API feed, against a loopback server that replays a simulated market."""
 
 import json
-import re
 import time
 from datetime import date, datetime
 from email.utils import formatdate
 from itertools import pairwise
 
-import jsonschema
 import pytest
 
 from cashout.calendar import PERIOD_SECONDS, period_count
 from models.fields import iso
 from models.rows.publication import Publication
-from models.slots import NANOSECONDS, period_of, slot_of
-from streams.base.errors import Failure
+from models.slots import NANOSECONDS, period_of
 from streams.base.processes import free_port
 from streams.base.settings import Settings
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import Api, NoAnswer
 from streams.feeds.elexon.changes import AcceptanceChanges
-from streams.feeds.elexon.download import Download
 from streams.feeds.elexon.poller import POLLS, Poller
 from streams.feeds.sender import Sender
 from streams.feeds.simulator.market import SimulatedMarket, naming
 from tests.support.deployment import content, key_of, wait_for
-from tests.support.insights import Insights, VirtualTimer
-from tests.support.invoke import invoke, lines, write_json
+from tests.support.insights import DATASETS, Insights, VirtualTimer, market_around
+from tests.support.invoke import lines, write_json
+from tests.support.openapi import check_against_openapi
 from tests.support.replay import comparable
 from tests.support.rows import R
 
 HOUR = 3600
-DATASETS = ("bmunits", "pn", "bod", "boalf", "disbsad", "netbsad", "mid", "lolpdrm")
-
-
-def market_around(day, scale=0.01):
-    first = slot_of(day, 1)
-    return first, list(SimulatedMarket(seed=2, scale=scale).play(first - 56, 56 + 62))
 
 
 def next_day_corrections(publications, first):
@@ -154,85 +145,8 @@ def test_acceptances_come_within_seconds_whole_and_once_and_nothing_closes_while
     assert len(server.requests) < HOUR / 2
 
 
-def published_results(tmp_path, server, day):
-    """Stands in for Elexon's results. They are our own, so they test the plumbing and not the calculation."""
-    priced = lines("price", *(write_json(tmp_path / name, server.rows(name)) for name in DATASETS), "--stack")
-    ours = {"status", "sequence", "revision", "marketPrice", "missing", "schemaVersion", "stack", "priceAgainstNiv"}
-    ours |= {"kind", "emergencyFlag", "fate"}
-    for price in (price for price in priced if price["settlementDate"] == str(day)):
-        for dataset, rows in (("disebsp", [price]), ("ispstack", price["stack"])):
-            yield Publication(
-                dataset, [{name: value for name, value in row.items() if name not in ours} for row in rows], 0
-            )
-
-
-@pytest.fixture(scope="module")
-def fetched(tmp_path_factory):
-    day, folder = date(2026, 3, 29), tmp_path_factory.mktemp("fetch")
-    publications, timer = market_around(day)[1], VirtualTimer(time.time())
-    with Insights(publications, timer.now) as inputs_only:
-        results = list(published_results(folder, inputs_only, day))
-    with Insights(publications + results, timer.now) as server:
-        server.trouble = lambda: (503, {}, b"") if len(server.requests) > 30 else None
-        with pytest.raises(Failure, match=r"HTTP 503.*resume"):
-            Download(server.url, folder / "out", timer).save_day(day)
-        server.trouble, before = lambda: None, len(server.requests)
-        Download(server.url, folder / "out", timer).save_day(day)
-    return folder / "out", server, len(server.requests) - before
-
-
-def test_fetch_resumes_and_its_files_verify_from_raw_inputs(fetched):
-    folder, _, requests_to_resume = fetched
-    assert requests_to_resume == len(list(folder.iterdir())) - 30 == 10 + 2 * 46 - 30
-    verdicts = lines("verify", folder)
-    assert [(verdict["checked"], verdict["agrees"]) for verdict in verdicts] == [("stack and inputs", True)] * 46
-
-
-def test_the_fetch_command_takes_a_range_and_stops_on_a_refusal(tmp_path, monkeypatch):
-    monkeypatch.setattr(api, "CALL_INTERVAL", 0)
-    with Insights([], time.time) as server:
-        arguments = ["fetch", "--date", "2026-02-03", "--to", "2026-02-04", "--api-url", server.url, "--out"]
-        result = invoke(*arguments, tmp_path / "a")
-        server.trouble = lambda: (404, {}, b"")
-        refused = invoke(*arguments, tmp_path / "b")
-    assert (result.exit_code, len(list((tmp_path / "a").iterdir()))) == (0, 1 + 2 * (9 + 96))
-    assert "2026-02-04: saved" in result.stderr
-    assert (refused.exit_code, "HTTP 404" in refused.stderr) == (1, True)
-
-
-def as_json_schema(node, spec):
-    if isinstance(node, list):
-        return [as_json_schema(each, spec) for each in node]
-    if not isinstance(node, dict):
-        return node
-    if "$ref" in node:
-        return as_json_schema(spec["components"]["schemas"][node["$ref"].rpartition("/")[2]], spec)
-    schema = {name: as_json_schema(value, spec) for name, value in node.items() if name != "example"}
-    return {"anyOf": [schema, {"type": "null"}]} if node.get("nullable") is True else schema
-
-
-def test_requests_and_replies_follow_the_openapi_specification(elexon, polled, fetched):
-    spec = json.loads((elexon / "insights" / "openapi.json").read_text())
-    patterns = {re.sub(r"\{\w+\}", "[^/]+", path): item["get"] for path, item in spec["paths"].items() if "get" in item}
-
-    def operation(path):
-        [found] = [each for pattern, each in patterns.items() if re.fullmatch(pattern, path)]
-        return found
-
-    checks = {"date-time": r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\dZ", "int32": r"[1-9]\d?"}
-    for server in (polled[2], fetched[1]):
-        for path, query in {(path, tuple(query.items())) for _, path, query in server.requests}:
-            declared = {each["name"]: each for each in operation(path).get("parameters", []) if each["in"] == "query"}
-            assert (
-                {name for name, each in declared.items() if each.get("required")}
-                <= dict(query).keys()
-                <= declared.keys()
-            )
-            assert all(re.fullmatch(checks[declared[name]["schema"]["format"]], value) for name, value in query)
-        for path, body in list(server.replies.items())[:14]:
-            schema = operation(path)["responses"]["200"]["content"]["application/json"]["schema"]
-            jsonschema.Draft4Validator(as_json_schema(schema, spec)).validate(body)
-    assert len(fetched[1].replies) > 50
+def test_requests_and_replies_follow_the_openapi_specification(elexon, polled):
+    check_against_openapi(elexon, polled[2])
 
 
 def test_no_rows_is_an_answer_and_a_time_out_or_a_retry_after_date_is_not():

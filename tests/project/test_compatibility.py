@@ -33,14 +33,15 @@ def test_every_released_name_option_topic_field_and_route_is_still_there():
 def test_rows_still_give_the_facts_that_the_release_stored_for_them(stored):
     def facts(events):
         updates = ((event["slot"], *event["update"]) for event in map(json.loads, events))
-        return {json.dumps([*where, fact]) for *where, each in updates for fact in each}
+        return {json.dumps([*where, key]): value for *where, each in updates for key, value in each}
 
     intake, now = Intake(Settings(), 1), 1.7702e9
     records = (
         Record(f"cashout.{topic}", 0, 0, now, None, value.encode(), {"published-at": published.encode()})
         for topic, value, published in stored["inputs"]
     )
-    assert facts(stored["archive"]) <= facts(event.value for each in records for event in intake.route(each, now))
+    then, today = facts(stored["archive"]), facts(event.value for each in records for event in intake.route(each, now))
+    assert {key: today[key][: len(value)] for key, value in then.items()} == then
 
 
 def test_a_worker_recovers_from_the_events_and_the_changelog_of_the_release(deploy, kafka, stored):

@@ -9,8 +9,9 @@ from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
-from models.slots import NANOSECONDS
+from models.slots import NANOSECONDS, slot_of
 from streams.feeds.elexon.api import Timer
+from streams.feeds.simulator.market import SimulatedMarket
 
 IDENTITY = {
     "pn": ("bmUnit", "settlementDate", "settlementPeriod"),
@@ -139,3 +140,11 @@ class Insights:
         )
         start, end = (seconds(query[name]) for name in names)
         return [row for row in rows if start <= seconds(row[field]) <= end]
+
+
+DATASETS = ("bmunits", "pn", "bod", "boalf", "disbsad", "netbsad", "mid", "lolpdrm")
+
+
+def market_around(day, scale=0.01):
+    first = slot_of(day, 1)
+    return first, list(SimulatedMarket(seed=2, scale=scale).play(first - 56, 56 + 62))

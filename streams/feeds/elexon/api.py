@@ -85,9 +85,11 @@ UNIT_LIST = Request("bmunits", "/reference/bmunits/all", {})
 class NoAnswer(Exception):
     """Anything but rows. An empty list is an answer."""
 
-    def __init__(self, reason: str, *, retry_after: float = 0, hopeless: bool = False) -> None:
+    def __init__(
+        self, reason: str, *, retry_after: float = 0, hopeless: bool = False, status: int | None = None
+    ) -> None:
         super().__init__(reason)
-        self.retry_after, self.hopeless = retry_after, hopeless
+        self.retry_after, self.hopeless, self.status = retry_after, hopeless, status
 
     def back_off(self, failures: int) -> float:
         return max(self.retry_after, back_off(failures))
@@ -123,7 +125,9 @@ class Api:
             with error:
                 wait = self._seconds_in(error.headers.get("Retry-After", ""))
             hopeless = error.code < 500 and error.code not in (408, 429)
-            raise NoAnswer(f"HTTP {error.code} for {request.path}", retry_after=wait, hopeless=hopeless) from error
+            raise NoAnswer(
+                f"HTTP {error.code} for {request.path}", retry_after=wait, hopeless=hopeless, status=error.code
+            ) from error
         except (OSError, EOFError, zlib.error, http.client.HTTPException) as error:
             raise NoAnswer(str(getattr(error, "reason", error)) or type(error).__name__) from error
 
