@@ -2,7 +2,8 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -29,3 +30,19 @@ def reporting(describe: Callable[[], str], every: float = 2.0) -> Iterator[None]
         yield
     finally:
         done.set()
+
+
+class Countdown:
+    """Says how far a long piece of work has got, and how long the rest will take at the pace so far."""
+
+    def __init__(self, doing: str, things: str, weights: Sequence[float]) -> None:
+        self._doing, self._things, self._weights = doing, things, weights
+        self._began = time.monotonic()
+        self.done = 0
+
+    def __call__(self) -> str:
+        words = f"{self._doing}: {self.done:,} of {len(self._weights):,} {self._things}"
+        if not (behind := sum(self._weights[: self.done])):
+            return words
+        left = (time.monotonic() - self._began) * sum(self._weights[self.done :]) / behind
+        return f"{words}, about {f'{left:.0f} seconds' if left < 120 else f'{left / 60:.0f} minutes'} left"

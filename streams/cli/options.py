@@ -9,6 +9,7 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
+from zoneinfo import ZoneInfo
 
 import click
 
@@ -16,6 +17,7 @@ from cashout import Period, rules_on
 from streams.base import logs
 from streams.base.settings import Settings
 from streams.feeds.elexon.api import API_URL
+from streams.files.reader import Reading
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -72,6 +74,33 @@ DAY, PERIOD = Parsed("DAY", _day), Parsed("DAY/N", _period)
 
 def files(*, required: bool) -> Decorator:
     return click.argument("files", nargs=-1, required=required, type=click.Path(exists=True, path_type=Path))
+
+
+def _zone(text: str) -> str:
+    try:
+        ZoneInfo(text)
+    except (KeyError, ValueError, OSError) as error:
+        raise ValueError(f"{text!r} is not a time zone: use a name such as UTC or Europe/London") from error
+    return text
+
+
+def reading() -> Decorator:
+    """Adds the options for `Reading`, and hands them to the command as one."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        @option("--keep-going", is_flag=True, help="Name each bad row and leave it out. The status is still a failure.")
+        @option("--assume-zone", type=Parsed("ZONE", _zone), help="For times that have none: UTC or Europe/London.")
+        @functools.wraps(command)
+        def collect(keep_going: bool, assume_zone: str | None, **arguments: Any) -> None:
+            command(reading=Reading(keep_going=keep_going, assume_zone=assume_zone), **arguments)
+
+        return collect
+
+    return decorate
+
+
+def jobs() -> Decorator:
+    return option("--jobs", type=click.IntRange(1), help="Processes.  [default: the cores, where there is enough work]")
 
 
 def output_format() -> Decorator:

@@ -1,0 +1,1 @@
+"""Saved days, worked through with no broker: what `price`, `verify`, `volumes` and `backtest` do."""

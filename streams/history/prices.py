@@ -1,0 +1,95 @@
+"""The final price of each period in saved files."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import fields, replace
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any, NamedTuple
+
+from cashout import Period, PricedStack, Rules, rules_on
+from models.messages.prices import Price, PriceAgainstNiv, stack_rows
+from models.period.state import PeriodState
+from models.rows.row import LONGEST_CADL
+from streams.base.errors import BadInput, NothingToPrice
+from streams.base.settings import Settings
+from streams.history.day import Day
+from streams.history.days import History
+
+RULES = {each.name: each.type for each in fields(Rules)}
+BAD_ROW = "bad row"
+"""In `missing`, where a row that bears on the period was left out."""
+
+
+class Priced(NamedTuple):
+    price: dict[str, Any]
+    from_actions: bool
+    """False where the period lacks BOALF, PN or BOD and has no stack, so that this is not its imbalance price."""
+    rows: Sequence[dict[str, Any]] = ()
+    points: Sequence[dict[str, Any]] = ()
+    stack: PricedStack | None = None
+
+
+def cadl_seconds(what_if: Mapping[str, Any]) -> float:
+    """How far beyond a period the files must be searched for its acceptances' neighbours."""
+    return float(max(LONGEST_CADL, what_if.get("cadl", 0) * 60))
+
+
+class Pricing:
+    """Iterate it for the prices, in time order or in the order of `periods`. `what_if` overrides rules by name."""
+
+    def __init__(
+        self,
+        history: History,
+        what_if: Mapping[str, Any] | None = None,
+        periods: Sequence[Period] = (),
+        *,
+        with_stacks: bool = False,
+    ) -> None:
+        self._history, self._periods = history, periods
+        self._work = partial(price_day, what_if=what_if or {}, periods=frozenset(periods), with_stacks=with_stacks)
+        self.left_out = 0
+        """The periods so far that have acceptances, but nothing else to price them with."""
+
+    def __iter__(self) -> Iterator[Priced]:
+        return self._chosen() if self._periods else self._all()
+
+    def _all(self) -> Iterator[Priced]:
+        found = False
+        for prices, left_out in self._history.each_day(self._work):
+            found, self.left_out = found or bool(prices), self.left_out + left_out
+            yield from prices.values()
+        if not found:
+            raise NothingToPrice
+
+    def _chosen(self) -> Iterator[Priced]:
+        days = self._history.each_day(self._work, only={period.day for period in self._periods})
+        found = {period: priced for prices, _ in days for period, priced in prices.items()}
+        if absent := [str(period) for period in self._periods if period not in found]:
+            raise BadInput(f"the files hold nothing to price for {', '.join(absent)}")
+        yield from (found[period] for period in self._periods)
+
+
+def price_day(
+    day: Day, what_if: Mapping[str, Any], periods: frozenset[Period], with_stacks: bool
+) -> tuple[dict[Period, Priced], int]:
+    """The day's prices, or those among `periods`, and the number of periods that only acceptances reach."""
+    prices, left_out = {}, 0
+    for state in day.states(replace(rules_on(day.day), **what_if)):
+        if (state.period in periods and state.has_begun) if periods else state.has_own_data:
+            prices[state.period] = _priced(state, state.slot in day.bad_rows, with_stacks)
+        elif not periods:
+            left_out += state.has_begun
+    return prices, left_out
+
+
+def _priced(state: PeriodState, touched_by_a_bad_row: bool, with_stack: bool) -> Priced:
+    result = state.price(final=True)
+    if touched_by_a_bad_row:
+        result.missing.insert(0, BAD_ROW)
+    closed = datetime.fromtimestamp(Settings().closes_at(state.slot), UTC)
+    final = Price.of(result, created=closed, sequence=1, revision=1)
+    priced = Priced(final.as_json(), state.has_raw_inputs or any(map(state.facts.has, ("ispstack", "singleprice"))))
+    if not with_stack:
+        return priced
+    points = PriceAgainstNiv.of(result, final).as_json()["points"]
+    return priced._replace(rows=stack_rows(result, final), points=points, stack=result.stack)
