@@ -55,15 +55,16 @@ class AcceptedVolume(NamedTuple):
 def accepted_volumes(fpn: Profile, pairs: Iterable[Pair], acceptances: Iterable[Acceptance]) -> list[AcceptedVolume]:
     """One BM Unit's accepted volumes in one period, integrated exactly."""
     fpn = over_period(fpn)
-    submitted = {pair.number: pair._replace(width=over_period(pair.width)) for pair in pairs}
+    submitted = {number: Pair(number, over_period(width), offer, bid) for number, width, offer, bid in pairs}
     upward = [submitted[number] for number in sorted(submitted) if number > 0]
     downward = [submitted[number] for number in sorted(submitted, reverse=True) if number < 0]
+    varying = [pair.width for pair in submitted.values() if len(pair.width) > 1]
     volumes = []
     for acceptance, before, level in _steps(fpn, acceptances):
         if acceptance.rr_instruction and not acceptance.rr_schedule:  # T3.6.1
             continue
         totals: defaultdict[tuple[int, bool], float] = defaultdict(float)
-        for span in _spans(level, before, fpn, *(pair.width for pair in submitted.values())):
+        for span in _spans(level, before, fpn, *varying):
             for direction, ladder in ((1, upward), (-1, downward)):
                 for number, volume in _share_among_pairs(span, direction, ladder):
                     totals[number, volume > 0] += volume  # T3.7
@@ -113,32 +114,28 @@ def _further_from_zero(level: Profile, schedule: Profile) -> list[Segment]:
     return pieces
 
 
-class _Span(NamedTuple):
-    """A stretch in which everything is linear, FPN keeps its sign, and the level moves one way."""
-
-    level: Segment
-    before: Segment
-    fpn: Segment
+_Span = tuple[Segment, Segment, Segment]
+"""A stretch in which everything is linear, FPN keeps its sign, and the level moves one way: level, before and FPN."""
 
 
 def _spans(level: Profile, before: Profile, fpn: Profile, *widths: Profile) -> Iterator[_Span]:
-    for new, old, notified, *_ in _aligned(level, before, fpn, *(w for w in widths if len(w) > 1)):
+    for new, old, notified, *_ in _aligned(level, before, fpn, *widths):
         if new == old:
             continue
-        axis = Segment(new.start, new.end, 0, 0)
-        if crossings := {*_crossing(new, old), *_crossing(notified, axis)}:
-            for start, end in pairwise(sorted({new.start, new.end, *crossings})):
-                yield _Span(new.between(start, end), old.between(start, end), notified.between(start, end))
+        start, end, first, last = notified
+        if crossings := _crossing(new, old) + _zero_crossing(start, end, first, last):
+            for cut in pairwise(sorted({start, end, *crossings})):
+                yield new.between(*cut), old.between(*cut), notified.between(*cut)
         else:
-            yield _Span(new, old, notified)
+            yield new, old, notified
 
 
-def _aligned(leader: Profile, *others: Profile) -> Iterator[tuple[Segment, ...]]:
+def _aligned(*profiles: Profile) -> list[tuple[Segment, ...]]:
     """The profiles cut at each other's corners, for as long as the first one lasts."""
-    first, last = leader[0].start, leader[-1].end
-    corners = {piece.end for profile in (leader, *others) for piece in profile if first < piece.end < last}
-    for start, end in pairwise([first, *sorted(corners), last]):
-        yield tuple([_within(profile, start, end) for profile in (leader, *others)])
+    first, last = profiles[0][0].start, profiles[0][-1].end
+    corners = {end for profile in profiles for _, end, _, _ in profile if first < end < last}
+    cuts = pairwise([first, *sorted(corners), last])
+    return [tuple([_within(profile, start, end) for profile in profiles]) for start, end in cuts]
 
 
 def _within(profile: Profile, start: float, end: float) -> Segment:
@@ -150,17 +147,20 @@ def _within(profile: Profile, start: float, end: float) -> Segment:
 
 def _crossing(one: Segment, other: Segment) -> tuple[float, ...]:
     """The time, if there is one, at which two lines over the same stretch swap places."""
-    first, last = one.start_level - other.start_level, one.end_level - other.end_level
+    return _zero_crossing(one.start, one.end, one.start_level - other.start_level, one.end_level - other.end_level)
+
+
+def _zero_crossing(start: float, end: float, first: float, last: float) -> tuple[float, ...]:
     if first * last >= 0:
         return ()
-    time = one.start + (one.end - one.start) * first / (first - last)
-    return (time,) if one.start < time < one.end else ()
+    time = start + (end - start) * first / (first - last)
+    return (time,) if start < time < end else ()
 
 
 def _share_among_pairs(span: _Span, direction: int, ladder: Sequence[Pair]) -> Iterator[tuple[int, float]]:
     """T3.4A-3.6 on one side of FPN: a pair gets the movement beyond its inner edge, less that beyond its outer."""
-    start, end, first, last = span.fpn
-    moved = _moved_beyond(span, direction, first, last)
+    level, before, (start, end, first, last) = span
+    moved = _moved_beyond(level, before, direction, first, last)
     stretches = direction * (first + last) >= 0  # T3.4A.2, 3.4A.4
     for pair in ladder:
         if not moved:
@@ -170,15 +170,14 @@ def _share_among_pairs(span: _Span, direction: int, ladder: Sequence[Pair]) -> I
             return
         width = _within(pair.width, start, end)
         first, last = first + width.start_level, last + width.end_level
-        further = _moved_beyond(span, direction, first, last)
+        further = _moved_beyond(level, before, direction, first, last)
         yield pair.number, moved - further
         moved = further
     yield (ladder[-1].number if ladder else 0) + direction, moved  # T3.4B, 3.5: the unsubmitted pair
 
 
-def _moved_beyond(span: _Span, direction: int, first: float, last: float) -> float:
+def _moved_beyond(level: Segment, before: Segment, direction: int, first: float, last: float) -> float:
     """The change in signed MWh on the far side of an edge that runs from `first` to `last`."""
-    level, before, _ = span
     now = _mean_above_zero(direction * (level.start_level - first), direction * (level.end_level - last))
     then = _mean_above_zero(direction * (before.start_level - first), direction * (before.end_level - last))
     return direction * (now - then) * (level.end - level.start) / 3600

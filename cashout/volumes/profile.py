@@ -15,13 +15,17 @@ class Segment(NamedTuple):
     end_level: float
 
     def level_at(self, time: float) -> float:
-        start, end, start_level, end_level = self
-        if time == end:
-            return end_level
-        return start_level + (end_level - start_level) * (time - start) / (end - start)
+        return self.between(time, time).start_level
 
     def between(self, start: float, end: float) -> "Segment":
-        return Segment(start, end, self.level_at(start), self.level_at(end))
+        opens, closes, first, last = self
+        if first != last:
+            rise, length = last - first, closes - opens
+            first, last = (
+                last if start == closes else first + rise * (start - opens) / length,
+                last if end == closes else first + rise * (end - opens) / length,
+            )
+        return tuple.__new__(Segment, (start, end, first, last))  # calling the class takes twice as long
 
 
 Profile = Sequence[Segment]
@@ -50,7 +54,10 @@ def paint(oldest_first: Iterable[Segment]) -> list[Segment]:
     """The profile that is left when each segment replaces whatever it overlaps."""
     profile: list[Segment] = []
     for segment in oldest_first:
-        profile = overlay(profile, [segment])
+        if profile and segment.start < profile[-1].end:
+            profile = overlay(profile, [segment])
+        else:
+            profile.append(segment)
     return profile
 
 
@@ -69,6 +76,8 @@ def over_period(profile: Profile) -> list[Segment]:
     if not profile:
         return [Segment(0, PERIOD_SECONDS, 0, 0)]
     first, last = profile[0], profile[-1]
+    if first is last and first.start == 0 and first.end == PERIOD_SECONDS:
+        return [first]
     before = Segment(0, first.start, 0, 0)
     after = Segment(last.end, PERIOD_SECONDS, last.end_level, last.end_level)
     return clip([before, *join(profile), after], 0, PERIOD_SECONDS)

@@ -76,6 +76,12 @@ class Facts:
             if len(key) == length
         ]
 
+    def distinct(self, shape: Shape[K, V], field: str, subject: object) -> set[Any]:
+        """The values that one field has among a subject's facts."""
+        length, place = len(shape.key._fields), shape.value._fields.index(field)  # type: ignore[attr-defined]
+        known = self._datasets.get(shape.dataset, {}).get(subject, {})
+        return {value[place] for key, (_, value) in known.items() if len(key) == length}
+
     def of(self, shape: Shape[K, V]) -> list[Fact[K, V]]:
         return self.about(shape, *self.subjects(shape.dataset))
 

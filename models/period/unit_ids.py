@@ -1,7 +1,5 @@
 """A unit has two ids, and a row may give either. This finds the rows that belong together."""
 
-from collections.abc import Iterator
-
 from models.facts.store import Facts
 from models.period.standing import Standing
 from models.rows.row import UNNAMED
@@ -23,7 +21,7 @@ class UnitIds:
         """The subjects under which a unit's rows can stand: its own id, and its National Grid id."""
         if unit.startswith(UNNAMED):
             return [unit]
-        other_ids = set(self._other_ids(unit))
+        other_ids = self._other_ids(unit)
         if (listed := self._standing.unit(unit)) and listed.national_grid_id:
             other_ids.add(listed.national_grid_id)
         return [unit, *sorted(UNNAMED + other for other in other_ids)]
@@ -40,6 +38,6 @@ class UnitIds:
             self._links = {UNNAMED + other: unit for unit in units for other in self._other_ids(unit)}
         return self._links.get(subject, subject)
 
-    def _other_ids(self, unit: str) -> Iterator[str]:
-        for rows in (self._facts.about(BOALF, unit), self._facts.about(PN, unit), self._facts.about(BOD, unit)):
-            yield from filter(None, [row.value.national_grid_id for row in rows])
+    def _other_ids(self, unit: str) -> set[str]:
+        distinct, field = self._facts.distinct, "national_grid_id"
+        return (distinct(BOALF, field, unit) | distinct(PN, field, unit) | distinct(BOD, field, unit)) - {None, ""}

@@ -1,7 +1,10 @@
 """What every input row has in common: it says which periods it affects, and what it tells each."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import NamedTuple
+
+from pydantic import TypeAdapter
 
 from models.facts.fact import Key, Value
 from models.fields import ForPeriod, Message, OptionalName, iso
@@ -27,6 +30,16 @@ class Row(Message):
         """Raises ValueError where the fields, each valid alone, do not make sense together."""
         raise NotImplementedError
 
+    @classmethod
+    def facts_of(cls, rows: Sequence[object], delivery: Delivery) -> Routed:
+        """The facts of rows that have not been checked yet. Raises ValueError if any of them is bad."""
+        return [fact for row in _list_of(cls).validate_python(rows) for fact in row.facts(delivery)]
+
+
+@cache
+def _list_of(model: type[Row]) -> TypeAdapter[list[Row]]:
+    return TypeAdapter(list[model])  # type: ignore[valid-type]
+
 
 class PeriodRow(Row, ForPeriod):
     @property
@@ -40,11 +53,15 @@ class UnitRow(Row):
 
     @property
     def unit(self) -> str:
-        if self.bm_unit:
-            return self.bm_unit
-        if self.national_grid_bm_unit:
-            return UNNAMED + self.national_grid_bm_unit
-        raise ValueError("it has neither bmUnit nor nationalGridBmUnit")
+        return subject_of(self.bm_unit, self.national_grid_bm_unit)
+
+
+def subject_of(elexon_id: str | None, national_grid_id: str | None) -> str:
+    if elexon_id:
+        return elexon_id
+    if national_grid_id:
+        return UNNAMED + national_grid_id
+    raise ValueError("it has neither bmUnit nor nationalGridBmUnit")
 
 
 def check_span(start: float, end: float, longest: float = DAY) -> None:

@@ -1,18 +1,23 @@
 """PN, BOD and BOALF: the rows that give a BM Unit's level in MW, as a straight line between two times.
 
-In their facts, times are seconds from the start of the period that the fact goes to.
+In their facts, times are seconds from the start of the period that the fact goes to. These are nearly all of a day's
+rows, so they are checked by the column, and their facts are written as plain tuples in the order of the named ones.
 """
 
+from collections.abc import Iterator, Sequence
 from datetime import date
 from functools import lru_cache
-from typing import Annotated, Literal, NamedTuple
+from itertools import starmap
+from operator import mul
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field
 
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Nothing, Shape
 from models.fields import Flag, Level, Number, Seconds, Whole, iso
-from models.rows.row import Delivery, PeriodRow, Routed, UnitRow, check_span
+from models.rows.columns import Columns, columns_of
+from models.rows.row import Delivery, PeriodRow, Routed, UnitRow, check_span, subject_of
 from models.slots import DAY, HOUR, Slot, period_of, slot_of, slots_between
 
 
@@ -21,6 +26,19 @@ class SegmentRow(UnitRow):
     time_to: Seconds
     level_from: Level
     level_to: Level
+
+
+def _rows(columns: Columns, *names: str) -> Iterator[tuple[Any, ...]]:
+    return zip(*(columns[name] for name in names), strict=True)
+
+
+def _subjects(columns: Columns) -> Sequence[str]:
+    units = columns["bm_unit"]
+    return units if all(units) else list(map(subject_of, units, columns["national_grid_bm_unit"]))
+
+
+_LEVELS = "level_from", "level_to", "national_grid_bm_unit"
+_SPAN = "time_from", "time_to", "settlement_date", "settlement_period"
 
 
 @lru_cache(maxsize=4096)
@@ -54,10 +72,15 @@ PN = Shape("pn", NotifiedKey, NotifiedLevels)
 class PhysicalNotification(SegmentRow, PeriodRow):
     """One segment of a Final Physical Notification, in MW."""
 
-    def facts(self, delivery: Delivery) -> Routed:
-        unit, value = self.unit, NotifiedLevels(self.level_from, self.level_to, self.national_grid_bm_unit)
-        pieces = _pieces(self.time_from, self.time_to, self.settlement_date, self.settlement_period)
-        return [(slot, NotifiedKey(unit, start, end), value) for slot, start, end in pieces]
+    @classmethod
+    def facts_of(cls, rows: Sequence[object], delivery: Delivery) -> Routed:
+        columns = columns_of(cls, rows)
+        spans = starmap(_pieces, _rows(columns, *_SPAN))
+        return [
+            (slot, (unit, start, end), levels)
+            for unit, pieces, levels in zip(_subjects(columns), spans, _rows(columns, *_LEVELS), strict=True)
+            for slot, start, end in pieces
+        ]
 
 
 class PairKey(NamedTuple):
@@ -94,17 +117,22 @@ class BidOffer(SegmentRow, PeriodRow):
     bid: Number
     withdrawn_flag: Flag | None = Field(None, description="The pair is withdrawn. Not one of Elexon's fields")
 
-    def facts(self, delivery: Delivery) -> Routed:
-        unit, pair = self.unit, self.pair_id
-        if pair == 0:
+    @classmethod
+    def facts_of(cls, rows: Sequence[object], delivery: Delivery) -> Routed:
+        columns = columns_of(cls, rows)
+        units, pairs = _subjects(columns), columns["pair_id"]
+        if 0 in pairs:
             raise ValueError("pairId is 0, but pairs count from 1 and from -1")
-        if self.level_from * pair < 0 or self.level_to * pair < 0:
-            raise ValueError(f"the levels of pair {pair} must have the same sign as its number")
-        value = PairTerms(self.level_from, self.level_to, self.national_grid_bm_unit, self.offer, self.bid)
-        pieces = _pieces(self.time_from, self.time_to, self.settlement_date, self.settlement_period)
-        if self.withdrawn_flag:
-            return [(slot, PairWithdrawal(unit, pair), Nothing()) for slot, _, _ in pieces]
-        return [(slot, PairKey(unit, start, end, pair), value) for slot, start, end in pieces]
+        if min(*map(mul, pairs, columns["level_from"]), *map(mul, pairs, columns["level_to"])) < 0:
+            raise ValueError("the levels of a pair must have the same sign as its number")
+        spans, terms = starmap(_pieces, _rows(columns, *_SPAN)), _rows(columns, *_LEVELS, "offer", "bid")
+        return [
+            (slot, PairWithdrawal(unit, pair), Nothing()) if withdrawn else (slot, (unit, start, end, pair), offered)
+            for unit, pair, pieces, offered, withdrawn in zip(
+                units, pairs, spans, terms, columns["withdrawn_flag"], strict=True
+            )
+            for slot, start, end in pieces
+        ]
 
 
 class AcceptedKey(NamedTuple):
@@ -154,22 +182,28 @@ class AcceptanceLevel(SegmentRow):
     rr_schedule_flag: Flag | None = Field(None, description="An RR Schedule. Not one of Elexon's fields")
     amendment_flag: Literal["ORI", "INS", "UPD", "DEL"] | None = None
 
-    def facts(self, delivery: Delivery) -> Routed:
-        unit, number, amended = self.unit, self.acceptance_number, self.amendment_flag not in (None, "ORI")
-        start, end, issued = self.time_from, self.time_to, self.acceptance_time
-        check_span(start, end)
-        if abs(issued - start) > 2 * DAY:
-            raise ValueError(f"acceptanceTime {iso(issued)} is more than 2 days from timeFrom {iso(start)}")
+    @classmethod
+    def facts_of(cls, rows: Sequence[object], delivery: Delivery) -> Routed:
+        columns = columns_of(cls, rows)
         # Whether an acceptance is short depends on its neighbours, up to CADL beyond the period (T-1 12).
         reach = delivery.cadl_seconds + 1
-        slots, deleted = slots_between(start - reach, end + reach), self.amendment_flag == "DEL"
-        if amended:
-            # An array holds the whole of the amended acceptance. A lone row may be one of several still to come.
-            withdrawal = Withdrawal(unit, number, "all" if deleted or delivery.in_array else "original")
-            yield from ((slot, withdrawal, Nothing()) for slot in {*slots, *slots_of_acceptance(issued)})
-        levels = self.level_from, self.level_to, self.national_grid_bm_unit
-        flags = self.so_flag, self.stor_flag, bool(self.rr_flag), bool(self.rr_schedule_flag)
-        for slot in () if deleted else slots:
-            opens = slot * PERIOD_SECONDS
-            key = AcceptedKey(unit, start - opens, end - opens, number, amended)
-            yield slot, key, AcceptedLevels(*levels, issued - opens, *flags)
+        for unit, (number, amendment, issued, start, end), levels, (so, stor, instruction, schedule) in zip(
+            _subjects(columns),
+            _rows(columns, "acceptance_number", "amendment_flag", "acceptance_time", "time_from", "time_to"),
+            _rows(columns, *_LEVELS),
+            _rows(columns, "so_flag", "stor_flag", "rr_flag", "rr_schedule_flag"),
+            strict=True,
+        ):
+            check_span(start, end)
+            if abs(issued - start) > 2 * DAY:
+                raise ValueError(f"acceptanceTime {iso(issued)} is more than 2 days from timeFrom {iso(start)}")
+            slots = slots_between(start - reach, end + reach)
+            amended, deleted = amendment not in (None, "ORI"), amendment == "DEL"
+            if amended:
+                # An array holds the whole of the amended acceptance. A lone row may be one of several still to come.
+                withdrawal = Withdrawal(unit, number, "all" if deleted or delivery.in_array else "original")
+                yield from ((slot, withdrawal, Nothing()) for slot in {*slots, *slots_of_acceptance(issued)})
+            for slot in () if deleted else slots:
+                opens = slot * PERIOD_SECONDS
+                key = unit, start - opens, end - opens, number, amended
+                yield slot, key, (*levels, issued - opens, so, stor, bool(instruction), bool(schedule))

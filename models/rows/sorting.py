@@ -1,7 +1,7 @@
 """The one place where rows are checked, turned into facts and sorted into periods."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from pydantic import ValidationError
@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from cashout.rules import FIRST_DAY
 from models.facts.fact import Key, Update, Value
 from models.rows.datasets import Dataset
-from models.rows.row import Delivery, Row
+from models.rows.row import Delivery
 from models.slots import STANDING, Slot, slot_of
 
 
@@ -25,50 +25,40 @@ class Sorted(NamedTuple):
 
 
 _FIRST_SLOT = slot_of(FIRST_DAY, 1)
+_CHUNK = 1000
+"""Rows are checked this many at a time, and one by one only in a chunk that has a bad one."""
 
 
 def sort_rows(dataset: Dataset, rows: Sequence[object], delivery: Delivery) -> Sorted:
     """One publication's good rows as facts for each period, and what is wrong with the others."""
     periods: defaultdict[Slot, dict[Key, Value]] = defaultdict(dict)
     problems: list[Problem] = []
-    for index, row in _validate(dataset, rows, problems):
-        try:
-            routed = list(row.facts(delivery))
-        except ValueError as error:
-            problems.append(Problem(index, str(error)))
-            continue
-        contradicts = False
-        for slot, key, value in routed:
-            contradicts |= periods[slot].setdefault(key, value) != value
-        if contradicts:
-            problems.append(Problem(index, "it contradicts an earlier row that was published with it"))
-    stamp = delivery.published_at
+    for first in range(0, len(rows), _CHUNK):
+        chunk = rows[first : first + _CHUNK]
+        if _add(dataset, chunk, delivery, periods):
+            causes = ((index, _add(dataset, [row], delivery, periods)) for index, row in enumerate(chunk, first))
+            problems += [Problem(index, cause) for index, cause in causes if cause]
     updates = {
-        slot: Update(dataset.name, stamp, list(facts.items()))
+        slot: Update(dataset.name, delivery.published_at, list(facts.items()))
         for slot, facts in periods.items()
         if not STANDING < slot < _FIRST_SLOT
     }
-    return Sorted(updates, sorted(problems))
+    return Sorted(updates, problems)
 
 
-_CHUNK = 1000  # models are large, so only this many exist at once
-
-
-def _validate(dataset: Dataset, rows: Sequence[object], problems: list[Problem]) -> Iterator[tuple[int, Row]]:
-    for first in range(0, len(rows), _CHUNK):
-        chunk = rows[first : first + _CHUNK]
-        indices: Sequence[int] = range(first, first + len(chunk))
-        try:
-            models = dataset.adapter.validate_python(chunk)
-        except ValidationError as failure:
-            causes: dict[int, str] = {}
-            for error in failure.errors(include_url=False):
-                position, *field = error["loc"]
-                causes.setdefault(first + int(position), explain({**error, "loc": field}))
-            problems += [Problem(index, cause) for index, cause in causes.items()]
-            indices = [index for index in indices if index not in causes]
-            models = dataset.adapter.validate_python([rows[index] for index in indices])
-        yield from zip(indices, models, strict=True)
+def _add(
+    dataset: Dataset, rows: Sequence[object], delivery: Delivery, periods: Mapping[Slot, dict[Key, Value]]
+) -> str | None:
+    """Add the rows' facts to their periods, or say what is wrong. Of two that contradict, the first stands."""
+    try:
+        routed = list(dataset.model.facts_of(rows, delivery))
+    except ValidationError as failure:
+        error = failure.errors(include_url=False)[0]
+        return explain({**error, "loc": [part for part in error["loc"] if isinstance(part, str)]})
+    except ValueError as error:
+        return str(error)
+    contradicted = [key for slot, key, value in routed if periods[slot].setdefault(key, value) != value]
+    return "it contradicts an earlier row that was published with it" if contradicted else None
 
 
 def explain(error: Mapping[str, Any]) -> str:

@@ -42,7 +42,8 @@ class Countdown:
 
     def __call__(self) -> str:
         words = f"{self._doing}: {self.done:,} of {len(self._weights):,} {self._things}"
-        if not (behind := sum(self._weights[: self.done])):
+        behind = sum(self._weights[: self.done])
+        if 2 * behind <= max(self._weights, default=0):  # too little to judge the pace by
             return words
         left = (time.monotonic() - self._began) * sum(self._weights[self.done :]) / behind
-        return f"{words}, about {f'{left:.0f} seconds' if left < 120 else f'{left / 60:.0f} minutes'} left"
+        return f"{words}, about {f'{left:.0f} s' if left < 120 else f'{left / 60:.0f} minutes'} left"

@@ -1,23 +1,25 @@
 """One Settlement Day's facts, packed so that they are cheap to keep and to send to another process."""
 
+import io
+import pickle
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple
 
-import orjson
 from cramjam import zstd
 
 from cashout import Rules
-from models.facts.fact import Update, as_json
+from models.facts.fact import Update
 from models.facts.store import Facts
 from models.period.state import PeriodState
+from models.rows.row import UNNAMED
 from models.slots import Slot, Stamp, slots_of_day
 
 
 class Packed(NamedTuple):
-    """Updates as compressed JSON."""
+    """Updates, pickled and compressed."""
 
     data: bytes
     delay: int = 0
@@ -25,10 +27,13 @@ class Packed(NamedTuple):
 
     @classmethod
     def of(cls, updates: Iterable[Update]) -> "Packed":
-        return cls(bytes(zstd.compress(as_json(list(updates)), 1)))
+        pickler = pickle.Pickler(pickled := io.BytesIO())
+        pickler.fast = True  # facts hold no cycles, so nothing need be remembered
+        pickler.dump(list(updates))
+        return cls(bytes(zstd.compress(pickled.getbuffer(), 1)))
 
     def updates(self, read_at: Stamp) -> Iterator[Update]:
-        for update in map(Update.from_json, orjson.loads(memoryview(zstd.decompress(self.data)))):
+        for update in pickle.loads(zstd.decompress(self.data)):
             given_out = update.published_at >= read_at
             yield update._replace(published_at=update.published_at + self.delay) if given_out else update
 
@@ -61,10 +66,24 @@ class Day:
         return [update for packed in self.packed.get(slot, ()) for update in packed.updates(self.read_at)]
 
     def state(self, slot: Slot, rules: Rules | None = None) -> PeriodState:
+        """For pricing: it lacks the PN and BOD of the units that have no acceptance."""
         state = PeriodState(slot, self.standing, rules)
-        for update in self.updates(slot):
+        for update in without_idle_units(self.updates(slot)):
             state.apply(update)
         return state
 
     def states(self, rules: Rules | None = None) -> Iterator[PeriodState]:
         return (self.state(slot, rules) for slot in self.slots())
+
+
+def without_idle_units(updates: list[Update]) -> list[Update]:
+    """Most of a period's PN and BOD is for units with no acceptance, which cannot bear on its price."""
+    subjects = {subject for update in updates if update.dataset == "boalf" for subject in update.subjects()}
+    if any(subject.startswith(UNNAMED) for subject in subjects):  # any unit's rows may be what gives it its name
+        return updates
+
+    def needed(update: Update) -> Update:
+        facts = [(key, value) for key, value in update.facts if (unit := key[0]) in subjects or unit[0] == UNNAMED]
+        return update._replace(facts=facts or update.facts[:1])  # one is kept, to show that the dataset came
+
+    return [needed(update) if update.dataset in ("pn", "bod") else update for update in updates]

@@ -73,11 +73,11 @@ class History:
             temporary_folder() as for_days,
             temporary_folder() as for_parts,
         ):
-            sorter = _Sorter(Spool(for_days), Spool(for_parts))
+            sorter = _Sorter(spool := Spool[date, _ByPeriod](for_days), Spool(for_parts))
             sorter.read(files, sizes, self._reading, pool)
             self.simulated, self.bad_rows = is_simulated(sorter.standing), sorter.bad_row_count
-            days = [day for day in sorter.days() if only is None or day in only]
-            with reporting(countdown := Countdown(doing, "days", [1] * len(days))):
+            days = [day for day in sorted(spool.names()) if only is None or day in only]
+            with reporting(countdown := Countdown(doing, "days", list(map(spool.size, days)))):
                 for result in pool.map(work, sorter.take(days)):
                     countdown.done += 1
                     yield result
@@ -126,9 +126,6 @@ class _Sorter:
             self.bad_row_count += 1
             for slot in slots:
                 self._bad_rows[period_of(slot).day].setdefault(slot, []).append(message)
-
-    def days(self) -> list[date]:
-        return sorted(self._days.names())
 
     def take(self, days: Iterable[date]) -> Iterator[Day]:
         standing = Packed.of(self.standing.snapshot())

@@ -23,6 +23,9 @@ class Spool(Generic[N, T]):
     def names(self) -> list[N]:
         return list(self._files)
 
+    def size(self, name: N) -> int:
+        return self._files[name].stat().st_size
+
     def add(self, name: N, thing: T) -> None:
         path = self._files.setdefault(name, self._folder / str(len(self._files)))
         try:
