@@ -9,8 +9,14 @@ from streams.cli.main import main
 from tests.conftest import ROOT
 
 
+FRONT_DOOR = ROOT / "cashout" / "data"
+"""The one module that imports upwards. Nothing else imports it, so `import cashout` never loads it."""
+
+
 def modules_imported_by(package):
     for path in (ROOT / package).rglob("*.py"):
+        if FRONT_DOOR in (path.with_suffix(""), path.parent):
+            continue
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
@@ -47,6 +53,7 @@ def test_imports_run_one_way():
         "pydantic",
         "pydantic_core",
     }
+    assert not [name for each in ("cashout", "models") for name in modules_imported_by(each) if "cashout.data" in name]
     assert not {"tests", "benchmarks"} & set(imported_by("streams"))
 
 
