@@ -10,10 +10,18 @@ from benchmarks import latency, offline, stream
 from streams.base.settings import Settings
 from tests.support.brokers import apache_kafka
 
-WITHOUT_A_BROKER = {"stack": offline.stack, "price": offline.price, "settle": offline.settle}
+WITHOUT_A_BROKER = {
+    "stack": offline.stack,
+    "price": offline.price,
+    "parquet": offline.parquet,
+    "month": offline.month,
+    "year": offline.year,
+    "settle": offline.settle,
+}
 WITH_A_BROKER = {
     "run": stream.run,
     "latency": latency.measure,
+    "slow-latency": latency.measure_slowly,
     "memory": stream.memory,
     "recovery": stream.recovery,
     "scale": stream.scale,
@@ -31,7 +39,9 @@ def main():
         if set(names) & WITH_A_BROKER.keys():
             with apache_kafka() as address:
                 if address is None:
-                    sys.exit("the rest need Apache Kafka: set CASHOUT_TEST_KAFKA, or install Docker, or Java and Maven")
+                    sys.exit(
+                        "the rest need Apache Kafka: set CASHOUT_TEST_KAFKA, or let the embedded one fetch its jars"
+                    )
                 for name in filter(WITH_A_BROKER.get, names):
                     WITH_A_BROKER[name](Path(work), Settings(kafka=address))
 

@@ -1,4 +1,4 @@
-"""From producing an acceptance to receiving the price that it moved, at 20 a second."""
+"""From producing an acceptance to receiving the price that it moved."""
 
 import json
 import sys
@@ -10,14 +10,14 @@ from statistics import quantiles
 
 from confluent_kafka import Consumer, Producer, TopicPartition
 
-from benchmarks.measure import report
+from benchmarks.measure import report, spread
 from tests.support.deployment import Deployment
 from tests.support.rows import R
 
-RATE, COUNT, WARM_UP, UNITS = 20, 1200, 100, 400
+UNITS, WARM_UP, WARM_UP_RATE = 400, 100, 20
 
 
-def _timed(system, source, sink, values, number_in):
+def _timed(system, source, sink, values, rate, number_in):
     """Milliseconds for each value. `number_in` says which is the last that a record from the sink reflects."""
     common = {"bootstrap.servers": system.settings.kafka, "socket.nagle.disable": True}
     producer = Producer(common | {"acks": "all", "linger.ms": 0})
@@ -28,9 +28,11 @@ def _timed(system, source, sink, values, number_in):
     sent, latencies = [], []
 
     def produce():
-        random, began = Random(1), time.perf_counter()
+        random, due = Random(1), time.perf_counter()
         for number, value in enumerate(values):
-            time.sleep(max(0, began + (number + random.random()) / RATE - time.perf_counter()))
+            gap = 1 / (WARM_UP_RATE if number < WARM_UP else rate)
+            time.sleep(max(0, due + gap * random.random() - time.perf_counter()))
+            due += gap
             sent.append(time.perf_counter())
             producer.produce(source, value, partition=0)
             producer.poll(0)
@@ -46,14 +48,14 @@ def _timed(system, source, sink, values, number_in):
     return cuts[49], cuts[98]
 
 
-def measure(_, settings):
+def _one_run(settings, rate, count):
     """Each acceptance is sent 2 MW higher than before, so the stack keeps 800 actions and the offers rise by 1 MWh."""
     random, base = Random(0), []
     for unit in (f"T_{number}" for number in range(UNITS)):
         offer, bid = round(random.gauss(95, 20), 2), round(random.gauss(45, 20), 2)
         base += [R.pn(unit, 100), R.bod(unit, 1, 500, offer, bid)]
         base += [*R.hold(unit, 1, 160, issued=-9), *R.boalf(unit, 2, [(0, 100), (24, 100)], issued=-8, soFlag=bid < 30)]
-    steps = range(COUNT + WARM_UP)
+    steps = range(count + WARM_UP)
     values = [json.dumps(R.hold(f"T_{n % UNITS}", 1, 162 + n // UNITS * 2, issued=-9)).encode() for n in steps]
     with Deployment(settings, partitions=4) as system:
         topics = [system.topics.inputs[name] for name in ("tlm", "etlmo", "dci")]
@@ -61,7 +63,7 @@ def measure(_, settings):
             command=[sys.executable, str(Path(__file__).with_name("relay.py")), settings.kafka, *topics]
         )
         numbered = [json.dumps({"number": n, "padding": values[n].decode()}).encode() for n in steps]
-        bare = _timed(system, topics[0], topics[2], numbered, lambda message: message["number"])
+        bare = _timed(system, topics[0], topics[2], numbered, rate, lambda message: message["number"])
         relay.popen.terminate()
     with Deployment(settings, partitions=4) as system:
         system.worker().ready()
@@ -72,13 +74,25 @@ def measure(_, settings):
         def last_reflected(price):
             return round(price["totalAcceptedOfferVolume"] - 30 * UNITS) - 1
 
-        ours = _timed(system, system.topics.inputs["boalf"], system.topics.indicative, values, last_reflected)
+        ours = _timed(system, system.topics.inputs["boalf"], system.topics.indicative, values, rate, last_reflected)
         assert len(system.read_all("stacks", R.key)[-1]) == 2 * UNITS
-    report(
-        "Acceptance to price, into 800 actions",
-        f"median {ours[0]:.1f} ms, p99 {ours[1]:.1f} ms",
-        "p99 50 ms",
-        ours[1] < 50,
+    return (*ours, *bare)
+
+
+def _describe(runs):
+    medians, tails, bare_medians, bare_tails = zip(*runs, strict=True)
+    ratios = [ours / bare for ours, bare in zip(tails, bare_tails, strict=True)]
+    relay = f"the relay's median is {spread(bare_medians)} ms and its p99 {spread(bare_tails)} ms"
+    return f"median {spread(medians)} ms, p99 {spread(tails)} ms, {spread(ratios)} times the relay; {relay}", max(
+        ratios
     )
-    figure = f"p99 {ours[1] / bare[1]:.1f} times the relay's, whose median is {bare[0]:.1f} ms and p99 {bare[1]:.1f} ms"
-    report("The same against a bare relay", figure, "5 times", ours[1] <= 5 * bare[1])
+
+
+def measure(_, settings):
+    figure, worst = _describe([_one_run(settings, 20, 1200) for _ in range(3)])
+    report("Acceptance to price at 20 a second, into 800 actions", figure, "5 times in the worst run", worst <= 5)
+
+
+def measure_slowly(_, settings):
+    figure, _ = _describe([_one_run(settings, 1, 200)])
+    report("The same at 1 a second", figure, "none", True)

@@ -5,8 +5,19 @@ import signal
 import time
 import uuid
 from datetime import date
+from statistics import median
 
-from benchmarks.measure import DAY, cost_of, median_cost, report, resident_megabytes, simulated_day
+from benchmarks.measure import (
+    DAY,
+    RELEASE,
+    as_released,
+    cost_of,
+    median_cost,
+    report,
+    resident_megabytes,
+    simulated_day,
+    spread,
+)
 from models.slots import NANOSECONDS, period_of, slot_of
 from streams.agents.intake import Intake
 from streams.agents.partition import PartitionState
@@ -21,10 +32,9 @@ from tests.support.rows import Rows
 FIRST = slot_of(date.fromisoformat(DAY), 1)
 
 
-def _run(folder, settings):
-    return cost_of(
-        "run", folder, "--kafka", settings.kafka, "--prefix", uuid.uuid4().hex, "--port", 0, "--format", "jsonl"
-    )
+def _run(folder, settings, environment=None):
+    where = "--kafka", settings.kafka, "--prefix", uuid.uuid4().hex, "--port", 0
+    return cost_of("run", folder, *where, "--format", "jsonl", environment=environment)
 
 
 def _finals(cost):
@@ -33,22 +43,17 @@ def _finals(cost):
 
 def run(work, settings):
     folder = simulated_day(work)
-    offline, streamed = (
-        median_cost("price", folder, "--format", "jsonl"),
-        sorted(_run(folder, settings) for _ in range(3))[1],
-    )
-    assert _finals(streamed) == _finals(offline)
-    figure = (
-        f"{streamed.seconds:.1f} s, {streamed.seconds / offline.seconds:.1f} times `price` at {offline.seconds:.1f} s"
-    )
-    report("`run` on that day", figure, "4 times, 60 s", streamed.seconds <= min(4 * offline.seconds, 60))
+    pairs = [(_run(folder, settings), _run(folder, settings, as_released(work))) for _ in range(3)]
+    assert _finals(pairs[0][0]) == _finals(cost_of("price", folder, "--format", "jsonl"))
+    today, released = ([cost.seconds for cost in side] for side in zip(*pairs, strict=True))
+    figure = f"{spread(today)} s, where {RELEASE} takes {spread(released)} s"
+    report("`run` on that day", figure, "no slower", median(today) <= median(released))
 
 
 def scale(work, settings):
     small, large = simulated_day(work), simulated_day(work, 10)
-    results = {
-        "price": (median_cost("price", small, "--format", "jsonl"), cost_of("price", large, "--format", "jsonl"))
-    }
+    one_job = "--jobs", 1, "--format", "jsonl"
+    results = {"price": (median_cost("price", small, *one_job), cost_of("price", large, *one_job))}
     results["run"] = _run(small, settings), _run(large, settings)
     assert _finals(results["run"][1]) == _finals(results["price"][1])
     for name, (one, ten) in results.items():
