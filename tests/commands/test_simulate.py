@@ -17,7 +17,9 @@ def test_a_day_has_the_size_of_2026():
     assert len({row["bmUnit"] for row in day["pn"]}) == 2500
     assert sum(map(len, day.values())) == pytest.approx(330_000, rel=0.05)
     assert len(acceptances) == pytest.approx(11_000, rel=0.2)
-    assert {row["bmUnit"][:6] for row in day["boalf"] if row["soFlag"]} == {"T_SIMW", "T_SIMG"}
+    assert {row["bmUnit"][:6] for row in day["boalf"] if row["soFlag"]} >= {"T_SIMW", "T_SIMG"}
+    assert {unit["fuelType"] for unit in day["bmunits"]} == {"CCGT", "WIND", "OTHER", None}
+    assert len({(unit["leadPartyId"], unit["leadPartyName"]) for unit in day["bmunits"]}) == 2500 // 6
 
 
 def test_each_dataset_comes_at_its_real_time():

@@ -18,6 +18,8 @@ _FLEET: dict[Fuel, tuple[int, tuple[int, int], tuple[int, ...]]] = {
     "DEMAND": (930, (8, 70), ()),
 }
 _PREFIXES = {"GAS": "T_", "WIND": "T_", "BATTERY": "E_", "SMALL": "E_", "DEMAND": "2__"}
+_FUEL_TYPES = {"GAS": "CCGT", "WIND": "WIND", "BATTERY": "OTHER"}  # Elexon's list gives most small units none
+_UNITS_TO_A_PARTY = 6
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +32,15 @@ class Unit:
     character: float
     """Between 0 and 1: sets its timing and its margins apart from its neighbours'."""
     loss_factor: float
+    party: str
+
+    @property
+    def fuel_type(self) -> str | None:
+        return _FUEL_TYPES.get(self.fuel)
+
+    @property
+    def type(self) -> str:
+        return "G" if self.fuel == "DEMAND" else self.name[0]
 
     @property
     def ids(self) -> dict[str, str]:
@@ -38,6 +49,12 @@ class Unit:
 
 def fleet(seed: int, scale: float) -> list[Unit]:
     random = Random(f"fleet {seed}")
+    numbered = [
+        (fuel, number, capacities, pairs)
+        for fuel, (count, capacities, pairs) in _FLEET.items()
+        for number in range(1, max(2, round(count * scale)) + 1)
+    ]
+    parties = max(4, len(numbered) // _UNITS_TO_A_PARTY)
     return [
         Unit(
             f"{_PREFIXES[fuel]}SIM{fuel[0]}-{number}",
@@ -47,9 +64,9 @@ def fleet(seed: int, scale: float) -> list[Unit]:
             pairs,
             random.random(),
             round(random.uniform(-0.03, 0) if fuel == "WIND" else random.uniform(-0.01, 0.016), 7),
+            f"SIM{index % parties + 1:03}",
         )
-        for fuel, (count, capacities, pairs) in _FLEET.items()
-        for number in range(1, max(2, round(count * scale)) + 1)
+        for index, (fuel, number, capacities, pairs) in enumerate(numbered)
     ]
 
 
@@ -70,6 +87,10 @@ class Weather:
     def shortfall(self, slot: Slot) -> float:
         """From -1, when the system is very long, to 1."""
         return 0.55 * math.sin(slot / 1.7 + self.seed % 997) + 0.45 * math.sin(slot / 4.3 + self.seed % 991 * 2)
+
+    def system_led(self, slot: Slot) -> bool:
+        """Whether every action is taken for the network's sake and flagged, which leaves only the Market Price."""
+        return Random(f"system {self.seed} {slot // 2}").random() < 0.09
 
     def price(self, slot: Slot) -> float:
         return 78 + 48 * self.demand(slot) - 35 * self.wind(slot)

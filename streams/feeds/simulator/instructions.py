@@ -5,7 +5,7 @@ from random import Random
 from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
-from models.slots import Slot
+from models.slots import Slot, slots_between
 from streams.feeds.simulator.fleet import Unit, Weather
 
 MINUTE = 60
@@ -18,6 +18,10 @@ class Instruction(NamedTuple):
     """Seconds since 1970, and MW."""
     so_flag: bool
 
+    @property
+    def slots(self) -> range:
+        return slots_between(self.points[0][0], self.points[-1][0])
+
 
 class ControlRoom:
     def __init__(self, units: Sequence[Unit], weather: Weather) -> None:
@@ -28,7 +32,11 @@ class ControlRoom:
         )
 
     def instructions(self, slot: Slot, random: Random) -> list[Instruction]:
-        return sorted([*self._held(slot, random), *self._short(slot, random)], key=lambda each: each.issued)
+        system_led = set(filter(self._weather.system_led, (slot, slot + 1)))
+        return [
+            each._replace(so_flag=True) if system_led.intersection(each.slots) else each
+            for each in sorted([*self._held(slot, random), *self._short(slot, random)], key=lambda each: each.issued)
+        ]
 
     def _levels(self, slot: Slot) -> dict[Unit, tuple[int, bool]]:
         """Where wind and gas are held for a half hour, and whether the constraint is the reason."""

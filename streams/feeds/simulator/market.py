@@ -55,6 +55,10 @@ class SimulatedMarket:
                 "nationalGridBmUnit": unit.national_grid_name,
                 "elexonBmUnit": unit.name,
                 "bmUnitName": f"Simulated {unit.fuel.lower()} unit",
+                "bmUnitType": unit.type,
+                "fuelType": unit.fuel_type,
+                "leadPartyId": unit.party,
+                "leadPartyName": f"Simulated Party {unit.party.removeprefix('SIM')}",
                 "productionOrConsumptionFlag": "C" if unit.fuel == "DEMAND" else "P",
                 "transmissionLossFactor": str(unit.loss_factor),
                 "interconnectorId": None,
@@ -141,19 +145,26 @@ class SimulatedMarket:
     def _adjustments(self, slot: Slot, random: Random) -> Iterator[Publication]:
         """Trades are known early. Reserve that was called in the period shows only in the set sent after it."""
         price, end = self.weather.price(slot), (slot + 1) * PERIOD_SECONDS
+        system_led = self.weather.system_led(slot)
 
-        def action(volume: float, *, so_flag: bool = False, stor: bool = False) -> RawRow:
+        def action(volume: float, service: str, *, so_flag: bool = False) -> RawRow:
             volume = round(volume * min(self.scale, 1), 3)
             cost = round(volume * price * random.uniform(*((1.1, 1.6) if volume > 0 else (0.5, 0.9))), 2)
-            service = "Non-BM STOR" if stor else "System" if so_flag else "Energy"
             details = {"partyId": "Simulated", "assetId": None, "isTendered": True, "service": service}
-            return {"cost": cost, "volume": volume, "soFlag": so_flag, "storFlag": stor, **details}
+            flags = {"soFlag": so_flag or system_led, "storFlag": service == "Non-BM STOR"}
+            return {"cost": cost, "volume": volume, **flags, **details}
 
-        trades = range(random.randint(0, 6) * max(1, round(self.scale)))
-        early = [action(random.uniform(-70, 70), so_flag=random.random() < 0.5) for _ in trades]
-        called = [action(random.uniform(2, 40), stor=random.random() < 0.3) for _ in range(random.choice((0, 0, 1, 3)))]
+        def trade() -> RawRow:
+            volume, so_flag = random.uniform(-70, 70), random.random() < 0.5
+            return action(volume, "System" if so_flag else "Energy", so_flag=so_flag)
+
+        def reserve() -> RawRow:
+            return action(random.uniform(2, 40), "Non-BM STOR" if random.random() < 0.3 else "Non-BM FR")
+
+        early = [trade() for _ in range(random.randint(0, 6) * max(1, round(self.scale)))]
+        called = [reserve() for _ in range(random.choice((0, 0, 1, 3)))]
         after = random.uniform(15, 25) if random.random() < 0.12 else random.uniform(8, 13)
-        nothing = action(0, so_flag=True)
+        nothing = action(0, "System", so_flag=True)
         net = dict.fromkeys(
             [
                 f"net{side}Price{term}"
