@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, settings
 
 from streams.base.settings import Settings
 from streams.kafka.embedded import embedded_broker, tuned_for_embedded
-from tests.support.brokers import apache_kafka, kafka_jars
+from tests.support.brokers import apache_kafka, java_or_reason
 from tests.support.deployment import Deployment
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
@@ -39,13 +39,15 @@ def kafka_address():
 def kafka(kafka_address):
     """Settings for Apache Kafka itself. The session is short, since these tests kill workers."""
     if kafka_address is None:
-        unavailable("needs Apache Kafka: set CASHOUT_TEST_KAFKA, or install Docker, or Java and Maven")
+        unavailable(java_or_reason()[1])
     return Settings(kafka=kafka_address, session_timeout_seconds=6)
 
 
 @pytest.fixture(scope="session")
 def jars():
-    return kafka_jars() or unavailable("needs a broker of its own, which takes Java and Maven")
+    """For a test that starts an Apache Kafka of its own."""
+    java, reason = java_or_reason()
+    return java or unavailable(reason)
 
 
 @pytest.fixture(scope="session")

@@ -14,6 +14,8 @@ class Clock(Message):
 
     time: Time
     source: str = Field("", max_length=64, description="simulated, files, elexon or iris, for the page to show")
+    speed: float = Field(default=0, ge=0, le=1e12, description="In a simulation, its seconds for each real one")
+    problems: list[str] = Field(default=[], max_length=32, description="What the feed cannot read just now, and why")
     schema_version: Literal[1] = SCHEMA_VERSION
 
 

@@ -9,13 +9,19 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
+from typing import IO
 
 _PR_SET_PDEATHSIG = 1
 
 
 @contextmanager
 def child(
-    command: Sequence[str], environment: Mapping[str, str], *, silent: bool = False
+    command: Sequence[str],
+    environment: Mapping[str, str],
+    *,
+    output: IO[bytes] | int | None = None,
+    folder: Path | None = None,
 ) -> Iterator["subprocess.Popen[bytes]"]:
     # Linux can kill the child even when the parent is killed outright.
     on_linux = sys.platform == "linux"
@@ -23,8 +29,9 @@ def child(
         command,
         env={**os.environ, **environment},
         stdin=subprocess.DEVNULL,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL if silent else None,
+        stdout=output or subprocess.DEVNULL,
+        stderr=output,
+        cwd=folder,
         start_new_session=True,  # Ctrl-C reaches the parent alone, which stops its children in order
         preexec_fn=partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGKILL) if on_linux else None,
     )
@@ -48,3 +55,8 @@ def free_port(wanted: int = 0, host: str = "127.0.0.1") -> int:
     """Raises OSError where the wanted port is taken. 0 asks for any."""
     with socket.create_server((host, wanted), family=socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
         return int(probe.getsockname()[1])
+
+
+def is_listening(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0

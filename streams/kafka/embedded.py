@@ -1,13 +1,13 @@
 """A broker for one machine: Tansu, which speaks Kafka's protocol and keeps everything in memory."""
 
-import socket
+import subprocess
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
 from streams.base.errors import BadInput, Failure
-from streams.base.processes import child, free_port
+from streams.base.processes import child, free_port, is_listening
 from streams.base.settings import Settings
 
 
@@ -26,9 +26,9 @@ def embedded_broker() -> Iterator[str]:
     port = free_port()
     url = f"tcp://127.0.0.1:{port}"
     options = ["--listener-url", url, "--advertised-listener-url", url, "--storage-engine", "memory://tansu/"]
-    with child([resolve_broker_bin(), "broker", *options], {"RUST_LOG": "off"}, silent=True) as broker:
+    with child([resolve_broker_bin(), "broker", *options], {"RUST_LOG": "off"}, output=subprocess.DEVNULL) as broker:
         deadline = time.monotonic() + 30
-        while not _listening(port):
+        while not is_listening(port):
             if broker.poll() is not None or time.monotonic() > deadline:
                 raise Failure("the embedded broker did not start")
             time.sleep(0.02)
@@ -36,8 +36,3 @@ def embedded_broker() -> Iterator[str]:
             yield f"127.0.0.1:{port}"
         finally:
             broker.kill()  # it has nothing to save, and would wait for its clients to go
-
-
-def _listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0

@@ -12,7 +12,7 @@ from faust.transport.drivers.aiokafka import Consumer
 
 from streams.agents.faust_fixes import CarefulConsumer
 from streams.base.settings import Settings
-from tests.support.brokers import LocalKafka
+from tests.support.brokers import local_kafka
 from tests.support.deployment import wait_for
 from tests.support.replay import Replay, comparable, priced_offline
 from tests.support.rows import R
@@ -84,7 +84,7 @@ def test_a_frozen_worker_that_wakes_after_losing_its_partitions_does_no_harm(dep
 
 
 def test_the_broker_restarts(deploy, jars):
-    with LocalKafka(jars) as kafka:
+    with local_kafka() as kafka:
         system = deploy(Settings(kafka=kafka.address, session_timeout_seconds=6))
         replay, worker, web = Replay(system), system.worker().ready(), system.start("web").ready()
         replay.advance(0.5)

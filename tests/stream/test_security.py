@@ -5,9 +5,10 @@ import subprocess
 
 import pytest
 
+from streams.base.processes import free_port
 from streams.base.settings import Settings
 from tests.conftest import unavailable
-from tests.support.brokers import LocalKafka
+from tests.support.brokers import local_kafka
 from tests.support.deployment import cashout, json_lines
 from tests.support.invoke import write_json
 from tests.support.rows import R
@@ -26,6 +27,7 @@ def secure(jars, tmp_path_factory):
     both.write_text(key.read_text() + certificate.read_text())
     modules = "org.apache.kafka.common.security"
     plain = f'{modules}.plain.PlainLoginModule required user_app="{PASSWORD}";'
+    addresses = {name: f"127.0.0.1:{free_port()}" for name in ("SSL", "SASL_SSL")}
     properties = {
         "ssl.keystore.type": "PEM",
         "ssl.keystore.location": both,
@@ -37,11 +39,11 @@ def secure(jars, tmp_path_factory):
         "listener.name.sasl_ssl.scram-sha-512.sasl.jaas.config": f"{modules}.scram.ScramLoginModule required;",
     }
     scram = ["--add-scram", f"SCRAM-SHA-512=[name=app,password={PASSWORD}]"]
-    with LocalKafka(jars, listeners=["SSL", "SASL_SSL"], properties=properties, format_arguments=scram) as kafka:
+    with local_kafka(properties, scram, addresses):
         tls = {"CASHOUT_SSL_CA": str(certificate), "CASHOUT_LOG_LEVEL": "debug"}
-        sasl = tls | {"CASHOUT_KAFKA": kafka.addresses["SASL_SSL"], "CASHOUT_SECURITY_PROTOCOL": "SASL_SSL"}
+        sasl = tls | {"CASHOUT_KAFKA": addresses["SASL_SSL"], "CASHOUT_SECURITY_PROTOCOL": "SASL_SSL"}
         sasl |= {"CASHOUT_SASL_USERNAME": "app", "CASHOUT_SASL_PASSWORD": PASSWORD}
-        mutual = tls | {"CASHOUT_KAFKA": kafka.addresses["SSL"], "CASHOUT_SECURITY_PROTOCOL": "SSL"}
+        mutual = tls | {"CASHOUT_KAFKA": addresses["SSL"], "CASHOUT_SECURITY_PROTOCOL": "SSL"}
         mutual |= {"CASHOUT_SSL_CERT": str(certificate), "CASHOUT_SSL_KEY": str(key)}
         yield {"plain": sasl, "scram": sasl | {"CASHOUT_SASL_MECHANISM": "SCRAM-SHA-512"}, "mutual": mutual}
 
