@@ -16,6 +16,8 @@ class Facts:
     def __init__(self) -> None:
         self._datasets: dict[str, dict[Any, dict[Key, tuple[Stamp, Value]]]] = {}
         self.count = 0
+        self.version = 0
+        """Rises with every change, so that what was worked out from the facts can be kept until then."""
         self.latest: dict[str, Stamp] = {}
         """When each dataset was last published."""
 
@@ -37,6 +39,7 @@ class Facts:
             known[key] = stamp, value
             news.append(fact)
         if news:
+            self.version += 1
             self.latest[dataset] = max(stamp, self.latest.get(dataset, stamp))
         return Update(dataset, stamp, news)
 
@@ -44,6 +47,7 @@ class Facts:
         subject = key[0]
         del self._datasets[dataset][subject][key]
         self.count -= 1
+        self.version += 1
 
     def subjects(self, dataset: str) -> Sequence[Any]:
         return list(self._datasets.get(dataset, ()))
