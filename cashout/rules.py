@@ -20,6 +20,9 @@ class Rules:
     liquidity_threshold: float  # T1.5.2(c), MWh for each provider
     alpha: float  # T2.2.1(b)
     zonal_losses: bool  # T2.2.1(a). Without them every Transmission Loss Factor is zero
+    sbr: bool = True  # T3.16: an SBR Action is priced at VoLL
+    winter_contingency: bool = False  # P447: a designated unit's Offers take the Winter Contingency price
+    gas_emergency: bool = False  # P467: the Bids of a gas emergency acceptance stay out of the stack
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -48,8 +51,15 @@ _P305 = replace(_P217, single_price=True, par=50, rpar=1, voll=3000)
 _P350 = replace(_P305, zonal_losses=True)
 _P305_SECOND_STEP = replace(_P350, par=1, voll=6000)  # T1.10.2, T1.12.2
 _PANEL_2019 = replace(_P305_SECOND_STEP, dmat=0.1, cadl=10)  # the Panel, under T1.8 and T1.9
+_P367 = replace(_PANEL_2019, sbr=False)
+_P447 = replace(_P367, winter_contingency=True)
+_P467 = replace(_P367, gas_emergency=True)
 
 _NEWEST_FIRST = (
+    (date(2024, 6, 27), _P467),
+    (date(2023, 4, 1), _P367),
+    (date(2022, 10, 24), _P447),
+    (date(2019, 7, 27), _P367),
     (date(2019, 4, 1), _PANEL_2019),
     (date(2018, 11, 1), _P305_SECOND_STEP),
     (date(2018, 4, 1), _P350),

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from cashout.calendar import PERIOD_SECONDS
 from cashout.rules import Rules
 from cashout.volumes.accepted import DUST, Acceptance, AcceptedVolume
 from cashout.volumes.duration import continuous_duration
+
+WINTER_CONTINGENCY_PRICE = 99_999.0
 
 
 class Kind(StrEnum):
@@ -50,8 +52,16 @@ def unit_actions(
     *,
     loss_multiplier: float = 1.0,
     in_stor_window: bool = True,
+    winter_contingency_unit: bool = False,
 ) -> list[Action]:
-    """A unit's accepted Offers and Bids, with their flags (T-1 3-5) and the SBR price (T3.16)."""
+    """A unit's accepted Offers and Bids, with their flags (T-1 3-5) and the prices at which they enter the stack."""
+
+    def offer_price(acceptance: Acceptance, submitted: float) -> float:
+        if acceptance.sbr_flag and rules.sbr and rules.single_price:
+            return rules.voll  # T3.16
+        if winter_contingency_unit and rules.winter_contingency and not (acceptance.stor_flag and in_stor_window):
+            return WINTER_CONTINGENCY_PRICE
+        return submitted
 
     def is_short(acceptance: Acceptance) -> bool:
         alone = (acceptance.level[-1].end - acceptance.level[0].start) / 60
@@ -61,7 +71,7 @@ def unit_actions(
         Action(
             unit,
             volume,
-            rules.voll if acceptance.sbr_flag and volume > 0 and rules.single_price else price,
+            offer_price(acceptance, price) if volume > 0 else price,
             acceptance=acceptance.number,
             pair=pair,
             cadl_flag=is_short(acceptance),
@@ -71,8 +81,19 @@ def unit_actions(
             loss_multiplier=loss_multiplier,
         )
         for acceptance, pair, volume, price in volumes
-        if not acceptance.rr_schedule
+        if not (acceptance.rr_schedule or (acceptance.gas_emergency_flag and volume < 0 and rules.gas_emergency))
     ]
+
+
+def is_stor_action(action: Action, rules: Rules) -> bool:
+    """Only a buy can be one, and they came in with the single price."""
+    return action.stor_flag and action.volume > 0 and rules.single_price
+
+
+def as_weighted(action: Action, rules: Rules) -> Action:
+    """T4.4.2 gives a STOR Action no loss multiplier."""
+    unweighted = is_stor_action(action, rules) and action.loss_multiplier != 1
+    return replace(action, loss_multiplier=1.0) if unweighted else action
 
 
 def adjustment_action(id: str, cost: float | None, volume: float, so_flag: bool, stor_flag: bool) -> Action:

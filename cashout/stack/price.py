@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from math import isfinite
 
 from cashout.rules import Rules
-from cashout.stack.actions import Action
+from cashout.stack.actions import Action, as_weighted
 from cashout.stack.ranking import PRICE_DECIMALS, RankedAction, RankedSets, rank
 from cashout.stack.tagging import (
     Replacement,
@@ -52,8 +52,17 @@ class PricedStack:
 
 def price_stack(actions: Iterable[Action], rules: Rules, market: Market | None = None) -> PricedStack:
     market = market or Market()
-    ranked = rank(actions, market.reserve_scarcity_price if rules.single_price else None)
+    return price_de_minimis_tagged(de_minimis_tagged(actions, rules, market), rules, market)
+
+
+def de_minimis_tagged(actions: Iterable[Action], rules: Rules, market: Market) -> RankedSets:
+    weighted = [as_weighted(action, rules) if action.stor_flag else action for action in actions]
+    ranked = rank(weighted, market.reserve_scarcity_price if rules.single_price else None)
     tag_de_minimis(ranked, rules.dmat)
+    return ranked
+
+
+def price_de_minimis_tagged(ranked: RankedSets, rules: Rules, market: Market) -> PricedStack:
     tag_arbitrage(ranked)
     classify(ranked)
     return price_classified(ranked, rules, market)

@@ -14,7 +14,7 @@ from cashout import (
     unit_actions,
 )
 from models.facts.store import Facts
-from models.period.standing import Standing
+from models.period.standing import Losses, Standing
 from models.period.unit import UnitVolumes, unit_volumes
 from models.rows.balancing import DCI, DISBSAD
 from models.rows.row import UNNAMED
@@ -36,18 +36,29 @@ def accepted_unit(subjects: Sequence[str], facts: Facts, standing: Standing, rul
     name, accepted = subjects[0], unit_volumes(facts, subjects, opens)
     if not accepted.volumes:
         return Unit(subjects, accepted, [], has_loss_data=True)
-    given = facts.about(TLM, *subjects)
-    multiplier = max(given).value.multiplier if given else standing.loss_multiplier(name, rules)
-    windows = [window.value.covers_the_period for window in facts.of(STORWINDOW)]
+    losses = losses_of(subjects, facts, standing, rules)
     actions = unit_actions(
         name.removeprefix(UNNAMED),
         accepted.volumes,
         accepted.acceptances,
         rules,
-        loss_multiplier=multiplier or 1.0,
-        in_stor_window=any(windows) or not windows,
+        loss_multiplier=losses.multiplier,
+        in_stor_window=in_stor_window(facts),
+        winter_contingency_unit=rules.winter_contingency and standing.is_winter_contingency_unit(name),
     )
-    return Unit(subjects, accepted, actions, has_loss_data=multiplier is not None)
+    return Unit(subjects, accepted, actions, losses.known)
+
+
+def losses_of(subjects: Sequence[str], facts: Facts, standing: Standing, rules: Rules) -> Losses:
+    if given := facts.about(TLM, *subjects):
+        return Losses(max(given).value.multiplier, known=True)
+    return standing.loss_multiplier(subjects[0], rules)
+
+
+def in_stor_window(facts: Facts) -> bool:
+    """Where the day has no windows, the STOR flag alone decides."""
+    windows = facts.of(STORWINDOW)
+    return not windows or any(window.value.covers_the_period for window in windows)
 
 
 def adjustments(facts: Facts) -> list[Action]:

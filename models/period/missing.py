@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from cashout import Kind, PricedStack
 from cashout.calendar import PERIOD_SECONDS
+from cashout.stack.actions import is_stor_action
 from models.facts.store import Facts
 from models.period.actions import Unit
 from models.period.market import loss_of_load
@@ -46,9 +47,17 @@ def _absent(facts: Facts, *datasets: str) -> list[str]:
     return [dataset.upper() for dataset in datasets if not facts.has(dataset)]
 
 
-def _rests_on_unknown_losses(stack: PricedStack, units: Mapping[str, Unit]) -> bool:
+def weighted_units(stack: PricedStack) -> set[str]:
+    """The BM Units whose loss multipliers can move the price."""
     setters = [row for row in (stack.buys if stack.net_imbalance_volume > 0 else stack.sells) if row.after_par]
     if len({row.rank for row in setters}) < 2:  # weights cannot move the average of equal prices
-        return False
-    unknown = {name.removeprefix(UNNAMED) for name, unit in units.items() if not unit.has_loss_data}
-    return any(row.action.kind is Kind.ACCEPTANCE and row.action.id in unknown for row in setters)
+        return set()
+    actions = (row.action for row in setters if row.action.kind is Kind.ACCEPTANCE)
+    return {action.id for action in actions if not is_stor_action(action, stack.rules)}
+
+
+def _rests_on_unknown_losses(stack: PricedStack, units: Mapping[str, Unit]) -> bool:
+    weighted = weighted_units(stack)
+    return bool(weighted) and any(
+        not unit.has_loss_data and name.removeprefix(UNNAMED) in weighted for name, unit in units.items()
+    )

@@ -1,18 +1,26 @@
-"""Data that belongs to no one period: the list of BM Units and the loss offsets."""
+"""Data that belongs to no one period: the list of BM Units, the loss offsets and the Winter Contingency units."""
 
 from collections.abc import Sequence
 from datetime import date
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from cashout import Rules
-from cashout.losses import LossOffsets, estimate_loss_multiplier, known_offsets
+from cashout.losses import LossOffsets, estimate_loss_multiplier, known_offsets, loss_season
 from models.facts.fact import Fact
 from models.facts.store import Facts
-from models.rows.supplementary import ETLMO
-from models.rows.units import BMUNITS, BMUNITS_ALIAS, ListedUnit
+from models.rows.supplementary import ETLMO, WINTERCONTINGENCY
+from models.rows.units import BMUNITS, BMUNITS_ALIAS, ListedUnit, Listing
 
 _Entry = TypeVar("_Entry", bound=Fact[Any, Any])
-"""A fact from the list of BM Units. Its key has `listed_on`."""
+
+
+class Losses(NamedTuple):
+    multiplier: float
+    known: bool
+    """False where the multiplier stands in for data that is not here."""
+
+
+_UNKNOWN = Losses(1.0, known=False)
 
 
 class Standing:
@@ -21,6 +29,8 @@ class Standing:
     def __init__(self, facts: Facts, day: date) -> None:
         self._facts = facts
         self._day = day
+        self._cached_offsets: tuple[LossOffsets, bool] | None = None
+        self._cached_at = 0
 
     def unit(self, unit: str) -> ListedUnit | None:
         entry = self._in_force(self._facts.about(BMUNITS, unit))
@@ -30,27 +40,69 @@ class Standing:
         entry = self._in_force(self._facts.about(BMUNITS_ALIAS, unnamed))
         return entry.key.unit if entry else None
 
-    def loss_multiplier(self, unit: str, rules: Rules) -> float | None:
-        """The indicative TLM, or None where the data for it is not here."""
-        listed, offsets = self.unit(unit), self._offsets()
-        if listed and listed.interconnector:
-            return 1.0  # T2.3.2
-        if listed is None or listed.loss_factor is None or offsets is None:
-            return None
-        loss_factor = listed.loss_factor if rules.zonal_losses else 0.0
-        return estimate_loss_multiplier(loss_factor, offsets, production=listed.production)
+    def is_winter_contingency_unit(self, unit: str) -> bool:
+        covering = self._covering(self._facts.about(WINTERCONTINGENCY, unit), self._day)
+        return bool(covering and covering.value.designated)
 
-    def _offsets(self) -> LossOffsets | None:
-        day = self._day.isoformat()
-        if given := [fact for fact in self._facts.of(ETLMO) if fact.key.first_day <= day <= fact.value.last_day]:
-            season = max(given).value
-            return LossOffsets(season.production, season.consumption)
-        return known_offsets(self._day)
+    def loss_multiplier(self, unit: str, rules: Rules) -> Losses:
+        """The indicative TLM."""
+        entry = self._in_force(self._facts.about(BMUNITS, unit))
+        if entry is None:
+            return _UNKNOWN
+        listed = entry.value
+        if listed.interconnector:
+            return Losses(1.0, known=True)  # T2.3.2
+        if listed.loss_factor is None:
+            return _UNKNOWN
+        offsets, of_the_day = self._offsets()
+        # T2.3.3: a Secondary BM Unit follows its GSP Group's Base Trading Unit, which offtakes.
+        production = listed.production and not (listed.type == "V" or unit.startswith("V__"))
+        loss_factor = listed.loss_factor if rules.zonal_losses else 0.0
+        stale = rules.zonal_losses and self._is_from_another_season(entry)
+        return Losses(estimate_loss_multiplier(loss_factor, offsets, production=production), of_the_day and not stale)
+
+    def _offsets(self) -> tuple[LossOffsets, bool]:
+        """The day's offsets, or else those of the same season in the latest year that has any, and which it is."""
+        if self._cached_offsets is None or self._cached_at != self._facts.version:
+            self._cached_offsets, self._cached_at = self._find_offsets(), self._facts.version
+        return self._cached_offsets
+
+    def _find_offsets(self) -> tuple[LossOffsets, bool]:
+        given, day = self._facts.of(ETLMO), self._day
+        while True:
+            if season := self._covering(given, day):
+                return LossOffsets(season.value.production, season.value.consumption), day == self._day
+            if offsets := known_offsets(day):
+                return offsets, day == self._day
+            day = day.replace(year=day.year - 1, day=min(day.day, 28))
+
+    @staticmethod
+    def _covering(entries: Sequence[_Entry], day: date) -> _Entry | None:
+        """The last to be published of those that run over the day."""
+        text = day.isoformat()
+        return max((entry for entry in entries if entry.key.first_day <= text <= entry.value.last_day), default=None)
+
+    def _is_from_another_season(self, entry: Fact[Listing, ListedUnit]) -> bool:
+        """A list with no date of its own that came after the day may have been saved at any time before."""
+        return not self._in_season(entry) and (entry.value.dated or entry.key.listed_on < self._day.isoformat())
+
+    def _in_season(self, entry: _Entry) -> bool:
+        return loss_season(date.fromisoformat(entry.key.listed_on)) == loss_season(self._day)
 
     def _in_force(self, entries: Sequence[_Entry]) -> _Entry | None:
-        """From the last list published by the end of the day, or failing that the first one after it."""
+        """From the last list published by the end of the day, or failing that the first one after it.
+
+        Lists from the day's own season come before all others.
+        """
+        if len(entries) < 2:
+            return entries[0] if entries else None
+        entries = [entry for entry in entries if self._in_season(entry)] or entries
         by_then = _listed_by(entries, self._day)
-        return max(by_then) if by_then else min(entries, key=lambda entry: entry.key, default=None)
+        return max(by_then, key=_by_day) if by_then else min(entries, key=_by_day)
+
+
+def _by_day(entry: Fact[Any, Any]) -> tuple[str, Fact[Any, Any]]:
+    return entry.key.listed_on, entry
 
 
 def _listed_by(entries: Sequence[_Entry], day: date) -> list[_Entry]:
@@ -62,7 +114,7 @@ def forget_before(facts: Facts, day: date) -> None:
     for subject in facts.subjects("bmunits"):
         for shape in (BMUNITS, BMUNITS_ALIAS):
             entries: Sequence[Fact[Any, Any]] = facts.about(shape, subject)
-            for entry in sorted(_listed_by(entries, day))[:-1]:
+            for entry in sorted(_listed_by(entries, day), key=_by_day)[:-1]:
                 facts.discard("bmunits", entry.key)
 
 

@@ -1,5 +1,6 @@
 """Price inputs for which Elexon has no public dataset, as rows in the same style."""
 
+from datetime import date
 from typing import Annotated, NamedTuple
 
 from pydantic import Field
@@ -27,18 +28,19 @@ BOAFLAGS = Shape("boaflags", AcceptanceId, Marks)
 
 
 class AcceptanceFlags(UnitRow):
-    """Marks an acceptance as Emergency Flagged (T-1 5) or as an SBR Action (T3.16)."""
+    """Marks an acceptance as Emergency Flagged (T-1 5), as an SBR Action (T3.16), or as due to a gas emergency."""
 
     acceptance_number: Whole
     acceptance_time: Seconds
     emergency_flag: Flag
     sbr_flag: Flag
+    gas_emergency_flag: Flag = False
 
     def facts(self, delivery: Delivery) -> Routed:
-        issued = self.acceptance_time
+        issued, marks = self.acceptance_time, Marks(self.emergency_flag, self.sbr_flag, self.gas_emergency_flag)
         # An emergency instruction is not bound by the Balancing Mechanism's window.
         for slot in {*slots_of_acceptance(issued), *slots_between(issued, issued + DAY)}:
-            yield slot, AcceptanceId(self.unit, self.acceptance_number), Marks(self.emergency_flag, self.sbr_flag)
+            yield slot, AcceptanceId(self.unit, self.acceptance_number), marks
 
 
 class WindowKey(NamedTuple):
@@ -84,6 +86,11 @@ class LossMultiplier(UnitRow, PeriodRow):
         yield self.slot, Subject(self.unit), GivenLosses(self.transmission_loss_multiplier)
 
 
+def _check_days(first: date, last: date) -> None:
+    if last < first:
+        raise ValueError(f"toDate {last} is before fromDate {first}")
+
+
 class SeasonKey(NamedTuple):
     subject: str
     first_day: str
@@ -107,8 +114,7 @@ class EstimatedLossOffsets(Row):
     consumption_offset: Annotated[LossFactor, Field(strict=True)]
 
     def facts(self, delivery: Delivery) -> Routed:
-        if self.to_date < self.from_date:
-            raise ValueError(f"toDate {self.to_date} is before fromDate {self.from_date}")
+        _check_days(self.from_date, self.to_date)
         value = Season(self.to_date.isoformat(), self.production_offset, self.consumption_offset)
         yield STANDING, SeasonKey("", self.from_date.isoformat()), value
 
@@ -135,8 +141,7 @@ class WinterContingencyUnit(Row):
     winter_contingency_flag: Flag
 
     def facts(self, delivery: Delivery) -> Routed:
-        if self.to_date < self.from_date:
-            raise ValueError(f"toDate {self.to_date} is before fromDate {self.from_date}")
+        _check_days(self.from_date, self.to_date)
         value = Designated(self.to_date.isoformat(), self.winter_contingency_flag)
         yield STANDING, Designation(self.bm_unit, self.from_date.isoformat()), value
 

@@ -2,11 +2,11 @@
 
 from typing import Annotated, Literal, NamedTuple
 
-from pydantic import WithJsonSchema
+from pydantic import Field, WithJsonSchema
 
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Nothing, Shape
-from models.fields import Label, LossFactor, OptionalName
+from models.fields import Day, Label, LossFactor, OptionalName
 from models.rows.row import UNNAMED, Delivery, Routed, Row
 from models.slots import NANOSECONDS, STANDING, period_of
 
@@ -26,6 +26,8 @@ class ListedUnit(NamedTuple):
     lead_party_name: str | None = None
     fuel: str | None = None
     type: str | None = None
+    dated: bool = False
+    """Whether the list said when it was made. Otherwise `listed_on` is only the day on which it came."""
 
 
 class Alias(NamedTuple):
@@ -52,17 +54,17 @@ class BmUnit(Row):
     lead_party_name: Label = None
     fuel_type: Label = None
     bm_unit_type: Label = None
+    listed_on: Day | None = Field(None, description="Not one of Elexon's fields: the day on which the list was served")
 
     def facts(self, delivery: Delivery) -> Routed:
         # Loss factors change with the season, so a new list must not reprice the days before it.
-        day = period_of(delivery.published_at // NANOSECONDS // PERIOD_SECONDS).day.isoformat()
+        day = (self.listed_on or period_of(delivery.published_at // NANOSECONDS // PERIOD_SECONDS).day).isoformat()
         unit, other_id = self.elexon_bm_unit, self.national_grid_bm_unit
         if unit:
             production = self.production_or_consumption_flag == "P"
             labels = self.lead_party_id, self.lead_party_name, self.fuel_type, self.bm_unit_type
-            entry = ListedUnit(
-                other_id, self.transmission_loss_factor, production, bool(self.interconnector_id), *labels
-            )
+            losses = self.transmission_loss_factor, production, bool(self.interconnector_id)
+            entry = ListedUnit(other_id, *losses, *labels, dated=self.listed_on is not None)
             yield STANDING, Listing(unit, day), entry
             if other_id:
                 yield STANDING, Alias(UNNAMED + other_id, day, unit), Nothing()

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cashout import Period
+from cashout import Period, rules_on
 from models.facts.store import Facts
 from models.messages.prices import Price, stack_rows
 from models.period.standing import Standing, forget_before
@@ -16,6 +16,10 @@ from models.rows.row import Delivery
 from models.rows.sorting import sort_rows
 from models.slots import NANOSECONDS, STANDING, slot_of, stamp_of
 from streams.feeds.simulator.market import SimulatedMarket
+from models.period.published import published_actions
+from streams.files.reader import load
+from tests.conftest import ROOT
+from tests.support.invoke import lines
 from tests.support.rows import R, Rows
 
 UNIT = R.generator("T_A")
@@ -136,6 +140,57 @@ def test_unknown_losses_are_reported_only_where_they_could_move_the_price():
     assert R.price(*both, R.hold("T_B", 1, 110)).missing == []
 
 
+def lacks_losses(rows, *standing):
+    """Whether `missing` has TLM, where two units at different prices share the last MWh."""
+    units = [*rows.generator("T_A"), *rows.generator("T_B", 90), rows.hold("T_A", 1, 160), rows.hold("T_B", 1, 101)]
+    lists = [(minute, [entry, entry | {"elexonBmUnit": "T_B", "nationalGridBmUnit": "B"}]) for minute, entry in standing]
+    return "TLM" in rows.price(*units, *lists).missing
+
+
+def test_past_the_last_offsets_the_year_before_stands_in_and_says_so():
+    assert multiplier(listing(), rows=on("2027-07-01")) == 1 + 0.01 - 0.01612
+    assert multiplier(listing(), rows=on("2032-02-29")) == 1 + 0.01 - 0.0173
+    given = {"fromDate": "2027-06-01", "toDate": "2027-08-31", "productionOffset": -0.02, "consumptionOffset": 0.0}
+    assert multiplier(listing(), {"dataset": "ETLMO", **given}, rows=on("2028-07-01")) == 0.99
+    assert [lacks_losses(on(day), (0, listing())) for day in ("2027-03-31", "2027-04-01")] == [False, True]
+
+
+def test_a_unit_list_that_is_known_to_be_from_another_season_says_so():
+    week = 7 * 24 * 60
+    assert lacks_losses(R, (-week, listing()))  # it came in May, and the day is in June
+    assert lacks_losses(R, (30 * week, listing(listedOn="2025-01-01")))
+    assert not lacks_losses(R, (30 * week, listing()))  # a file with no date, read long afterwards
+    assert not lacks_losses(R, (30 * week, listing(listedOn="2024-08-31")))
+    assert not lacks_losses(on("2018-03-31"), (0, listing(listedOn="2025-01-01")))  # before loss factors counted
+    assert multiplier(listing("0.03", listedOn="2024-05-31"), listing(listedOn="2024-08-01")) == 1 + 0.01 - 0.01692
+
+
+def test_offsets_that_come_after_a_price_are_used_in_the_next():
+    store = PeriodStore()
+    given = {"fromDate": "2024-06-01", "toDate": "2024-08-31", "productionOffset": -0.02, "consumptionOffset": 0.0}
+    standing, found = store.state(slot_of(R.period.day, 21)).standing, []
+    for dataset, row in (("bmunits", listing()), ("etlmo", given)):
+        store.apply(sort_rows(DATASETS[dataset], [row], Delivery(stamp_of(R.period.start), True)).updates)
+        found.append(standing.loss_multiplier("T_A", rules_on(R.period.day)).multiplier)
+    assert found == pytest.approx([1 + 0.01 - 0.01692, 0.99])
+
+
+@pytest.mark.parametrize(("case", "expected"), [("summer-2026", 25.33), ("secondary-unit", 115.33), ("stor", 200)])
+def test_the_multipliers_of_summer_of_a_secondary_unit_and_of_a_stor_action(case, expected):
+    [price] = lines("price", ROOT / f"tests/cases/losses/{case}.json")
+    assert (round(price["systemBuyPrice"], 2), price["missing"]) == (expected, [])
+
+
+def test_the_estimates_are_the_multipliers_in_elexons_stacks_of_2026(elexon):
+    files = [elexon / "insights/bmunits.json", *elexon.glob("insights/ispstack-*"), elexon / "2026-08-06/stack-rows.json"]
+    states = load(files, PeriodStore()).in_order()
+    rows = [(state, row) for state in states for row in published_actions(state.facts)]
+    assert len({row.id for _, row in rows}) == 4
+    for state, row in rows:
+        estimate = state.standing.loss_multiplier(row.id, state.rules).multiplier
+        assert estimate == pytest.approx(row.transmission_loss_multiplier, abs=1e-9)
+
+
 def test_stor_windows_decide_where_the_day_has_them_and_the_flag_where_it_has_none():
     called = [*UNIT, *REST, R.hold("T_A", 1, 160, storFlag=True)]
 
@@ -148,11 +203,54 @@ def test_stor_windows_decide_where_the_day_has_them_and_the_flag_where_it_has_no
     assert R.price(*called, R.lolp(0.1), window(30, 120), window(-60, 30)).stack.system_buy_price == 600
 
 
-@pytest.mark.parametrize(("emergency", "sbr", "expected"), [(True, False, 45), (False, True, 6000)])
-def test_emergency_and_sbr_flags(emergency, sbr, expected):
-    names = {"dataset": "BOAFLAGS", "bmUnit": "T_A", "acceptanceNumber": 1, "acceptanceTime": R.at(-2)}
-    flags = names | {"emergencyFlag": emergency, "sbrFlag": sbr}
-    assert R.price(*UNIT, *REST, R.hold("T_A", 1, 160), flags).stack.system_buy_price == expected
+def on(day):
+    return Rows(Period(date.fromisoformat(day), 21))
+
+
+def marked(rows, number, **flags):
+    names = {"dataset": "BOAFLAGS", "bmUnit": "T_A", "acceptanceNumber": number, "acceptanceTime": rows.at(-2)}
+    return names | {"emergencyFlag": False, "sbrFlag": False} | flags
+
+
+@pytest.mark.parametrize(
+    ("day", "flag", "expected"),
+    [("2024-06-05", "emergencyFlag", 45), ("2019-07-26", "sbrFlag", 6000), ("2019-07-27", "sbrFlag", 80)],
+)
+def test_emergency_and_sbr_flags(day, flag, expected):
+    rows = on(day)
+    result = rows.price(*rows.generator("T_A"), rows.mid(45), rows.hold("T_A", 1, 160), marked(rows, 1, **{flag: True}))
+    assert result.stack.system_buy_price == expected
+
+
+@pytest.mark.parametrize(
+    ("day", "level", "flags", "expected"),
+    [
+        ("2022-10-23", 160, {}, 80),
+        ("2022-10-24", 160, {}, 99_999),
+        ("2023-01-31", 160, {}, 99_999),
+        ("2023-02-01", 160, {}, 80),
+        ("2022-12-12", 160, {"storFlag": True}, 80),
+        ("2022-12-12", 160, {"soFlag": True}, 45),
+        ("2022-12-12", 40, {}, 30),
+    ],
+)
+def test_a_winter_contingency_unit_offers_at_99999_on_its_days(day, level, flags, expected):
+    rows = on(day)
+    designation = {"dataset": "WINTERCONTINGENCY", "bmUnit": "T_A", "winterContingencyFlag": True}
+    designation |= {"fromDate": "2022-10-01", "toDate": "2023-01-31"}
+    state = rows.state(*rows.generator("T_A"), rows.mid(45), rows.hold("T_A", 1, level, **flags), designation)
+    assert state.price(final=True).stack.system_buy_price == expected
+    assert [volume.price for volume in state.units()["T_A"].accepted.volumes] == [80 if level > 100 else 30]
+
+
+@pytest.mark.parametrize(("day", "volumes"), [("2024-06-26", [10, -30]), ("2024-06-27", [10])])
+def test_gas_emergency_bids_stay_out_of_the_stack_but_set_the_level_for_the_next_acceptance(day, volumes):
+    rows = on(day)
+    down, back = rows.hold("T_A", 1, 40), rows.hold("T_A", 2, 60, issued=-1)
+    state = rows.state(*rows.generator("T_A"), down, back, marked(rows, 1, gasEmergencyFlag=True))
+    stack = state.price(final=True).stack
+    assert [row.action.volume for row in (*stack.buys, *stack.sells)] == volumes
+    assert [volume.volume for volume in state.units()["T_A"].accepted.volumes] == [-30, 10]
 
 
 def test_demand_control_runs_until_a_revision_ends_it():
