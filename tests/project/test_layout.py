@@ -30,7 +30,7 @@ def imported_by(package):
 
 FLOORS = {
     "streams": ["base", "files kafka", "agents feeds history views", "system web", "cli"],
-    "models": ["fields slots", "facts", "rows", "period", "messages", "settlement verification"],
+    "models": ["fields slots", "facts", "rows", "period", "messages", "outlook settlement verification"],
 }
 
 
