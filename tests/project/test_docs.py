@@ -64,8 +64,9 @@ def test_the_schemas_have_not_drifted_from_the_models():
     )
 
 
-def test_every_function_in_the_map_of_section_t_exists():
-    references = re.findall(r"`((?:cashout|models|streams)(?:\.\w+)+):([\w.]+)`", (DOCS / "section-t.md").read_text())
+def test_every_function_that_the_docs_point_to_exists():
+    text = "".join(page.read_text() for page in PAGES)
+    references = re.findall(r"`((?:cashout|models|streams)(?:\.\w+)+):([\w.]+)`", text)
     assert len(references) > 50
     for module, name in references:
         found = importlib.import_module(module)
