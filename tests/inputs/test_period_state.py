@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from cashout import Period, rules_on
 from models.facts.store import Facts
 from models.messages.prices import Price, stack_rows
+from models.period.published import published_actions
 from models.period.standing import Standing, forget_before
 from models.period.store import PeriodStore
 from models.rows.datasets import DATASETS
@@ -16,7 +17,6 @@ from models.rows.row import Delivery
 from models.rows.sorting import sort_rows
 from models.slots import NANOSECONDS, STANDING, slot_of, stamp_of
 from streams.feeds.simulator.market import SimulatedMarket
-from models.period.published import published_actions
 from streams.files.reader import load
 from tests.conftest import ROOT
 from tests.support.invoke import lines
@@ -127,7 +127,7 @@ def test_loss_multipliers_are_given_or_estimated_or_one():
 
 def test_unit_lists_that_no_kept_day_can_need_are_forgotten():
     standing, day = Facts(), 24 * 3600 * NANOSECONDS
-    for days, loss_factor in ((-9, "0.03"), (-5, "0.01"), (2, "0.05")):
+    for days, loss_factor in ((-4, "0.03"), (-2, "0.01"), (2, "0.05")):
         delivery = Delivery(stamp_of(R.period.start) + days * day, in_array=True)
         standing.apply(sort_rows(DATASETS["bmunits"], [listing(loss_factor)], delivery).updates[STANDING])
     forget_before(standing, R.period.day)
@@ -143,7 +143,9 @@ def test_unknown_losses_are_reported_only_where_they_could_move_the_price():
 def lacks_losses(rows, *standing):
     """Whether `missing` has TLM, where two units at different prices share the last MWh."""
     units = [*rows.generator("T_A"), *rows.generator("T_B", 90), rows.hold("T_A", 1, 160), rows.hold("T_B", 1, 101)]
-    lists = [(minute, [entry, entry | {"elexonBmUnit": "T_B", "nationalGridBmUnit": "B"}]) for minute, entry in standing]
+    lists = [
+        (minute, [entry, entry | {"elexonBmUnit": "T_B", "nationalGridBmUnit": "B"}]) for minute, entry in standing
+    ]
     return "TLM" in rows.price(*units, *lists).missing
 
 
@@ -182,7 +184,11 @@ def test_the_multipliers_of_summer_of_a_secondary_unit_and_of_a_stor_action(case
 
 
 def test_the_estimates_are_the_multipliers_in_elexons_stacks_of_2026(elexon):
-    files = [elexon / "insights/bmunits.json", *elexon.glob("insights/ispstack-*"), elexon / "2026-08-06/stack-rows.json"]
+    files = [
+        elexon / "insights/bmunits.json",
+        *elexon.glob("insights/ispstack-*"),
+        elexon / "2026-08-06/stack-rows.json",
+    ]
     states = load(files, PeriodStore()).in_order()
     rows = [(state, row) for state in states for row in published_actions(state.facts)]
     assert len({row.id for _, row in rows}) == 4

@@ -66,7 +66,7 @@ def test_rules_built_from_the_first_nine_fields_alone_are_those_of_april_2019():
 def test_the_built_in_loss_offsets_are_elexons_on_the_first_and_last_day_of_every_season(elexon):
     _, *seasons = csv.reader((elexon / "etlmo.csv").read_text("utf-8-sig").splitlines())
     published = {
-        datetime.strptime(day, "%d/%m/%Y").date(): (float(production), float(consumption))
+        date(*map(int, reversed(day.split("/")))): (float(production), float(consumption))
         for *days, production, consumption in seasons
         for day in days
     }
