@@ -1,14 +1,18 @@
 """Price against NIV: how near a price stands to a cliff."""
 
-from collections.abc import Iterable
-from math import inf
+from bisect import bisect_left, bisect_right
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import accumulate, groupby
+from math import fsum, inf
 from typing import NamedTuple
 
 from cashout.stack.actions import Action, Kind
 from cashout.stack.price import PricedStack, price_classified
-from cashout.stack.ranking import RankedAction, RankedSets
+from cashout.stack.ranking import RankedAction, RankedSets, by_rank
+from cashout.volumes.accepted import DUST
 
 FURTHER_VOLUMES = (-500.0, -200.0, -100.0, -50.0, 50.0, 100.0, 200.0, 500.0)
+_NEXT_TO_ZERO = 0.001
 
 
 class PricePoint(NamedTuple):
@@ -20,22 +24,52 @@ class PricePoint(NamedTuple):
 
 def price_against_niv(stack: PricedStack, volumes: Iterable[float] = FURTHER_VOLUMES) -> list[PricePoint]:
     """The prices that one more unpriced action would bring: a buy for a positive volume, else a sell."""
-    return [_with_further(stack, volume) for volume in volumes]
+    points = []
+    for volume in volumes:
+        result = _with_further(stack, (*stack.buys, *stack.sells), volume * (abs(volume) >= stack.rules.dmat))
+        points.append(
+            PricePoint(volume, result.net_imbalance_volume, result.system_buy_price, result.system_sell_price)
+        )
+    return points
 
 
-def _with_further(stack: PricedStack, volume: float) -> PricePoint:
+def price_corners(stack: PricedStack, reach: float = max(FURTHER_VOLUMES)) -> list[PricePoint]:
+    """Every corner of the price against NIV, for `reach` MWh either way. The price runs straight between them."""
+    niv = stack.net_imbalance_volume
+    low, high = niv - reach, niv + reach
+    results = [
+        *_corners_of_side(stack, stack.sells, -1, -high, -low),
+        *([(0.0, _with_further(stack, (), 0))] if low <= 0 <= high else []),
+        *_corners_of_side(stack, stack.buys, 1, low, high),
+    ]
+    return sorted(PricePoint(at - niv, at, each.system_buy_price, each.system_sell_price) for at, each in results)
+
+
+def _corners_of_side(
+    stack: PricedStack, side: Sequence[RankedAction], sign: int, nearest: float, furthest: float
+) -> Iterator[tuple[float, PricedStack]]:
+    """NIV tagging keeps a side's cheapest MWh, so the price turns where one price enters or leaves the last PAR."""
+    unflagged = (row for row in side if row.after_arbitrage and not row.second_stage_flag)
+    levels = [list(tied) for _, tied in groupby(unflagged, by_rank)]
+    edges = [0.0, *accumulate(abs(fsum(row.after_arbitrage for row in tied)) for tied in levels)]
+    depth = max(stack.rules.par, stack.rules.rpar)
+    for size in {_NEXT_TO_ZERO, nearest, furthest, *edges, *(edge + stack.rules.par for edge in edges)}:
+        if max(nearest, _NEXT_TO_ZERO) <= size <= furthest:
+            # Only the dearest of the kept actions bear on the price, so a few of them stand for the whole stack.
+            last = min(bisect_left(edges, size), len(levels))
+            first = max(0, bisect_right(edges, min(size, edges[last]) - depth) - 1)
+            rows = [row for tied in levels[first:last] for row in tied]
+            yield sign * size, _with_further(stack, rows, sign * (size - edges[last]))
+
+
+def _with_further(stack: PricedStack, rows: Iterable[RankedAction], volume: float) -> PricedStack:
     # An unpriced action changes nothing before NIV tagging, so start again from the classified sets.
-    ranked = RankedSets(_classified(stack.buys), _classified(stack.sells))
-    if abs(volume) >= stack.rules.dmat:
+    ranked = RankedSets([], [])
+    for row in rows:
+        if kept := row.after_arbitrage:
+            classified = RankedAction(row.action, row.price, row.rank, 0.0, kept, 0.0, 0.0, row.second_stage_flag)
+            ranked[kept < 0].append(classified)
+    if abs(volume) > DUST:
         further = Action("further", volume, None, Kind.ADJUSTMENT)
         ranked[volume < 0].append(RankedAction(further, None, inf, volume, volume, second_stage_flag=True))
-    result = price_classified(ranked, stack.rules, stack.market)
-    return PricePoint(volume, result.net_imbalance_volume, result.system_buy_price, result.system_sell_price)
-
-
-def _classified(side: Iterable[RankedAction]) -> list[RankedAction]:
-    return [
-        RankedAction(row.action, row.price, row.rank, 0.0, row.after_arbitrage, 0.0, 0.0, row.second_stage_flag)
-        for row in side
-        if row.after_arbitrage
-    ]
+    return price_classified(ranked, stack.rules, stack.market)

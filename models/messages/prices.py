@@ -1,15 +1,21 @@
 """The messages that carry a price and its reasons."""
 
+from collections.abc import Mapping
 from datetime import datetime
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
 from cashout import Fate, Kind, RankedAction, price_against_niv
 from cashout.stack.report import totals
+from cashout.stack.sensitivity import price_corners
 from models.fields import SCHEMA_VERSION, ForPeriod, Message, iso
 from models.period.state import Result
 from models.slots import period_of
+
+AssumedMarketPrice = Annotated[
+    float | None, Field(description="What stood in for an indicative price's undefined Market Price")
+]
 
 
 class Price(ForPeriod):
@@ -39,6 +45,7 @@ class Price(ForPeriod):
     sequence: int = Field(description="Rises with each publication for the period. Keep the highest")
     revision: int | None = Field(description="On a final: 1 at the close, then one more for each change")
     market_price: float | None
+    assumed_market_price: AssumedMarketPrice = None
     missing: list[str] = Field(description="What the price lacks")
     schema_version: Literal[1]
 
@@ -46,6 +53,8 @@ class Price(ForPeriod):
     def of(cls, result: Result, *, created: datetime, sequence: int, revision: int | None) -> "Price":
         period, stack, market = period_of(result.slot), result.stack, result.stack.market
         accepted, adjustments = totals(stack, Kind.ACCEPTANCE), totals(stack, Kind.ADJUSTMENT)
+        used = None if market.market_price is None else round(market.market_price, 5)
+        own, assumed = (used, None) if result.assumed_market_price is None else (None, used)
         return cls(
             settlement_date=period.day,
             settlement_period=period.number,
@@ -72,10 +81,19 @@ class Price(ForPeriod):
             status="indicative" if revision is None else "final",
             sequence=sequence,
             revision=revision,
-            market_price=None if market.market_price is None else round(market.market_price, 5),
+            market_price=own,
+            assumed_market_price=assumed,
             missing=result.missing,
             schema_version=SCHEMA_VERSION,
         )
+
+
+def is_a_price(price: Mapping[str, Any]) -> bool:
+    """False for an indicative price that needs a Market Price and has none, so that the Code's zero fills its place."""
+    if price["status"] == "final" or price["marketPrice"] is not None or price.get("assumedMarketPrice") is not None:
+        return True
+    code, averaged = price["priceDerivationCode"], price["replacementPriceReferenceVolume"]
+    return code == "X" or not (code == "L" or averaged == 0)
 
 
 class StackRow(ForPeriod):
@@ -105,6 +123,7 @@ class StackRow(ForPeriod):
     kind: Kind
     emergency_flag: bool
     fate: Fate
+    assumed_market_price: AssumedMarketPrice = None
     sequence: int = Field(description="The sequence of the price that this stack explains")
     schema_version: Literal[1]
 
@@ -143,6 +162,7 @@ def stack_rows(result: Result, price: Price) -> list[dict[str, Any]]:
             "kind": action.kind,
             "emergencyFlag": action.emergency_flag,
             "fate": row.fate,
+            "assumedMarketPrice": price.assumed_market_price,
             "sequence": price.sequence,
             "schemaVersion": SCHEMA_VERSION,
         }
@@ -175,6 +195,10 @@ class PriceAgainstNiv(ForPeriod):
 
     sequence: int = Field(description="The sequence of the price that these points surround")
     points: list[PricePoint]
+    corners: list[tuple[float, float, float]] = Field(
+        default=[], description="NIV, buy price and sell price at each corner of the whole line, in order of NIV"
+    )
+    assumed_market_price: AssumedMarketPrice = None
     schema_version: Literal[1]
 
     @classmethod
@@ -184,5 +208,10 @@ class PriceAgainstNiv(ForPeriod):
             settlement_period=price.settlement_period,
             sequence=price.sequence,
             points=[PricePoint(**point._asdict()) for point in price_against_niv(result.stack)],
+            corners=[
+                (round(corner.net_imbalance_volume, 4), corner.system_buy_price, corner.system_sell_price)
+                for corner in price_corners(result.stack)
+            ],
+            assumed_market_price=price.assumed_market_price,
             schema_version=SCHEMA_VERSION,
         )

@@ -1,6 +1,7 @@
 """The state of one Settlement Period. The agents and the commands that need no broker both drive this."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from cashout import Action, PricedStack, Rules, price_stack, rules_on
@@ -8,7 +9,7 @@ from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Update
 from models.facts.store import Facts
 from models.period.actions import Unit, accepted_unit, adjustments, demand_control, replacement_reserve
-from models.period.market import market_of
+from models.period.market import latest_earlier_market_price, market_of
 from models.period.missing import missing, missing_from_published
 from models.period.published import price_published, published_actions
 from models.period.standing import Standing
@@ -24,6 +25,8 @@ class Result(NamedTuple):
     slot: Slot
     stack: PricedStack
     missing: list[str]
+    assumed_market_price: float | None = None
+    """Where there is one, it is the stack's Market Price, and the period has none of its own."""
 
 
 class PeriodState:
@@ -75,12 +78,19 @@ class PeriodState:
 
     def price(self, *, final: bool) -> Result:
         """Published stack rows stand in as ready-made actions where the raw inputs are not here."""
+        market, assumed = market_of(self.facts, self.rules), None
+        if not final and market.market_price is None:
+            assumed = latest_earlier_market_price(self.facts, self.rules)
+            market = replace(market, market_price=assumed)
         if not self.has_raw_inputs and (rows := published_actions(self.facts)):
             stack, _ = price_published(rows, self.facts, self.rules)
-            return Result(self.slot, stack, missing_from_published(self.facts, stack))
+            if assumed is not None:
+                actions = [row.action for row in (*stack.buys, *stack.sells)]
+                stack = price_stack(actions, self.rules, replace(stack.market, market_price=assumed))
+            return Result(self.slot, stack, missing_from_published(self.facts, stack), assumed)
         units = self.units()
-        stack = price_stack(self.actions(units), self.rules, market_of(self.facts, self.rules))
-        return Result(self.slot, stack, missing(self.facts, self.slot, stack, units, final=final))
+        stack = price_stack(self.actions(units), self.rules, market)
+        return Result(self.slot, stack, missing(self.facts, self.slot, stack, units, final=final), assumed)
 
     def units(self) -> dict[str, Unit]:
         """Every unit with an acceptance in or near the period."""

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from cashout.calendar import PERIOD_SECONDS
 from models.messages.control import Cause
+from models.period.market import for_later_periods
 from models.rows.datasets import DATASETS, Dataset, Use, dataset_named
 from models.rows.row import Delivery
 from models.rows.sorting import Problem, sort_rows
@@ -46,14 +47,18 @@ class Intake:
             raise Refusal(Cause.TOO_LARGE, f"it reaches {len(updates):,} periods, and the limit is {RECORD_PERIODS:,}")
         origin = Origin(record.topic, record.partition, record.offset, record.timestamp)
         early = [slot for slot in updates if slot * PERIOD_SECONDS > horizon]
-        for slot in sorted(updates.keys() - early):
-            yield from self._addressed(dataset, Arrival(slot, updates[slot], origin))
+        in_time = {slot: updates[slot] for slot in sorted(updates.keys() - early)}
+        for slot, update in in_time.items():
+            yield from self._addressed(dataset, Arrival(slot, update, origin))
+        if dataset.name == "mid":
+            for slot, update in for_later_periods(in_time).items():
+                yield from self._addressed(dataset, Arrival(slot, update, origin), archive=False)
         if problems:
             raise Refusal(Cause.BAD_ROW, _describe(dataset, rows, problems))
         if early:
             raise Refusal(Cause.TOO_EARLY, f"period {period_of(min(early))} is {too_early}")
 
-    def _addressed(self, dataset: Dataset, arrival: Arrival) -> Iterator[Outgoing]:
+    def _addressed(self, dataset: Dataset, arrival: Arrival, *, archive: bool = True) -> Iterator[Outgoing]:
         if dataset.use is Use.COMPARISON:  # Elexon's price never feeds ours
             return
         period = None if arrival.slot == STANDING else period_of(arrival.slot)
@@ -62,9 +67,9 @@ class Intake:
             if dataset.use is Use.PRICE:
                 for partition in self._partitions_of(arrival.slot):
                     yield Outgoing(self._topics.events, key, event, partition=partition)
-            yield Outgoing(
-                self._topics.archive, key, event, partition=archive_partition(period.day if period else None)
-            )
+            if archive:
+                partition = archive_partition(period.day if period else None)
+                yield Outgoing(self._topics.archive, key, event, partition=partition)
 
     def _partitions_of(self, slot: Slot) -> Sequence[int]:
         return range(self._partitions) if slot == STANDING else [slot % self._partitions]

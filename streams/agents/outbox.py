@@ -9,9 +9,9 @@ from aiokafka.codec import zstd_encode
 
 from models.messages.prices import Price, PriceAgainstNiv, renumbered, stack_rows
 from models.period.state import Result
-from models.slots import Slot
+from models.slots import Slot, Stamp
 from streams.kafka.clients import LARGEST_MESSAGE, Outgoing
-from streams.kafka.events import Origin
+from streams.kafka.events import AS_OF, Origin
 from streams.kafka.inputs import Refusal
 from streams.kafka.topics import INPUT_AT, Topics
 
@@ -27,12 +27,14 @@ class Output(NamedTuple):
     result: Result
     price: Price
     input_at: float | None
+    as_of: Stamp
     rows: list[dict[str, Any]] | None
     """Its stack rows, where they have been built already, though not with its time and sequence."""
 
     def price_record(self, topics: Topics) -> Outgoing:
         topic = topics.final if self.price.status == "final" else topics.indicative
         headers = [(INPUT_AT, b"%d" % round(self.input_at * 1000))] if self.input_at else []
+        headers.append((AS_OF, b"%d" % (self.as_of // 10**6)))
         return Outgoing(topic, self._key, self.price.encode(), headers)
 
     def stack_records(self, topics: Topics) -> Iterator[Outgoing]:

@@ -9,6 +9,7 @@ from collections import Counter
 from models.facts.fact import Update
 from models.facts.store import Facts
 from models.messages.control import Cause
+from models.period.market import EARLIER_MID
 from models.period.standing import forget_before
 from models.slots import STANDING, Slot, period_of
 from streams.agents.cache import StateCache
@@ -70,6 +71,11 @@ class PartitionState:
     def should_record(self) -> bool:
         return self._unrecorded_bytes > CHUNK_BYTES and not self.replaying
 
+    @property
+    def next_tick_due(self) -> float:
+        """The earliest time at which a tick would close a period or let one expire."""
+        return self._windows.next_due(self._periods.values())
+
     def is_open(self, slot: Slot) -> bool:
         return slot in self._periods and not self._periods[slot].closed
 
@@ -96,6 +102,8 @@ class PartitionState:
 
     def _apply(self, arrival: Arrival) -> None:
         slot, update, origin = arrival
+        if update.dataset == EARLIER_MID.dataset and self._is_past_assuming(slot):
+            return
         self._windows.check_kept(slot)
         if slot not in self._periods:
             changelog = PeriodChangelog(self._table, self._partition, slot)
@@ -104,6 +112,9 @@ class PartitionState:
         _check_room(period.state.facts, update, f"period {period_of(slot)}")
         period.apply(update, origin.timestamp)
         self.outbox.changed.add(slot)
+
+    def _is_past_assuming(self, slot: Slot) -> bool:
+        return self._windows.has_expired(slot) or (slot in self._periods and self._periods[slot].closed)
 
     def record(self) -> None:
         """Write what has come to the table, without pricing it."""

@@ -13,6 +13,8 @@ from streams.agents.changelog import LastPrice, PeriodChangelog, digest
 from streams.agents.outbox import Output
 
 _NEVER = datetime.fromtimestamp(0, UTC)
+_NOTHING_ASSUMED = b',"assumedMarketPrice":null'
+"""Left out of the digest, so that a price that was stored before messages had the field does not count as changed."""
 
 
 class StoredPeriod:
@@ -51,14 +53,16 @@ class StoredPeriod:
 
     def output(self, offset: int, now: float, *, repeat: bool) -> Output | None:
         """The price, if it is new or may not have been delivered. A new one is written to the table first."""
-        last = self.changelog.last_price
+        last, input_at, self._input_at = self.changelog.last_price, self._input_at, None
         if not self.state.has_begun and not last.sequence:
             return None
-        result, input_at, self._input_at = self.state.price(final=self.closed), self._input_at, None
+        result = self.state.price(final=self.closed)
         # The digest leaves out the time and the numbering, so that it changes only with the content.
         price = Price.of(result, created=_NEVER, sequence=0, revision=0 if self.closed else None)
         rows = stack_rows(result, price) if self.closed else None
-        content = digest(price.encode(), b"" if rows is None else orjson.dumps(rows))
+        content = digest(
+            (price.encode() + (b"" if rows is None else orjson.dumps(rows))).replace(_NOTHING_ASSUMED, b"")
+        )
         if content != last.digest:
             # A state is fixed by the events up to an offset, so a worker that replays them numbers it alike.
             revision = (last.revision or 0) + 1 if self.closed else None
@@ -69,7 +73,8 @@ class StoredPeriod:
             return None
         created = datetime.fromtimestamp(last.created, UTC)
         numbering = {"created_date_time": created, "sequence": last.sequence, "revision": last.revision}
-        return Output(result, price.model_copy(update=numbering), input_at, rows)
+        as_of = max(self.state.facts.latest.values(), default=0)
+        return Output(result, price.model_copy(update=numbering), input_at, as_of, rows)
 
     def _write(self, offset: int) -> None:
         self.changelog.append(self._unrecorded, offset)

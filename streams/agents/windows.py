@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from models.messages.control import Cause
-from models.slots import Slot, period_of
+from models.slots import DAY, Slot, period_of
 from streams.agents.changelog import Table, read_floor, write_floor
 from streams.agents.stored_period import StoredPeriod
 from streams.base.settings import Settings
@@ -23,6 +23,13 @@ class Windows:
         if self.has_expired(slot):
             days = self._settings.retention_days
             raise Refusal(Cause.TOO_LATE, f"period {period_of(slot)} closed more than {days:g} days ago")
+
+    def next_due(self, periods: Iterable[StoredPeriod]) -> float:
+        closes_at = self._settings.closes_at
+        closes = [
+            closes_at(period.slot) for period in periods if period.may_close and not self.has_expired(period.slot)
+        ]
+        return min([*closes, closes_at(self.floor) + self._settings.retention_days * DAY])
 
     def advance(self, clock: float, offset: int, periods: Iterable[StoredPeriod]) -> list[StoredPeriod]:
         """Move on to the time of the tick at `offset`, and return the periods that it makes due to close."""

@@ -13,6 +13,8 @@ from streams.kafka.topics import Topics
 FORMAT_VERSION = 1
 CHUNK_BYTES = 256 * 1024
 TICK_KEY = b"clock"
+AS_OF = "as-of"
+"""A price's header: when the latest of its period's rows was published, in milliseconds. It is the market's time."""
 
 
 class Origin(NamedTuple):

@@ -256,3 +256,11 @@ def test_new_loss_data_revises_a_closed_period_after_a_restart():
     )
     price = json.loads(settle(state)[-1].value)
     assert (price["revision"], price["systemBuyPrice"]) == (2, pytest.approx((0.8 * 80 + 90) / 1.8, abs=1e-5))
+
+
+def test_a_tick_is_next_due_at_the_close_and_then_when_a_period_expires():
+    closes = R.period.end.timestamp() + 14 * 60
+    take_all(state := PartitionState({}, 0, 0, SETTINGS), [encode_tick(closes - 60), *events_for(R.netbsad())])
+    assert state.next_tick_due == closes
+    take_all(state, [encode_tick(closes)])
+    assert state.next_tick_due == closes + 1800

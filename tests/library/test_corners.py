@@ -1,0 +1,38 @@
+from bisect import bisect_left
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cashout import Action, Market, price_against_niv
+from cashout.stack.sensitivity import price_corners
+from tests.library.test_stack import stack
+
+
+def test_the_corners_are_where_one_action_gives_way_to_the_next():
+    priced = stack(Action("A", 10, 50), Action("B", 20, 90), Action("C", -5, 20), market=Market(40))
+    assert [(corner.net_imbalance_volume, corner.system_buy_price) for corner in price_corners(priced, 100)] == [
+        *[(niv, 20) for niv in (-75, -6, -5, -1, -0.001)],
+        (0, 40),
+        *[(niv, 50) for niv in (0.001, 1, 10)],
+        *[(niv, 90) for niv in (11, 30, 31, 125)],
+    ]
+
+
+ACTIONS = st.builds(
+    Action, st.sampled_from("AB"), st.integers(-90, 90), st.none() | st.integers(-5, 30), so_flag=st.booleans()
+)
+
+
+@given(st.lists(ACTIONS, max_size=12), st.sampled_from([1, 50]), st.integers(-1999, 1999))
+def test_the_line_between_the_corners_is_the_price_of_the_larger_stack(actions, par, quarters):
+    priced = stack(*actions, market=Market(12.5, 3, -2), par=par)
+    [point] = price_against_niv(priced, [quarters / 4])
+    corners = price_corners(priced)
+    after = bisect_left([corner.net_imbalance_volume for corner in corners], point.net_imbalance_volume)
+    (_, x0, y0, _), (_, x1, y1, _) = corners[after - 1 : after + 1]
+    drawn = y0 + (y1 - y0) * (point.net_imbalance_volume - x0) / (x1 - x0)
+    if abs(point.net_imbalance_volume) < par:  # an average over less than PAR bends between its corners
+        assert min(y0, y1) - 1e-4 <= point.system_buy_price <= max(y0, y1) + 1e-4
+    else:
+        assert point.system_buy_price == pytest.approx(drawn, abs=1e-4)
