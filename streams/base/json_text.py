@@ -11,7 +11,10 @@ def loads(text: str | bytes) -> Any:
     """orjson parses far deeper than it, or Python's `repr`, can write out again, so that is refused here."""
     document = orjson.loads(text)
     rows = document.get("data") if isinstance(document, dict) else document
-    opened = text.count("[") + text.count("{") if isinstance(text, str) else text.count(b"[") + text.count(b"{")
+    if isinstance(text, str):
+        opened = text.count("[") + text.count("{")
+    else:  # finding is far quicker than counting, and an array of rows has no second square bracket
+        opened = (text.count(b"[") if text.find(b"[", 1) > 0 else 1) + text.count(b"{")
     # Flat rows open one bracket each, which spares nearly every document the walk.
     if opened - (list(map(type, rows)).count(dict) if isinstance(rows, list) else 0) > 100:
         level, depth = [document], 0

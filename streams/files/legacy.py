@@ -1,68 +1,108 @@
 """Legacy BMRS CSV: typed records between an HDR and an FTR line."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import lru_cache
 
 from cashout import Period
 from models.fields import iso
-from models.rows.datasets import DATASETS
 from models.rows.publication import RawRow
-from streams.files.batch import Batch, PassedOver, Unreadable, pass_over
-from streams.files.spelling import respell
+from streams.files.batch import Batch
+from streams.files.findings import Findings, why_not_unused
+from streams.files.layouts import Layout, layout_named
 
-_SEGMENT = ("timeFrom", "levelFrom", "timeTo", "levelTo")
-_FLAGS = ("deemedBoFlag", "soFlag", "storFlag", "rrFlag", "rrScheduleFlag")
-_COLUMNS = {
-    "PN": ("bmUnit", "settlementPeriod", *_SEGMENT),
-    "BOD": ("bmUnit", "pairId", *_SEGMENT, "bid", "offer"),
-    "BOALF": ("bmUnit", "acceptanceNumber", "acceptanceTime", *_FLAGS, *_SEGMENT),
+_SEGMENT = "timeFrom levelFrom timeTo levelTo"
+_PERIOD = "settlementDate settlementPeriod"
+_UNIT = "bmUnit unitType leadParty nationalGridBmUnit"
+_PAIR = f"pairId {_SEGMENT} bid offer"
+_ACCEPTED = f"acceptanceNumber acceptanceTime deemedBoFlag soFlag storFlag rrFlag rrScheduleFlag {_SEGMENT}"
+_ACCEPTED_BEFORE_RR = _ACCEPTED.replace(" rrFlag rrScheduleFlag", "")
+_UNIT_FORMS = ("bmUnit", f"{_UNIT} settlementDate", f"{_UNIT} {_PERIOD}")
+_PRICES = (
+    f"{_PERIOD} systemSellPrice systemBuyPrice bsadDefaulted priceDerivationCode reserveScarcityPrice "
+    "netImbalanceVolume sellPriceAdjustment buyPriceAdjustment replacementPrice itsVolume ..."
+)
+_ADJUSTMENT = f"{_PERIOD} id soFlag storFlag cost volume"
+# The cells that follow each record type. Its layouts are told apart by their numbers, and ... stands for any more.
+_CELLS = {
+    "PN": [f"bmUnit settlementPeriod {_SEGMENT}", f"{_UNIT} {_PERIOD} {_SEGMENT}"],
+    "BOD": [f"{unit} {_PAIR}" for unit in _UNIT_FORMS],
+    "BOALF": [f"{unit} {rest}" for rest in (_ACCEPTED, _ACCEPTED_BEFORE_RR) for unit in _UNIT_FORMS],
+    "DISBSAD": [_ADJUSTMENT],
+    "DISAG": [_ADJUSTMENT],
+    "NETBSAD": [f"{_PERIOD} ESCA ESVA SSVA sellPricePriceAdjustment EBCA EBVA SBVA buyPricePriceAdjustment"],
+    "MID": [f"dataProvider {_PERIOD} price volume"],
+    "SSB": [_PRICES],
 }
+_TITLES_THAT_BEAR_ON_THE_PRICE = re.compile("ADJUSTMENT|MARKET INDEX|BID.OFFER LEVEL|PRICE STACK|LOSS OF LOAD", re.I)
 
 
-def parse(records: Iterator[tuple[int, list[str]]], passed_over: PassedOver) -> Iterator[Batch]:
-    groups: dict[str, tuple[list[RawRow], list[int]]] = {}
+def parse(records: Iterable[tuple[int, Sequence[object]]], findings: Findings) -> Iterator[Batch]:
+    groups: dict[Layout, tuple[list[RawRow], list[int]]] = {}
+    for line, title, kind, cells in _between_marks(records, findings):
+        row: RawRow = {}
+        try:
+            if kind in _CELLS and (layout := layout_named(kind)):
+                row = _named(kind, cells)
+                row = _segment(row) if "timeFrom" in row else row
+                rows, lines = groups.setdefault(layout, ([], []))
+                rows.append(row)
+                lines.append(line)
+            elif cause := why_not_unused(kind):
+                raise ValueError(cause)
+            elif layout_named(kind) or _TITLES_THAT_BEAR_ON_THE_PRICE.search(title):
+                raise ValueError(f"{kind} records are needed, but their layout is not known: use Insights' JSON or CSV")
+            else:
+                findings.passed_over[kind] += 1
+        except (ValueError, OverflowError) as error:
+            findings.refuse(str(error), line, row)
+    for layout, (rows, lines) in groups.items():
+        yield Batch(layout, rows, lines.__getitem__, delimiter=None)
+
+
+def _between_marks(
+    records: Iterable[tuple[int, Sequence[object]]], findings: Findings
+) -> Iterator[tuple[int, str, str, list[str]]]:
+    """Each record's line, the title above it, its type and its other cells."""
     count: int | None = None
-    line = 0
-    for line, (label, *cells) in records:
-        kind = label.upper()
-        if kind == "HDR" and count is None:
-            count = 0
-        elif count is None or kind == "HDR":
-            raise Unreadable("this record does not lie between an HDR line and its FTR line", line)
+    line, title = 0, ""
+    for line, record in records:
+        label, *cells = map(str, record)
+        kind, first = label.upper(), "".join(cells[:1])
+        if kind == "HDR":
+            if count is not None:
+                findings.refuse("there is no FTR line before this HDR line: the file is truncated", line)
+            count, title = 0, first
+        elif count is None:
+            findings.refuse("this record does not lie between an HDR line and its FTR line", line)
         elif kind == "FTR":
-            if cells[:1] != [str(count)]:
-                raise Unreadable(f"FTR counts {''.join(cells[:1])[:20]} records, but there are {count}", line)
+            if first != str(count):
+                findings.refuse(f"FTR counts {first[:20]} records, but there are {count}", line)
             count = None
-        elif kind in _COLUMNS:
-            count += 1
-            rows, lines = groups.setdefault(kind, ([], []))
-            rows.append(_row(kind, cells, line))
-            lines.append(line)
         else:
             count += 1
-            pass_over(passed_over, kind, 1, line)
+            yield line, title, kind, cells
     if count is not None:
-        raise Unreadable("there is no FTR line: the file is truncated", line)
-    for kind, (rows, lines) in groups.items():
-        dataset = DATASETS[kind.lower()]
-        yield Batch(dataset, respell(dataset, rows, lines.__getitem__, None), lines.__getitem__)
+        findings.refuse("there is no FTR line: the file is truncated", line)
 
 
-def _row(kind: str, cells: list[str], line: int) -> RawRow:
-    columns = _COLUMNS[kind]
-    if len(cells) < len(columns) or any(cells[len(columns) :]):
-        raise Unreadable(f"a {kind} record has {len(columns) + 1} cells, and this one {len(cells) + 1}", line)
-    row: RawRow = dict(zip(columns, cells, strict=False))
-    try:
-        start, end = _time(row["timeFrom"]), _time(row["timeTo"])
-        row |= {name: iso(_time(row[name])) for name in ("timeFrom", "timeTo", "acceptanceTime") if name in row}
-        # A point on a boundary belongs to the period that it closes.
-        period = Period.at(start if start < end else start - timedelta(seconds=1))
-    except (ValueError, OverflowError) as error:
-        raise Unreadable(str(error), line) from error
-    return {"settlementDate": period.day.isoformat(), "settlementPeriod": period.number, **row}
+def _named(kind: str, cells: list[str]) -> RawRow:
+    filled = max((place for place, cell in enumerate(cells, 1) if cell), default=0)  # a spreadsheet pads short lines
+    layouts = [layout.split() for layout in _CELLS[kind]]
+    for names in layouts:
+        if filled == len(names) or (names[-1] == "..." and len(cells) >= len(names)):
+            return dict(zip(names, cells, strict=False))
+    counts = " or ".join(str(count + 1) for count in sorted(map(len, layouts)))
+    raise ValueError(f"a {kind} record has {counts} cells, and this one {filled + 1}")
+
+
+def _segment(row: RawRow) -> RawRow:
+    start, end = _time(row["timeFrom"]), _time(row["timeTo"])
+    times: RawRow = {name: iso(_time(row[name])) for name in ("timeFrom", "timeTo", "acceptanceTime") if name in row}
+    # A point on a boundary belongs to the period that it closes.
+    period = Period.at(start if start < end else start - timedelta(seconds=1))
+    return {"settlementDate": period.day.isoformat(), "settlementPeriod": period.number, **row, **times}
 
 
 @lru_cache(maxsize=4096)

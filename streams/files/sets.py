@@ -3,13 +3,17 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby
-from pathlib import Path
 from typing import NamedTuple
 
-from models.rows.datasets import DATASETS, Dataset
+from cashout.calendar import PERIOD_SECONDS
+from models.rows.datasets import Dataset
 from models.rows.publication import RawRow
-from models.slots import NANOSECONDS, Stamp
+from models.slots import NANOSECONDS, Slot, Stamp
 from streams.files.batch import Batch
+from streams.files.findings import Origin
+from streams.files.layouts import USUAL
+from streams.files.reshaping import period_in
+from streams.files.times import opening
 
 _PAUSE = 5 * NANOSECONDS
 
@@ -17,7 +21,7 @@ _PAUSE = 5 * NANOSECONDS
 class Member(NamedTuple):
     dataset: str
     received: Stamp
-    path: Path
+    origin: Origin
     line: int
     row: RawRow
 
@@ -29,16 +33,20 @@ class Member(NamedTuple):
 class Sets:
     """Collects one file's members of sets, since the rest of a set may be in another file."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, origin: Origin) -> None:
+        self._origin = origin
         self.members: list[tuple[str, Member]] = []
         """Each with its Settlement Day."""
 
     def add(self, dataset: Dataset, row: RawRow, line: int, received: Stamp) -> None:
-        self.members.append((str(row.get("settlementDate")), Member(dataset.name, received, self._path, line, row)))
+        self.members.append((str(row.get("settlementDate")), Member(dataset.name, received, self._origin, line, row)))
+
+    def slots(self) -> set[Slot]:
+        starts = (opening(*period_in(member.row)) for _, member in self.members)
+        return {start // PERIOD_SECONDS for start in starts if start}
 
 
-def whole_sets(members: Iterable[Member]) -> Iterator[tuple[Path, Batch]]:
+def whole_sets(members: Iterable[Member]) -> Iterator[tuple[Origin, Batch]]:
     """Each set among one day's members, with the file in which it starts."""
     by_subject: defaultdict[tuple[str, str, bool], list[Member]] = defaultdict(list)
     for member in sorted(members, key=lambda member: member.received):
@@ -46,10 +54,8 @@ def whole_sets(members: Iterable[Member]) -> Iterator[tuple[Path, Batch]]:
         by_subject[member.dataset, str(member.row.get("settlementPeriod")), sells].append(member)
     for whole in (whole for sent in by_subject.values() for whole in _split(sent)):
         first, lines = whole[0], [member.line for member in whole]
-        yield (
-            first.path,
-            Batch(DATASETS[first.dataset], [each.row for each in whole], lines.__getitem__, first.received),
-        )
+        rows = [member.row for member in whole]
+        yield first.origin, Batch(USUAL[first.dataset], rows, lines.__getitem__, first.received, typed=True)
 
 
 def _split(members: list[Member]) -> Iterator[list[Member]]:

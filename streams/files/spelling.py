@@ -1,60 +1,20 @@
-"""Headers, numbers, dates and flags as people and spreadsheets write them, respelt as Insights does."""
+"""Numbers, dates, times and flags as people and their tools write them."""
 
 import re
-import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
-from datetime import date
-from functools import cache, lru_cache
-from typing import Any
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 
-from models.rows.datasets import DATASETS, Dataset
-from models.rows.publication import RawRow
-from streams.files.batch import Unreadable
+from cashout.calendar import LONDON
+from models.fields import iso
 
-_OTHER_WORDING = {
-    "settlementDate": ("date", "settlementday", "sd"),
-    "settlementPeriod": ("period", "sp"),
-    "dataProvider": ("marketindexdataprovider", "marketindexdataproviderid", "provider", "dataproviderid"),
-    "price": ("marketindexprice",),
-    "volume": ("marketindexvolume",),
-    "systemSellPrice": ("ssp",),
-    "systemBuyPrice": ("sbp",),
-    "netImbalanceVolume": ("niv",),
-    "bmUnit": ("bmunitid",),
-    "nationalGridBmUnit": ("nationalgridbmunitid",),
-}
-# For the fields that match: what a unit in a header may be, once the pound sign is taken out.
-_UNITS = {"cost": "", "price|^offer$|^bid$": "/mwh", "level": "mw", "volume|quantity|^fixed": "mwh", "probability": ""}
+_ABSENT = ("", "null", "none", "nan", "nat", "na", "<na>", "n/a", "#n/a")
 
 
-@cache
-def _field_names() -> dict[str, str]:
-    fields = (field.alias or "" for dataset in DATASETS.values() for field in dataset.model.model_fields.values())
-    signs = (sign for dataset in DATASETS.values() for sign in dataset.signs)
-    other = {wording: name for name, wordings in _OTHER_WORDING.items() for wording in wordings}
-    return {name.lower(): name for name in (*fields, *signs, "dataset")} | other
-
-
-@lru_cache(maxsize=1024)
-def field_name(header: str) -> str | None:
-    """Elexon's name for a column, whatever its case, spacing and unit."""
-    return _field_names().get(
-        re.sub(r"[(\[].*|[^a-z0-9]", "", unicodedata.normalize("NFKC", header[:200]).lower(), flags=re.DOTALL)
-    )
-
-
-def check_unit(header: str, line: int) -> None:
-    name, stated = field_name(header) or "", re.search(r"[(\[](.*)", header[:200].lower())
-    wanted = next((unit for fields, unit in _UNITS.items() if re.search(fields, name.lower())), None)
-    unit = re.sub(r"gbp|[^a-z0-9/%$€]", "", stated[1].replace("per", "/")) if stated else ""
-    if wanted is not None and unit not in ("", wanted):
-        raise Unreadable(f"column {header!r} is not in Elexon's unit: £, £/MWh, MW, MWh or a plain probability", line)
-
-
-def dataset_with(fields: Iterable[str | None]) -> Dataset | None:
-    present = set(fields)
-    return next((dataset for dataset in DATASETS.values() if present.intersection(dataset.signs)), None)
+def is_absent(cell: object) -> bool:
+    """Whether it is one of the ways in which pandas, R, databases and spreadsheets write no value."""
+    return cell.strip().lower() in _ABSENT if isinstance(cell, str) else cell is None or cell != cell
 
 
 _POINT = re.compile(r"[+-]?(?:(?:\d+|[1-9]\d{0,2}(?:,\d{3})+)(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,3})?", re.ASCII)
@@ -115,6 +75,11 @@ _ZONES = {"UTC": "Z", "GMT": "Z", "BST": "+01:00"}
 @lru_cache(maxsize=4096)
 def read_date(cell: str) -> str:
     """Day first, as in Britain, unless the year leads or the month is named."""
+    if instant := _from_epoch(cell):  # midnight, by one clock or the other
+        local = instant.astimezone(LONDON)
+        cell = iso(instant) if local.hour else local.isoformat()
+    if re.fullmatch(r"[45]\d{4}", cell):  # a spreadsheet's count of days
+        return (date(1899, 12, 30) + timedelta(days=int(cell))).isoformat()
     if clock := _CLOCK.fullmatch(cell[:64]):
         if int(clock[2]) not in ((12,) if (clock[5] or "").upper() == "AM" else (0,)) or int(clock[3]):
             raise ValueError("is a time of day, where a date belongs")
@@ -141,55 +106,35 @@ def read_date(cell: str) -> str:
 
 @lru_cache(maxsize=16384)
 def read_time(cell: str) -> str:
+    """In ISO 8601, with a zone only if the cell has one."""
+    if instant := _from_epoch(cell):
+        return iso(instant)
+    if compact := re.fullmatch(r"(20\d{6})(\d\d)(\d\d)(\d\d)", cell):
+        cell = "{} {}:{}:{}".format(*compact.groups())
     if not (clock := _CLOCK.fullmatch(cell[:64])):
         raise ValueError("is not a time: write it as 2022-03-19T13:00:00Z")
-    day, hour, minute, second, half, zone = clock.groups()
-    if not zone:
-        raise ValueError("has no time zone: add Z for UTC")
+    day, hour, minute, second, half, zone = clock.groups("")
     hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
     offset = _ZONES.get(zone.upper(), zone.upper() + ":00" * (len(zone) == 3))
-    return f"{read_date(day)}T{hours:02}:{minute}:{second or '00'}{offset}"
+    text = f"{read_date(day)}T{hours:02}:{minute}:{second or '00'}{offset}"
+    try:
+        datetime.fromisoformat(text)
+    except ValueError:
+        raise ValueError("is not a real time of day") from None
+    return text
 
 
-_FLAGS = dict.fromkeys(("t", "true", "y", "yes", "1"), True) | dict.fromkeys(("f", "false", "n", "no", "0"), False)
+def _from_epoch(cell: str) -> datetime | None:
+    """Seconds since 1970, or thousandths, millionths or billionths of them: its length tells which."""
+    counted = re.fullmatch(r"([1-3]\d{9})(?:\d{3}){0,3}(?:\.\d+)?", cell, re.ASCII)
+    return datetime.fromtimestamp(int(counted[1]), UTC) if counted else None
+
+
+_FLAGS = dict.fromkeys(("t", "true", "y", "yes", "1", "1.0"), True)
+_FLAGS |= dict.fromkeys(("f", "false", "n", "no", "0", "0.0"), False)
 
 
 def read_flag(cell: str) -> bool:
     if cell.lower() not in _FLAGS:
         raise ValueError("is neither true nor false")
     return _FLAGS[cell.lower()]
-
-
-def respell(
-    dataset: Dataset, rows: Sequence[RawRow], line_of: Callable[[int], int], delimiter: str | None
-) -> list[RawRow]:
-    """Rows with Elexon's field names, and text turned into the type that each field has."""
-    kinds = {name: _kind(schema) for name, schema in dataset.fields.items()}
-    named = [{name: cell for key, cell in row.items() if (name := field_name(key)) in kinds and name} for row in rows]
-    numeric = (cell for row in named for name, cell in row.items() if kinds[name] in ("number", "integer"))
-    number = Numbers((cell for cell in numeric if isinstance(cell, str)), delimiter)
-    readers: dict[str, Callable[[str], object]] = {
-        "number": number,
-        "integer": lambda cell: int(value) if (value := number(cell)).is_integer() else value,
-        "boolean": read_flag,
-        "date": read_date,
-        "date-time": read_time,
-        "string": str,
-    }
-    for index, row in enumerate(named):
-        for name, cell in row.items():
-            if isinstance(cell, str):
-                text = cell.strip()
-                try:
-                    row[name] = None if text.lower() in ("", "null") else readers[kinds[name]](text)
-                except ValueError as error:
-                    raise Unreadable(f"{name} {text[:60]!r} {error}", line_of(index)) from error
-            elif isinstance(cell, float) and kinds[name] == "integer" and cell.is_integer():
-                row[name] = int(cell)
-    return named
-
-
-def _kind(schema: dict[str, Any]) -> str:
-    option = [option for option in schema.get("anyOf", [schema]) if option.get("type") != "null"][-1]
-    kind = option.get("format") or option.get("type", "string")
-    return str(kind[0] if isinstance(kind, list) else kind)

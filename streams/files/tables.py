@@ -1,41 +1,40 @@
-"""CSV: Insights and Portal downloads, which have a header, and legacy BMRS files, which do not."""
+"""CSV files and sheets: those with a header, and legacy BMRS records, which have none."""
 
 import csv
 import io
-from collections.abc import Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, islice
 
-from models.rows.datasets import Dataset, dataset_named
 from models.rows.publication import RawRow
-from streams.files import legacy
-from streams.files.batch import Batch, PassedOver, Unreadable, pass_over
-from streams.files.spelling import check_unit, dataset_with, field_name, respell
+from streams.files import foreign, legacy
+from streams.files.batch import Batch
+from streams.files.findings import Findings, Unreadable
+from streams.files.grouping import batches
+from streams.files.headers import plain, why_not_its_unit
+from streams.files.layouts import is_header, layout_with
 
-Records = Iterator[tuple[int, list[str]]]
+Record = tuple[int, Sequence[object]]
+"""A line's number and its cells, of which at least one is not empty."""
 _TITLE_LINES = 30
 
 
-def parse(text: str, passed_over: PassedOver) -> Iterator[Batch]:
+def parse(text: str, findings: Findings) -> Iterator[Batch]:
     for delimiter in ",;\t|":
         try:
             opening = list(islice(_records(text[:100_000], delimiter, strict=False), _TITLE_LINES))
         except Unreadable:
             continue
-        for position, (_, cells) in enumerate(opening):
-            is_legacy = cells[0].upper() == "HDR"
-            if len(cells) > 1 and (is_legacy or _is_header(cells)):
-                records = islice(_records(text, delimiter, strict=True), position, None)
-                return (
-                    legacy.parse(records, passed_over) if is_legacy else _parse_table(records, delimiter, passed_over)
-                )
+        if is_table(opening):
+            return parse_records(_records(text, delimiter, strict=True), findings, delimiter)
     raise Unreadable("it is not Insights JSON or CSV, a Portal download, legacy BMRS CSV or a TIBCO archive", 1)
 
 
-def _records(text: str, delimiter: str, *, strict: bool) -> Records:
+def _records(text: str, delimiter: str, *, strict: bool) -> Iterator[Record]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    unclosed = strict and text.count('"') % 2
     try:
         for cells in reader:
-            if strict and any("\n" in cell for cell in cells) and text.count('"') % 2:
+            if unclosed and any("\n" in cell for cell in cells):
                 raise Unreadable("a quotation mark is never closed: the file may be truncated", reader.line_num)
             if any(stripped := [cell.strip().lstrip("\ufeff") for cell in cells]):
                 yield reader.line_num, stripped
@@ -43,33 +42,59 @@ def _records(text: str, delimiter: str, *, strict: bool) -> Records:
         raise Unreadable(f"this is not valid CSV: {error}", reader.line_num) from error
 
 
-def _is_header(cells: Sequence[str]) -> bool:
-    return sum(field_name(cell) is not None for cell in cells) >= 3
+def is_table(records: Iterable[Record]) -> bool:
+    return any(_starts_table(cells) for _, cells in islice(records, _TITLE_LINES))
 
 
-def _parse_table(records: Records, delimiter: str, passed_over: PassedOver) -> Iterator[Batch]:
-    header_line, header = next(records)
-    names = [field_name(cell) for cell in header]
-    for cell, name in zip(header, names, strict=True):
-        check_unit(cell, header_line)
-        if name and names.count(name) > 1:
-            raise Unreadable(f"two columns both mean {name}", header_line)
-    recognised = dataset_with(names)
-    if recognised is None and "dataset" not in names:
-        raise Unreadable(f"these are not the columns of any known dataset: {', '.join(header)[:200]}", header_line)
-    width = max(position for position, cell in enumerate(header, 1) if cell)
-    groups: dict[Dataset, tuple[list[RawRow], list[int]]] = {}
+def _starts_table(cells: Sequence[object]) -> bool:
+    names = tuple(map(str, cells))
+    return len(cells) > 1 and (names[0].upper() == "HDR" or is_header(names) or bool(foreign.by_columns(names)))
+
+
+def parse_records(records: Iterator[Record], findings: Findings, delimiter: str = ",") -> Iterator[Batch]:
+    """For records that `is_table` has passed."""
+    line, cells = first = next(record for record in records if _starts_table(record[1]))
+    if str(cells[0]).upper() == "HDR":
+        return legacy.parse(chain([first], records), findings)
+    header = distinct(map(str, cells))
+    _check_header(header, line)
+    width = max(position for position, cell in enumerate(cells, 1) if cell != "")
+    rows, lines = list[RawRow](), list[int]()
     for line, cells in records:
-        if cells == header:  # files joined end to end
+        if cells == first[1] or _is_a_remark(cells):  # files joined end to end repeat both
             continue
-        if any(cells[len(header) :]) or len(cells) < width:
-            raise Unreadable(f"the row has {len(cells)} cells and the header {width}: is the file truncated?", line)
-        row = {name: cell for name, cell in zip(names, cells, strict=False) if name}
-        if dataset := dataset_named(row["dataset"]) if row.get("dataset") else recognised:
-            rows, lines = groups.setdefault(dataset, ([], []))
+        row = dict(zip(header, cells, strict=False))
+        if len(cells) < width or any(cell != "" for cell in cells[len(header) :]):
+            findings.refuse(f"the row has {len(cells)} cells and the header {width}: is the file truncated?", line, row)
+        else:
             rows.append(row)
             lines.append(line)
-        else:
-            pass_over(passed_over, row["dataset"], 1, line)
-    for dataset, (rows, lines) in groups.items():
-        yield Batch(dataset, respell(dataset, rows, lines.__getitem__, delimiter), lines.__getitem__)
+    return (batch._replace(delimiter=delimiter) for batch in batches(rows, lines.__getitem__, findings))
+
+
+def distinct(headers: Iterable[str]) -> tuple[str, ...]:
+    """A space after each repeated header keeps its column apart, and leaves its meaning as it was."""
+    seen: dict[str, None] = {}
+    for header in headers:
+        while header in seen:
+            header += " " if header else f"unnamed {len(seen)}"
+        seen[header] = None
+    return tuple(seen)
+
+
+def _check_header(header: tuple[str, ...], line: int) -> None:
+    layout = layout_with(header)
+    if {"dataset", "recordtype"}.isdisjoint(map(plain, header)):
+        if what := foreign.by_columns(header):
+            raise Unreadable(what, line)
+        if layout is None:
+            raise Unreadable(f"these are not the columns of any known dataset: {', '.join(header)[:200]}", line)
+    for name, groups in layout.columns(header).items() if layout else ():
+        for column in chain(*groups):
+            if cause := why_not_its_unit(column, name):
+                raise Unreadable(cause, line)
+
+
+def _is_a_remark(cells: Sequence[object]) -> bool:
+    """The old API's reports have starred lines above them, and a mark at their end."""
+    return str(cells[0]).startswith(("*", "<EOF>")) and all(cell == "" for cell in cells[1:])

@@ -1,4 +1,4 @@
-"""From a file's bytes to its text."""
+"""From a file's name to its bytes, and from those to its text."""
 
 import codecs
 import gzip
@@ -6,10 +6,13 @@ import io
 import zlib
 from pathlib import Path
 
-from streams.files.batch import Unreadable
+from streams.files.findings import Unreadable
 
 SIZE_LIMIT = 512 * 2**20
 """Bytes, after decompression. A day of BOD, the largest dataset, is about 45 MB."""
+
+BYTES_A_CELL = 16
+"""What a cell of a sheet or a Parquet table counts for against the limit, which is a little less than in JSON."""
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,25 +21,35 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_TOO_LARGE = f"it holds more than {SIZE_LIMIT // 2**20} MiB: split it into smaller files"
+
+
+def check_size(size: int) -> None:
+    if size > SIZE_LIMIT:
+        raise Unreadable(f"it holds more than {SIZE_LIMIT // 2**20} MiB: split it into smaller files")
 
 
 def read_text(path: Path) -> str:
+    return decode(ungzip(read_bytes(path)))
+
+
+def read_bytes(path: Path) -> bytes:
     try:
-        if path.stat().st_size > SIZE_LIMIT:
-            raise Unreadable(_TOO_LARGE)
+        check_size(path.stat().st_size)
         with path.open("rb") as file:
-            data = _up_to_limit(file)
+            return _up_to_limit(file)
     except OSError as error:
         raise Unreadable(error.strerror or str(error)) from error
-    if data.startswith(b"\x1f\x8b"):
-        try:
-            data = _up_to_limit(gzip.GzipFile(fileobj=io.BytesIO(data)))
-        except (OSError, EOFError, zlib.error) as error:
-            raise Unreadable(f"the gzip data is truncated or damaged ({error})") from error
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise Unreadable("it is a zip archive or a workbook: unpack it, or save the sheet as CSV")
-    text = _decode(data)
+
+
+def ungzip(data: bytes) -> bytes:
+    try:
+        return _up_to_limit(gzip.GzipFile(fileobj=io.BytesIO(data))) if data.startswith(b"\x1f\x8b") else data
+    except (OSError, EOFError, zlib.error) as error:
+        raise Unreadable(f"the gzip data is truncated or damaged ({error})") from error
+
+
+def decode(data: bytes) -> str:
+    text = _characters(data)
     if "\0" in text[:4096]:
         raise Unreadable("it is not a text file")
     if "\r" in text:
@@ -46,12 +59,11 @@ def read_text(path: Path) -> str:
 
 def _up_to_limit(file: io.BufferedIOBase) -> bytes:
     data = file.read(SIZE_LIMIT + 1)
-    if len(data) > SIZE_LIMIT:
-        raise Unreadable(_TOO_LARGE)
+    check_size(len(data))
     return data
 
 
-def _decode(data: bytes) -> str:
+def _characters(data: bytes) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:8].count(0) >= 3:  # UTF-16 with no mark: ASCII leaves every other byte zero
         encoding = "utf-16-le" if data[0] else "utf-16-be"

@@ -7,12 +7,13 @@ from functools import lru_cache, partial
 from itertools import pairwise
 
 from models.fields import iso
-from models.rows.datasets import DATASETS
 from models.rows.publication import RawRow
 from models.slots import stamp_of
-from streams.files.batch import Batch, Log, PassedOver, Unreadable, same_line
+from streams.files.batch import Batch, Log, same_line
+from streams.files.findings import Findings, why_not_unused
+from streams.files.layouts import USUAL
+from streams.files.respelling import respell
 from streams.files.sets import Sets
-from streams.files.spelling import respell
 
 SIGNATURE = re.compile(r":GMT: subject=")
 _LINE = re.compile(r"([\d:]{19}:GMT): subject=([^,]{1,200}), message=\{([^}]*)(\}?)")
@@ -70,29 +71,40 @@ _TYPES: dict[str, tuple[str, dict[str, str], RawRow]] = {
 _LEVEL_KEYS = {"FPN": "VP", "BOD": "VB", "BOALF": "VA"}
 
 
-def parse(text: str, passed_over: PassedOver, sets: Sets) -> Iterator[Batch]:
+def parse(text: str, findings: Findings, sets: Sets) -> Iterator[Batch]:
     """Rows that belong to a set go to `sets`, since the rest of the set may be in another file."""
     log = Log()
-    for line, received, subject, body in _messages(text):
+    for line, received, subject, body in _messages(text, findings):
         match = _SUBJECT.fullmatch(subject)
         unit, kind = match.groups() if match else (None, "other")
         if kind not in _TYPES:
-            passed_over[kind[:32]] += 1
+            words = [kind] if match else re.findall(r"\.([A-Za-z]+)(?=\.|$)", subject)
+            if cause := next(filter(None, map(why_not_unused, words)), None):
+                findings.refuse(cause, line, _period_in(body))
+            else:
+                findings.passed_over[kind[:32]] += 1
             continue
-        dataset = DATASETS[_TYPES[kind][0]]
         try:
             stamp, rows = stamp_of(_time(received)), list(_rows(kind, unit, body))
         except ValueError as error:
-            raise Unreadable(str(error), line) from error
-        for row in respell(dataset, rows, partial(same_line, line), None):
+            findings.refuse(str(error), line, _period_in(body))
+            continue
+        message = Batch(USUAL[_TYPES[kind][0]], rows, partial(same_line, line), stamp, delimiter=None)
+        for row in respell(message, findings).values():
             if kind in ("DISBSAD", "ISPSTACK"):
-                sets.add(dataset, row, line, stamp)
+                sets.add(message.layout.dataset, row, line, stamp)
             else:
-                yield from log.add(dataset, row, line, stamp)
+                yield from log.add(message._replace(rows=[row], typed=True))
     yield from log.close()
 
 
-def _messages(text: str) -> Iterator[tuple[int, str, str, str]]:
+def _period_in(body: str) -> RawRow:
+    """As much as a damaged message shows of the time that it is about."""
+    named = re.search(r"SD=(\d{4}):(\d\d):(\d\d)[^,]*,SP=(\d+)", body)
+    return {"settlementDate": "-".join(named.groups()[:3]), "settlementPeriod": named[4]} if named else {}
+
+
+def _messages(text: str, findings: Findings) -> Iterator[tuple[int, str, str, str]]:
     lines = text.split("\n")
     braced, begun = False, False
     for number, line in enumerate(lines, 1):
@@ -101,11 +113,14 @@ def _messages(text: str) -> Iterator[tuple[int, str, str, str]]:
         match = _LINE.match(line)
         if match is None:
             if "subject=" in line or "message={" in line or (begun and (line[0].isdigit() or number == len(lines))):
-                raise Unreadable("this is not a whole TIBCO message: the file may be truncated", number)
+                findings.refuse(
+                    "this is not a whole TIBCO message: the file may be truncated", number, _period_in(line)
+                )
             continue  # a title, or the free text of a system warning
         # Some archives drop every closing brace, so one is only missed where the line before had its own.
         if braced and not match[4] and number == len(lines):
-            raise Unreadable("the last message stops before its end: the file is truncated", number)
+            findings.refuse("the last message stops before its end: the file is truncated", number, _period_in(line))
+            continue
         braced, begun = bool(match[4]), True
         yield number, match[1], match[2], match[3]
 

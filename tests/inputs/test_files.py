@@ -122,8 +122,8 @@ def with_row(row):
     ("content", "message"),
     [
         (
-            with_row(R.pn("T_A", 1, timeTo="2024-06-05T09:30:00")),
-            "line 3: timeTo '2024-06-05T09:30:00' has no time zone",
+            with_row(R.hold("T_A", 1, 1, timeTo="2024-06-05T09:30:00")[0]),
+            "line 3: BOALF row 1: timeTo '2024-06-05T09:30:00' has no time zone",
         ),
         (with_row(R.netbsad() | {"settlementPeriod": 49}), "line 3: NETBSAD row 1: 2024-06-05 has periods 1 to 48"),
         (
@@ -216,7 +216,7 @@ def test_a_folder_is_read_with_the_folders_within_it(tmp_path):
 
 
 def test_every_real_file_loads(elexon):
-    not_rows = ("README.md", "openapi.json", "s0142-figures.json", "etlmo.csv")
+    not_rows = ("README.md", "openapi.json", "s0142-figures.json")
     files = [path for path in elexon.rglob("*.*") if path.name not in not_rows]
     assert len(files) >= 22
     for path in files:

@@ -1,0 +1,76 @@
+"""Finds the rows in a JSON document, however Insights, pandas or someone's script wrapped them."""
+
+from typing import Any, NamedTuple
+
+from streams.files.findings import Unreadable
+from streams.files.layouts import is_header, layout_with
+
+_USUAL_KEYS = ("data", "rows", "records", "items", "results")
+_SHAPED_LIKE_PN = ("QPN", "MEL", "MELS", "MIL", "MILS", "MDO", "MDB")
+
+
+class Unwrapped(NamedTuple):
+    rows: list[Any]
+    key: str | None = None
+    """What the array of rows stands under."""
+    stated: str | None = None
+    """The dataset that the envelope names."""
+
+
+def unwrap(document: Any) -> Unwrapped:
+    match document:
+        case list(rows):
+            return Unwrapped(rows)
+        case {"columns": list(names), "data": list(rows)} if all(isinstance(row, list) for row in rows):
+            return Unwrapped(_table([str(name) for name in names], rows), "data")  # pandas' `split`
+        case dict() if document:
+            return _in_object(document)
+    return Unwrapped([document])
+
+
+def _in_object(document: dict[str, Any]) -> Unwrapped:
+    plain_fields = tuple(key for key, value in document.items() if not isinstance(value, list | dict))
+    arrays = [key for key, value in document.items() if _holds_rows(key, value)]
+    if "data" in arrays:
+        return Unwrapped(document["data"], "data", _stated(document, "data"))
+    if layout_with(plain_fields):
+        return Unwrapped([document])
+    if len(arrays := [key for key in arrays if document[key] and _has_fields(document[key][0])] or arrays) > 1:
+        raise Unreadable(f"it has rows under several keys ({', '.join(arrays)[:200]}): save each as a file of its own")
+    if arrays:
+        return Unwrapped(document[arrays[0]], arrays[0], _stated(document, arrays[0]))
+    values = list(document.values())
+    if not plain_fields and is_header(tuple(document)):  # by column, which is pandas' default
+        columns = [each if isinstance(each, dict) else dict(enumerate(each)) for each in values]
+        if any(column.keys() != columns[0].keys() for column in columns):
+            raise Unreadable("its columns do not all have the same rows")
+        return Unwrapped(_table(list(document), [[column[index] for column in columns] for index in columns[0]]))
+    if all(map(_has_fields, values)) and all(each.keys() == values[0].keys() for each in values):  # pandas' `index`
+        return Unwrapped(values)
+    inner = [value for value in values if _wraps(value)]
+    return unwrap(inner[0]) if len(inner) == 1 else Unwrapped([document])
+
+
+def _holds_rows(key: str, value: object) -> bool:
+    return isinstance(value, list) and (key in _USUAL_KEYS or (bool(value) and isinstance(value[0], dict)))
+
+
+def _has_fields(value: object) -> bool:
+    return isinstance(value, dict) and is_header(tuple(value))
+
+
+def _wraps(value: object) -> bool:
+    return isinstance(value, dict) and any(_holds_rows(*item) for item in value.items())
+
+
+def _stated(document: dict[str, Any], key: str) -> str | None:
+    match document:
+        case {"metadata": {"datasets": [str(stated)]}} | {"dataset": str(stated)}:
+            return stated
+    return key if key.upper() in _SHAPED_LIKE_PN else None
+
+
+def _table(names: list[str], rows: list[list[Any]]) -> list[Any]:
+    if any(len(row) != len(names) for row in rows):
+        raise Unreadable("its rows do not all have a value for each column")
+    return [dict(zip(names, row, strict=True)) for row in rows]
