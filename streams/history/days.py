@@ -13,19 +13,20 @@ from typing import NamedTuple, TypeVar
 
 from models.facts.fact import Update
 from models.facts.store import Facts
+from models.period.market import LOOK_BACK
 from models.period.standing import is_simulated
 from models.slots import STANDING, Slot, Stamp, period_of
-from streams.base.errors import Failure
 from streams.base.progress import Countdown, reporting, say
 from streams.files.amendments import Amendment
-from streams.files.batch import PassedOver
+from streams.files.checking import Checked
+from streams.files.containers import data_files
+from streams.files.findings import PassedOver
 from streams.files.reader import (
     MICROSECOND,
-    Checked,
     Part,
     Reading,
     Remarks,
-    data_files,
+    fail_on_bad_rows,
     join_parts,
     read_at,
     read_file,
@@ -37,11 +38,10 @@ from streams.history.spool import Spool, temporary_folder
 
 T = TypeVar("T")
 
-MID_LOOK_BACK = 8
 _TASK_BYTES = 8 * 2**20
 """Small files are read several to a task."""
 _ENOUGH_FOR_PROCESSES = 128 * 2**20
-_UNPACKED_SIZE = {".gz": 20, ".zip": 20, ".xlsx": 20, ".parquet": 40}
+_UNPACKED_SIZE = {".gz": 20, ".zip": 20, ".xlsx": 20, ".xls": 3, ".parquet": 40, ".pq": 40}
 """Roughly how many bytes of JSON each byte stands for."""
 
 _ByPeriod = dict[Slot, Packed]
@@ -83,8 +83,7 @@ class History:
                     yield result
 
     def fail_on_bad_rows(self) -> None:
-        if self.bad_rows:
-            raise Failure(f"bad rows were left out ({self.bad_rows:,}), so the periods that are marked may be wrong")
+        fail_on_bad_rows(self.bad_rows)
 
 
 class _Sorter:
@@ -175,7 +174,7 @@ def _packed(publications: Iterable[Checked], remarks: Remarks) -> _Read:
     standing = Packed.of(by_period.pop(STANDING, ()))
     days: defaultdict[date, _ByPeriod] = defaultdict(dict)
     for slot, of_period in by_period.items():
-        day, soon = period_of(slot).day, period_of(slot + MID_LOOK_BACK).day
+        day, soon = period_of(slot).day, period_of(slot + LOOK_BACK).day
         days[day][slot] = Packed.of(of_period)
         if soon != day and (index := [update for update in of_period if update.dataset == "mid"]):
             days[soon][slot] = Packed.of(index)
