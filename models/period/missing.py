@@ -8,6 +8,7 @@ from cashout.stack.actions import is_stor_action
 from models.facts.store import Facts
 from models.period.actions import Unit
 from models.period.market import loss_of_load
+from models.period.published import of_unknown_total
 from models.rows.row import UNNAMED
 from models.slots import NANOSECONDS, Slot
 
@@ -40,7 +41,8 @@ def missing(facts: Facts, slot: Slot, stack: PricedStack, units: Mapping[str, Un
 def missing_from_published(facts: Facts, stack: PricedStack) -> list[str]:
     """Elexon serves the two sides of a stack apart, so an empty side may be a forgotten file."""
     empty = [f"ISPSTACK:{name}" for name, side in (("offer", stack.buys), ("bid", stack.sells)) if not side]
-    return [*_absent(facts, "mid", "netbsad"), *empty]
+    needs_ids = any(of_unknown_total([row.action for row in (*stack.buys, *stack.sells)], stack.rules))
+    return [*_absent(facts, "mid", "netbsad"), *empty, *["ISPSTACK:id"] * needs_ids]
 
 
 def _absent(facts: Facts, *datasets: str) -> list[str]:

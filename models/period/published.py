@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cashout import Action, PricedStack, Rules, price_stack
+from cashout import Action, Kind, Market, PricedStack, Rules, price_stack
 from models.facts.store import Facts
 from models.period.market import market_of
-from models.rows.published import DISEBSP, ISPSTACK, PublishedAction, PublishedPrice
+from models.rows.published import DISEBSP, ISPSTACK, NO_ID, PublishedAction, PublishedPrice
 
 
 def published_price(facts: Facts) -> PublishedPrice | None:
@@ -20,8 +20,21 @@ def published_actions(facts: Facts) -> list[PublishedAction]:
 
 
 def price_published(rows: Sequence[PublishedAction], facts: Facts, rules: Rules) -> tuple[PricedStack, list[Action]]:
-    """The stack, and the action that each row became. A scarcity price in the rows outranks one from LoLP."""
-    market, actions = market_of(facts, rules), [row.action() for row in rows]
+    """The stack, and the action that each row became."""
+    actions = [row.action() for row in rows]
+    return price_stack(actions, rules, published_market(rows, facts, rules)), actions
+
+
+def published_market(rows: Sequence[PublishedAction], facts: Facts, rules: Rules) -> Market:
+    """A scarcity price in the rows outranks one from LoLP."""
+    market = market_of(facts, rules)
     if stated := [row.reserve_scarcity_price for row in rows if row.reserve_scarcity_price is not None]:
-        market = replace(market, reserve_scarcity_price=max(stated) * rules.single_price)
-    return price_stack(actions, rules, market), actions
+        return replace(market, reserve_scarcity_price=max(stated) * rules.single_price)
+    return market
+
+
+def of_unknown_total(actions: Sequence[Action], rules: Rules) -> list[bool]:
+    """For each action, whether de minimis needs its unit's total, which a row with a null id may be part of."""
+    places = [(action.volume > 0, action.pair) if action.kind is Kind.ACCEPTANCE else None for action in actions]
+    unknown = {place for place, action in zip(places, actions, strict=True) if place and action.id.startswith(NO_ID)}
+    return [place in unknown and abs(action.volume) < rules.dmat for place, action in zip(places, actions, strict=True)]

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from cashout import Action, Kind
 from models.facts.fact import Nothing, Shape, Subject, WholeRow
-from models.fields import Flag, Level, Multiplier, Name, Number, OptionalName, Time, Whole
+from models.fields import Flag, Level, Multiplier, Number, OptionalName, Time, Whole
 from models.rows.row import Delivery, PeriodRow, Routed
 
 DISEBSP = Shape("disebsp", Subject, WholeRow)
@@ -22,6 +22,7 @@ class PublishedPrice(PeriodRow):
     price_derivation_code: OptionalName = None
     sell_price_adjustment: Number | None = None
     buy_price_adjustment: Number | None = None
+    replacement_price: Number | None = None
     total_accepted_offer_volume: Number | None = None
     total_accepted_bid_volume: Number | None = None
     total_adjustment_sell_volume: Number | None = None
@@ -41,13 +42,15 @@ class StackPlace(NamedTuple):
 
 
 ISPSTACK = Shape("ispstack", StackPlace, WholeRow)
+NO_ID = "(no id)"
+"""With its sequence number, this names the action of a row whose id is null."""
 
 
 class PublishedAction(PeriodRow):
     """An ISPSTACK row. Volumes are signed, and may be null once tagged out."""
 
     sequence_number: Whole
-    id: Name
+    id: OptionalName
     acceptance_id: Whole | None
     bid_offer_pair_id: Whole | None
     cadl_flag: Flag | None
@@ -63,6 +66,8 @@ class PublishedAction(PeriodRow):
     par_adjusted_volume: Level | None = None
     final_price: Number | None = None
     transmission_loss_multiplier: Multiplier | None = Field(description="Meant only where PAR volume is left")
+    tlm_adjusted_volume: Level | None = None
+    tlm_adjusted_cost: Number | None = None
     kind: Kind | None = Field(None, description="Not one of Elexon's fields")
     emergency_flag: Flag | None = Field(None, description="Not one of Elexon's fields")
 
@@ -77,7 +82,7 @@ class PublishedAction(PeriodRow):
     def action(self) -> Action:
         """The action as it entered the stack. Nothing that tagging decided is used."""
         return Action(
-            self.id,
+            self.id or f"{NO_ID} {self.sequence_number}",
             self.volume,
             self.original_price,
             self.kind or (Kind.ADJUSTMENT if self.acceptance_id is None else Kind.ACCEPTANCE),

@@ -1,18 +1,25 @@
 """`cashout verify`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import click
 
-from models.period.standing import is_simulated
-from models.period.store import PeriodStore
-from models.verification.verdict import verify as verify_period
-from streams.base.errors import BadInput
+from models.verification.verdict import Outcome
 from streams.base.progress import say
 from streams.cli import options
-from streams.cli.output import Column, Printer, credit, number, period
-from streams.files.reader import load
+from streams.cli.output import Column, Json, Printer, credit, number, period
+from streams.files.reader import Reading
+from streams.history.days import History
+from streams.history.verification import Tally, Verification
+
+
+def _result(verdict: Json) -> str:
+    kinds = (Outcome.CALCULATION, verdict["calculationDifferences"]), (Outcome.INPUTS, verdict["inputDifferences"])
+    firsts = [f"{outcome}: {differences[0]}" for outcome, differences in kinds if differences]
+    more = verdict["differenceCount"] - len(firsts)
+    return "; ".join(filter(None, (*(firsts or [Outcome.AGREES]), more and f"{more:,} more", verdict["note"])))
+
 
 _VERDICT_COLUMNS = (
     Column("Period", -13, period),
@@ -20,38 +27,55 @@ _VERDICT_COLUMNS = (
     Column("Rows", 5, lambda verdict: verdict["rows"]),
     Column("Our SBP", 9, number("systemBuyPrice")),
     Column("Elexon's", 9, number("publishedBuyPrice")),
-    Column("Result", -1, lambda v: "; ".join(filter(None, (v["firstDifference"] or "agrees", v["note"])))),
+    Column("Penny", -5, lambda verdict: {True: "right", False: "out"}.get(verdict["agreesToThePenny"])),
+    Column("Result", -1, _result),
 )
+_HEADINGS = {
+    Outcome.INPUTS: "our inputs differ from Elexon's",
+    Outcome.CALCULATION: "the same inputs give another result",
+}
 
 
 @click.command()
 @options.files(required=True)
+@options.reading()
+@options.jobs()
 @options.output_format()
-def verify(files: Sequence[Path], output_format: str) -> None:
+def verify(files: Sequence[Path], reading: Reading, jobs: int | None, output_format: str) -> None:
     """Recompute Elexon's published stacks and prices in FILES, and compare them at every stage.
 
-    Exits with 1 if any period disagrees.
+    Each period agrees, or its inputs differ from Elexon's, or the same inputs give another result.
+    Exits with 1 unless every period agrees.
     """
-    store = load(files, PeriodStore())
-    printer, verdicts, unchecked = Printer(output_format, _VERDICT_COLUMNS), [], 0
-    for state in store.in_order():
-        if verdict := verify_period(state):
-            printer.print(verdict.as_json())
-            verdicts.append(verdict)
-        else:
-            unchecked += state.facts.has("disebsp")
-    if not verdicts:
-        raise BadInput("nothing to verify: give published stack rows, or published prices with BOALF, PN and BOD")
-    credit(simulated=is_simulated(store.standing))
-    if unchecked:
-        say(f"{unchecked} published prices have no stack and no raw inputs here, and were not checked.")
-    priced = [verdict.agrees_to_the_penny for verdict in verdicts if verdict.agrees_to_the_penny is not None]
-    agreeing, pennies = sum(verdict.agrees for verdict in verdicts), sum(priced)
-    summarise = print if output_format == "table" else say
-    summarise(f"{agreeing} of {len(verdicts)} periods agree in every check.")
-    if priced:
-        summarise(f"{pennies} of {len(priced)} periods agree to the penny ({pennies / len(priced):.1%}).")
-    else:
-        summarise("The files hold no published prices to compare to the penny.")
-    if agreeing < len(verdicts):
+    history = History(files, reading, jobs)
+    verification = Verification(history)
+    Printer(output_format, _VERDICT_COLUMNS).print_all(verdict.as_json() for verdict in verification)
+    tally = verification.tally
+    credit(simulated=history.simulated)
+    if tally.unchecked:
+        say(f"{tally.unchecked:,} published prices have no stack and no raw inputs here, and were not checked.")
+    for line in _summary(tally):
+        (print if output_format == "table" else say)(line)
+    history.fail_on_bad_rows()
+    if tally.causes:
         raise SystemExit(1)
+
+
+def _summary(tally: Tally) -> Iterator[str]:
+    in_part = f" In {tally.checked_in_part:,} of them some checks could not be made." if tally.checked_in_part else ""
+    yield f"{tally.outcomes[Outcome.AGREES]:,} of {tally.outcomes.total():,} periods agree in every check.{in_part}"
+    for outcome, heading in _HEADINGS.items():
+        causes = [(key, count) for key, count in tally.causes.most_common() if key[0] is outcome]
+        yield f"In {tally.outcomes[outcome]:,}, {heading}{':' if causes else '.'}"
+        yield from (f"{count:8,}  {key[1]} (first in {tally.first_with[key]})" for key, count in causes)
+    if not tally.priced:
+        yield "The files hold no published prices to compare to the penny."
+        return
+    helped, unaided, priced = tally.to_the_penny, tally.to_the_penny_unaided, tally.priced
+    yield f"{helped:,} of {priced:,} periods agree to the penny ({_share(helped, priced)})."
+    yield f"Without Elexon's loss multipliers and price adjustments, {unaided:,} do ({_share(unaided, priced)})."
+
+
+def _share(count: int, total: int) -> str:
+    """Rounded down, so that 100.0% means all."""
+    return f"{count * 1000 // total / 10}%"

@@ -52,11 +52,12 @@ def test_a_corrupted_figure_is_named(elexon, tmp_path, key, stage):
     assert "31 of 32 periods agree in every check" in result.stdout
 
 
-def test_with_no_stack_the_price_from_raw_inputs_is_compared(elexon):
+def test_a_period_can_be_right_to_the_penny_and_still_lack_an_input(elexon):
     result = invoke("verify", elexon / "2022-03-19")
-    assert result.exit_code == 0
-    assert "Elexon's -1194.7878" in result.stdout
-    assert result.stdout.endswith("1 of 1 periods agree to the penny (100.0%).\n")
+    assert result.exit_code == 1
+    assert "NIV: ours -698.78772, Elexon's -1194.78780 (the inputs lack DISBSAD)" in result.stdout
+    assert "0 of 1 periods agree in every check" in result.stdout
+    assert "1 of 1 periods agree to the penny (100.0%)" in result.stdout
 
 
 def published_row(number, unit, volume, price, kept, **more):
