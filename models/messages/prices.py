@@ -90,7 +90,11 @@ class Price(ForPeriod):
 
 def is_a_price(price: Mapping[str, Any]) -> bool:
     """False for an indicative price that needs a Market Price and has none, so that the Code's zero fills its place."""
-    if price["status"] == "final" or price["marketPrice"] is not None or price.get("assumedMarketPrice") is not None:
+    if (
+        price["status"] != "indicative"
+        or price["marketPrice"] is not None
+        or price.get("assumedMarketPrice") is not None
+    ):
         return True
     code, averaged = price["priceDerivationCode"], price["replacementPriceReferenceVolume"]
     return code == "X" or not (code == "L" or averaged == 0)

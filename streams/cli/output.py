@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from models.messages.prices import is_a_price
 from streams.base.progress import printable, say
 from streams.files.spreadsheet import CsvWriter
 
@@ -22,6 +23,10 @@ class Column(NamedTuple):
 
 def number(name: str, decimals: int = 2) -> Callable[[Json], str]:
     return lambda row: "" if row.get(name) is None else f"{row[name]:z.{decimals}f}"
+
+
+def share(name: str) -> Callable[[Json], str]:
+    return lambda row: "" if row.get(name) is None else f"{row[name]:.0%}"
 
 
 def period(row: Json) -> str:
@@ -66,17 +71,29 @@ class Printer:
 
 
 def _status(price: Json) -> str:
+    if not is_a_price(price):
+        return "no price yet"
     return f"revision {price['revision']}" if (price["revision"] or 0) > 1 else str(price["status"])
+
+
+def _pounds(name: str) -> Callable[[Json], str]:
+    return lambda price: number(name)(price) if is_a_price(price) else ""
+
+
+def _lacks(price: Json) -> str:
+    assumed = price.get("assumedMarketPrice")
+    notes = shorten(price["missing"]), "" if assumed is None else f"(Market Price assumed: {assumed:z.2f})"
+    return " ".join(filter(None, notes))
 
 
 PRICE_COLUMNS = (
     Column("Period", -13, period),
-    Column("Status", -10, _status),
-    Column("Buy price", 9, number("systemBuyPrice")),
-    Column("Sell price", 10, number("systemSellPrice")),
+    Column("Status", -12, _status),
+    Column("Buy price", 9, _pounds("systemBuyPrice")),
+    Column("Sell price", 10, _pounds("systemSellPrice")),
     Column("NIV MWh", 10, number("netImbalanceVolume", 4)),
     Column("Code", -4, lambda price: price["priceDerivationCode"]),
-    Column("Missing", -1, lambda price: shorten(price["missing"])),
+    Column("Missing", -1, _lacks),
 )
 
 
