@@ -5,7 +5,7 @@ import sys
 
 import click
 
-from streams.cli import dead_letters, feed, fetch, lag, price, run, serve, settle, simulate, verify, watch
+from streams.cli import backtest, dead_letters, feed, fetch, lag, price, run, serve, settle, simulate, verify, watch
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
@@ -29,6 +29,7 @@ for command in (
     dead_letters.dead_letters,
     price.price,
     verify.verify,
+    backtest.backtest,
     fetch.fetch,
     simulate.simulate,
     settle.settle,

@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any, NamedTuple
 
-from cashout import Period, PricedStack, Rules, rules_on
-from models.messages.prices import Price, PriceAgainstNiv, stack_rows
+from cashout import Period, PricedStack, Rules, price_against_niv, rules_on
+from models.messages.prices import Price, PricePoint, stack_rows
 from models.period.state import PeriodState
 from models.rows.row import LONGEST_CADL
 from streams.base.errors import BadInput, NothingToPrice
@@ -91,5 +91,5 @@ def _priced(state: PeriodState, touched_by_a_bad_row: bool, with_stack: bool) ->
     priced = Priced(final.as_json(), state.has_raw_inputs or any(map(state.facts.has, ("ispstack", "singleprice"))))
     if not with_stack:
         return priced
-    points = PriceAgainstNiv.of(result, final).as_json()["points"]
+    points = [PricePoint(**point._asdict()).as_json() for point in price_against_niv(result.stack)]
     return priced._replace(rows=stack_rows(result, final), points=points, stack=result.stack)
