@@ -5,9 +5,27 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def say(text: str) -> None:
+    notes = _collected.get()
+    _print(text) if notes is None else notes.append(printable(text))
+
+
+@contextmanager
+def collecting() -> Iterator[list[str]]:
+    """What is said meanwhile is kept instead of printed. Reports of progress are still printed."""
+    token = _collected.set(notes := list[str]())
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
+
+
+def _print(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
@@ -23,7 +41,7 @@ def reporting(describe: Callable[[], str], every: float = 2.0) -> Iterator[None]
 
     def report() -> None:
         while not done.wait(every):
-            say(describe())
+            _print(describe())
 
     threading.Thread(target=report, daemon=True).start()
     try:

@@ -4,7 +4,7 @@ import functools
 import math
 import re
 from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,13 @@ from zoneinfo import ZoneInfo
 import click
 
 from cashout import Period, rules_on
+from cashout.rules import FIRST_DAY
 from streams.base import logs
 from streams.base.settings import Settings
 from streams.feeds.elexon.api import API_URL
 from streams.files.reader import Reading
+from streams.files.spelling import read_flag
+from streams.history.prices import RULES
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
@@ -84,12 +87,28 @@ def _zone(text: str) -> str:
     return text
 
 
+def _override(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    name, value = name.strip().lower().replace("-", "_"), value.strip()
+    if name not in RULES:
+        raise ValueError(f"{name!r} is not a rule: choose from {', '.join(RULES)}")
+    try:
+        override: Any = read_flag(value) if RULES[name] is bool else float(value)
+    except ValueError as error:
+        raise ValueError(f"{name} needs {'true or false' if RULES[name] is bool else 'a number'}") from error
+    replace(rules_on(FIRST_DAY), **{name: override})
+    return name, override
+
+
+ZONE, RULE = Parsed("ZONE", _zone), Parsed("RULE=VALUE", _override)
+
+
 def reading() -> Decorator:
     """Adds the options for `Reading`, and hands them to the command as one."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @option("--keep-going", is_flag=True, help="Name each bad row and leave it out. The status is still a failure.")
-        @option("--assume-zone", type=Parsed("ZONE", _zone), help="For times that have none: UTC or Europe/London.")
+        @option("--assume-zone", type=ZONE, help="For times that have none: UTC or Europe/London.")
         @functools.wraps(command)
         def collect(keep_going: bool, assume_zone: str | None, **arguments: Any) -> None:
             command(reading=Reading(keep_going=keep_going, assume_zone=assume_zone), **arguments)

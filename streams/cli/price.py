@@ -7,30 +7,15 @@ from typing import Any
 
 import click
 
-from cashout import Period, rules_on
-from cashout.rules import FIRST_DAY
+from cashout import Period
 from streams.base.progress import say
 from streams.cli import options
 from streams.cli.explain import explain
 from streams.cli.options import option
 from streams.cli.output import PRICE_COLUMNS, Printer, credit
 from streams.files.reader import Reading
-from streams.files.spelling import read_flag
 from streams.history.days import History
 from streams.history.prices import RULES, Priced, Pricing, cadl_seconds
-
-
-def _override(text: str) -> tuple[str, Any]:
-    name, _, value = text.partition("=")
-    name, value = name.strip().lower().replace("-", "_"), value.strip()
-    if name not in RULES:
-        raise ValueError(f"{name!r} is not a rule: choose from {', '.join(RULES)}")
-    try:
-        override: Any = read_flag(value) if RULES[name] is bool else float(value)
-    except ValueError as error:
-        raise ValueError(f"{name} needs {'true or false' if RULES[name] is bool else 'a number'}") from error
-    replace(rules_on(FIRST_DAY), **{name: override})
-    return name, override
 
 
 @click.command()
@@ -40,7 +25,7 @@ def _override(text: str) -> tuple[str, Any]:
 @option(
     "--set",
     "overrides",
-    type=options.Parsed("RULE=VALUE", _override),
+    type=options.RULE,
     multiple=True,
     help=f"What if? {', '.join(RULES)}.",
 )
