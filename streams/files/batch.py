@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from models.rows.publication import RawRow
 from models.slots import Stamp
-from streams.files.findings import PassedOver, Unreadable
+from streams.files.findings import Unreadable
 from streams.files.layouts import Layout
 
-__all__ = ["Batch", "Log", "PassedOver", "Unreadable", "same_line"]
+__all__ = ["Batch", "Log", "Unreadable", "same_line"]
 
 
 class Batch(NamedTuple):

@@ -1,0 +1,61 @@
+"""`cashout volumes`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+from streams.base.progress import say
+from streams.cli import options
+from streams.cli.options import option
+from streams.cli.output import Column, Printer, credit, number, period, shorten
+from streams.files.reader import Reading
+from streams.history.days import History
+from streams.history.volumes import GROUPS, SPANS, By, Per, Volumes
+
+_UNIT = Column("Unit", -14, lambda row: row["bmUnit"])
+_FUEL = Column("Fuel", -9, lambda row: row["fuelType"] or "(unknown)")
+_WHEN = {
+    "period": [Column("Period", -13, period)],
+    "day": [Column("Day", -10, lambda row: row["settlementDate"])],
+    "all": [],
+}
+_WHOSE = {
+    "acceptance": [_UNIT, Column("Acceptance", 10, lambda row: row["acceptanceNumber"])],
+    "unit": [_UNIT, _FUEL],
+    "party": [Column("Party", -9, lambda row: row["leadPartyId"] or "(unknown)")],
+    "fuel": [_FUEL],
+}
+_FIGURES = [
+    Column("Offer MWh", 11, number("offerVolume", 3)),
+    Column("Flagged", 11, number("flaggedOfferVolume", 3)),
+    Column("Offer £", 13, number("offerCashflow")),
+    Column("Bid MWh", 11, number("bidVolume", 3)),
+    Column("Flagged", 11, number("flaggedBidVolume", 3)),
+    Column("Bid £", 13, number("bidCashflow")),
+    Column("Missing", -1, lambda row: shorten(row["missing"])),
+]
+
+
+@click.command()
+@options.files(required=True)
+@option("--by", type=click.Choice(list(GROUPS)), default="acceptance", help="Party and fuel need the unit list.")
+@option("--per", type=click.Choice(list(SPANS)), help="[default: period for acceptances, and day for the others]")
+@options.reading()
+@options.jobs()
+@options.output_format()
+def volumes(
+    files: Sequence[Path], by: By, per: Per | None, reading: Reading, jobs: int | None, output_format: str
+) -> None:
+    """Add up the accepted Offer and Bid volumes in FILES, and their cashflows.
+
+    Bid volumes are negative. A cashflow is positive where the unit is paid, and includes its loss multiplier.
+    Flagged volume is the part of the whole that has an SO, CADL or emergency flag.
+    """
+    history = History(files, reading, jobs)
+    rows = Volumes(history, by, per)
+    Printer(output_format, [*_WHEN[rows.per], *_WHOSE[by], *_FIGURES]).print_all(rows)
+    credit(simulated=history.simulated)
+    if rows.left_out:
+        say(f"Periods left out, because the files have acceptances but lack PN or BOD for them: {rows.left_out:,}.")
+    history.fail_on_bad_rows()
