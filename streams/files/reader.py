@@ -25,7 +25,6 @@ from streams.files.findings import Fault, Findings, Origin, PassedOver, Unreadab
 from streams.files.sets import Member, Sets, whole_sets
 from streams.files.times import slots_touched
 
-__all__ = ["Checked", "data_files"]
 MICROSECOND = 1000
 
 Part = Member | Amendment

@@ -73,7 +73,7 @@ def _news(messages: Iterable[Any], seen: dict[Slot, _Seen], *, may_have_restarte
             continue
         if slot not in latest or latest[slot][0].sequence < price.sequence:
             latest[slot] = _Seen(price.sequence, price.created_date_time.timestamp()), fields
-    news = {}
+    news: dict[Slot, dict[str, Any]] = {}
     for slot, (now, fields) in latest.items():
         before = seen.get(slot)
         # A system that has lost its topics counts from 1 again.
