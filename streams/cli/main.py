@@ -5,7 +5,21 @@ import sys
 
 import click
 
-from streams.cli import backtest, dead_letters, feed, fetch, lag, price, run, serve, settle, simulate, verify, watch
+from streams.cli import (
+    backtest,
+    dead_letters,
+    feed,
+    fetch,
+    lag,
+    price,
+    run,
+    serve,
+    settle,
+    simulate,
+    verify,
+    volumes,
+    watch,
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110})
@@ -30,6 +44,7 @@ for command in (
     price.price,
     verify.verify,
     backtest.backtest,
+    volumes.volumes,
     fetch.fetch,
     simulate.simulate,
     settle.settle,
