@@ -4,6 +4,7 @@ The names below are the public interface.
 """
 
 from cashout.charges.contingency import contingency_prices
+from cashout.charges.entries import Charge, Entry
 from cashout.charges.inputs import (
     Account,
     Activation,
@@ -14,7 +15,7 @@ from cashout.charges.inputs import (
     UnitInputs,
     UnitType,
 )
-from cashout.charges.period import Charge, Entry, PeriodCharges, settle_period
+from cashout.charges.period import PeriodCharges, settle_period
 from cashout.charges.statement import DailyCharges, DayBook
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""T4.3, 4.3B and 4.5: where each unit's energy is counted."""
+"""T4.3-4.3C and 4.5: where each unit's energy is counted."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -6,10 +6,9 @@ from decimal import ROUND_DOWN, Decimal
 from typing import NamedTuple
 
 from cashout.charges.balancing import Instructed, instructed_volumes, non_delivered_volumes
-from cashout.charges.inputs import ZERO, Account, UnitInputs, UnitType
+from cashout.charges.inputs import KWH, ONE, ZERO, Account, UnitInputs, UnitType
 
-_KWH = Decimal("0.001")
-_UNINSTRUCTED = Instructed()
+UNINSTRUCTED = Instructed()
 
 
 class Delivery(NamedTuple):
@@ -20,11 +19,28 @@ class Delivery(NamedTuple):
     """QME - QM (T4.3.3). Its size is the Information Imbalance Volume."""
     undelivered: Decimal
     """QNDO where positive, and QNDB where negative."""
+    deviation: Decimal | None
+    """QDE (T4.3AA.1), which only a Trading Secondary BM Unit has."""
 
     @property
     def secondary_non_delivered(self) -> Decimal:
         """T4.3B.1: QSND."""
         return max(min(self.services, max(self.undelivered, ZERO)), min(self.undelivered, ZERO))
+
+    @property
+    def secondary_delivered(self) -> Decimal:
+        """T4.3B.2: QSD."""
+        return self.services - self.secondary_non_delivered
+
+    @property
+    def moved(self) -> Decimal:
+        """T4.3B.4: what a Secondary BM Unit has moved in the meters that it is made of."""
+        return self.secondary_delivered if self.deviation is None else self.deviation
+
+    @property
+    def wholesale_share(self) -> Decimal:
+        """T4.3C.1: WM, the part of the deviation that was not a balancing service."""
+        return min(max(1 - self.secondary_delivered / self.deviation, ZERO), ONE) if self.deviation else ZERO
 
 
 def deliveries(units: Mapping[str, UnitInputs], metered: Mapping[str, Decimal]) -> dict[str, Delivery]:
@@ -33,24 +49,37 @@ def deliveries(units: Mapping[str, UnitInputs], metered: Mapping[str, Decimal]) 
     found = {name: _delivery(unit, metered[name], ZERO) for name, unit in secondary.items()}
     through_supplier: defaultdict[str, Decimal] = defaultdict(Decimal)
     for name, unit in secondary.items():
-        delivered = found[name].services - found[name].secondary_non_delivered  # T4.3B.2
-        if whole := sum(unit.supplier_delivered.values()):
-            for supplier, part in unit.supplier_delivered.items():
-                through_supplier[supplier] += delivered * part / whole  # T4.3B.3-4.3B.5
+        for supplier, volume in supplier_volumes(unit, found[name]).items():
+            through_supplier[supplier] += volume  # T4.3B.5
     return {
         name: found.get(name) or _delivery(unit, metered[name], through_supplier.get(name, ZERO))
         for name, unit in units.items()
     }
 
 
+def supplier_volumes(unit: UnitInputs, delivery: Delivery) -> dict[str, Decimal]:
+    """T4.3B.3-4.3B.4: a Secondary BM Unit's volume by Supplier BM Unit. Its own asset meters' share goes to none."""
+    whole = sum(unit.supplier_delivered.values(), unit.asset_delivered)
+    return {supplier: delivery.moved * part / whole for supplier, part in unit.supplier_delivered.items() if whole}
+
+
 def _delivery(unit: UnitInputs, metered: Decimal, secondary_delivered: Decimal) -> Delivery:
-    services = unit.applicable_services + unit.allocated_disconnection - unit.disconnection + secondary_delivered
+    """T4.3.2."""
+    services = unit.applicable_services + unit.allocated_disconnection - unit.disconnection
+    services += unit.non_bm_services + secondary_delivered
     if not (unit.accepted or unit.activations):
-        return Delivery(_UNINSTRUCTED, services, unit.notified + services - metered, ZERO)
+        return delivery_of(unit, metered, UNINSTRUCTED, services)
     instructed = instructed_volumes(unit)
-    services += instructed.side(1) + instructed.side(-1)
-    shortfall = unit.notified + services - metered
-    return Delivery(instructed, services, shortfall, sum(non_delivered_volumes(instructed, shortfall), ZERO))
+    return delivery_of(unit, metered, instructed, services + instructed.side(1) + instructed.side(-1))
+
+
+def delivery_of(unit: UnitInputs, metered: Decimal, instructed: Instructed, services: Decimal) -> Delivery:
+    """T4.3.3, 4.3.3A and 4.3AA.1: the meter against what was expected of it."""
+    planned = unit.notified if unit.baseline is None else unit.baseline
+    shortfall = planned + services - metered
+    undelivered = ZERO if instructed is UNINSTRUCTED else sum(non_delivered_volumes(instructed, shortfall), ZERO)
+    deviation = (metered - planned if unit.deviates else ZERO) if unit.registration.trades else None
+    return Delivery(instructed, services, shortfall, undelivered, deviation)
 
 
 def credited_energy(
@@ -61,7 +90,7 @@ def credited_energy(
     subsidiaries = [
         (
             Account(party, lead.production),
-            (((metered - services) * percentage / 100 + fixed) * multiplier).quantize(_KWH, ROUND_DOWN),
+            (((metered - services) * percentage / 100 + fixed) * multiplier).quantize(KWH, ROUND_DOWN),
         )
         for party, fixed, percentage in unit.reallocations
     ]

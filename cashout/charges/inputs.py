@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 from enum import Enum, auto
 from typing import NamedTuple
@@ -11,7 +12,8 @@ from cashout.stack.actions import Action
 from cashout.stack.price import Market
 from cashout.volumes.accepted import AcceptedVolume
 
-ZERO = Decimal(0)
+ZERO, ONE = Decimal(0), Decimal(1)
+KWH = Decimal("0.001")
 SYSTEM_OPERATOR = "NGC"
 """The Transmission Company's party id."""
 
@@ -53,6 +55,8 @@ class Registration(NamedTuple):
     loss_factor: Decimal = ZERO
     interconnector: str | None = None
     has_meters: bool = True
+    trades: bool = False
+    """A Trading Secondary BM Unit, whose Lead Party may sell its deviations in the wholesale market."""
 
     @property
     def is_interconnector(self) -> bool:
@@ -92,6 +96,25 @@ class UnitInputs:
     reallocations: Sequence[Reallocation] = ()
     supplier_delivered: Mapping[str, Decimal] = field(default_factory=dict)
     """VBMUSDV: on a Secondary BM Unit, by Supplier BM Unit."""
+    non_bm_services: Decimal = ZERO
+    """SNBABSVD."""
+    baseline: Decimal | None = None
+    """SEV, where the unit is Baselined."""
+    wholesale_notified: bool = False
+    """Whether a Trading Secondary BM Unit has notified wholesale activity in the period."""
+    asset_metered: Decimal = ZERO
+    """VLPDV, which T4.2A.1 adds to a Secondary BM Unit's `metered`."""
+    asset_delivered: Decimal = ZERO
+    """VLPSDV."""
+    final_demand: Decimal | None = None
+    """FD of a Supplier BM Unit, with demand positive (T4.11.1)."""
+    loss_multiplier: Decimal | None = None
+    """A TLM from elsewhere. It is used only where the units are not a whole market."""
+
+    @property
+    def deviates(self) -> bool:
+        """T4.3AA.1: whether it has a Deviation Volume in the period."""
+        return self.registration.trades and bool(self.wholesale_notified or self.accepted or self.activations)
 
 
 @dataclass(slots=True)
@@ -105,3 +128,9 @@ class PeriodInputs:
     """QABC: positive where the account has sold."""
     interconnectors: Mapping[str, Decimal] = field(default_factory=dict)
     """IMV, with import positive."""
+    day: date | None = None
+    """Decides which modifications apply. Without it none do, and there is no compensation."""
+    compensation_price: Decimal | None = None
+    """SCRP."""
+    unregistered: Sequence[str] = ()
+    """Units that are known to be active and are not among `units`."""

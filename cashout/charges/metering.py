@@ -1,17 +1,20 @@
 """T4.1-4.2A and T2: metered volumes, and the losses that they share."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
-from cashout.charges.inputs import ZERO, InvalidData, PeriodInputs, Registration, UnitType, exact
+from cashout.charges.inputs import ONE, ZERO, InvalidData, PeriodInputs, Registration, UnitType, exact
 from cashout.rules import Rules
+
+MOST_LOSSES = Decimal("0.06")
+"""Of all that is delivered. The transmission system loses 2% to 3%, and never gains."""
 
 
 def metered_volumes(inputs: PeriodInputs) -> dict[str, Decimal]:
     """QM for every unit. One with no metering systems reads zero (T1.4.7)."""
-    metered = {name: unit.metered or ZERO for name, unit in inputs.units.items()}
+    metered = {name: (unit.metered or ZERO) + unit.asset_metered for name, unit in inputs.units.items()}
     errors = dict(inputs.interconnectors)
     for name, unit in inputs.units.items():
         if unit.registration.type is UnitType.INTERCONNECTOR:
@@ -30,16 +33,52 @@ class Losses(NamedTuple):
     """The Trading Units that are."""
 
 
+def settled_losses(inputs: PeriodInputs, metered: Mapping[str, Decimal]) -> tuple[Losses, list[str], list[str]]:
+    """The multipliers, any sign that the units are only part of a market, and what became of given multipliers.
+
+    T2.3 needs every meter. So a whole market works its own out, and a part of one takes those that are given.
+    """
+    registrations = {name: unit.registration for name, unit in inputs.units.items()}
+    given = {name: unit.loss_multiplier for name, unit in inputs.units.items() if unit.loss_multiplier is not None}
+    volumes = _trading_unit_volumes(registrations, metered)
+    sign = _sign_of_a_part(inputs, volumes.values())
+    partial = (
+        [f"this is not a whole market, since {sign}, so losses and the residual are wrongly shared"] if sign else []
+    )
+    if partial and given:
+        delivering = {trading_unit for trading_unit, volume in volumes.items() if volume > 0}
+        ones = [f"{name} has no TLM row, so its multiplier is 1" for name in registrations if name not in given]
+        return Losses(dict.fromkeys(registrations, ONE) | given, delivering), partial, ones
+    unused = ["TLM rows are not used, because the meters of a whole market give the multipliers"] if given else []
+    return transmission_losses(registrations, metered, inputs.rules), partial, unused
+
+
+def _sign_of_a_part(inputs: PeriodInputs, volumes: Collection[Decimal]) -> str | None:
+    if inputs.unregistered:
+        return f"units such as {min(inputs.unregistered)} are active but not registered"
+    if len({unit.registration.account.party for unit in inputs.units.values()}) == 1:
+        return "one party leads every unit"
+    if not 0 <= sum(volumes) <= MOST_LOSSES * sum(volume for volume in volumes if volume > 0):
+        return f"the meters leave losses outside 0% to {MOST_LOSSES:.0%}"
+    return None
+
+
+def _trading_unit_volumes(units: Mapping[str, Registration], metered: Mapping[str, Decimal]) -> dict[str, Decimal]:
+    volumes: defaultdict[str, Decimal] = defaultdict(Decimal)
+    for name, unit in units.items():
+        if unit.type is not UnitType.SECONDARY:
+            volumes[unit.trading_unit] += metered[name]
+    return volumes
+
+
 def transmission_losses(units: Mapping[str, Registration], metered: Mapping[str, Decimal], rules: Rules) -> Losses:
     """T2.1, T2.3."""
     primary = {name: unit for name, unit in units.items() if unit.type is not UnitType.SECONDARY}
-    by_trading_unit: defaultdict[str, Decimal] = defaultdict(Decimal)
-    for name, unit in primary.items():
-        by_trading_unit[unit.trading_unit] += metered[name]
+    by_trading_unit = _trading_unit_volumes(units, metered)
     delivering = {trading_unit for trading_unit, volume in by_trading_unit.items() if volume > 0}
     lost, alpha = sum(by_trading_unit.values(), ZERO), exact(rules.alpha)
 
-    multipliers = {name: Decimal(1) for name, unit in primary.items() if unit.is_interconnector}  # T2.3.2
+    multipliers = {name: ONE for name, unit in primary.items() if unit.is_interconnector}  # T2.3.2
     of_trading_unit: dict[str, Decimal] = {}
     for delivers, share in ((True, alpha), (False, 1 - alpha)):
         factors = {

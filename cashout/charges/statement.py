@@ -5,8 +5,9 @@ from collections.abc import Mapping
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 from typing import NamedTuple
 
+from cashout.charges.entries import Charge
 from cashout.charges.inputs import ZERO
-from cashout.charges.period import ARITHMETIC, Charge, PeriodCharges
+from cashout.charges.period import ARITHMETIC, PeriodCharges
 
 
 def to_the_penny(amount: Decimal) -> Decimal:

@@ -4,10 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from decimal import Decimal
 
-from cashout.charges.inputs import SYSTEM_OPERATOR, ZERO, Account, PeriodInputs, UnitInputs, UnitType
+from cashout.charges.inputs import KWH, SYSTEM_OPERATOR, ZERO, Account, PeriodInputs, UnitInputs, UnitType
 from cashout.stack.actions import Kind
-
-_KWH = Decimal("0.001")
 
 
 def faults(inputs: PeriodInputs) -> Iterator[str]:
@@ -20,6 +18,13 @@ def faults(inputs: PeriodInputs) -> Iterator[str]:
     yield from _contract_faults(inputs)
 
 
+def doubts(inputs: PeriodInputs) -> Iterator[str]:
+    """Where the Code has a default, but one that moves money."""
+    for name, unit in inputs.units.items():
+        if unit.deviates and unit.baseline is None:
+            yield f"{name} has no SEV, so its deviation is measured from its FPN"
+
+
 def _unit_faults(name: str, unit: UnitInputs, inputs: PeriodInputs) -> Iterator[str]:
     kind = unit.registration.type
     if unit.metered is None and unit.registration.has_meters and kind is not UnitType.INTERCONNECTOR_ERROR:
@@ -28,10 +33,20 @@ def _unit_faults(name: str, unit: UnitInputs, inputs: PeriodInputs) -> Iterator[
         yield f"{name} has more than 100% reallocated"
     if unit.reallocations and kind is UnitType.SECONDARY:
         yield f"{name} is a Secondary BM Unit, and has no energy to reallocate"
-    if kind is UnitType.SECONDARY and (unit.accepted or unit.activations) and not unit.supplier_delivered:
-        yield f"{name} has an acceptance but no supplier delivered volumes"
-    if unit.supplier_delivered and kind is not UnitType.SECONDARY:
-        yield f"{name} has supplier delivered volumes but is not a Secondary BM Unit"
+    if unit.final_demand is not None and kind is not UnitType.SUPPLIER:
+        yield f"{name} has Final Demand but is not a Supplier BM Unit"
+    if unit.wholesale_notified and not unit.registration.trades:
+        yield f"{name} has a wholesale notification but is not a Trading Secondary BM Unit"
+    if kind is not UnitType.SECONDARY:
+        if unit.supplier_delivered:
+            yield f"{name} has supplier delivered volumes but is not a Secondary BM Unit"
+        if unit.asset_metered or unit.asset_delivered or unit.registration.trades:
+            yield f"{name} has asset meters or is marked as Trading, but is not a Secondary BM Unit"
+    elif not (unit.supplier_delivered or unit.asset_delivered):
+        if unit.accepted or unit.activations:
+            yield f"{name} has an acceptance but no supplier delivered volumes"
+        elif unit.wholesale_notified:
+            yield f"{name} has a wholesale notification but no supplier delivered volumes"
     for supplier in unit.supplier_delivered:
         if supplier not in inputs.units or inputs.units[supplier].registration.type is UnitType.SECONDARY:
             yield f"{name} delivers through {supplier}, which is not a registered Primary BM Unit"
@@ -65,12 +80,12 @@ def _contract_faults(inputs: PeriodInputs) -> Iterator[str]:
     trading: set[Account] = set()
     for unit in inputs.units.values():
         account = unit.registration.account
-        if unit.registration.type not in (UnitType.SECONDARY, UnitType.INTERCONNECTOR_ERROR):
+        if unit.registration.type not in (UnitType.SECONDARY, UnitType.INTERCONNECTOR_ERROR) or unit.deviates:
             trading.add(account)
         trading.update(Account(each.party, account.production) for each in unit.reallocations)
     absent = sorted(account for account in trading - inputs.contracts.keys() if account.party != SYSTEM_OPERATOR)
     for party, production in absent:
         yield f"the {'production' if production else 'consumption'} account of {party} has no contract volume"
     net = sum(inputs.contracts.values(), ZERO)
-    if not absent and abs(net) > _KWH:
+    if not absent and abs(net) > KWH:
         yield f"contract volumes sum to {net} MWh, but every sale is someone's purchase"

@@ -14,6 +14,7 @@ Money = Annotated[
 ]
 """Whole pence. With at most 15 digits, a JSON number holds it exactly."""
 SYSTEM_OPERATOR_LINE = "System Operator"
+INCOMPLETE = "the net is incomplete"
 
 
 class RunRequest(Message):
@@ -34,11 +35,22 @@ class Charges(Message):
     residual_cashflow: Money = Field(default=Decimal(0), description="Positive is paid to the party")
     rr_cashflow: Money = Field(default=Decimal(0), description="Positive is paid to the party")
     rr_instruction_deviation_cashflow: Money = Field(default=Decimal(0), description="Positive is paid to the party")
+    virtual_lead_party_compensation: Money = Field(default=Decimal(0), description="Positive is paid by the party")
+    supplier_compensation: Money = Field(default=Decimal(0), description="Positive is paid to the party")
+    direct_compensation: Money = Field(default=Decimal(0), description="Positive is paid by the party")
     system_operator_cashflow: Money = Field(default=Decimal(0), description="Positive is paid by the System Operator")
     net_credit: Money = Field(default=Decimal(0), description="Positive is paid to them")
 
     def less(self, other: "Charges") -> "Charges":
         return Charges(**{name: getattr(self, name) - getattr(other, name) for name in Charges.model_fields})
+
+
+class PeriodTotals(Message):
+    """The whole system's volumes in one period, in MWh."""
+
+    settlement_period: int
+    total_energy_imbalance_volume: float = Field(description="TQEI (T4.6.4). Positive where the parties were long")
+    total_applicable_balancing_services_volume: float = Field(description="TQAS (T4.6.5)")
 
 
 class _Addressed(Message):
@@ -52,7 +64,11 @@ class Statement(Charges, _Addressed):
     """One party's Trading Charges for a day (T5.3). The charges have the Code's signs, and are in £."""
 
     periods: int = Field(description="How many of the day's periods it covers")
-    missing: list[str] = Field(default=[], description="On the last line: absent data for which a default stood in")
+    missing: list[str] = Field(
+        default=[],
+        description=f"On every line, any reason why {INCOMPLETE}. The last line adds the defaults that stood in",
+    )
+    totals: list[PeriodTotals] = Field(default=[], description="On the last line: one for each period")
     previous_run_type: RunType | None = None
     change: Charges | None = Field(default=None, description="This run less the previous one")
     schema_version: Literal[1] = SCHEMA_VERSION

@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from models.rows import balancing, published, segments, settlement, supplementary, units
+from models.rows import balancing, compensation, published, segments, settlement, supplementary, units
 from models.rows.row import Row
 
 
@@ -52,6 +52,12 @@ DATASETS = {
         Dataset("disconnection", settlement.Disconnection, ("disconnectionVolume",), Use.SETTLEMENT),
         Dataset("delivered", settlement.SupplierDelivered, ("supplierBmUnit",), Use.SETTLEMENT),
         Dataset("rractivation", settlement.ReserveActivation, ("activationLevel",), Use.SETTLEMENT),
+        Dataset("absvd", compensation.NonBmServices, ("nonBmServicesVolume",), Use.SETTLEMENT),
+        Dataset("sev", compensation.ExpectedVolume, ("settlementExpectedVolume",), Use.SETTLEMENT),
+        Dataset("wholesale", compensation.WholesaleNotification, ("wholesaleActivityFlag",), Use.SETTLEMENT),
+        Dataset("assetmeter", compensation.AssetMeter, ("assetMeteredVolume",), Use.SETTLEMENT),
+        Dataset("finaldemand", compensation.FinalDemand, ("grossDemandVolume",), Use.SETTLEMENT),
+        Dataset("scrp", compensation.CompensationPrice, ("supplierCompensationReferencePrice",), Use.SETTLEMENT),
         Dataset("singleprice", supplementary.SinglePrice, ("singlePrice",)),
         Dataset("bmunits", units.BmUnit, ("elexonBmUnit",)),
         Dataset("etlmo", supplementary.EstimatedLossOffsets, ("productionOffset", "consumptionOffset")),

@@ -40,6 +40,7 @@ class UnitRegistration(Row):
     interconnector_id: OptionalName = None
     error_administrator_flag: Flag | None = Field(None, description="An Interconnector Error Administrator's unit")
     unmetered_flag: Flag | None = Field(None, description="It has no SVA Metering Systems, so reads zero (T1.4.7)")
+    trading_secondary_flag: Flag | None = Field(None, description="A Trading Secondary BM Unit (P415)")
 
     def facts(self, delivery: Delivery) -> Routed:
         if (self.bm_unit_type == "I") != bool(self.interconnector_id):
@@ -48,12 +49,14 @@ class UnitRegistration(Row):
             raise ValueError("errorAdministratorFlag needs bmUnitType I")
         if self.unmetered_flag and self.bm_unit_type not in "GSV":
             raise ValueError("unmeteredFlag needs bmUnitType G, S or V")
+        if self.trading_secondary_flag and self.bm_unit_type != "V":
+            raise ValueError("tradingSecondaryFlag needs bmUnitType V")
         if self.effective_to and self.effective_to < self.effective_from:
             raise ValueError("effectiveTo is before effectiveFrom")
         yield STANDING, RegistrationKey(self.bm_unit, self.effective_from.isoformat()), WholeRow(self.as_json())
 
 
-class RunRow(PeriodRow):
+class InRun(Row):
     settlement_run_type: RunType | None = Field(
         None, description="The first run to use the row. It stands until a row for a later run replaces it"
     )
@@ -61,6 +64,10 @@ class RunRow(PeriodRow):
     @property
     def run(self) -> int:
         return RUN_TYPES.index(self.settlement_run_type) if self.settlement_run_type else ANY_RUN
+
+
+class RunRow(InRun, PeriodRow):
+    pass
 
 
 class UnitInRun(NamedTuple):

@@ -1,11 +1,13 @@
 """From a period's facts to the library's inputs, as one settlement run sees them."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 from typing import Any
 
 from cashout.charges import Account, Activation, PeriodInputs, Reallocation, Registration, UnitInputs, UnitType
+from cashout.charges.compensation import final_demand
 from cashout.charges.inputs import ZERO, exact
 from cashout.volumes.profile import energy, over_period
 from models.facts.fact import Fact, K, Shape, V
@@ -13,6 +15,7 @@ from models.facts.store import Facts
 from models.period.market import market_of
 from models.period.state import PeriodState
 from models.period.unit import notified_profile
+from models.rows.compensation import ABSVD, ASSETMETER, FINALDEMAND, SCRP, SEV, WHOLESALE
 from models.rows.row import UNNAMED
 from models.rows.settlement import (
     B1610,
@@ -27,6 +30,7 @@ from models.rows.settlement import (
     RRACTIVATION,
     UnitRegistration,
 )
+from models.rows.supplementary import TLM
 
 _TYPES = {"G": UnitType.SUPPLIER, "S": UnitType.SUPPLIER, "I": UnitType.INTERCONNECTOR, "V": UnitType.SECONDARY}
 BY_RUN: tuple[Shape[Any, Any], ...] = (
@@ -39,6 +43,12 @@ BY_RUN: tuple[Shape[Any, Any], ...] = (
     DISCONNECTION,
     DELIVERED,
     RRACTIVATION,
+    ABSVD,
+    SEV,
+    WHOLESALE,
+    ASSETMETER,
+    FINALDEMAND,
+    SCRP,
 )
 
 
@@ -56,25 +66,36 @@ def registrations(standing: Facts, day: date) -> dict[str, Registration]:
                 exact(row.transmission_loss_factor),
                 row.interconnector_id or None,
                 not row.unmetered_flag,
+                bool(row.trading_secondary_flag),
             )
     return found
 
 
-def _as_of(run: int, facts: list[Fact[K, V]]) -> list[Fact[K, V]]:
+def as_of(run: int, facts: Facts, *shapes: Shape[K, V]) -> list[Fact[K, V]]:
     """For each key, the row of the latest run up to this one. A key ends with its run."""
-    usable = sorted((fact for fact in facts if fact.key[-1] <= run), key=lambda f: (f.key[-1], f.published_at))
-    latest = {fact.key[:-1]: fact for fact in usable}
+    usable = [fact for shape in shapes for fact in facts.of(shape) if fact.key[-1] <= run]
+    latest = {fact.key[:-1]: fact for fact in sorted(usable, key=lambda fact: (fact.key[-1], fact.published_at))}
     return [latest[key] for key in sorted(latest)]
+
+
+def reading_faults(facts: Facts, run: int) -> Iterator[str]:
+    """A reading is either QM itself, as B1610, or the demand volume from which QM is worked out."""
+    demands = {key: reading for _, key, reading in facts.of(DEMAND) if key.run <= run}
+    assets = {key.unit for _, key, asset in as_of(run, facts, ASSETMETER) if asset.metered}
+    for _, key, reading in facts.of(B1610) if demands or assets else ():
+        if key.unit in assets and key.run <= run:
+            yield f"{key.unit} has an asset metered volume, which is added to a DEMAND reading and not to B1610"
+        elif demands.get(key, reading) != reading:
+            yield f"{key.unit} has a B1610 and a DEMAND reading that differ"
 
 
 class PeriodReader:
     def __init__(self, state: PeriodState, registered: Mapping[str, Registration], run: int) -> None:
         self._state, self._facts, self._run = state, state.facts, run
-        self._units = {name: UnitInputs(unit, notified=self._notified(name)) for name, unit in registered.items()}
+        self._units = {name: UnitInputs(unit) for name, unit in registered.items()}
         self.faults = [
             f"there is no {name.upper()}" for name in ("pn", "disbsad", "netbsad") if not self._facts.has(name)
         ]
-
         self.defaults = [f"there is no {name.upper()}" for name in ("boalf", "mid") if not self._facts.has(name)]
         """What is absent but does not stop the run."""
 
@@ -83,18 +104,21 @@ class PeriodReader:
         accepted = state.units()
         if any(unit.accepted.volumes for unit in accepted.values()) and not self._facts.has("bod"):
             self.faults.append("there is no BOD")
-        self._check_readings_agree()
+        self.faults += reading_faults(self._facts, self._run)
         for name, unit in accepted.items():
             self.defaults += [f"{name.removeprefix(UNNAMED)} lacks {dataset}" for dataset in unit.accepted.lacks]
             if name in self._units:
                 self._units[name].accepted = unit.accepted.volumes
-            elif unit.accepted.volumes and not unit.actions:  # an RR Schedule, which the library would not see
+            elif unit.accepted.volumes and not unit.actions:  # it has no System Action for the library to see
                 self.faults.append(f"{name.removeprefix(UNNAMED)} has an acceptance but is not registered")
+        unregistered = self._add_notifications()
         self._add_rows()
+        self._add_later_rows()
+        self._add_loss_multipliers()
         for name, unit_inputs in self._units.items():
             if not unit_inputs.activations and any(each.acceptance.rr_schedule for each in unit_inputs.accepted):
                 self.defaults.append(f"{name} has an RR Schedule and no activation")
-        contracts = _as_of(self._run, self._facts.of(CONTRACT))
+        contracts = as_of(self._run, self._facts, CONTRACT)
         return PeriodInputs(
             state.rules,
             market_of(self._facts, state.rules),
@@ -102,6 +126,9 @@ class PeriodReader:
             self._units,
             {Account(key.party, key.account == "P"): exact(sold.volume) for _, key, sold in contracts},
             self._interconnectors(),
+            state.period.day,
+            next((exact(fact.value.price) for fact in as_of(self._run, self._facts, SCRP)), None),
+            unregistered,
         )
 
     def _add_rows(self) -> None:
@@ -119,18 +146,43 @@ class PeriodReader:
         for unit, when, terms in self._rows(RRACTIVATION):
             unit.activations = [*unit.activations, Activation(when.start, exact(terms.level), exact(terms.price))]
 
-    def _check_readings_agree(self) -> None:
-        demands = {key: reading for _, key, reading in self._facts.of(DEMAND) if key.run <= self._run}
-        for _, key, reading in self._facts.of(B1610) if demands else ():
-            if demands.get(key, reading) != reading:
-                self.faults.append(f"{key.unit} has a B1610 and a DEMAND reading that differ")
+    def _add_later_rows(self) -> None:
+        """Those of the modifications. The library decides which of them apply on the day."""
+        for unit, _, services in self._rows(ABSVD):
+            unit.non_bm_services = exact(services.volume)
+        for unit, _, expected in self._rows(SEV):
+            unit.baseline = exact(expected.volume)
+        for unit, _, notification in self._rows(WHOLESALE):
+            unit.wholesale_notified = notification.active
+        for unit, _, asset in self._rows(ASSETMETER):
+            unit.asset_metered, unit.asset_delivered = exact(asset.metered), exact(asset.delivered)
+        for unit, _, demand in self._rows(FINALDEMAND):
+            unit.final_demand = final_demand(exact(demand.gross), exact(demand.non_final))
 
-    def _notified(self, unit: str) -> Decimal:
-        return exact(energy(over_period(notified_profile(self._facts, self._state.ids.subjects_of(unit)))))
+    def _add_notifications(self) -> list[str]:
+        """Give each unit its Period FPN, and return those that plan to run but are not registered."""
+        subjects: defaultdict[str, list[str]] = defaultdict(list)
+        for subject in self._facts.subjects("pn"):
+            subjects[self._state.ids.elexon_id(subject)].append(subject)
+        unregistered = []
+        for name, ids in subjects.items():
+            notified = exact(energy(over_period(notified_profile(self._facts, ids))))
+            if name in self._units:
+                self._units[name].notified = notified
+            elif notified:
+                unregistered.append(name.removeprefix(UNNAMED))
+        return unregistered
+
+    def _add_loss_multipliers(self) -> None:
+        for _, key, given in sorted(self._facts.of(TLM)):
+            if (name := self._state.ids.elexon_id(key.name)) in self._units:
+                self._units[name].loss_multiplier = exact(given.multiplier)
+            else:
+                self.defaults.append(f"{name.removeprefix(UNNAMED)} has a TLM row but is not registered")
 
     def _rows(self, *shapes: Shape[K, V]) -> Iterator[tuple[UnitInputs, K, V]]:
         """The rows that this run uses, each with the inputs of the unit that it is about."""
-        for _, key, value in _as_of(self._run, [fact for shape in shapes for fact in self._facts.of(shape)]):
+        for _, key, value in as_of(self._run, self._facts, *shapes):
             subject, *_ = key
             name = self._state.ids.elexon_id(subject)
             if name in self._units:
@@ -141,7 +193,7 @@ class PeriodReader:
 
     def _interconnectors(self) -> dict[str, Decimal]:
         volumes = {}
-        for _, key, flow in _as_of(self._run, self._facts.of(IMV)):
+        for _, key, flow in as_of(self._run, self._facts, IMV):
             volumes[key.interconnector] = exact(flow.volume)
             for unit in self._units.values() if flow.users_zeroed else ():
                 if unit.registration.interconnector == key.interconnector:

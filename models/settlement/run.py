@@ -1,23 +1,54 @@
 """A settlement run: `cashout settle` and the stream both call this."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date
 from typing import NamedTuple
 
 from cashout import Period, periods_of
 from cashout.charges import DayBook, InvalidData, PeriodCharges, settle_period
-from models.messages.statements import SYSTEM_OPERATOR_LINE, Statement
+from models.messages.statements import INCOMPLETE, SYSTEM_OPERATOR_LINE, PeriodTotals, Statement
 from models.period.missing import MOST_UNITS
 from models.period.store import PeriodStore
 from models.rows.settlement import RUN_TYPES, RunType
 from models.settlement.inputs import BY_RUN, PeriodReader, registrations
-from models.slots import slot_of
+from models.slots import Slot, slot_of
+
+
+class Run(NamedTuple):
+    day: date
+    type: RunType
+    only: Sequence[Period] = ()
+    """Empty for the whole day."""
+    marked: Collection[Slot] = ()
+    """The periods of which a bad row was left out."""
 
 
 class Settled(NamedTuple):
     period: Period
     charges: PeriodCharges
-    defaults: Sequence[str]
+    incomplete: Sequence[str]
+    warnings: Sequence[str]
+
+
+class Notes:
+    """Gathers remarks, so that each is said once with the periods in which it holds."""
+
+    def __init__(self) -> None:
+        self._periods: defaultdict[str, list[int]] = defaultdict(list)
+
+    def add(self, period: int, remarks: Iterable[str]) -> None:
+        for remark in dict.fromkeys(remarks):
+            self._periods[remark].append(period)
+
+    def all(self) -> list[str]:
+        """Those that leave the net incomplete come first."""
+        return [
+            f"{remark} (period {numbers[0]})"
+            if len(numbers) == 1
+            else f"{remark} ({len(numbers)} periods, from {numbers[0]} to {numbers[-1]})"
+            for remark, numbers in sorted(self._periods.items(), key=lambda item: not item[0].startswith(INCOMPLETE))
+        ]
 
 
 def runs_with_data(store: PeriodStore, day: date) -> list[RunType]:
@@ -26,51 +57,54 @@ def runs_with_data(store: PeriodStore, day: date) -> list[RunType]:
     return [run_type for run, run_type in enumerate(RUN_TYPES) if run in runs]
 
 
-def settled_periods(store: PeriodStore, day: date, run_type: RunType, only: Sequence[Period] = ()) -> Iterator[Settled]:
+def settled_periods(store: PeriodStore, run: Run) -> Iterator[Settled]:
     """At the end it raises InvalidData, naming each fault once with the periods in which it lies."""
+    day, faults = run.day, Notes()
     registered = registrations(store.standing, day)
-    states = [store.state(slot_of(day, period.number)) for period in only or periods_of(day)]
+    states = [store.state(slot_of(day, period.number)) for period in run.only or periods_of(day)]
     if not registered:
         raise InvalidData([f"no BM Unit is registered for {day}"])
     if absent := [name.upper() for name in ("boalf", "bod") if not any(state.facts.has(name) for state in states)]:
         raise InvalidData([f"there is no {name} for {day}" for name in absent])
-    faults: dict[str, list[int]] = {}
     for state in states:
-        reader = PeriodReader(state, registered, RUN_TYPES.index(run_type))
+        reader = PeriodReader(state, registered, RUN_TYPES.index(run.type))
         try:
             charges = settle_period(reader.inputs())
         except InvalidData as invalid:
             reader.faults += invalid.faults
         else:
-            yield Settled(state.period, charges, reader.defaults)
-        for fault in dict.fromkeys(reader.faults):
-            faults.setdefault(fault, []).append(state.period.number)
-    if faults:
-        raise InvalidData(_with_periods(faults))
+            reasons = [*charges.incomplete, *(["a bad row was left out"] if state.slot in run.marked else [])]
+            incomplete = [f"{INCOMPLETE}: {reason}" for reason in reasons]
+            yield Settled(state.period, charges, incomplete, sorted([*reader.defaults, *charges.warnings]))
+        faults.add(state.period.number, reader.faults)
+    if found := faults.all():
+        raise InvalidData(found)
 
 
-def why_stopped(day: date, run_type: RunType, invalid: InvalidData) -> str:
-    return f"the {run_type} run for {day} cannot go ahead: {invalid}"
+def why_stopped(run: Run, invalid: InvalidData) -> str:
+    return f"the {run.type} run for {run.day} cannot go ahead: {invalid}"
 
 
-def _with_periods(remarks: dict[str, list[int]]) -> list[str]:
-    return [
-        f"{remark} (period {numbers[0]})"
-        if len(numbers) == 1
-        else f"{remark} ({len(numbers)} periods, from {numbers[0]} to {numbers[-1]})"
-        for remark, numbers in remarks.items()
-    ]
-
-
-def statements(store: PeriodStore, day: date, run_type: RunType, only: Sequence[Period] = ()) -> list[Statement]:
+def statements(store: PeriodStore, run: Run) -> list[Statement]:
     """A line for each party, and last the System Operator's."""
-    book, count, defaults = DayBook(), 0, dict[str, list[int]]()
-    for settled in settled_periods(store, day, run_type, only):
-        book.add(settled.charges)
-        count += 1
-        for default in settled.defaults:
-            defaults.setdefault(default, []).append(settled.period.number)
-    shared = {"settlementDate": day, "settlementRunType": run_type, "periods": count}
+    book, notes, totals = DayBook(), Notes(), []
+    for period, charges, incomplete, warnings in settled_periods(store, run):
+        book.add(charges)
+        notes.add(period.number, [*incomplete, *warnings])
+        totals.append(
+            PeriodTotals(
+                settlement_period=period.number,
+                total_energy_imbalance_volume=float(round(charges.total_imbalance, 6)) + 0.0,
+                total_applicable_balancing_services_volume=float(charges.total_applicable_services),
+            )
+        )
+    missing = notes.all()[:MOST_UNITS]
+    shared = {
+        "settlementDate": run.day,
+        "settlementRunType": run.type,
+        "periods": len(totals),
+        "missing": [note for note in missing if note.startswith(INCOMPLETE)],
+    }
     paid = book.system_operator_cashflow()
     lines = [
         {"partyId": party, "role": "party", "netCredit": daily.net_credit}
@@ -82,7 +116,8 @@ def statements(store: PeriodStore, day: date, run_type: RunType, only: Sequence[
         "role": "system-operator",
         "systemOperatorCashflow": paid,
         "netCredit": -paid,
-        "missing": sorted(_with_periods(defaults))[:MOST_UNITS],
+        "missing": missing,
+        "totals": totals,
     }
     try:
         return [Statement.model_validate(shared | line) for line in (*lines, last)]

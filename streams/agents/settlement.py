@@ -6,7 +6,7 @@ from cashout.charges import InvalidData
 from models.messages.control import Cause
 from models.messages.statements import RunRequest, Statement
 from models.period.store import PeriodStore
-from models.settlement.run import statements, why_stopped, with_changes
+from models.settlement.run import Run, statements, why_stopped, with_changes
 from streams.base.settings import Settings
 from streams.kafka.clients import Outgoing, Writer
 from streams.kafka.dead_letters import dead_letter
@@ -47,8 +47,9 @@ def _run(settings: Settings, request: RunRequest) -> list[Statement]:
             wanted = (record.key or b"").startswith((b"standing", day.isoformat().encode()))
             if wanted and isinstance(event := decode(record.value), Arrival):
                 store.apply({event.slot: event.update})
+    run = Run(day, request.settlement_run_type)
     try:
-        lines = statements(store, day, request.settlement_run_type)
+        lines = statements(store, run)
     except InvalidData as invalid:
-        raise Refusal(Cause.RUN_FAILED, why_stopped(day, request.settlement_run_type, invalid)) from None
+        raise Refusal(Cause.RUN_FAILED, why_stopped(run, invalid)) from None
     return with_changes(lines, issued_statements(settings, day, 0))

@@ -2,7 +2,7 @@ from datetime import date, timedelta
 from decimal import Decimal as D
 
 import pytest
-from hypothesis import given
+from hypothesis import Phase, find, given, settings
 from hypothesis import strategies as st
 
 from cashout import Acceptance, Market, Pair, Period, Segment, accepted_volumes, periods_of, rules_on, unit_actions
@@ -120,13 +120,21 @@ def markets(draw):
 
     shares = st.lists(st.builds(Reallocation, parties, kwh(-5, 5), kwh(0, 50)), max_size=2)
     add("G", registered("A", trading_unit="G", factor=draw(factor)), draw(kwh(900, 1000)), reallocations=draw(shares))
-    add(
-        "S",
-        registered(draw(parties), UnitType.SUPPLIER, "BASE", 0, False),
-        draw(kwh(-1000, -900)),
-        reallocations=draw(shares),
-    )
-    add("V", registered("V", UnitType.SECONDARY, "BASE"), draw(kwh(-9, 9)), supplier_delivered={"S": draw(kwh(0, 5))})
+    for name in ("S1", "S2"):
+        supplier = registered(draw(parties), UnitType.SUPPLIER, "BASE", 0, False)
+        volumes = {"final_demand": draw(kwh(1, 600)), "non_bm_services": draw(kwh(-2, 2))}
+        add(name, supplier, draw(kwh(-500, -450)), reallocations=draw(shares), **volumes)
+    for name, trades in (("V1", False), ("V2", True)):
+        add(
+            name,
+            registered(draw(parties), UnitType.SECONDARY, "BASE", trades=trades),
+            draw(kwh(-9, 9)),
+            supplier_delivered={"S1": draw(kwh(0, 5)), "S2": draw(kwh(0, 5))},
+            baseline=draw(st.none() | kwh(-30, 9)),
+            wholesale_notified=trades and draw(st.booleans()),
+            asset_metered=draw(kwh(-2, 2)),
+            asset_delivered=draw(kwh(0, 2)),
+        )
     for number in range(draw(st.integers(0, 4))):
         owner = draw(st.sampled_from(["A", "B", "NGC"]))
         add(
@@ -140,7 +148,14 @@ def markets(draw):
     contracts = {Account(party, side): draw(kwh(-300, 300)) for party in "ABCD" for side in (True, False)}
     contracts[Account("T", True)] = -sum(contracts.values())
     return PeriodInputs(
-        rules, Market(draw(st.none() | st.integers(-50, 150))), actions, units, contracts, {"L": draw(kwh(-50, 50))}
+        rules,
+        Market(draw(st.none() | st.integers(-50, 150))),
+        actions,
+        units,
+        contracts,
+        {"L": draw(kwh(-50, 50))},
+        draw(st.sampled_from([None, date(2024, 11, 7), date(2026, 1, 1), date(2026, 1, 1)])),
+        draw(kwh(50, 150)),
     )
 
 
@@ -148,12 +163,22 @@ def markets(draw):
 def test_losses_residual_shares_and_money_all_balance(inputs):
     charges = settle_period(inputs)
     assert (
-        abs(sum(volume * charges.loss_multipliers[name] for name, volume in charges.metered.items() if name != "V"))
+        abs(sum(volume * charges.loss_multipliers[name] for name, volume in charges.metered.items() if name[0] != "V"))
         < TINY
     )
     assert abs(sum(charges.residual_shares.values()) - 1) < TINY
     credits = sum(entry.amount * entry.charge.credit_sign for entry in charges.entries)
     assert abs(credits - charges.system_operator_cashflow) < TINY
+    compensation = [entry for entry in charges.entries if entry.charge.endswith("Compensation")]
+    assert abs(sum(entry.amount * entry.charge.credit_sign for entry in compensation)) < TINY
+
+
+def test_those_markets_have_all_ten_charges():
+    assert find(
+        markets(),
+        lambda inputs: {entry.charge for entry in settle_period(inputs).entries} == set(Charge),
+        settings=settings(phases=[Phase.generate]),
+    )
 
 
 def history(until, days=34):

@@ -24,6 +24,7 @@ def test_sf_then_r1_equal_cashout_settle_across_a_restart_and_after_the_prices_h
     assert system.command("feed", *metering).returncode == 0
     first = system.command("request-run", "--date", DAY, "--run", "SF", "--format", "jsonl")
     assert json_lines(first.stdout) == lines("settle", market)
+    assert any(line["virtualLeadPartyCompensation"] for line in json_lines(first.stdout))
 
     worker.stop(signal.SIGKILL)
     reading = json.loads((market / "b1610.json").read_text())[0]

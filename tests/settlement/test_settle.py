@@ -150,7 +150,7 @@ def test_the_codes_defaults_do_not_stop_it(tmp_path):
 def test_a_default_that_moves_money_is_never_silent(tmp_path, words, warning):
     result = invoke("settle", without(tmp_path, *words), *ONE_PERIOD, "--format", "jsonl")
     assert warning in result.stderr
-    assert warning in json.loads(result.stdout.splitlines()[-1])["missing"][0]
+    assert any(warning in note for note in json.loads(result.stdout.splitlines()[-1])["missing"])
 
 
 def test_a_day_with_periods_absent_is_refused():
@@ -180,7 +180,18 @@ def test_a_simulated_day_settles_and_balances_from_json_and_from_csv(tmp_path, d
     invoke("simulate", "--out", tmp_path, "--date", day, "--scale", 0.02, "--settlement")
     found = lines("settle", tmp_path)
     assert sum(line["netCredit"] for line in found) == pytest.approx(0, abs=0.02 * len(found))
-    for name in ("registration", "b1610", "demand", "contract", "reallocation", "imv"):
+    for name in (
+        "registration",
+        "b1610",
+        "demand",
+        "contract",
+        "reallocation",
+        "imv",
+        "scrp",
+        "sev",
+        "wholesale",
+        "finaldemand",
+    ):
         rows, text = json.loads((tmp_path / f"{name}.json").read_text()), io.StringIO()
         writer = csv.DictWriter(text, list(dict.fromkeys(field for row in rows for field in row)))
         writer.writeheader()

@@ -6,6 +6,7 @@ from datetime import date
 from random import Random
 
 from cashout import periods_of
+from cashout.charges.modifications import Modification
 from models.period.store import PeriodStore
 from models.rows.datasets import DATASETS
 from models.rows.publication import RawRow
@@ -17,25 +18,33 @@ from streams.feeds.simulator.market import SimulatedMarket, naming
 LOSSES = 0.017
 _GROUPS = 14
 _INTERCONNECTOR = "SIMLINK"
-_SECONDARY_MW = 6
+_RESPONDING, _TRADING = "V__SIMV-1", "V__SIMV-2"
+_REFERENCE_PRICE = 90.0
 
 
 class SimulatedSettlement:
-    """Besides the market's own units there are an interconnector and a Secondary BM Unit, which get no acceptances."""
+    """Besides the market's own units there are an interconnector and two Secondary BM Units.
+
+    They get no acceptances, so the prices are the market's own. One of the two sells frequency response, and from P415
+    the other trades its customers' flexibility.
+    """
 
     def __init__(self, market: SimulatedMarket, day: date, published: dict[str, list[RawRow]]) -> None:
         self._market, self._day, self._random = market, day, Random(f"settlement {market.seed} {day}")
         self._store = PeriodStore()
         for name in ("pn", "bod", "boalf"):
             self._store.apply(sort_rows(DATASETS[name], published[name], Delivery(0, in_array=True)).updates)
-        parties = [f"SIM{number:03}" for number in range(1, max(4, len(market.units) // 6) + 1)]
-        self._party = {unit.name: parties[index % len(parties)] for index, unit in enumerate(market.units)}
+        parties = sorted({unit.party for unit in market.units})
         self._suppliers = [unit for unit in market.units if unit.fuel == "DEMAND"]
         self._reallocated = {unit.name: self._random.choice(parties) for unit in market.units[::25]}
         self._trader = parties[0]
+        self._in_force = {each for each in Modification if each.applies_on(day)}
 
     def datasets(self) -> dict[str, list[RawRow]]:
         rows = [*self._registrations()]
+        if Modification.P415 in self._in_force:
+            price = {"settlementDate": self._day.isoformat(), "supplierCompensationReferencePrice": _REFERENCE_PRICE}
+            rows.append({"dataset": "SCRP", **price})
         for period in periods_of(self._day):
             slot = slot_of(self._day, period.number)
             rows += (naming(slot) | {"settlementRunType": "SF"} | row for row in self._period(slot))
@@ -60,16 +69,16 @@ class SimulatedSettlement:
         groups = {unit.name: index % _GROUPS for index, unit in enumerate(self._suppliers)}
         for unit in self._market.units:
             if unit.name in groups:
-                yield row(
-                    unit.name, self._party[unit.name], "G", "C", f"BASE-{groups[unit.name]}", groups[unit.name] / 1000
-                )
+                yield row(unit.name, unit.party, "G", "C", f"BASE-{groups[unit.name]}", groups[unit.name] / 1000)
             else:
-                yield row(unit.name, self._party[unit.name], unit.name[0], "P", unit.name, unit.loss_factor)
+                yield row(unit.name, unit.party, unit.name[0], "P", unit.name, unit.loss_factor)
         link = {"interconnectorId": _INTERCONNECTOR}
         yield row("I_SIMU-1", self._trader, "I", "P", "I_SIMU-1", 0, **link)
         for flag in "PC":
             yield row(f"I_SIME-{flag}", "SIMLINK", "I", flag, f"I_SIME-{flag}", 0, errorAdministratorFlag=True, **link)
-        yield row("V__SIMV-1", "SIMVLP", "V", "P", "BASE-0", 0)
+        yield row(_RESPONDING, "SIMVLP", "V", "P", "BASE-0", 0)
+        if Modification.P415 in self._in_force:
+            yield row(_TRADING, "SIMVTP", "V", "P", "BASE-0", 0, tradingSecondaryFlag=True)
 
     def _period(self, slot: Slot) -> Iterator[RawRow]:
         market, random, state = self._market, self._random, self._store.state(slot)
@@ -90,11 +99,11 @@ class SimulatedSettlement:
         for unit in market.units:
             name, flag = unit.name, "C" if unit.name in demand else "P"
             if name in demand:
-                yield {"dataset": "DEMAND", "bmUnit": name, "demandVolume": round(-metered[name] * scale, 3)}
+                yield from self._supplier(name, round(-metered[name] * scale, 3))
             else:
-                yield {"dataset": "B1610", "bmUnit": name, "quantity": metered[name]}
-            share = 0.4 if self._reallocated.get(name, self._party[name]) != self._party[name] else 0
-            positions[self._party[name], flag] += planned[name] * (1 - share)
+                yield _row("B1610", name, quantity=metered[name])
+            share = 0.4 if self._reallocated.get(name, unit.party) != unit.party else 0
+            positions[unit.party, flag] += planned[name] * (1 - share)
             if share:
                 positions[self._reallocated[name], flag] += planned[name] * share
                 terms = {
@@ -103,15 +112,53 @@ class SimulatedSettlement:
                     "percentageReallocation": 40,
                 }
                 yield {"dataset": "REALLOCATION", "bmUnit": name, **terms}
-        yield {"dataset": "B1610", "bmUnit": "I_SIMU-1", "quantity": imported}
+        yield _row("B1610", "I_SIMU-1", quantity=imported)
         error = round(random.gauss(0, 0.5), 3)
         yield {
             "dataset": "IMV",
             "interconnectorId": _INTERCONNECTOR,
             "interconnectorVolume": round(imported + error, 3),
         }
-        yield {"dataset": "DEMAND", "bmUnit": "V__SIMV-1", "demandVolume": round(_SECONDARY_MW * random.random(), 3)}
+        yield from self._responding_unit()
+        if Modification.P415 in self._in_force:
+            positions["SIMVTP", "P"] = sold = self._volume(1)
+            yield from self._trading_unit(sold)
         yield from _contracts(positions)
+
+    def _volume(self, most: float) -> float:
+        return round(self._random.uniform(0.1, 1) * most, 3)
+
+    def _supplier(self, unit: str, demand: float) -> Iterator[RawRow]:
+        yield _row("DEMAND", unit, demandVolume=demand)
+        if Modification.P354 in self._in_force and self._random.random() < 0.02:
+            yield _row("ABSVD", unit, nonBmServicesVolume=self._volume(0.2))
+        if Modification.P415 in self._in_force:
+            gross = round(abs(demand) * 1.1, 3)  # before embedded generation
+            yield _row("FINALDEMAND", unit, grossDemandVolume=gross, nonFinalDemandVolume=round(gross / 50, 3))
+
+    def _responding_unit(self) -> Iterator[RawRow]:
+        demand, response = self._volume(6), self._volume(0.5)
+        yield _row("DEMAND", _RESPONDING, demandVolume=demand)
+        yield _row("QAS", _RESPONDING, bmUnitApplicableBalancingServicesVolume=response)
+        yield _row("DELIVERED", _RESPONDING, supplierBmUnit=self._suppliers[0].name, deliveredVolume=response)
+        if Modification.P376 in self._in_force:
+            yield _row("SEV", _RESPONDING, settlementExpectedVolume=round(-demand - response, 3))
+
+    def _trading_unit(self, sold: float) -> Iterator[RawRow]:
+        """Its customers cut their demand by nearly as much as it has sold."""
+        usual, cut = 2 + self._volume(2), round(sold * self._random.uniform(0.8, 1.1), 3)
+        yield _row("SEV", _TRADING, settlementExpectedVolume=-round(usual, 3))
+        yield _row("WHOLESALE", _TRADING, wholesaleActivityFlag=True)
+        yield _row("DEMAND", _TRADING, demandVolume=round(usual - cut, 3))
+        for supplier in self._suppliers[:2]:
+            yield _row("DELIVERED", _TRADING, supplierBmUnit=supplier.name, deliveredVolume=self._volume(cut / 2))
+        if Modification.P483 in self._in_force:
+            own = self._volume(0.1)
+            yield _row("ASSETMETER", _TRADING, assetMeteredVolume=own, assetDeliveredVolume=own)
+
+
+def _row(dataset: str, unit: str, **fields: object) -> RawRow:
+    return {"dataset": dataset, "bmUnit": unit, **fields}
 
 
 def _contracts(positions: dict[tuple[str, str], float]) -> Iterator[RawRow]:

@@ -1,0 +1,43 @@
+"""The modifications that have changed the charges since the 2017 draft, each dated by Settlement Day."""
+
+from dataclasses import replace
+from datetime import date
+from enum import Enum
+
+from cashout.charges.inputs import ZERO, PeriodInputs, UnitInputs
+
+
+class Modification(Enum):
+    """The dates are from the amendment record of Section T V45."""
+
+    P354 = date(2020, 4, 1)  # T4.3.2: balancing services given outside the Balancing Mechanism
+    P376 = date(2023, 2, 23)  # T4.3.3A: baselines
+    P415 = date(2024, 11, 7)  # T4.3AA, 4.3C, 4.11: wholesale trading by Secondary BM Units, and its compensation
+    P444 = date(2025, 11, 6)  # T4.3C.3: direct compensation
+    P483 = date(2025, 11, 27)  # T4.2A.1, 4.3B.3: a Lead Party's own asset meters
+
+    def applies_on(self, day: date | None) -> bool:
+        return day is not None and day >= self.value
+
+
+def in_force(inputs: PeriodInputs) -> tuple[PeriodInputs, list[str]]:
+    """The inputs less those that the Code of their day does not know, and a warning for each unit that had any."""
+    units, warnings = dict(inputs.units), []
+    for modification in (each for each in Modification if not each.applies_on(inputs.day)):
+        for name, unit in units.items():
+            if (earlier := _before(modification, unit)) is not unit:
+                units[name] = earlier
+                warnings.append(f"{name} has data for {modification.name}, which is unused before {modification.value}")
+    return replace(inputs, units=units), warnings
+
+
+def _before(modification: Modification, unit: UnitInputs) -> UnitInputs:
+    if modification is Modification.P354 and unit.non_bm_services:
+        return replace(unit, non_bm_services=ZERO)
+    if modification is Modification.P376 and unit.baseline is not None:
+        return replace(unit, baseline=None)
+    if modification is Modification.P415 and (unit.registration.trades or unit.wholesale_notified):
+        return replace(unit, registration=unit.registration._replace(trades=False), wholesale_notified=False)
+    if modification is Modification.P483 and (unit.asset_metered or unit.asset_delivered):
+        return replace(unit, asset_metered=ZERO, asset_delivered=ZERO)
+    return unit
