@@ -1,0 +1,144 @@
+"""What other figures do to a party's charges in one period, and which figure does it."""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from typing import Generic, Literal, NamedTuple, TypeVar
+
+from cashout.charges import Account, Charge, Entry
+from cashout.charges.inputs import ZERO
+from models.settlement.report.difference import HALF_KWH, HALF_PENNY, Difference
+from models.settlement.report.figures import PartyPeriod, ReportedUnit, System
+from models.settlement.report.recompute import recompute
+
+T = TypeVar("T")
+_Moved = dict[tuple[Charge, str | None], tuple[Decimal, Decimal]]
+"""The change in volume and in money, by charge and unit."""
+
+
+class Wording(NamedTuple):
+    source: Literal["own", "run"]
+    template: str
+    """With places for the figure's `name`, and its value `before` and `after`."""
+
+
+class _Figure(NamedTuple, Generic[T]):
+    name: str
+    value: Callable[[T], object]
+    moves: Collection[Charge]
+
+
+def _lots(unit: ReportedUnit) -> str | None:
+    return ", ".join(f"{_plain(volume)} at {_plain(price)}" for volume, price in unit.accepted if volume) or None
+
+
+def _shares(unit: ReportedUnit) -> str | None:
+    shares = (each for each in unit.reallocations if each.fixed or each.percentage)
+    return ", ".join(f"{_plain(share)}% + {_plain(fixed)} to {party}" for party, fixed, share in shares) or None
+
+
+_SCV, _SCC, _SDC = Charge.VIRTUAL_LEAD_PARTY_COMPENSATION, Charge.SUPPLIER_COMPENSATION, Charge.DIRECT_COMPENSATION
+_ENERGY = (Charge.ENERGY_IMBALANCE, Charge.RESIDUAL)
+_DELIVERY = (Charge.ENERGY_IMBALANCE, Charge.NON_DELIVERY)
+_OF_A_UNIT: Sequence[_Figure[ReportedUnit]] = (
+    _Figure("the metered volume", lambda unit: unit.metered, (*_ENERGY, Charge.NON_DELIVERY, _SDC)),
+    _Figure("the reallocation", _shares, _ENERGY),
+    _Figure("the accepted volume", _lots, (Charge.BM_UNIT, *_DELIVERY)),
+    _Figure("QBS", lambda unit: unit.services, (*_ENERGY, Charge.NON_DELIVERY)),
+    _Figure("FPN", lambda unit: unit.notified, _DELIVERY),
+    _Figure("SEV", lambda unit: unit.baseline, _DELIVERY),
+    _Figure("its trading", lambda unit: "active" if unit.deviates else None, [Charge.ENERGY_IMBALANCE]),
+    _Figure("QSV", lambda unit: unit.supplied, [_SCC]),
+    _Figure("QDV", lambda unit: unit.direct, [_SDC]),
+    _Figure("Final Demand", lambda unit: unit.final_demand, [_SCV]),
+    _Figure("TLM", lambda unit: unit.multiplier, (*_ENERGY, Charge.BM_UNIT, Charge.NON_DELIVERY)),
+    _Figure(
+        "the Trading Unit",
+        lambda unit: "delivering" if unit.trading_unit_volume > 0 else "offtaking",
+        [Charge.RESIDUAL],
+    ),
+    _Figure("the Lead Party", lambda unit: unit.lead_party, list(Charge)),
+)
+_OF_THE_CONTRACTS: Sequence[_Figure[PartyPeriod]] = (
+    _Figure(
+        "the production contract volume", lambda each: each.contracts.get(Account(each.party, True), ZERO), _ENERGY
+    ),
+    _Figure(
+        "the consumption contract volume", lambda each: each.contracts.get(Account(each.party, False), ZERO), _ENERGY
+    ),
+)
+_OF_THE_SYSTEM: Sequence[_Figure[System]] = (
+    _Figure("SBP", lambda system: system.prices.buy, _DELIVERY),
+    _Figure("SSP", lambda system: system.prices.sell, _DELIVERY),
+    _Figure("the total residual", lambda system: system.residual, [Charge.RESIDUAL]),
+    _Figure("the market's credited energy", lambda system: system.credited, [Charge.RESIDUAL]),
+    _Figure("SCRP", lambda system: system.pot.price, (_SCV, _SCC, _SDC)),
+    _Figure("the market's QCV", lambda system: system.pot.volume, [_SCV]),
+    _Figure("the market's Final Demand", lambda system: system.pot.final_demand, [_SCV]),
+)
+
+
+def changes(before: PartyPeriod, after: PartyPeriod, wording: Wording) -> Iterator[Difference]:
+    """First the party's figures change, unit by unit, and then the system's, for the party as a whole.
+
+    Otherwise a new price would show as a large gain on its units and a like loss on its contracts.
+    """
+
+    def difference(unit: str | None, charge: Charge | None, moved: tuple[Decimal, Decimal], why: str) -> Difference:
+        return Difference(after.party, after.number, unit, charge, *moved, why, wording.source)
+
+    between = recompute(after._replace(system=before.system))
+    moved = _moved(recompute(before), between)
+    causes: dict[str | None, _Causes] = {None: _causes(_OF_THE_CONTRACTS, before, after, wording)}
+    for name in sorted(before.units.keys() | after.units.keys()):
+        if (was := before.units.get(name)) != (now := after.units.get(name)):
+            causes[name] = _causes(_OF_A_UNIT, was, now, wording)
+    for (charge, unit), change in moved.items():
+        # Under dual pricing, one unit can take its whole account from one price to the other.
+        why = _why(causes.get(unit, {}), charge) or "the account has changed sides, and so has its price"
+        yield difference(unit, charge, change, why)
+    if wording.source == "own":
+        for unit in causes.keys() - {unit for _, unit in moved}:
+            if why := "; ".join(text for text in causes[unit] if not text.startswith("the Trading Unit")):
+                yield difference(unit, None, (ZERO, ZERO), why)
+    if of_the_system := _causes(_OF_THE_SYSTEM, before.system, after.system, wording):
+        whole = _moved(*([entry._replace(unit=None) for entry in entries] for entries in (between, recompute(after))))
+        for (charge, _), change in whole.items():
+            yield difference(None, charge, change, _why(of_the_system, charge))
+
+
+_Causes = Mapping[str, Collection[Charge]]
+
+
+def _causes(figures: Iterable[_Figure[T]], before: T | None, after: T | None, wording: Wording) -> _Causes:
+    """Each figure that differs, in words, with the charges that it can move."""
+    if before is None or after is None:
+        was, now = ("absent", "present") if before is None else ("present", "absent")
+        return {wording.template.format(name="the unit", before=was, after=now): list(Charge)}
+    return {
+        wording.template.format(name=name, before=_plain(value(before)), after=_plain(value(after))): moves
+        for name, value, moves in figures
+        if value(before) != value(after)
+    }
+
+
+def _why(causes: _Causes, charge: Charge) -> str:
+    return "; ".join(text for text, moves in causes.items() if charge in moves)
+
+
+def _plain(value: object) -> str:
+    return f"{value.normalize():zf}" if isinstance(value, Decimal) else str(value or "none")
+
+
+def _moved(before: Iterable[Entry], after: Iterable[Entry]) -> _Moved:
+    """Those that move by a penny, or that put the party a kWh further in or out of balance."""
+    found: _Moved = defaultdict(lambda: (ZERO, ZERO))
+    for sign, entries in ((-1, before), (1, after)):
+        for _, charge, unit, volume, amount in entries:
+            volume_so_far, amount_so_far = found[charge, unit]
+            found[charge, unit] = volume_so_far + sign * volume, amount_so_far + sign * amount
+    return {
+        (charge, unit): (volume, amount)
+        for (charge, unit), (volume, amount) in found.items()
+        if abs(amount) >= HALF_PENNY or (charge is Charge.ENERGY_IMBALANCE and abs(volume) > HALF_KWH)
+    }

@@ -1,0 +1,39 @@
+"""A difference, and how far the report's rounding can take a figure from the one that Elexon worked with."""
+
+from decimal import Decimal
+from typing import Literal, NamedTuple
+
+from cashout.charges import Charge
+from cashout.charges.inputs import ZERO
+
+HALF_PENNY = Decimal("0.005")
+HALF_KWH = Decimal("0.0005")
+PRICE_ROUNDING = Decimal("0.000005")
+RATIO_ROUNDING = Decimal("0.00000005")
+"""Of a multiplier or a proportion."""
+SYSTEM_OPERATOR_CASHFLOW = "systemOperatorCashflow"
+
+
+class Difference(NamedTuple):
+    """Ours less the report's, or between two reports the later less the earlier."""
+
+    party: str
+    period: int | None
+    """None for the day's total."""
+    unit: str | None
+    charge: str | None
+    """None where a figure differs and moves none of the party's charges."""
+    volume: Decimal | None
+    amount: Decimal
+    """With the Code's sign."""
+    cause: str
+    source: Literal["own", "run", "report"] = "report"
+    """The party's own figure, a change between runs, or an amount that the report's own figures do not give."""
+
+    @property
+    def credit(self) -> Decimal:
+        return self.amount * credit_sign(self.charge) if self.charge else ZERO
+
+
+def credit_sign(charge: str) -> int:
+    return -1 if charge == SYSTEM_OPERATOR_CASHFLOW else Charge(charge).credit_sign
