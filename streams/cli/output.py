@@ -71,24 +71,23 @@ class Printer:
 
 
 def _status(price: Json) -> str:
-    if not is_a_price(price):
-        return "no price yet"
     return f"revision {price['revision']}" if (price["revision"] or 0) > 1 else str(price["status"])
 
 
 def _pounds(name: str) -> Callable[[Json], str]:
-    return lambda price: number(name)(price) if is_a_price(price) else ""
+    return lambda price: number(name)(price) if is_a_price(price) else "-"
 
 
 def _lacks(price: Json) -> str:
-    assumed = price.get("assumedMarketPrice")
-    notes = shorten(price["missing"]), "" if assumed is None else f"(Market Price assumed: {assumed:z.2f})"
-    return " ".join(filter(None, notes))
+    lacks, assumed = shorten(price["missing"]), price.get("assumedMarketPrice")
+    if not is_a_price(price):
+        return f"(no price yet) {lacks}"
+    return lacks if assumed is None else f"(assumes a Market Price of {assumed:z.2f}) {lacks}"
 
 
 PRICE_COLUMNS = (
     Column("Period", -13, period),
-    Column("Status", -12, _status),
+    Column("Status", -10, _status),
     Column("Buy price", 9, _pounds("systemBuyPrice")),
     Column("Sell price", 10, _pounds("systemSellPrice")),
     Column("NIV MWh", 10, number("netImbalanceVolume", 4)),

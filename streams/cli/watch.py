@@ -3,18 +3,31 @@
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from datetime import date
 from typing import NoReturn
 
 import click
 
+from models.messages.prices import is_a_price
+from models.slots import slot_of
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.cli import options
 from streams.cli.options import option
-from streams.cli.output import PRICE_COLUMNS, Json, Printer
+from streams.cli.output import PRICE_COLUMNS, Column, Json, Printer, share
 
-_LOOK_BACK = 26 * 3600
+_SCORECARD_SECONDS = 26 * 3600
 _RECENT = 6
+
+
+def _range(price: Json) -> str:
+    return "{low:z.2f} to {high:z.2f}".format_map(price["outlook"]) if "outlook" in price else ""
+
+
+_OUTLOOK_COLUMNS = (
+    Column("80% range", 18, _range),
+    Column("Short", 5, lambda price: share("probabilityShort")(price.get("outlook", {}))),
+)
 
 
 @click.command()
@@ -41,29 +54,34 @@ def print_live(
     from streams.kafka.offsets import Offsets
     from streams.kafka.records import Follower
     from streams.kafka.topics import Topics
-    from streams.views.board import Board
+    from streams.views.board import HISTORY_SECONDS, Board
 
     topics, board = Topics(settings.prefix), Board(settings)
-    followed = [topics.final, topics.inputs["disebsp"], *([] if finals_only else [topics.indicative])]
-    printer = Printer(output_format, PRICE_COLUMNS)
+    followed = topics.final, topics.indicative, topics.inputs["disebsp"]
+    *figures, missing = PRICE_COLUMNS
+    printer = Printer(output_format, PRICE_COLUMNS if finals_only else [*figures, *_OUTLOOK_COLUMNS, missing])
     shown: dict[int, object] = {}
 
     def show(price: Json) -> None:
-        """A table is for people, so it leaves out a price that has not moved, and the zero that precedes any data."""
-        final, figure = price["status"] == "final", round(price["systemBuyPrice"], 2)
-        moved = shown.get(price["settlementPeriod"]) != figure and price["priceDerivationCode"] != "L"
-        if final or moved or output_format != "table":
-            shown[price["settlementPeriod"]] = figure
-            printer.print(price)
+        """A table is for people, so it leaves out a price that has not moved."""
+        final, number = price["status"] == "final", price["settlementPeriod"]
+        figure = price["settlementDate"], is_a_price(price) and f"{price['systemBuyPrice']:z.2f}"
+        if final or (not finals_only and (output_format != "table" or shown.get(number) != figure)):
+            shown[number] = figure
+            outlook = board.outlook(slot_of(date.fromisoformat(price["settlementDate"]), number), board.now())
+            printer.print({**price, "outlook": outlook} if outlook and output_format != "csv" else price)
         if final and reminder:
             say(reminder)
 
     with Offsets(settings, counts) as offsets, Follower(settings) as follower:
-        follower.start(offsets.since(offsets.partitions(*followed), time.time() - _LOOK_BACK))
+        since = time.time() - (_SCORECARD_SECONDS if finals_only else HISTORY_SECONDS)
+        clock = {partition: max(0, end - 1) for partition, end in offsets.ends([(topics.clock, 0)]).items()}
+        follower.start(offsets.since(offsets.partitions(*followed), since) | clock)
         for record in follower.to_end():
             board.take(record)
-        for slot in sorted(board.prices)[-_RECENT:]:
-            show(board.prices[slot])
+        known = [price for _, price in sorted(board.prices.items()) if price["status"] == "final" or not finals_only]
+        for price in known[-_RECENT:]:
+            show(price)
         if summary := board.scorecard.describe_all():
             say(summary)
         while True:

@@ -3,9 +3,10 @@
 import logging
 import time
 import zlib
-from collections import deque
+from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import orjson
@@ -13,30 +14,38 @@ import orjson
 from cashout.calendar import PERIOD_SECONDS, Period
 from models.messages.control import Clock
 from models.messages.prices import Price, PriceAgainstNiv
+from models.outlook import LEARNS_FROM, Step, outlook, past_moves
 from models.rows.published import PublishedPrice
 from models.slots import DAY, NANOSECONDS, Slot, slot_of
 from streams.base.settings import Settings
+from streams.kafka.events import AS_OF
 from streams.kafka.inputs import Refusal, parse, published_at, read_clock
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics
 from streams.views.scorecard import Scorecard
+from streams.views.units import UnitList
 
 log = logging.getLogger(__name__)
 
 PRICES_KEPT = 48 * 400
-DETAILS_KEPT = 48 * 7
+DETAILS_KEPT = LEARNS_FROM + 8
+HISTORY_SECONDS = LEARNS_FROM * PERIOD_SECONDS
+"""How far back the indicative prices must be read for the outlook."""
 REPLAYS = ("simulated", "files")
 _OVERDUE_SECONDS = 120
-_HISTORY_FIELDS = ("sequence", "createdDateTime", "status", "revision", "systemBuyPrice", "netImbalanceVolume")
+_MOST_STEPS = 1500
+_LONGEST_RUN_ON = 60
+"""A simulation's clock speaks about once in this many of its seconds, and is taken to run on in between."""
 
 
 @dataclass
 class Detail:
-    history: deque[dict[str, Any]] = field(default_factory=lambda: deque(maxlen=1500))
+    """The messages are kept as compressed JSON."""
+
     stack: bytes | None = None
-    """Compressed JSON."""
     stack_sequence: int = 0
-    against_niv: PriceAgainstNiv | None = None
+    against_niv: bytes | None = None
+    against_niv_sequence: int = 0
 
 
 class Change(NamedTuple):
@@ -50,7 +59,8 @@ class Board:
         self._settings, self._topics = settings, Topics(settings.prefix)
         self.prices: dict[Slot, dict[str, Any]] = {}
         self.details: dict[Slot, Detail] = {}
-        self.scorecard = Scorecard()
+        self.histories: dict[Slot, list[Step]] = {}
+        self.scorecard, self.units = Scorecard(self.histories), UnitList()
         self.clock: Clock | None = None
         self.clock_heard = 0.0
 
@@ -63,6 +73,7 @@ class Board:
             topics.against_niv: self._take_points,
             topics.inputs["disebsp"]: self._take_published,
             topics.clock: self._take_clock,
+            topics.archive: self._take_units,
         }.get(record.topic)
         try:
             return take(record) if take else Change()
@@ -73,7 +84,9 @@ class Board:
     def _take_price(self, record: Record) -> Change:
         price = Price.model_validate_json(record.value)
         slot, message = slot_of(price.settlement_date, price.settlement_period), orjson.loads(record.value)
-        self._detail(slot).history.append({name: message[name] for name in _HISTORY_FIELDS})
+        as_of = int(record.headers[AS_OF]) / 1000 if AS_OF in record.headers else price.created_date_time.timestamp()
+        closed_at = self._settings.closes_at(slot) if price.status == "final" else 0
+        self._add_step(slot, Step.of(message, max(as_of, closed_at)))
         if slot in self.prices and self.prices[slot]["sequence"] >= price.sequence:
             return Change()
         self.prices[slot] = message
@@ -81,6 +94,16 @@ class Board:
             del self.prices[min(self.prices)]
         scored = price.status == "final" and self.scorecard.add_ours(slot, message)
         return Change(price=message, scored=[slot] * scored)
+
+    def _add_step(self, slot: Slot, step: Step) -> None:
+        """Messages can repeat, and the two price topics can cross."""
+        steps = self.histories.setdefault(slot, [])
+        place = bisect_left(steps, step.sequence, key=attrgetter("sequence"))
+        if place == len(steps) or steps[place].sequence != step.sequence:
+            steps.insert(place, step)
+            del steps[:-_MOST_STEPS]
+        if len(self.histories) > DETAILS_KEPT:
+            del self.histories[min(self.histories)]
 
     def _take_stack(self, record: Record) -> Change:
         slot, sequence = slot_named((record.key or b"").decode()), int(record.headers["sequence"])
@@ -93,9 +116,9 @@ class Board:
     def _take_points(self, record: Record) -> Change:
         points = PriceAgainstNiv.model_validate_json(record.value)
         detail = self._detail(slot := slot_of(points.settlement_date, points.settlement_period))
-        if detail.against_niv and detail.against_niv.sequence >= points.sequence:
+        if points.sequence <= detail.against_niv_sequence:
             return Change()
-        detail.against_niv = points
+        detail.against_niv, detail.against_niv_sequence = zlib.compress(record.value, 1), points.sequence
         return Change(stack=slot)
 
     def _take_published(self, record: Record) -> Change:
@@ -114,6 +137,10 @@ class Board:
         self.clock, self.clock_heard = read_clock(record, self._settings, time.time()), record.timestamp
         return Change()
 
+    def _take_units(self, record: Record) -> Change:
+        self.units.take(record.value)
+        return Change()
+
     def _detail(self, slot: Slot) -> Detail:
         detail = self.details.setdefault(slot, Detail())
         if len(self.details) > DETAILS_KEPT:
@@ -130,7 +157,31 @@ class Board:
         return None if overtaken and time.time() - self.clock_heard > PERIOD_SECONDS else self.clock.source
 
     def now(self) -> float:
-        return self.clock.time.timestamp() if self.clock and self.source in REPLAYS else time.time()
+        if self.clock is None or not (self.source in REPLAYS or self._settings.clock == "data"):
+            return time.time()
+        run_on = max(0, time.time() - self.clock_heard) * self.clock.speed
+        return self.clock.time.timestamp() + min(run_on, _LONGEST_RUN_ON)
+
+    def outlook(self, slot: Slot, now: float) -> dict[str, Any] | None:
+        """For an open period that has a price, once there is enough to learn from."""
+        steps = self.histories.get(slot)
+        if not steps or (step := steps[-1]).is_final or (now := max(now, step.time)) >= self._settings.closes_at(slot):
+            return None
+        minute, price = int(now // 60 - slot * PERIOD_SECONDS // 60), self.prices[slot]
+        if (ahead := outlook(step, past_moves(self.histories, slot, minute, now))) is None:
+            return None
+        return {
+            **{name: price[name] for name in ("settlementDate", "settlementPeriod", "sequence")},
+            "minute": minute,
+            "low": ahead.low,
+            "high": ahead.high,
+            "probabilityShort": ahead.probability_short,
+            "periods": ahead.periods,
+        }
+
+    def outlooks(self) -> list[dict[str, Any]]:
+        now = self.now()
+        return [found for slot in sorted(self.histories) if (found := self.outlook(slot, now))]
 
     def overdue(self) -> int:
         """How many periods after the latest final should have closed by now."""
@@ -144,6 +195,10 @@ class Board:
     def stack(self, slot: Slot) -> bytes | None:
         detail = self.details.get(slot)
         return zlib.decompress(detail.stack) if detail and detail.stack else None
+
+    def against_niv(self, slot: Slot) -> bytes | None:
+        detail = self.details.get(slot)
+        return zlib.decompress(detail.against_niv) if detail and detail.against_niv else None
 
 
 def slot_named(key: str) -> Slot:

@@ -1,11 +1,13 @@
 """Our finals against Elexon's published prices."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import datetime
+from itertools import islice, takewhile
 from statistics import median
 from typing import Any, NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
+from models.outlook import Histories, Step
 from models.rows.published import PublishedPrice
 from models.slots import Slot, Stamp, period_of
 from models.verification.verdict import same_to_the_penny
@@ -22,6 +24,8 @@ class Score(NamedTuple):
     theirs: float
     agrees: bool
     minutes_sooner: float | None
+    minutes_within_one_pound: float | None
+    """How long before Elexon's first price ours had come within £1 of it for good. Zero where it had not."""
 
     @property
     def difference(self) -> float:
@@ -33,14 +37,21 @@ class Summary(NamedTuple):
     agreeing: int
     latest: Score
     median_minutes_sooner: float | None
+    median_minutes_within_one_pound: float | None
+
+
+class FirstRun(NamedTuple):
+    created: float
+    price: float
 
 
 class Scorecard:
-    def __init__(self) -> None:
+    def __init__(self, histories: Histories) -> None:
+        self._histories = histories
         self._ours: dict[Slot, Mapping[str, Any]] = {}
         self._theirs: dict[Slot, tuple[Stamp, PublishedPrice]] = {}
         self._our_first: dict[Slot, float] = {}
-        self._their_first: dict[Slot, float] = {}
+        self._their_first: dict[Slot, FirstRun] = {}
 
     def add_ours(self, slot: Slot, final: Mapping[str, Any]) -> bool:
         """Whether the period now has a score."""
@@ -56,12 +67,13 @@ class Scorecard:
             self._theirs[slot] = published_at, price
         created = price.created_date_time.timestamp() if price.created_date_time else None
         if created and created < (slot + 1) * PERIOD_SECONDS + _FIRST_RUN_SECONDS:
-            self._their_first[slot] = min(created, self._their_first.get(slot, created))
+            run = FirstRun(created, price.system_buy_price)
+            self._their_first[slot] = min(run, self._their_first.get(slot, run))
         self._trim(self._theirs, self._their_first)
         return self.score(slot) != before
 
     @staticmethod
-    def _trim(prices: dict[Slot, Any], firsts: dict[Slot, float]) -> None:
+    def _trim(prices: dict[Slot, Any], firsts: dict[Slot, Any]) -> None:
         if len(prices) > _KEPT:
             del prices[oldest := min(prices)]
             firsts.pop(oldest, None)
@@ -71,21 +83,22 @@ class Scorecard:
             return None
         ours, theirs = self._ours[slot], self._theirs[slot][1]
         prices = (ours["systemBuyPrice"], theirs.system_buy_price), (ours["systemSellPrice"], theirs.system_sell_price)
-        sooner = (self._their_first[slot] - self._our_first[slot]) / 60 if slot in self._their_first else None
+        first, steps = self._their_first.get(slot), self._histories.get(slot)
+        sooner = (first.created - self._our_first[slot]) / 60 if first else None
+        near = _minutes_within_one_pound(steps, first) if first and steps else None
         worst = max(prices, key=lambda pair: abs(pair[0] - pair[1]))
-        return Score(*worst, same_to_the_penny(*worst), sooner)
+        return Score(*worst, same_to_the_penny(*worst), sooner, near)
 
     def scores(self) -> dict[Slot, Score]:
         return {slot: score for slot in sorted(self._ours) if (score := self.score(slot))}
 
     def summary(self) -> Summary | None:
-        scores = list(self.scores().values())[-WINDOW:]
+        scores = list(islice(filter(None, map(self.score, sorted(self._ours, reverse=True))), WINDOW))
         if not scores:
             return None
-        sooner = [score.minutes_sooner for score in scores if score.minutes_sooner is not None]
-        return Summary(
-            len(scores), sum(score.agrees for score in scores), scores[-1], median(sooner) if sooner else None
-        )
+        sooner = _median([score.minutes_sooner for score in scores])
+        near = _median([score.minutes_within_one_pound for score in scores])
+        return Summary(len(scores), sum(score.agrees for score in scores), scores[0], sooner, near)
 
     def as_json(self) -> dict[str, Any]:
         summary = self.summary()
@@ -93,6 +106,7 @@ class Scorecard:
             "periods": summary.periods if summary else 0,
             "agreeing": summary.agreeing if summary else 0,
             "medianMinutesSooner": summary.median_minutes_sooner if summary else None,
+            "medianMinutesWithinOnePound": summary.median_minutes_within_one_pound if summary else None,
             "scores": [
                 {
                     "period": str(period_of(slot)),
@@ -101,6 +115,7 @@ class Scorecard:
                     "difference": score.difference,
                     "agrees": score.agrees,
                     "minutesSooner": score.minutes_sooner,
+                    "minutesWithinOnePound": score.minutes_within_one_pound,
                 }
                 for slot, score in self.scores().items()
             ],
@@ -111,15 +126,31 @@ class Scorecard:
         if score is None:
             return ""
         verdict = "the same" if score.agrees else f"a difference of {score.difference:+.2f}"
-        return f"{period_of(slot)}: Elexon has {score.theirs:.2f}, {verdict}{_speed(score.minutes_sooner)}."
+        speed = _speed(score.minutes_sooner, score.minutes_within_one_pound)
+        return f"{period_of(slot)}: Elexon has {score.theirs:.2f}, {verdict}{speed}."
 
     def describe_all(self) -> str:
         summary = self.summary()
         if summary is None:
             return ""
         share = f"{summary.agreeing} of the last {summary.periods} ({summary.agreeing / summary.periods:.0%})"
-        return f"{share} agree with Elexon to the penny{_speed(summary.median_minutes_sooner)}."
+        speed = _speed(summary.median_minutes_sooner, summary.median_minutes_within_one_pound)
+        return f"{share} agree with Elexon to the penny{speed}."
 
 
-def _speed(minutes: float | None) -> str:
-    return "" if minutes is None else f"; ours came {abs(minutes):.1f} minutes {'sooner' if minutes >= 0 else 'later'}"
+def _minutes_within_one_pound(steps: Sequence[Step], theirs: FirstRun) -> float:
+    by_then = (step for step in reversed(steps) if step.created <= theirs.created)
+    near = takewhile(lambda step: step.is_a_price and round(abs(step.price - theirs.price), 5) <= 1, by_then)
+    return (theirs.created - min((step.created for step in near), default=theirs.created)) / 60
+
+
+def _median(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return median(known) if known else None
+
+
+def _speed(sooner: float | None, near: float | None) -> str:
+    if sooner is None:
+        return ""
+    lead = f", and was within £1 from {near:.1f} minutes before theirs" if near else ""
+    return f"; ours came {abs(sooner):.1f} minutes {'sooner' if sooner >= 0 else 'later'}{lead}"

@@ -1,17 +1,22 @@
 """The routes. All are GET."""
 
+import asyncio
 import gzip
 import io
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from datetime import date
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import orjson
 from aiohttp import web
 from prometheus_client import CONTENT_TYPE_LATEST
+from pydantic.alias_generators import to_camel
 
+from models.fields import Message, iso
+from models.messages.prices import Price, StackRow
 from models.slots import Slot, period_of
 from streams.base.http import probe_answer
 from streams.files.spreadsheet import CsvWriter
@@ -45,6 +50,38 @@ def _slot(request: web.Request) -> Slot:
         raise _error(web.HTTPBadRequest, str(error)) from error
 
 
+def _wants_csv(request: web.Request) -> bool:
+    if (wanted := request.query.get("format", "json")) not in ("json", "csv"):
+        raise _error(web.HTTPBadRequest, "format is json or csv")
+    return wanted == "csv"
+
+
+def _csv(name: str, rows: Sequence[Mapping[str, Any]], model: type[Message]) -> web.Response:
+    """The columns are always the model's, though a row may be from before it gained a field."""
+    columns = list(map(to_camel, model.model_fields))
+    writer = CsvWriter(text := io.StringIO())
+    for row in rows:
+        writer.write({column: row.get(column) for column in columns})
+    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    return web.Response(text=text.getvalue() or ",".join(columns) + "\n", content_type="text/csv", headers=headers)
+
+
+def _days(request: web.Request) -> tuple[str, str] | None:
+    """The first and the last day that are asked for, if any is."""
+    days = {}
+    for name in request.query.keys() & {"date", "from", "to"}:
+        try:
+            days[name] = date.fromisoformat(request.query[name])
+        except ValueError as error:
+            raise _error(web.HTTPBadRequest, f"write the date as {name}=2022-03-19") from error
+    if {"date", "from"} <= days.keys():
+        raise _error(web.HTTPBadRequest, "give date or from, not both")
+    first, last = days.get("from", days.get("date", date.min)), days.get("to", days.get("date", date.max))
+    if last < first:
+        raise _error(web.HTTPBadRequest, f"to is {last}, which is before {first}")
+    return (first.isoformat(), last.isoformat()) if days else None
+
+
 def _absent(what: str, slot: Slot) -> web.HTTPError:
     return _error(web.HTTPNotFound, f"there is no {what} for {period_of(slot)}")
 
@@ -70,6 +107,8 @@ class Routes:
             f"/api/prices/{period}/history": self._history,
             f"/api/stacks/{period}": self._stack,
             f"/api/price-against-niv/{period}": self._against_niv,
+            "/api/outlook": self._outlook,
+            "/api/units": self._units,
             "/api/scorecard": self._scorecard,
             "/api/status": self._status,
             "/api/events": self._view.hub.stream,
@@ -98,13 +137,13 @@ class Routes:
 
     async def _prices(self, request: web.Request) -> web.Response:
         prices = [self._board.prices[slot] for slot in sorted(self._board.prices)]
-        if "date" not in request.query:
-            return _json(prices[-_LATEST:])
-        try:
-            day = date.fromisoformat(request.query["date"]).isoformat()
-        except ValueError as error:
-            raise _error(web.HTTPBadRequest, "write the date as 2022-03-19") from error
-        return _json([price for price in prices if price["settlementDate"] == day])
+        days = _days(request)
+        prices = (
+            [each for each in prices if days[0] <= each["settlementDate"] <= days[1]] if days else prices[-_LATEST:]
+        )
+        if _wants_csv(request):  # a year takes a second, which live prices must not wait for
+            return await asyncio.to_thread(_csv, "prices", prices, Price)
+        return _json(prices)
 
     async def _price(self, request: web.Request) -> web.Response:
         if (slot := _slot(request)) not in self._board.prices:
@@ -112,31 +151,41 @@ class Routes:
         return _json(self._board.prices[slot])
 
     async def _history(self, request: web.Request) -> web.Response:
-        if (slot := _slot(request)) not in self._board.details:
+        if (slot := _slot(request)) not in self._board.histories:
             raise _absent("history", slot)
         return _json(
-            [step for _, step in sorted({s["sequence"]: s for s in self._board.details[slot].history}.items())]
+            [
+                {
+                    "sequence": step.sequence,
+                    "createdDateTime": iso(step.created),
+                    "status": "final" if step.is_final else "indicative",
+                    "revision": step.revision,
+                    "systemBuyPrice": step.price,
+                    "netImbalanceVolume": step.net_imbalance_volume,
+                    "marketTime": iso(step.time),
+                    "noPriceYet": not step.is_a_price,
+                }
+                for step in self._board.histories[slot]
+            ]
         )
 
     async def _stack(self, request: web.Request) -> web.Response:
         if (stack := self._board.stack(slot := _slot(request))) is None:
             raise _absent("stack", slot)
-        if request.query.get("format", "json") == "json":
+        if not _wants_csv(request):
             return _json(stack)
-        if request.query["format"] != "csv":
-            raise _error(web.HTTPBadRequest, "format is json or csv")
-        writer = CsvWriter(text := io.StringIO())
-        for row in orjson.loads(stack):
-            writer.write(row)
-        name = f"stack-{str(period_of(slot)).replace('/', '-')}.csv"
-        headers = {"Content-Disposition": f'attachment; filename="{name}"'}
-        return web.Response(text=text.getvalue(), content_type="text/csv", headers=headers)
+        return _csv(f"stack-{str(period_of(slot)).replace('/', '-')}", orjson.loads(stack), StackRow)
 
     async def _against_niv(self, request: web.Request) -> web.Response:
-        detail = self._board.details.get(slot := _slot(request))
-        if detail is None or detail.against_niv is None:
+        if (points := self._board.against_niv(slot := _slot(request))) is None:
             raise _absent("stack", slot)
-        return _json(detail.against_niv.encode())
+        return _json(points)
+
+    async def _outlook(self, _: web.Request) -> web.Response:
+        return _json(self._board.outlooks())
+
+    async def _units(self, _: web.Request) -> web.Response:
+        return _json(self._board.units.as_json())
 
     async def _scorecard(self, _: web.Request) -> web.Response:
         return _json(self._board.scorecard.as_json())

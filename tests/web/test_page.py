@@ -9,9 +9,15 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.conftest import unavailable
-from tests.support.rows import R
+from tests.support.rows import R, Rows
 
 expect.set_options(timeout=60_000)
+RECORD_NOTIFICATIONS = """
+window.notified = [];
+window.Notification = class extends Notification {
+  constructor(title, options) { super(title, options); notified.push(this.body); }
+};
+"""
 
 
 @pytest.fixture
@@ -82,3 +88,53 @@ def test_text_stays_text_and_a_lost_server_shows_until_it_is_back(page, deploy, 
     expect(page.locator("#now-status")).to_have_text("revised")
     system.send(R.row("DISEBSP", systemBuyPrice=123.45, systemSellPrice=123.45, createdDateTime=R.at(44)))
     expect(page.locator("#scorecard")).to_contain_text("1 of the last 1 finals (100%) agree with Elexon")
+
+
+def test_no_price_then_an_assumed_one_then_who_sets_it_and_the_alerts(page, deploy, broker):
+    system = deploy(broker)
+    system.worker()
+    listed = {"dataset": "BMUNITS", "nationalGridBmUnit": None, "transmissionLossFactor": None}
+    listed |= {"productionOrConsumptionFlag": "P", "leadPartyName": "Acme Power"}
+    system.send(
+        [listed | {"elexonBmUnit": unit, "fuelType": fuel} for unit, fuel in (("T_A", "CCGT"), ("T_B", "WIND"))]
+    )
+    rows = [row for unit, offer in (("T_A", 80), ("T_B", 90), ("T_C", 200)) for row in R.generator(unit, offer)]
+    system.send(*rows, R.hold("T_C", 1, 110, soFlag=True), published_at=R.at(1))
+    system.produce("clock", {"time": R.at(10), "source": "simulated"})
+    page.context.grant_permissions(["notifications"])
+    page.add_init_script(RECORD_NOTIFICATIONS)
+    page.goto(f"http://127.0.0.1:{system.start('web').ready().port}/")
+    expect(page.locator("#now-niv")).to_have_text("NIV 5.0 MWh")
+    expect(page.locator("#now-price")).to_have_text("No price yet")
+    expect(page).to_have_title("cashout")
+
+    for level in ("30", "70"):
+        page.fill("#alert-level", level)
+        page.press("#alert-level", "Enter")
+    page.check("#alert-flip")
+    page.reload()
+    expect(page.locator("#alert-levels button")).to_have_count(2)
+    system.send(Rows(R.period.shift(-1)).mid(61), published_at=R.at(2))
+    expect(page.locator("#now-price")).to_have_text("61.00")
+    expect(page.locator("#now-market-name")).to_have_text("Assumed Market Price")
+    expect(page.locator("#setters")).to_contain_text("The assumed Market Price")
+    expect(page.locator("#alert")).to_be_hidden()
+
+    system.send(R.hold("T_A", 1, 160), published_at=R.at(4))
+    expect(page.locator("#alert")).to_contain_text(risen := "Period 21: The price has risen through £70.00 to £80.00.")
+    expect(page.locator("#setters")).to_have_text("Acme Power T_A · CCGT · buy at £80.00")
+    page.click("#alert-dismiss")
+    page.get_by_label("Remove the alert at £70.00").click()
+    system.send(R.hold("T_B", 1, 0), published_at=R.at(9))
+    flipped = "Period 21: The system has flipped to long: NIV is \u221215.0 MWh."
+    expect(page.locator("#alert-text")).to_have_text(flipped)
+    assert page.evaluate("notified") == [risen, flipped]
+
+    expect(page.locator("#fuels td")).to_have_text(
+        ["WIND", "\u221250.0", "0.0", "CCGT", "0.0", "30.0", "Not listed", "0.0", "5.0"]
+    )
+    page.wait_for_function("() => document.getElementById('history-chart').data.at(-1).y.at(-1) === -15")
+    moves = page.evaluate("document.getElementById('history-chart').data[0]")
+    assert list(zip(moves["x"], moves["y"], strict=True))[-4:] == [(1, None), (2, 61), (4, 80), (9, 30)]
+    steps = page.evaluate("document.getElementById('niv-chart').data[0]")
+    assert {(-0.001, 30), (0, 61), (0.001, 80)} <= set(zip(steps["x"], steps["y"], strict=True))

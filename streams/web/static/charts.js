@@ -1,4 +1,4 @@
-import { FATES, HALF_HOUR, actionName, figure, hourMinute, isBlank, keyOf, standing, timeOfDay } from "./format.js";
+import { FATES, HALF_HOUR, actionName, figure, hourMinute, isBlank, keyOf, pounds, standing, timeOfDay } from "./format.js";
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 // Plotly reads a subset of HTML in its labels.
@@ -36,6 +36,9 @@ function draw(id, traces, layout, emptyText) {
 
 const MARKS = { indicative: "circle-open", final: "circle", revised: "diamond" };
 const mark = (kind, size) => ({ color: colour(kind), symbol: MARKS[kind], size, line: { width: kind === "indicative" ? 2 : 0 } });
+const band = (x0, x1) => ({
+  type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, layer: "below", line: { width: 0 }, opacity: 0.1, fillcolor: colour("final"),
+});
 const title = (text) => text[0].toUpperCase() + text.slice(1);
 
 export function drawDay(ofDay, chosen, scores) {
@@ -43,7 +46,7 @@ export function drawDay(ofDay, chosen, scores) {
   const numbers = prices.map((price) => price.settlementPeriod);
   const label = (price) =>
     `Period ${price.settlementPeriod}, ${hourMinute(price.startTime)}, ${standing(price)}<br>` +
-    `£${figure(price.systemBuyPrice)}, NIV ${figure(price.netImbalanceVolume, 0)} MWh`;
+    `${pounds(price.systemBuyPrice)}, NIV ${figure(price.netImbalanceVolume, 0)} MWh`;
   const points = (some) => ({
     x: some.map((price) => price.settlementPeriod), y: some.map((price) => price.systemBuyPrice),
     customdata: some.map(keyOf), hovertext: some.map(label), hoverinfo: "text",
@@ -73,7 +76,6 @@ export function drawDay(ofDay, chosen, scores) {
   const step = Math.ceil((last - first) / (document.getElementById("day-chart").clientWidth / 70));
   const ticks = Array.from({ length: 50 }, (_, index) => index * step + 1);
   const at = prices.find((price) => keyOf(price) === chosen)?.settlementPeriod;
-  const band = { type: "rect", yref: "paper", x0: at - 0.5, x1: at + 0.5, y0: 0, y1: 1, layer: "below", line: { width: 0 }, opacity: 0.13 };
   return draw("day-chart", traces, {
     showlegend: true,
     xaxis: axis("", {
@@ -82,28 +84,42 @@ export function drawDay(ofDay, chosen, scores) {
     }),
     yaxis: axis("£/MWh", { domain: [0.36, 1] }),
     yaxis2: axis("NIV MWh", { domain: [0, 0.28] }),
-    shapes: at ? [{ ...band, fillcolor: colour("final") }] : [],
+    shapes: at ? [band(at - 0.5, at + 0.5)] : [],
   }, "No prices for this day yet");
 }
 
-export function drawHistory(history) {
-  const steps = history.filter((step) => !isBlank(step));
-  const points = (some) => ({
-    x: some.map((step) => steps.indexOf(step) + 1), y: some.map((step) => step.systemBuyPrice), hoverinfo: "text",
-    hovertext: some.map((step) => `${timeOfDay(step.createdDateTime)}<br>£${figure(step.systemBuyPrice)}, NIV ${figure(step.netImbalanceVolume, 0)}`),
+const MINUTE = 60e3;
+
+export function drawHistory(history, price) {
+  const opens = Date.parse(price?.startTime);
+  const minuteOf = (step) => (Date.parse(step.marketTime) - opens) / MINUTE;
+  // A revision can come days later, and is drawn at the edge. So is all of a period that was caught up on.
+  const edge = 75;
+  const points = (some, height = (step) => (step.noPriceYet ? null : step.systemBuyPrice)) => ({
+    x: some.map((step) => Math.min(edge, minuteOf(step))), y: some.map(height), hoverinfo: "text",
+    hovertext: some.map((step) =>
+      `${timeOfDay(step.marketTime)}<br>${step.noPriceYet ? "No price yet" : pounds(step.systemBuyPrice)}, NIV ${figure(step.netImbalanceVolume, 0)}`),
   });
-  const ticks = [...new Set([0.1, 0.5, 0.9].map((share) => Math.round(share * (steps.length - 1)) + 1))];
+  const mode = history.length > 1 ? "lines" : "markers";
+  const last = history.length ? Math.min(edge, minuteOf(history.at(-1))) : 0;
+  const ticks = [-60, -45, -30, -15, 0, 15, 30, 45, 60, edge];
   return draw("history-chart", [
-    { ...points(steps), mode: steps.length > 1 ? "lines" : "markers", line: { color: colour("indicative"), width: 1.5, shape: "hv" } },
+    { ...points(history), mode, line: { color: colour("indicative"), width: 1.5, shape: "hv" } },
     ...["final", "revised"].map((kind) => ({
-      ...points(steps.filter((step) => standing(step) === kind)), mode: "markers", marker: mark(kind, 10),
+      ...points(history.filter((step) => standing(step) === kind)), mode: "markers", marker: mark(kind, 10),
     })),
+    {
+      ...points(history, (step) => step.netImbalanceVolume), mode, yaxis: "y2", fill: "tozeroy",
+      line: { color: colour("muted"), width: 1, shape: "hv" },
+    },
   ], {
-    xaxis: axis("Each publication in turn", {
-      showgrid: false, zeroline: false, tickangle: 0, range: [0.5 - steps.length * 0.02, 0.5 + steps.length * 1.04],
-      tickvals: ticks, ticktext: ticks.map((tick) => (steps.length ? timeOfDay(steps[tick - 1].createdDateTime) : "")),
+    xaxis: axis("", {
+      anchor: "y2", showgrid: false, zeroline: false, tickangle: 0, range: [last < 0 ? -62 : -12, Math.max(45, last) + 3],
+      tickvals: ticks, ticktext: ticks.map((tick) => (tick === edge ? "later" : price && hourMinute(opens + tick * MINUTE))),
     }),
-    yaxis: axis("£/MWh"),
+    yaxis: axis("£/MWh", { domain: [0.4, 1] }),
+    yaxis2: axis("NIV MWh", { domain: [0, 0.32] }),
+    shapes: [band(0, 30)],
   }, "Nothing published yet");
 }
 
@@ -130,7 +146,7 @@ export function drawStack(rows, price) {
       bar.y.push(priceOf(row) ?? price?.systemBuyPrice ?? 0);
       bar.width.push(Math.abs(volume));
       bar.hovertext.push(
-        `${plain(actionName(row))}<br>${figure(volume, 3)} MWh, ${priceOf(row) === null ? "unpriced" : `£${figure(priceOf(row))}`}` +
+        `${plain(actionName(row))}<br>${figure(volume, 3)} MWh, ${priceOf(row) === null ? "unpriced" : pounds(priceOf(row))}` +
         `<br>${FATES[fate]}${row.repricedIndicator && repricing ? ", repriced" : ""}`,
       );
       reached[volume > 0] += volume;
@@ -159,15 +175,18 @@ export function drawStack(rows, price) {
 }
 
 export function drawAgainstNiv(curve, price) {
-  // The curve comes at most once a second, so the price may have moved on since.
-  const here = curve && price && curve.sequence === price.sequence ? [{ ...price, furtherVolume: 0 }] : [];
-  const all = [...(curve?.points ?? []), ...here].sort((a, b) => a.furtherVolume - b.furtherVolume);
+  const blank = !curve || !price || isBlank(price);
+  const pair = (point) => [point.netImbalanceVolume, point.systemBuyPrice];
+  // A message from before there were corners has only its points, and no line is drawn between those.
+  const corners = blank ? [] : curve.corners ?? curve.points.map(pair);
   const points = (some) => ({
-    x: some.map((point) => point.netImbalanceVolume), y: some.map((point) => point.systemBuyPrice), hoverinfo: "text",
-    hovertext: some.map((point) => `${point.furtherVolume > 0 ? "+" : ""}${figure(point.furtherVolume, 0)} MWh: £${figure(point.systemBuyPrice)}`),
+    x: some.map(([volume]) => volume), y: some.map(([, level]) => level), hoverinfo: "text",
+    hovertext: some.map(([volume, level]) => `NIV ${figure(volume, 1)} MWh: ${pounds(level)}`),
   });
+  // The curve comes at most once a second, so the price may have moved on since.
+  const here = !blank && curve.sequence === price.sequence ? [pair(price)] : [];
   return draw("niv-chart", [
-    { ...points(all), mode: "lines+markers", line: { color: colour("final"), width: 1.5 }, marker: { size: 6 } },
+    { ...points(corners), mode: curve?.corners ? "lines" : "markers", line: { color: colour("final"), width: 1.5 } },
     { ...points(here), mode: "markers", marker: { color: colour("sets-price"), symbol: "diamond", size: 12 } },
-  ], { xaxis: axis("NIV MWh, with more buying or selling", { showgrid: false }), yaxis: axis("£/MWh") }, "No stack yet");
+  ], { xaxis: axis("NIV MWh, with more buying or selling", { showgrid: false }), yaxis: axis("£/MWh") }, "No price yet");
 }

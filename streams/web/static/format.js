@@ -25,11 +25,20 @@ export function countdown(milliseconds) {
 }
 
 export const keyOf = (price) => `${price.settlementDate}/${String(price.settlementPeriod).padStart(2, "0")}`;
-// Before any action or Market Price the Code gives zero, which would read as a forecast.
-export const isBlank = (price) => price.status === "indicative" && price.netImbalanceVolume === 0 && price.systemBuyPrice === 0;
+export const isMarketPrice = ({ priceDerivationCode: code, replacementPriceReferenceVolume: averaged }) =>
+  code === "K" || code === "L" || (code !== "X" && averaged === 0);
+// With no Market Price to use or to assume, the Code gives zero, which would read as a forecast.
+export const isBlank = (price) =>
+  price.status === "indicative" && isMarketPrice(price) && (price.marketPrice ?? price.assumedMarketPrice ?? null) === null;
+export const pounds = (value) => figure(value).replace(/^−?/, "$&£");
 export const standing = (price) => (price.revision > 1 ? "revised" : price.status);
 export const length = (volume) => (volume > 0 ? "short" : volume < 0 ? "long" : "balanced");
 export const actionName = (row) => (row.kind === "acceptance" ? row.id : `${row.kind.replace("-", " ")} ${row.id}`);
+export const fuelName = (row, units) => (row.kind === "acceptance" ? units.get(row.id)?.fuelType ?? "Not listed" : "");
+export const partyName = (row, units) => {
+  const unit = row.kind === "acceptance" ? units.get(row.id) : null;
+  return unit?.leadPartyName ?? unit?.leadPartyId ?? "";
+};
 
 export const FATES = {
   "sets-price": "Sets the price",
@@ -38,6 +47,8 @@ export const FATES = {
   arbitrage: "Arbitrage",
   "de-minimis": "De minimis",
 };
+
+export const byId = (id) => document.getElementById(id);
 
 export function element(tag, text = "", className = "") {
   return Object.assign(document.createElement(tag), { textContent: text, className });

@@ -1,12 +1,14 @@
 // Keeps the page's state in step with the server, and redraws what has changed.
 
+import { checkAlerts } from "./alerts.js";
 import { drawAgainstNiv, drawDay, drawHistory, drawStack } from "./charts.js";
-import { isBlank, keyOf } from "./format.js";
-import { byId, showActions, showChooser, showNow, showRecent, showScorecard, showStatus } from "./panels.js";
+import { byId, keyOf } from "./format.js";
+import { showActions, showChooser, showNow, showRecent, showScorecard, showSetters, showStatus } from "./panels.js";
 
 const prices = new Map();
-const state = { status: null, heard: Date.now(), card: null, picked: null, day: null };
-const drawn = { day: "", chosen: "", key: null };
+const state = { status: null, heard: Date.now(), card: null, picked: null, day: null, outlooks: new Map() };
+const units = { byId: new Map(), fetched: 0 };
+const drawn = { day: "", chosen: "", outlook: "", key: null };
 const fetchedDays = new Set();
 let detailVersion = 0;
 let events;
@@ -41,11 +43,20 @@ function connect() {
     // The server may now be reading other topics, whose sequences start again.
     prices.clear();
     fetchedDays.clear();
+    units.fetched = 0;
     detailVersion += 1;
     loadCard();
   };
-  on("status", (status) => Object.assign(state, { status, heard: Date.now() }));
-  on("price", keep);
+  // Alerts hang on the events, since a browser slows the timers of a tab that is out of sight.
+  const alert = () => state.status && checkAlerts(prices.get(currentKey()));
+  on("status", (status) => {
+    Object.assign(state, { status, heard: Date.now() });
+    alert();
+  });
+  on("price", (price) => {
+    keep(price);
+    alert();
+  });
   on("stack", ({ period }) => { detailVersion += period === drawn.key; });
   on("scorecard", loadCard);
 }
@@ -57,13 +68,25 @@ async function loadDay(day) {
   found.flat().filter(Boolean).forEach(keep);
 }
 
+async function loadOutlooks() {
+  state.outlooks = new Map((await get("outlook"))?.map((outlook) => [keyOf(outlook), outlook]));
+}
+
+const outlookOf = (key) => (prices.get(key)?.status === "indicative" ? state.outlooks.get(key) : undefined);
+
+// The list is large and seldom changes, so it is fetched again only for a unit that it lacks.
+async function loadUnits(rows) {
+  if (Date.now() - units.fetched < 60e3 || rows.every((row) => row.kind !== "acceptance" || units.byId.has(row.id))) return;
+  const list = await get("units");
+  if (list) Object.assign(units, { byId: new Map(Object.entries(list)), fetched: Date.now() });
+}
+
 function showText() {
   showStatus(state.status, Date.now() - state.heard < 4000);
   if (!state.status) return;
   const key = currentKey();
-  const priced = inOrder().filter((price) => !isBlank(price));
-  showNow(key, priced.find((price) => keyOf(price) === key), state.status);
-  showRecent(priced.filter((price) => keyOf(price) < key).slice(-3).reverse());
+  showNow(key, prices.get(key), outlookOf(key), state.status);
+  showRecent(inOrder().filter((price) => keyOf(price) < key).slice(-3).reverse());
   showScorecard(state.card);
 }
 
@@ -77,7 +100,13 @@ async function showCharts() {
   const scores = new Map(state.card?.scores.map((score) => [score.period, score]));
   const look = `${document.documentElement.dataset.theme} ${innerWidth} ${key}`;
   if (document.activeElement !== byId("date")) byId("date").value = day;
-  showChooser(ofDay, key, price, scores.get(key), !state.picked && !state.day);
+  const open = inOrder().filter((each) => each.status === "indicative");
+  const outlookVersion = `${state.status.time.slice(0, 16)} ${open.map((each) => each.sequence)}`;
+  if (outlookVersion !== drawn.outlook) {
+    drawn.outlook = outlookVersion;
+    await loadOutlooks();
+  }
+  showChooser(ofDay, key, price, outlookOf(key), scores.get(key), !state.picked && !state.day);
 
   const dayVersion = `${look} ${ofDay.map((each) => each.sequence)} ${[...scores.values()].map((score) => score.elexon)}`;
   if (dayVersion !== drawn.day) {
@@ -92,10 +121,12 @@ async function showCharts() {
     const paths = [`prices/${key}/history`, `stacks/${key}`, `price-against-niv/${key}`];
     const [history, rows, curve] = price ? await Promise.all(paths.map(get)) : [];
     // The price that each was made with, which may be a moment older than the latest.
-    const priceAt = (sequence) => history?.find((step) => step.sequence === sequence) ?? price;
-    showActions(key, rows ?? []);
+    const priceAt = (sequence) => price && { ...prices.get(key), ...history?.find((step) => step.sequence === sequence) };
+    await loadUnits(rows ?? []);
+    showActions(key, rows ?? [], units.byId);
+    showSetters(rows ?? [], prices.get(key), units.byId);
     await Promise.all([
-      drawHistory(history ?? []), drawStack(rows ?? [], priceAt(rows?.[0]?.sequence)), drawAgainstNiv(curve, priceAt(curve?.sequence)),
+      drawHistory(history ?? [], price), drawStack(rows ?? [], priceAt(rows?.[0]?.sequence)), drawAgainstNiv(curve, priceAt(curve?.sequence)),
     ]);
   }
 }

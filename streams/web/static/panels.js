@@ -1,10 +1,9 @@
 // The parts of the page that are text.
 
 import {
-  FATES, HALF_HOUR, actionName, countdown, element, figure, fullTime, hourMinute, keyOf, length, standing,
+  FATES, HALF_HOUR, actionName, byId, countdown, element, figure, fuelName, fullTime, hourMinute, isBlank, isMarketPrice, keyOf,
+  length, partyName, pounds, standing,
 } from "./format.js";
-
-export const byId = (id) => document.getElementById(id);
 
 function set(id, text, className) {
   byId(id).textContent = text;
@@ -20,25 +19,35 @@ export function showStatus(status, connected) {
   set("stale", stale ? `Prices may be out of date. ${stale}` : "");
   byId("stale").hidden = !stale;
   document.body.classList.toggle("stale", Boolean(stale));
+  set("problems", (status?.problems ?? []).join("\n"));
   if (!status) return;
   byId("simulated").hidden = status.source !== "simulated";
   set("clock", fullTime(status.time));
 }
 
-export function showNow(key, price, status) {
+const shownPrice = (price) => (isBlank(price) ? "no price yet" : pounds(price.systemBuyPrice));
+const outlookText = ({ low, high, probabilityShort }) =>
+  `80% range ${pounds(low)} to ${pounds(high)} · ${figure(Math.min(99, Math.max(1, 100 * probabilityShort)), 0)}% to end short`;
+
+export function showNow(key, price, outlook, status) {
+  const priced = price && !isBlank(price);
+  const assumed = price?.assumedMarketPrice ?? null;
   const now = Date.parse(status.time);
   const start = price ? Date.parse(price.startTime) : now - (now % HALF_HOUR);
   const volume = price?.netImbalanceVolume;
   const remaining = (until) => (until > now ? countdown(until - now) : "–");
   set("now-period", `period ${Number(key.slice(11))}, ${times(start)}`);
   set("now-status", price ? standing(price) : "", `pill ${price ? standing(price) : ""}`);
-  set("now-price", figure(price?.systemBuyPrice));
+  set("now-price", priced ? figure(price.systemBuyPrice) : "No price yet", priced ? "" : "absent");
   set("now-length", price ? length(volume).toUpperCase() : "", length(volume));
   const dual = price && price.systemSellPrice !== price.systemBuyPrice ? `, sell price ${figure(price.systemSellPrice)}` : "";
-  set("now-niv", price ? `NIV ${figure(volume, 1)} MWh${dual}` : "No price for this period yet");
+  set("now-niv", price ? `NIV ${figure(volume, 1)} MWh${dual}` : "");
+  set("now-outlook", outlook ? outlookText(outlook) : priced && price.status !== "final" ? "No outlook until there are 48 periods to learn from" : "", outlook ? "known" : "");
+  byId("now-outlook").title = outlook ? `Learnt from ${outlook.periods} periods at minute ${outlook.minute}` : "";
   set("now-ends", remaining(start + HALF_HOUR));
   set("now-closes", remaining(start + HALF_HOUR + status.graceMinutes * 60e3));
-  set("now-market", figure(price?.marketPrice));
+  set("now-market-name", assumed === null ? "Market Price" : "Assumed Market Price");
+  set("now-market", figure(assumed ?? price?.marketPrice), assumed === null ? "" : "indicative");
   byId("now-progress").value = Math.min(1, Math.max(0, (now - start) / HALF_HOUR));
   const missing = price?.missing ?? [];
   byId("now-missing").replaceChildren(
@@ -46,7 +55,7 @@ export function showNow(key, price, status) {
     ...missing.slice(0, 4).map((item) => element("span", item, "pill")),
     missing.length > 4 ? `and ${missing.length - 4} more` : "",
   );
-  document.title = price ? `£${figure(price.systemBuyPrice)} ${length(volume)} · cashout` : "cashout";
+  document.title = priced ? `${pounds(price.systemBuyPrice)} ${length(volume)} · cashout` : "cashout";
 }
 
 export function showRecent(prices) {
@@ -64,7 +73,7 @@ export function showRecent(prices) {
     [
       [times(Date.parse(price.startTime)), ""],
       [standing(price), standing(price)],
-      [`£${figure(price.systemBuyPrice)}`, ""],
+      [shownPrice(price), ""],
       [`${figure(volume, 0)} MWh`, length(volume)],
     ].forEach(([textContent, className], cell) => Object.assign(button.children[cell], { textContent, className }));
   });
@@ -75,12 +84,14 @@ export function showScorecard(card) {
   if (!card?.periods) return;
   const lead = card.medianMinutesSooner;
   const speed = lead === null ? "" : ` Ours came ${figure(Math.abs(lead), 1)} minutes ${lead < 0 ? "later" : "sooner"}.`;
+  const near = card.medianMinutesWithinOnePound;
+  const early = near ? ` It was within £1 from ${figure(near, 1)} minutes before theirs.` : "";
   const share = Math.round((100 * card.agreeing) / card.periods);
   set("scorecard", `${card.agreeing} of the last ${card.periods} finals (${share}%) agree with Elexon to the penny. ` +
-    `Latest difference £${figure(card.scores.at(-1).difference)}.${speed}`);
+    `Latest difference ${pounds(card.scores.at(-1).difference)}.${speed}${early}`);
 }
 
-export function showChooser(prices, key, price, score, following) {
+export function showChooser(prices, key, price, outlook, score, following) {
   const select = byId("period");
   const keys = prices.map(keyOf);
   if (keys.join() !== [...select.options].map((option) => option.value).join()) {
@@ -89,26 +100,70 @@ export function showChooser(prices, key, price, score, following) {
   if (select.value !== key) select.value = key;
   byId("follow").setAttribute("aria-pressed", following);
   set("chosen", !price ? "" : [
-    `£${figure(price.systemBuyPrice)} ${standing(price)}${price.revision > 1 ? ` (revision ${price.revision})` : ""}`,
+    `${shownPrice(price)}, ${standing(price)}${price.revision > 1 ? ` (revision ${price.revision})` : ""}`,
     `NIV ${figure(price.netImbalanceVolume, 1)} MWh`,
-    price.replacementPrice !== null && `Replacement Price £${figure(price.replacementPrice)}`,
-    score && `Elexon £${figure(score.elexon)}`,
+    outlook && outlookText(outlook),
+    price.replacementPrice !== null && !isBlank(price) && `Replacement Price ${pounds(price.replacementPrice)}`,
+    score && `Elexon ${pounds(score.elexon)}`,
     price.missing.length && `lacks ${price.missing.slice(0, 3).join(", ")}${price.missing.length > 3 ? "…" : ""}`,
   ].filter(Boolean).join(" · "));
+}
+
+const MOST_SETTERS = 3;
+
+function setters(rows, price, units) {
+  if (!price || isBlank(price)) return [["No price yet", ""]];
+  if (price.priceDerivationCode === "X") return [["A contingency price", ""]];
+  if (isMarketPrice(price)) {
+    const which = price.priceDerivationCode === "L" ? "Nothing" : `The ${price.marketPrice === null && price.status !== "final" ? "assumed " : ""}Market Price`;
+    return [[which, price.netImbalanceVolume ? "Every action that is left is flagged" : "NIV is zero"]];
+  }
+  // A repriced action only takes its price from one that is not.
+  const setting = rows.filter((row) => row.fate === "sets-price");
+  const own = setting.filter((row) => !row.repricedIndicator);
+  const largestFirst = (own.length ? own : setting).toSorted((a, b) => Math.abs(b.parAdjustedVolume) - Math.abs(a.parAdjustedVolume));
+  const named = [...new Map(largestFirst.map((row) => [actionName(row), row])).values()].map((row) => [
+    partyName(row, units) || actionName(row),
+    [partyName(row, units) && row.id, units.get(row.id)?.fuelType, `${row.volume > 0 ? "buy" : "sell"} at ${pounds(row.finalPrice)}`].filter(Boolean).join(" · "),
+  ]);
+  return named.length > MOST_SETTERS ? [...named.slice(0, MOST_SETTERS - 1), ["", `and ${named.length - MOST_SETTERS + 1} more`]] : named;
+}
+
+export function showSetters(rows, price, units) {
+  byId("setters").replaceChildren(...setters(rows, price, units).map(([name, detail]) => {
+    const item = element("li");
+    item.append(element("b", name), " ", element("span", detail));
+    return item;
+  }));
+  const fuels = new Map();
+  for (const row of rows.filter((each) => each.kind === "acceptance")) {
+    const fuel = fuelName(row, units);
+    if (!fuels.has(fuel)) fuels.set(fuel, { bids: 0, offers: 0 });
+    fuels.get(fuel)[row.volume > 0 ? "offers" : "bids"] += row.volume;
+  }
+  const size = ({ bids, offers }) => Math.max(-bids, offers);
+  const largestFirst = [...fuels].sort(([, a], [, b]) => size(b) - size(a));
+  byId("fuels").replaceChildren(...largestFirst.map(([fuel, { bids, offers }]) => {
+    const line = element("tr");
+    line.append(element("td", fuel), element("td", figure(bids, 1), "bids"), element("td", figure(offers, 1), "offers"));
+    line.style.setProperty("--bids", `${(100 * -bids) / size(largestFirst[0][1])}%`);
+    line.style.setProperty("--offers", `${(100 * offers) / size(largestFirst[0][1])}%`);
+    return line;
+  }));
 }
 
 const MOST_ROWS = 1500;
 const FLAGS = { cadlFlag: "CADL", soFlag: "SO", emergencyFlag: "Emergency", storProviderFlag: "STOR", repricedIndicator: "Repriced" };
 
-export function showActions(key, rows) {
+export function showActions(key, rows, units) {
   const order = Object.keys(FATES);
   const sorted = rows.toSorted((a, b) => order.indexOf(a.fate) - order.indexOf(b.fate) || b.sequenceNumber - a.sequenceNumber);
   byId("rows").replaceChildren(...sorted.slice(0, MOST_ROWS).map((row) => {
     const line = element("tr", "", row.fate);
     line.style.setProperty("--fate", `var(--${row.fate})`);
     line.append(...[
-      actionName(row), FATES[row.fate], figure(row.originalPrice), figure(row.volume, 3), figure(row.nivAdjustedVolume, 3),
-      figure(row.parAdjustedVolume, 3), figure(row.finalPrice), row.acceptanceId ?? "", row.bidOfferPairId ?? "",
+      actionName(row), FATES[row.fate], partyName(row, units), fuelName(row, units), figure(row.originalPrice),
+      figure(row.volume, 3), figure(row.nivAdjustedVolume, 3), figure(row.parAdjustedVolume, 3), figure(row.finalPrice), row.acceptanceId ?? "", row.bidOfferPairId ?? "",
       Object.keys(FLAGS).filter((flag) => row[flag]).map((flag) => FLAGS[flag]).join(" "),
     ].map((text) => element("td", text)));
     return line;
