@@ -6,7 +6,7 @@ import pytest
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import NANOSECONDS, slot_of
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
-from tests.support.invoke import invoke, lines
+from tests.support.invoke import invoke, lines, write_json
 
 FIRST = slot_of(date(2026, 2, 3), 1)
 
@@ -46,3 +46,14 @@ def test_a_seed_fixes_the_files_and_they_price_believably(tmp_path, day, periods
     assert all(-100 < price["systemBuyPrice"] < 400 and not price["missing"] for price in prices)
     assert min(Counter(price["priceDerivationCode"] for price in prices)[code] for code in "PN") > 5
     assert "simulated" in invoke("price", tmp_path / "a").stderr
+
+
+def test_about_one_period_in_ten_falls_back_on_the_market_price(tmp_path):
+    """In 2024 it was 9.7%. A small market has a few more, since a side can be empty by chance."""
+    weather = SimulatedMarket().weather
+    assert sum(map(weather.system_led, range(FIRST, FIRST + 17_520))) / 17_520 == pytest.approx(0.097, abs=0.015)
+    first = next(filter(weather.system_led, range(FIRST, FIRST + 480)))
+    for name, rows in latest_state(SimulatedMarket(scale=0.3).play(first - 2, 4)).items():
+        write_json(tmp_path / f"{name}.json", rows)
+    at_market = [price["systemBuyPrice"] == price["marketPrice"] for price in lines("price", tmp_path)]
+    assert at_market == [False, False, True, True]

@@ -1,4 +1,5 @@
 import asyncio
+import csv
 import json
 import re
 import shutil
@@ -42,6 +43,15 @@ def test_the_api_is_rebuilt_from_the_topics_and_streams_what_comes_next(deploy, 
     assert server.json(f"/api/stacks/{R.key}") == system.read_all("stacks")[-1]
     assert ",'=T_A," in server.get(f"/api/stacks/{R.key}?format=csv")[1]
     assert len(server.json(f"/api/price-against-niv/{R.key}")["points"]) == 8
+    for days in ("from=2024-06-01&to=2024-06-05", "date=2024-06-04&to=2024-06-05", "from=2024-06-05", "to=2024-06-05"):
+        assert server.json(f"/api/prices?{days}") == [final]
+    assert server.json("/api/prices?from=2024-06-06") == server.json("/api/prices?date=2024-06-04") == []
+    table = server.get("/api/prices?from=2024-06-01&to=2024-06-30&format=csv")[1]
+    [row] = csv.DictReader(table.splitlines())
+    assert (list(row), row["systemBuyPrice"], row["missing"]) == (list(final), "80.0", "MID; NETBSAD; DISBSAD")
+    assert server.get("/api/prices?date=2024-06-04&format=csv")[1].splitlines() == table.splitlines()[:1]
+    for bad in ("from=2024-06-06&to=2024-06-05", "to=5/6/2024", "format=xlsx", "date=2024-06-05&from=2024-06-05"):
+        assert server.get(f"/api/prices?{bad}")[0] == 400
     paths = [
         "/api/prices/2024-06-05/3",
         "/api/stacks/2024-06-05/49",
