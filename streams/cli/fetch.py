@@ -1,33 +1,34 @@
 """`cashout fetch`."""
 
-from datetime import date, datetime, timedelta
+from datetime import date
 from pathlib import Path
-from threading import Event
 
 import click
 
-from cashout.calendar import LONDON
 from streams.cli import options
 from streams.cli.options import option
 from streams.cli.output import credit
-from streams.feeds.elexon.api import Timer
-from streams.feeds.elexon.download import Download
+from streams.feeds.elexon.download import FORMATS, fetch_days
 
 
 @click.command()
 @option("--date", "first", type=options.DAY, required=True, help="The Settlement Day.")
 @option("--to", "last", type=options.DAY, help="The last day of a range.")
 @option("--out", type=click.Path(file_okay=False, path_type=Path), required=True, help="The folder to write to.")
+# CASHOUT_FORMAT is taken: it says how the other commands print.
+@click.option(
+    "--format",
+    "file_format",
+    envvar="CASHOUT_FILE_FORMAT",
+    type=click.Choice(FORMATS),
+    default="json",
+    help="Parquet takes far less space.",
+)
 @options.api_url()
-def fetch(first: date, last: date | None, out: Path, api_url: str) -> None:
-    """Save a day's inputs and Elexon's results as JSON files, for `price` and `verify`.
+def fetch(first: date, last: date | None, out: Path, file_format: str, api_url: str) -> None:
+    """Save a day's inputs and Elexon's results as files, for `price` and `verify`.
 
-    Run again, it resumes where it stopped.
+    Run again, it resumes where it stopped, and refreshes whatever it saved before Elexon's next-day run.
     """
-    last = last or first
-    if not first <= last <= datetime.now(LONDON).date():
-        raise click.UsageError("the days must be in order, and not in the future")
-    download = Download(api_url, out, Timer(Event()))
-    for offset in range((last - first).days + 1):
-        download.save_day(first + timedelta(days=offset))
+    fetch_days(first, last or first, out, api_url=api_url, file_format=file_format)
     credit(simulated=False)

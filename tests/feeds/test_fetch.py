@@ -1,65 +1,141 @@
 """`fetch`, against a loopback server that replays a simulated market."""
 
+import json
+import os
+import shutil
 import time
-from datetime import date
+from datetime import date, timedelta
+from random import Random
 
 import pytest
 
+from cashout.calendar import day_start
 from models.rows.publication import Publication
+from models.slots import HOUR, slot_of, slots_of_day
 from streams.base.errors import Failure
 from streams.feeds.elexon import api
 from streams.feeds.elexon.download import Download
-from tests.support.insights import DATASETS, Insights, VirtualTimer, market_around
-from tests.support.invoke import invoke, lines, write_json
+from streams.feeds.simulator.market import SimulatedMarket
+from tests.support.insights import Insights, VirtualTimer
+from tests.support.invoke import invoke, lines
 from tests.support.openapi import check_against_openapi
+from tests.support.results import results_of, store_of, with_nulls
 
-
-def published_results(tmp_path, server, day):
-    """Stands in for Elexon's results. They are our own, so they test the plumbing and not the calculation."""
-    priced = lines("price", *(write_json(tmp_path / name, server.rows(name)) for name in DATASETS), "--stack")
-    ours = {"status", "sequence", "revision", "marketPrice", "missing", "schemaVersion", "stack", "priceAgainstNiv"}
-    ours |= {"kind", "emergencyFlag", "fate"}
-    for price in (price for price in priced if price["settlementDate"] == str(day)):
-        for dataset, rows in (("disebsp", [price]), ("ispstack", price["stack"])):
-            yield Publication(
-                dataset, [{name: value for name, value in row.items() if name not in ours} for row in rows], 0
-            )
+DAYS = [date(2026, 3, 28), date(2026, 3, 29), date(2026, 3, 30)]
+DAY = date(2026, 2, 3)
 
 
 @pytest.fixture(scope="module")
-def fetched(tmp_path_factory):
-    day, folder = date(2026, 3, 29), tmp_path_factory.mktemp("fetch")
-    publications, timer = market_around(day)[1], VirtualTimer(time.time())
-    with Insights(publications, timer.now) as inputs_only:
-        results = list(published_results(folder, inputs_only, day))
-    with Insights(publications + results, timer.now) as server:
+def publications():
+    """Three days around a change of the clocks. Their stacks have null ids, null tagged volumes and rounded levels."""
+    played = SimulatedMarket(seed=2, scale=0.01).play(slot_of(DAYS[0], 1) - 4, 150)
+    inputs = [each for each in played if each.dataset != "etlmo"]  # which the API does not serve
+    store, random, results = store_of(inputs), Random(1), []
+    for slot in (slot for day in DAYS for slot in slots_of_day(day)):
+        price, stack = results_of(store.state(slot), rounded_levels=random)
+        results += [Publication("disebsp", [price], 0), Publication("ispstack", list(with_nulls(stack, random)), 0)]
+    return inputs + results
+
+
+@pytest.fixture(scope="module")
+def fetched(publications, tmp_path_factory):
+    folder, timer = tmp_path_factory.mktemp("fetch"), VirtualTimer(time.time())
+    with Insights(publications, timer.now) as server:
         server.trouble = lambda: (503, {}, b"") if len(server.requests) > 30 else None
         with pytest.raises(Failure, match=r"HTTP 503.*resume"):
-            Download(server.url, folder / "out", timer).save_day(day)
+            Download(server.url, folder, timer).save_day(DAYS[0])
         server.trouble, before = lambda: None, len(server.requests)
-        Download(server.url, folder / "out", timer).save_day(day)
-    return folder / "out", server, len(server.requests) - before
+        for day in DAYS:
+            Download(server.url, folder, timer).save_day(day)
+    return folder, server, len(server.requests) - before
 
 
-def test_fetch_resumes_and_its_files_verify_from_raw_inputs(fetched):
-    folder, _, requests_to_resume = fetched
-    assert requests_to_resume == len(list(folder.iterdir())) - 30 == 10 + 2 * 46 - 30
-    verdicts = lines("verify", folder)
-    assert [(verdict["checked"], verdict["agrees"]) for verdict in verdicts] == [("stack and inputs", True)] * 46
-
-
-def test_the_fetch_command_takes_a_range_and_stops_on_a_refusal(tmp_path, monkeypatch):
+@pytest.fixture
+def fetch(monkeypatch):
     monkeypatch.setattr(api, "CALL_INTERVAL", 0)
-    with Insights([], time.time) as server:
-        arguments = ["fetch", "--date", "2026-02-03", "--to", "2026-02-04", "--api-url", server.url, "--out"]
-        result = invoke(*arguments, tmp_path / "a")
-        server.trouble = lambda: (404, {}, b"")
-        refused = invoke(*arguments, tmp_path / "b")
-    assert (result.exit_code, len(list((tmp_path / "a").iterdir()))) == (0, 1 + 2 * (9 + 96))
-    assert "2026-02-04: saved" in result.stderr
-    assert (refused.exit_code, "HTTP 404" in refused.stderr) == (1, True)
+    return lambda server, folder, *more: invoke("fetch", "--api-url", server.url, "--out", folder, *more)
+
+
+def test_fetch_resumes_and_three_days_agree_in_every_period(fetched):
+    folder, _, requests_to_resume = fetched
+    assert requests_to_resume == len(list(folder.iterdir())) - 30 == 1 + 3 * 9 + 2 * 142 - 30
+    verdicts = lines("verify", folder)
+    assert [(verdict["checked"], verdict["agrees"]) for verdict in verdicts] == [("stack and inputs", True)] * 142
+
+
+def test_a_late_disbsad_row_is_a_difference_of_input_and_the_day_is_the_same_in_parquet(
+    publications, fetched, fetch, tmp_path
+):
+    names = {"settlementDate": "2026-03-29", "settlementPeriod": 20}
+    *_, last = (each for each in publications if each.dataset == "disbsad" and names.items() <= each.rows[0].items())
+    late = last.rows[0] | {"id": 99, "cost": 1500.0, "volume": 12.5}
+    resent = Publication("disbsad", [*last.rows, late], last.published_at + 1)
+    for path in fetched[0].glob("2026-03-29*"):
+        shutil.copy(path, tmp_path)
+    as_json = lines("verify", tmp_path, fetched[0] / "bmunits.json")
+    with Insights([*publications, resent], time.time) as server:
+        assert fetch(server, tmp_path, "--date", "2026-03-29", "--format", "parquet").exit_code == 0
+    assert {path.suffix for path in tmp_path.iterdir()} == {".parquet"}
+
+    result = invoke("verify", tmp_path, "--format", "jsonl")
+    [differing] = [verdict for verdict in map(json.loads, result.stdout.splitlines()) if verdict not in as_json]
+    assert (result.exit_code, differing["settlementPeriod"], differing["outcome"]) == (1, 20, "inputs differ")
+    assert "offer adjustment 99: ours 12.50000, Elexon's none" in differing["firstDifference"]
+    assert result.stderr.splitlines()[-6:-2] == [
+        "45 of 46 periods agree in every check.",
+        "In 1, our inputs differ from Elexon's:",
+        "       1  DISBSAD row that Elexon did not use (first in 2026-03-29/20)",
+        "In 0, the same inputs give another result.",
+    ]
 
 
 def test_requests_and_replies_follow_the_openapi_specification(elexon, fetched):
     check_against_openapi(elexon, fetched[1])
     assert len(fetched[1].replies) > 50
+
+
+def test_the_fetch_command_takes_a_range_and_stops_on_a_refusal(tmp_path, fetch):
+    with Insights([], time.time) as server:
+        result = fetch(server, tmp_path / "a", "--date", DAY, "--to", "2026-02-04")
+        backwards = fetch(server, tmp_path / "b", "--date", DAY, "--to", "2026-02-02")
+        server.trouble = lambda: (404, {}, b"")
+        refused = fetch(server, tmp_path / "b", "--date", DAY)
+    assert (result.exit_code, len(list((tmp_path / "a").iterdir()))) == (0, 1 + 2 * (9 + 96))
+    assert "2026-02-04: saved" in result.stderr
+    assert (backwards.exit_code, "in order" in backwards.stderr) == (2, True)
+    assert (refused.exit_code, "HTTP 404" in refused.stderr) == (1, True)
+
+
+def test_a_stack_that_does_not_exist_is_named_and_asked_for_again_next_time(tmp_path, fetch):
+    with Insights([], time.time) as server:
+        server.trouble = lambda: (404, {}, b"") if server.requests[-1][1].endswith(f"/bid/{DAY}/7") else None
+        result = fetch(server, tmp_path, "--date", DAY)
+        assert (result.exit_code, f"{DAY}-ispstack-07-bid.json (HTTP 404)" in result.stderr) == (0, True)
+        assert len(list(tmp_path.iterdir())) == 10 + 95
+        server.trouble = lambda: None
+        assert "in 1 files, and kept 105" in fetch(server, tmp_path, "--date", DAY).stderr
+
+
+def saved_at(folder, seconds):
+    for path in folder.iterdir():
+        os.utime(path, (seconds, seconds))
+
+
+@pytest.mark.parametrize(("hours_after_the_day", "refreshed"), [(24.25, True), (26, False)])
+def test_files_are_refreshed_until_the_next_day_run_is_past(tmp_path, fetch, hours_after_the_day, refreshed):
+    with Insights([], time.time) as server:
+        fetch(server, tmp_path, "--date", DAY)
+        saved_at(tmp_path, day_start(DAY + timedelta(days=1)).timestamp() + hours_after_the_day * HOUR)
+        server.requests.clear()
+        fetch(server, tmp_path, "--date", DAY)
+    assert len(server.requests) == refreshed * (10 + 96)
+
+
+def test_a_unit_list_is_dated_and_one_from_an_earlier_season_is_kept(publications, tmp_path):
+    with Insights(publications[:1], time.time) as server:
+        for day in (date(2026, 5, 20), date(2026, 5, 25), date(2026, 6, 5)):
+            now = day_start(day).timestamp() + HOUR / 4
+            Download(server.url, tmp_path, VirtualTimer(now)).save_day(day)
+            saved_at(tmp_path, now)
+    dates = {path.name: {row["listedOn"] for row in json.loads(path.read_text())} for path in tmp_path.glob("bmunits*")}
+    assert dates == {"bmunits-2026-05-25.json": {"2026-05-25"}, "bmunits.json": {"2026-06-05"}}

@@ -1,49 +1,75 @@
 """Saves days of Elexon's data as files."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime, timedelta
 from pathlib import Path
+from threading import Event
 
 import orjson
 
-from cashout.calendar import PERIOD_SECONDS, periods_of
+from cashout import periods_of
+from cashout.calendar import LONDON, PERIOD_SECONDS
+from cashout.losses import loss_season
+from cashout.rules import FIRST_DAY
 from models.rows.datasets import LIVE_DATASETS
 from models.rows.publication import RawRow
-from models.slots import HOUR, slots_of_day
+from models.slots import DAY, HOUR, slots_of_day
 from streams.base.errors import BadInput, Failure
 from streams.base.progress import reporting, say
 from streams.feeds.elexon import api
-from streams.feeds.elexon.api import Api, NoAnswer, Request, Timer
+from streams.feeds.elexon.api import API_URL, Api, NoAnswer, Request, Timer
+from streams.files import parquet
 
+FORMATS = ("json", "parquet")
 _ATTEMPTS = 7
+_UNTIL_SETTLED = DAY + 2 * HOUR
+"""Elexon runs each period again about 24 hours and 15 minutes after its end. The rest allows for a late run."""
+
+
+def fetch_days(first: date, last: date, folder: Path, *, api_url: str = API_URL, file_format: str = "json") -> None:
+    if not FIRST_DAY <= first <= last <= datetime.now(LONDON).date():
+        raise BadInput(f"the days must be in order, from {FIRST_DAY} on, and not in the future")
+    if file_format not in FORMATS:
+        raise BadInput(f"{file_format!r} is not a format: choose {' or '.join(FORMATS)}")
+    if file_format == "parquet":
+        parquet.require()
+    download = Download(api_url, folder, Timer(Event()), file_format)
+    for offset in range((last - first).days + 1):
+        download.save_day(first + timedelta(days=offset))
 
 
 class Download:
-    def __init__(self, url: str, folder: Path, timer: Timer) -> None:
-        self._api, self._folder, self._timer = Api(url, timer), folder, timer
+    def __init__(self, url: str, folder: Path, timer: Timer, file_format: str = "json") -> None:
+        self._api, self._folder, self._timer, self._format = Api(url, timer), folder, timer, file_format
 
     def save_day(self, day: date) -> None:
-        """A file from an earlier attempt is kept, unless it was saved before the day was over."""
-        over = slots_of_day(day).stop * PERIOD_SECONDS + HOUR
-        files = {self._folder / name: request for name, request in _files(day, self._timer.now())}
-        wanted = [path for path in files if not (path.exists() and path.stat().st_mtime >= over)]
-        done = rows = 0
-        with reporting(lambda: f"{day}: {done} of {len(wanted)} files"):
+        """A file from an earlier attempt is kept, unless it was saved before Elexon's next-day run."""
+        settled, started = slots_of_day(day).stop * PERIOD_SECONDS + _UNTIL_SETTLED, self._timer.now()
+        files = {self._folder / f"{name}.{self._format}": request for name, request in _files(day, started)}
+        wanted = [path for path in files if not (path.exists() and path.stat().st_mtime >= settled)]
+        saved = absent = rows = 0
+        with reporting(lambda: f"{day}: {saved + absent} of {len(wanted)} files"):
             for path in wanted:
-                fetched = self._fetch(files[path])
-                _write(path, fetched)
-                done, rows = done + 1, rows + len(fetched)
-        kept = f", and kept {len(files) - done} from before" if done < len(files) else ""
-        say(
-            f"{day}: saved {rows:,} rows in {done} files{kept}" + (". The day is not over" * (self._timer.now() < over))
-        )
+                if (fetched := self._fetch(files[path])) is None:
+                    absent += 1
+                    say(f"Elexon has nothing for {path.name} (HTTP 404)")
+                else:
+                    self._save(path, files[path], fetched)
+                    saved, rows = saved + 1, rows + len(fetched)
+        kept = f", and kept {len(files) - len(wanted)} from before" if len(wanted) < len(files) else ""
+        lacking = f". Stacks that Elexon does not have: {absent}" if absent else ""
+        early = ". Elexon has yet to run the whole day again, so fetch it again later" if started < settled else ""
+        say(f"{day}: saved {rows:,} rows in {saved} files{kept}{lacking}{early}")
 
-    def _fetch(self, request: Request) -> list[RawRow]:
+    def _fetch(self, request: Request) -> list[RawRow] | None:
+        """None for a stack that does not exist."""
         failures = 0
         while True:
             try:
                 return self._api.rows(request)
             except NoAnswer as silence:
+                if silence.status == 404 and request.dataset == "ispstack":
+                    return None
                 failures += 1
                 if silence.hopeless or failures == _ATTEMPTS:
                     raise Failure(f"no answer from {self._api.url} ({silence}). Run this again to resume") from silence
@@ -51,24 +77,49 @@ class Download:
                 say(f"No answer for {request.dataset.upper()} ({silence}). Trying again in {pause:.0f} s")
                 self._timer.sleep(pause)
 
+    def _save(self, path: Path, request: Request, rows: list[RawRow]) -> None:
+        copies = [copy for ending in FORMATS if (copy := path.with_suffix(f".{ending}")).exists()]
+        try:
+            if request is api.UNIT_LIST:  # it has only today's loss factors, and does not say so
+                today = _day_at(self._timer.now())
+                rows = [row | {"listedOn": today.isoformat()} for row in rows]
+                copies = [copy for copy in copies if not _set_aside(copy, today)]
+            self._write(path, rows)
+            for copy in copies:  # one in the other format is older, but could be read last
+                if copy != path:
+                    copy.unlink()
+        except OSError as error:
+            raise BadInput(f"cannot write {path}: {error.strerror or error}") from error
+
+    def _write(self, path: Path, rows: list[RawRow]) -> None:
+        """Under a hidden name first, so that an interruption never leaves half a file."""
+        partial = path.with_name(f".{path.name}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if self._format == "parquet":
+            parquet.write(partial, rows)
+        else:
+            partial.write_bytes(orjson.dumps(rows))
+        partial.replace(path)
+
 
 def _files(day: date, now: float) -> Iterator[tuple[str, Request]]:
     slots = slots_of_day(day)
-    yield "bmunits.json", api.UNIT_LIST
+    yield "bmunits", api.UNIT_LIST
     for dataset in (*LIVE_DATASETS, "dci"):
-        yield f"{day}-{dataset}.json", api.for_periods(dataset, slots[0], slots[-1])
-    yield f"{day}-disebsp.json", api.system_prices(day)
+        yield f"{day}-{dataset}", api.for_periods(dataset, slots[0], slots[-1])
+    yield f"{day}-disebsp", api.system_prices(day)
     for period in periods_of(day):
         for side in ("offer", "bid") if period.end.timestamp() < now else ():
-            yield f"{day}-ispstack-{period.number:02}-{side}.json", api.stack(period, side)
+            yield f"{day}-ispstack-{period.number:02}-{side}", api.stack(period, side)
 
 
-def _write(path: Path, rows: list[RawRow]) -> None:
-    """Under a hidden name first, so that an interruption never leaves half a file."""
-    partial = path.with_name(f".{path.name}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial.write_bytes(orjson.dumps(rows))
-        partial.replace(path)
-    except OSError as error:
-        raise BadInput(f"cannot write {path}: {error.strerror}") from error
+def _set_aside(unit_list: Path, today: date) -> bool:
+    """A list from an earlier season cannot be had again, so it is kept under the name of its day."""
+    saved_on = _day_at(unit_list.stat().st_mtime)
+    if earlier := loss_season(saved_on) != loss_season(today):
+        unit_list.replace(unit_list.with_stem(f"{unit_list.stem}-{saved_on}"))
+    return earlier
+
+
+def _day_at(seconds: float) -> date:
+    return datetime.fromtimestamp(seconds, LONDON).date()
