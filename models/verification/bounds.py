@@ -38,6 +38,8 @@ class Bounds:
 
 def _moved(action: Action, by: float) -> Action:
     """An action can shrink to nothing, but cannot change sides."""
+    if not by:
+        return action
     volume = action.volume + by
     return replace(action, volume=volume if volume * action.volume > 0 else 0.0)
 

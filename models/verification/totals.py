@@ -46,12 +46,15 @@ class Totals:
         return self._volume("NIV", "net_imbalance_volume", [stack.net_imbalance_volume for stack in self._stacks])
 
     def of_tagged_volumes(self) -> Iterator[Difference]:
+        """One side is tagged against the other, so their roundings, which cancel between the bounds, can add up."""
+        net = [fsum(side.total for side in amounts) for amounts in self._amounts]
         for place, (name, field) in enumerate(_TAGGED.items()):
-            yield from self._volume(name, field, [amounts[place].tagged for amounts in self._amounts])
+            ours = [amounts[place].tagged for amounts in self._amounts]
+            yield from self._volume(name, field, ours, slack=max(net) - net[0])
 
-    def _volume(self, name: str, field: str, ours: Sequence[float]) -> Iterator[Difference]:
+    def _volume(self, name: str, field: str, ours: Sequence[float], slack: float = 0.0) -> Iterator[Difference]:
         theirs = getattr(self._price, field)
-        if theirs is not None and not within(theirs, ours, self._tolerance):
+        if theirs is not None and not within(theirs, ours, self._tolerance + slack):
             yield Difference.of(f"totals from {self._source}", name, ours[0], theirs)
 
     def of_prices(self) -> Iterator[Difference]:
