@@ -5,8 +5,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from streams.base.processes import free_port
 from streams.base.settings import Settings
-from streams.kafka.embedded import embedded_broker, tuned_for_embedded
+from streams.kafka.memory import MemoryBroker
 from tests.support.brokers import apache_kafka, java_or_reason
 from tests.support.deployment import Deployment
 
@@ -52,12 +53,14 @@ def jars():
 
 @pytest.fixture(scope="session")
 def broker(kafka_address):
-    """Settings for Apache Kafka, or failing that for the embedded broker."""
+    """Settings for Apache Kafka, or failing that for the memory broker."""
     if kafka_address:
         yield Settings(kafka=kafka_address, session_timeout_seconds=30)
         return
-    with embedded_broker() as address:
-        yield tuned_for_embedded(Settings(), address)
+    memory = MemoryBroker(free_port())
+    memory.start()
+    yield memory.tuned(Settings())
+    memory.stop()
 
 
 @pytest.fixture

@@ -15,6 +15,7 @@ from streams.agents.faust_fixes import App, PeriodTable, Tables
 from streams.agents.intake import Intake
 from streams.agents.periods import Periods
 from streams.agents.runs import Runs
+from streams.agents.timekeeper import Timekeeper
 from streams.base.settings import Settings
 from streams.kafka.clients import LARGEST_MESSAGE
 from streams.kafka.offsets import Offsets
@@ -48,6 +49,7 @@ class Agents:
         app.use_careful_consumer(settings.fetch_wait_ms)
         self.assigned: frozenset[Partition] = frozenset()
         self._joined = False
+        self.timekeeper = Timekeeper(settings, counts, self._ticks_due)
 
     async def _intake_agent(self, stream: StreamT[bytes]) -> None:
         checkpoint = self._intake_checkpoint
@@ -103,6 +105,12 @@ class Agents:
         self._joined = True
         self._table.keep_only({number for topic, number in assigned if topic == self.topics.changelog})
         self.assigned = frozenset((topic, number) for topic, number in assigned if topic != self.topics.changelog)
+        self.timekeeper.look_again()
+
+    def _ticks_due(self) -> dict[Partition, float]:
+        """A partition that has not been read since it was assigned needs a tick to find out."""
+        mine = (partition for partition in self.assigned if partition[0] == self.topics.events)
+        return {partition: self._periods.tick_due.get(partition[1], 0) for partition in mine}
 
     def _topic(self, *names: str, maxsize: int = 32) -> TopicT:
         # Offsets are committed by `Committer`, so Faust's acknowledgements are off.

@@ -27,6 +27,8 @@ class Periods:
         self._states: dict[int, PartitionState] = {}
         self._unpublished: set[int] = set()
         self._last_refused: Origin | None = None
+        self.tick_due: dict[int, float] = {}
+        """For each partition that has been read: the time from which a tick would close or expire something."""
 
     async def take(self, message: Message) -> None:
         partition, offset = message.partition, message.offset
@@ -64,6 +66,7 @@ class Periods:
             for state in states.values():
                 step(state)
             await self._table.confirmed()
+        self.tick_due |= {partition: state.next_tick_due for partition, state in states.items()}
         await self._checkpoint.finish(*((self._topics.events, partition) for partition in states))
         self._unpublished -= states.keys()
 
@@ -81,6 +84,7 @@ class Periods:
         """After a rebalance the states are read again from the table, which another worker may have moved on."""
         self._states.clear()
         self._unpublished.clear()
+        self.tick_due.clear()
 
     async def _dead_letter(self, origin: Origin, refusal: Refusal) -> list[Outgoing]:
         """Events do not carry the original bytes, so the rare dead letter fetches them."""

@@ -6,9 +6,10 @@ every partition. Lag on any topic delays the tick, and so the final, but cannot 
 """
 
 import logging
+import math
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 
 from streams.base.errors import Failure
@@ -17,26 +18,35 @@ from streams.kafka.clients import Outgoing, Writer
 from streams.kafka.events import TICK_KEY, encode_tick
 from streams.kafka.inputs import Refusal, read_clock
 from streams.kafka.offsets import Offsets
-from streams.kafka.records import Follower
+from streams.kafka.records import Follower, Partition
 from streams.kafka.topics import Topics
 
 log = logging.getLogger(__name__)
 
-TICK_SECONDS = 1.0
 FEED_SILENCE_SECONDS = 120.0
 """A feed holds the wall clock back to its own time, until it has said nothing for this long."""
+_LOOK_SECONDS = 0.25
+_ASLEEP_SECONDS = 30
+
+
+def write_ticks(writer: Writer, partitions: Iterable[Partition], clock: float) -> None:
+    for topic, number in partitions:
+        writer.write(Outgoing(topic, TICK_KEY, encode_tick(clock), partition=number))
+    writer.flush()
 
 
 class Timekeeper(threading.Thread):
-    """Runs in every worker, and acts in the one that holds the clock topic."""
+    """Ticks its own worker's partitions, each only when that can close or expire something."""
 
-    def __init__(self, settings: Settings, counts: Mapping[str, int], is_mine: Callable[[], bool]) -> None:
+    def __init__(
+        self, settings: Settings, counts: Mapping[str, int], ticks_due: Callable[[], Mapping[Partition, float]]
+    ) -> None:
         super().__init__(name="timekeeper", daemon=True)
-        self._settings, self._counts, self._is_mine = settings, counts, is_mine
+        self._settings, self._counts, self._ticks_due = settings, counts, ticks_due
         self._topics = Topics(settings.prefix)
         self._feed_time: float | None = None
-        self._feed_heard = 0.0
         self._feed_spoke = False
+        self._silent_since = self._listened_at = 0.0
 
     def run(self) -> None:
         while True:
@@ -50,32 +60,46 @@ class Timekeeper(threading.Thread):
         writer, clock = Writer(self._settings, timeout=30), (self._topics.clock, 0)
         with Offsets(self._settings, self._counts) as offsets, Follower(self._settings) as feeds:
             feeds.start({clock: max(0, offsets.ends([clock])[clock] - 50)})
-            ticked = 0.0
             while True:
-                self._listen(feeds)
-                due = self._feed_spoke or (self._settings.clock == "wall" and time.monotonic() - ticked > TICK_SECONDS)
-                now = self._time()
-                if not (due and feeds.caught_up and self._is_mine()) or now is None:
-                    continue
-                self._feed_spoke, ticked = False, time.monotonic()
-                offsets.wait_for_workers(offsets.partitions(*self._topics.inputs.values()), lambda: None)
-                self._listen(feeds, 0)  # a feed may have begun meanwhile, and set the clock back
-                tick = encode_tick(min(now, self._time() or now))
-                for _, partition in offsets.partitions(self._topics.events):
-                    writer.write(Outgoing(self._topics.events, TICK_KEY, tick, partition=partition))
-                writer.flush()
+                self._listen(feeds, _LOOK_SECONDS)
+                if feeds.caught_up and self._may_be_due():
+                    self._tick(writer, offsets, feeds)
 
-    def _listen(self, feeds: Follower, timeout: float = 0.1) -> None:
+    def look_again(self) -> None:
+        """For a worker that has been given partitions, whose last owner may not have ticked them."""
+        self._feed_spoke = True
+
+    def _may_be_due(self) -> bool:
+        """On the data's clock, rows that come after a clock event wait for the next, since more may follow."""
+        now, due = self._time(), self._ticks_due().values()
+        if now is None or not due:
+            return False
+        return self._feed_spoke if self._settings.clock == "data" else min(due) <= now
+
+    def _tick(self, writer: Writer, offsets: Offsets, feeds: Follower) -> None:
+        now, self._feed_spoke = self._time() or 0, False
+        offsets.wait_for_workers(offsets.partitions(*self._topics.inputs.values()), lambda: None)
+        # The events that were still on their way can bring a period that is already due to close, so look twice.
+        for _ in range(2):
+            self._listen(feeds, 0)  # a feed may have begun meanwhile, and set the clock back
+            now, due = min(now, self._time() or now), self._ticks_due()
+            write_ticks(writer, [partition for partition, at in due.items() if at <= now], now)
+            offsets.wait_for_workers(due, lambda: None)
+
+    def _listen(self, feeds: Follower, timeout: float) -> None:
         while records := feeds.poll(timeout):
             timeout = 0
             for record in records:
                 with suppress(Refusal):  # intake sends it to the dead letters
                     self._feed_time = read_clock(record, self._settings, time.time()).time.timestamp()
-                    self._feed_heard, self._feed_spoke = min(record.timestamp, time.time()), True
+                    self._silent_since, self._feed_spoke = time.time(), True
+        # After a sleep or a wait for the broker, the feed has had no chance to speak yet.
+        if time.time() - self._listened_at > _ASLEEP_SECONDS:
+            self._silent_since = time.time()
+        self._listened_at = time.time()
 
     def _time(self) -> float | None:
         if self._settings.clock == "data":
             return self._feed_time
-        now = time.time()
-        held = self._feed_time is not None and now - self._feed_heard < FEED_SILENCE_SECONDS
-        return min(now, self._feed_time or now) if held else now
+        held = self._feed_time is not None and self._listened_at - self._silent_since < FEED_SILENCE_SECONDS
+        return min(self._listened_at, self._feed_time or math.inf) if held else self._listened_at

@@ -14,7 +14,6 @@ from typing import NoReturn
 from streams.agents.app import Agents
 from streams.agents.checkpoint import halt
 from streams.agents.health import Watchdog, serve_health
-from streams.agents.timekeeper import Timekeeper
 from streams.base.settings import Settings
 from streams.kafka.topics import ensure_topics
 
@@ -41,7 +40,7 @@ async def _work(settings: Settings, counts: Mapping[str, int], host: str, port: 
             settings, counts, lambda: agents.assigned - {(agents.topics.runs, 0)}, lambda: agents.recovering
         )
         await serve_health(watchdog, host, port)
-    Timekeeper(settings, counts, lambda: (agents.topics.clock, 0) in agents.assigned).start()
+    agents.timekeeper.start()
     tasks = [
         asyncio.create_task(work)
         for work in (app.start(), agents.committer.run(), agents.send_stacks(), agents.runs.serve())

@@ -33,9 +33,13 @@ class Settings:
     def closes_at(self, slot: Slot) -> float:
         return (slot + 1) * PERIOD_SECONDS + self.grace_minutes * 60
 
+    def first_open(self, clock: float) -> Slot:
+        """The oldest period that has not reached its close."""
+        return int((clock - self.grace_minutes * 60) // PERIOD_SECONDS)
+
     def first_kept(self, clock: float) -> Slot:
         """The oldest period that still takes corrections."""
-        return int((clock - self.retention_days * DAY - self.grace_minutes * 60) // PERIOD_SECONDS)
+        return self.first_open(clock - self.retention_days * DAY)
 
     def as_environment(self) -> dict[str, str]:
         """For a child process. Unlike its arguments, its environment is hidden from other users."""

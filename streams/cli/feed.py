@@ -24,10 +24,12 @@ def feed(settings: Settings, feed: "Feed") -> None:
     FILES and --simulate bring their own clock, so start the workers with --clock data.
     """
     from streams.feeds.replay import check_not_expired
+    from streams.kafka.offsets import Offsets
     from streams.kafka.topics import ensure_topics
 
     feed.prepare(settings)
-    check_not_expired(feed, settings, ensure_topics(settings))
+    with Offsets(settings, ensure_topics(settings)) as offsets:
+        check_not_expired(feed, settings, offsets)
     stop = Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     feed.run(settings, stop)

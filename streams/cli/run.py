@@ -2,6 +2,7 @@
 
 import signal
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -22,30 +23,37 @@ if TYPE_CHECKING:
 @click.command()
 @with_feed
 @options.listening(8000, "For the page and the API. 0 picks a free one.")
+@options.option(
+    "--data-dir",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Where the embedded broker keeps its topics.  [default: for a live feed, your data folder]",
+)
 @options.output_format()
-@options.with_settings(kafka="")
-def run(settings: Settings, feed: "Feed", host: str, port: int, output_format: str) -> None:
+@options.with_settings(kafka="", clock="data")  # its own feed always brings the time
+def run(settings: Settings, feed: "Feed", host: str, port: int, data_dir: Path | None, output_format: str) -> None:
     """Run the whole system here: a broker, a worker, a feed and the web server.
 
     The broker is the embedded one unless --kafka names another. With FILES, or --simulate --periods N, it prints
-    the final prices and ends. Otherwise it prints each price until Ctrl-C.
+    the final prices and ends. Otherwise it prints each price until Ctrl-C, and restarts any part that stops.
     """
     from streams.cli.watch import print_live
+    from streams.system.replay import finish
     from streams.system.supervisor import System
-    from streams.views.board import REPLAYS
 
-    if feed.source in REPLAYS:  # their dates are the user's own choice
+    if data_dir and settings.kafka:
+        raise click.UsageError("--data-dir is for the embedded broker, so it does not go with --kafka")
+    if not feed.live:  # their dates are the user's own choice
         settings = replace(settings, clock="data", horizon_days=36500)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with System(settings, feed, host, _choose_port(host, port)) as system:
+        with System(settings, feed, host, _choose_port(host, port), data_dir) as system:
             credit(simulated=feed.source == "simulated")
             say(f"Prices are at {system.url}, and in the topics {settings.prefix}.* at {system.settings.kafka}")
             if not feed.ends:
                 print_live(
                     system.settings, system.counts, output_format, system.check, reminder=f"The page: {system.url}"
                 )
-            outcome = system.finish()
+            outcome = finish(system)
     except KeyboardInterrupt:
         if feed.ends:
             raise

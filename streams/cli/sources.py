@@ -6,16 +6,24 @@ from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
 import click
 
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import slot_of
 from streams.cli import options
-from streams.cli.options import Between, option
+from streams.cli.options import Between, Parsed, option
 
 if TYPE_CHECKING:
     from streams.feeds.feed import Feed
+
+
+def _proxy(text: str) -> str:
+    url = urlsplit(text)
+    if url.scheme != "http" or not url.hostname or url.port == 0:
+        raise ValueError("write it as http://HOST:PORT, or http://USER:PASSWORD@HOST:PORT")
+    return text
 
 
 def with_feed(command: Callable[..., None]) -> Callable[..., None]:
@@ -30,6 +38,8 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
     @option("--iris-client-id")
     @option("--iris-secret", help="Prefer CASHOUT_IRIS_SECRET: other users can read a command line.")
     @option("--iris-queue")
+    @option("--iris-websockets", is_flag=True, help="Reach IRIS on port 443, where a firewall blocks AMQP.")
+    @option("--iris-proxy", type=Parsed("URL", _proxy), help="Reach IRIS through this HTTP proxy, by WebSockets.")
     @functools.wraps(command)
     def choose(
         files: Sequence[Path],
@@ -45,6 +55,8 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
         iris_client_id: str | None,
         iris_secret: str | None,
         iris_queue: str | None,
+        iris_websockets: bool,
+        iris_proxy: str | None,
         **others: Any,
     ) -> None:
         from streams.feeds.elexon.iris import IrisAccount
@@ -62,7 +74,7 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
         elif iris:
             if not (iris_client_id and iris_secret and iris_queue):
                 raise click.UsageError("--iris needs --iris-client-id, --iris-queue and CASHOUT_IRIS_SECRET")
-            feed = IrisFeed(api_url, IrisAccount(iris_client_id, iris_secret, iris_queue))
+            feed = IrisFeed(api_url, IrisAccount(iris_client_id, iris_secret, iris_queue, iris_websockets, iris_proxy))
         elif elexon:
             feed = ApiFeed(api_url)
         else:

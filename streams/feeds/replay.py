@@ -1,18 +1,18 @@
 """Feeds whose clock is the data's: files, and the simulator."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from threading import Event
 
-from cashout.calendar import PERIOD_SECONDS
+from cashout.calendar import PERIOD_SECONDS, Period
 from models.fields import iso
 from models.period.state import NAME_THE_PERIOD
-from models.slots import NANOSECONDS, Slot, period_of
+from models.slots import NANOSECONDS, Slot, period_of, slot_of
 from streams.base.errors import BadInput, Failure
 from streams.base.settings import Settings
 from streams.feeds.feed import Feed
-from streams.feeds.sender import Sender, records
+from streams.feeds.sender import HEARTBEAT_SECONDS, Sender, records
 from streams.feeds.simulator.market import SimulatedMarket
 from streams.files.reader import read
 from streams.kafka.clients import Outgoing
@@ -20,7 +20,7 @@ from streams.kafka.events import last_ticks
 from streams.kafka.offsets import Offsets
 from streams.kafka.topics import Topics
 
-_CLOCK_INTERVAL = 0.25
+_SHORTEST_INTERVAL = 0.25
 
 
 class FileFeed(Feed):
@@ -62,30 +62,43 @@ class SimulatedFeed(Feed):
         self._market, self._periods, self._speed = SimulatedMarket(seed, scale), periods, speed
         self.ends = periods is not None
         self.slots = range(first, first + (periods or 1))
+        self._vouched_for: float | None = None
 
     def run(self, settings: Settings, stop: Event) -> None:
-        sender, began = Sender(settings, self.source), time.monotonic()
-        clock = start = float(self.slots[0] * PERIOD_SECONDS)
-        sender.vouch_for(start)
-        vouched_at, vouched_for = began, start
+        """Run again after a failure, it carries on from the last time that it vouched for."""
+        sender, resumed = Sender(settings, self.source), self._vouched_for
+        clock = start = resumed or float(self.slots[0] * PERIOD_SECONDS)
+        began = vouched_at = time.monotonic()
+        self._vouch(sender, start)
+        # The views work out the time in between from the speed.
+        interval = max(_SHORTEST_INTERVAL, HEARTBEAT_SECONDS / max(self._speed, 1))
         for publication in self._market.play(self.slots[0], self._periods):
             due = publication.published_at / NANOSECONDS
             while clock < due and not stop.is_set():
-                if time.monotonic() - vouched_at > _CLOCK_INTERVAL or clock - vouched_for > 300:
-                    sender.vouch_for(clock)
-                    vouched_at, vouched_for = time.monotonic(), clock
-                stop.wait(min(_CLOCK_INTERVAL, began + (due - start) / self._speed - time.monotonic()))
+                closes = settings.first_open(clock) > settings.first_open(self._vouched_for or start)
+                if closes or time.monotonic() - vouched_at > interval:
+                    self._vouch(sender, clock)
+                    vouched_at = time.monotonic()
+                stop.wait(min(_SHORTEST_INTERVAL, began + (due - start) / self._speed - time.monotonic()))
                 clock = min(due, start + (time.monotonic() - began) * self._speed)
             if stop.is_set():
                 return
-            sender.send(publication)
+            if resumed is None or due >= resumed or resumed == self.slots[0] * PERIOD_SECONDS:
+                sender.send(publication)
         sender.vouch_for(max(clock, settings.closes_at(self.slots[-1])))
 
+    def _vouch(self, sender: Sender, clock: float) -> None:
+        sender.vouch_for(clock, speed=min(self._speed, 1e9))
+        self._vouched_for = clock
 
-def check_not_expired(feed: Feed, settings: Settings, counts: Mapping[str, int]) -> None:
+
+def check_not_expired(feed: Feed, settings: Settings, offsets: Offsets) -> None:
     """Old data sent to a live system would all become dead letters."""
-    with Offsets(settings, counts) as offsets:
-        clock = max(tick or 0 for tick in last_ticks(offsets, Topics(settings.prefix)))
+    topics = Topics(settings.prefix)
+    finals = offsets.latest(offsets.partitions(topics.final)).values()
+    closed = (Period.parse((final.key or b"").decode()) for final in finals)
+    closes = (settings.closes_at(slot_of(period.day, period.number)) for period in closed)
+    clock = max(tick or 0 for tick in (*last_ticks(offsets, topics), *closes))
     if feed.slots and feed.slots[-1] < settings.first_kept(clock):
         raise Failure(
             f"the workers' clock has reached {iso(int(clock))}, so period {period_of(feed.slots[-1])} has expired: "

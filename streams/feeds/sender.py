@@ -1,6 +1,6 @@
 """Puts publications and clock events on the input topics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import groupby
 
@@ -14,6 +14,10 @@ from streams.kafka.inputs import stamp_header
 from streams.kafka.topics import Topics
 
 MESSAGE_BYTES = 500_000
+HEARTBEAT_SECONDS = 60
+"""How often a feed repeats its clock when no period closes, to show that it is alive."""
+SENT_BY = "sent-by"
+"""A header that names the feed, by which it knows its own records after a restart."""
 
 # Rows that agree in these fields stay in one message. Sorting by them also keeps a message to few periods.
 _TOGETHER = {
@@ -58,11 +62,12 @@ class Sender:
 
     def send(self, publication: Publication) -> None:
         for record in records(publication, self.topics):
-            self.writer.write(record)
+            self.writer.write(record._replace(headers=[*record.headers, (SENT_BY, self._source.encode())]))
 
-    def vouch_for(self, time: float) -> None:
+    def vouch_for(self, time: float, *, speed: float = 0, problems: Sequence[str] = ()) -> None:
         """Say that everything published up to `time` has been sent, once the broker really has it."""
         self.writer.flush()
-        clock = Clock(time=datetime.fromtimestamp(time, UTC), source=self._source)
+        instant = datetime.fromtimestamp(time, UTC)
+        clock = Clock(time=instant, source=self._source, speed=speed, problems=list(problems[:32]))
         self.writer.write(Outgoing(self.topics.clock, None, clock.encode()))
         self.writer.flush()

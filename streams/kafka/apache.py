@@ -1,5 +1,6 @@
 """One node of Apache Kafka, as a child process on loopback."""
 
+import base64
 import re
 import time
 import uuid
@@ -51,6 +52,10 @@ _PROPERTIES = {
 _START_SECONDS = 300
 
 
+def new_cluster_id() -> str:
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
 class ApacheKafka:
     """It keeps its topics, its settings and its log in one folder, and can be stopped and started again."""
 
@@ -71,7 +76,7 @@ class ApacheKafka:
 
     def format(self, *arguments: str, cluster: str | None = None) -> None:
         """Make the folder ready for its first start."""
-        storage = ["format", f"--cluster-id={cluster or uuid.uuid4().hex[:21] + 'A'}", "--config=server.properties"]
+        storage = ["format", f"--cluster-id={cluster or new_cluster_id()}", "--config=server.properties"]
         if self._launch("kafka.tools.StorageTool", *storage, *arguments).wait():
             raise Failure(f"Apache Kafka could not prepare {self.folder}: {self.last_words()}")
 
@@ -106,7 +111,9 @@ class ApacheKafka:
         listeners = {"CONTROLLER": f"127.0.0.1:{free_port()}", **self._listeners}
         places = {
             "listeners": ",".join(f"{name}://{address}" for name, address in listeners.items()),
-            "listener.security.protocol.map": "CONTROLLER:PLAINTEXT," + ",".join(f"{n}:{n}" for n in self._listeners),
+            "listener.security.protocol.map": ",".join(
+                f"{name}:{name.replace('CONTROLLER', 'PLAINTEXT')}" for name in listeners
+            ),
             "controller.quorum.voters": f"1@{listeners['CONTROLLER']}",
         }
         lines = (f"{name}={value}\n" for name, value in {**_PROPERTIES, **places, **self._properties}.items())

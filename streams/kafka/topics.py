@@ -60,7 +60,10 @@ def layouts(settings: Settings) -> dict[str, Layout]:
     topics, many = Topics(settings.prefix), settings.partitions
 
     def kept(days: float) -> dict[str, str]:
-        return {"cleanup.policy": "delete", "retention.ms": str(round(days * _DAY) if days > 0 else -1)}
+        if days < 0:
+            return {"cleanup.policy": "delete", "retention.ms": "-1"}
+        # Only a closed segment is deleted, and by default one stays open for a week.
+        return {"cleanup.policy": "delete", "retention.ms": str(round(days * _DAY)), "segment.ms": str(_DAY)}
 
     # Input must outlast any outage from which the periods could still be corrected.
     log = kept(max(14, 2 * settings.retention_days))

@@ -1,130 +1,160 @@
-"""The whole system on one machine."""
+"""The whole system on one machine, kept running."""
 
-import time
-from concurrent.futures import Future
 from contextlib import ExitStack
-from subprocess import Popen
-from threading import Event, Thread
-from typing import Any, NamedTuple, Self
+from dataclasses import replace
+from pathlib import Path
+from typing import Self
 
-import orjson
-
-from models.slots import period_of
 from streams.base.errors import Failure, NothingToPrice
-from streams.base.processes import cashout_command, child
+from streams.base.processes import free_port
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.feeds.feed import Feed
 from streams.feeds.replay import check_not_expired
-from streams.kafka.embedded import embedded_broker, tuned_for_embedded
-from streams.kafka.events import last_ticks
+from streams.kafka.apache import ApacheKafka
+from streams.kafka.jars import NoKafka, java_command
+from streams.kafka.memory import MemoryBroker, MemoryGuard
 from streams.kafka.offsets import Offsets
-from streams.kafka.records import Follower
 from streams.kafka.topics import Topics, ensure_topics
+from streams.system.data_folder import FULL_MEGABYTES, ROOMY_MEGABYTES, data_folder, no_room
+from streams.system.parts import Broker, Command, Feeding, Part
 
-
-class Outcome(NamedTuple):
-    finals: list[dict[str, Any]]
-    problem: str | None
+_USUAL_PORT = 9092
+_SHORT_SIMULATION = 24
+"""Periods that surely fit the memory broker."""
+_FALLBACK_COST = (
+    "Using the memory broker instead. It forgets everything when the run ends, takes about half a core, "
+    "and fills up within a few days of market data, which ends the run."
+)
 
 
 class System:
-    """The worker and the web server are child processes, and the feed is a thread."""
+    """The broker, the worker and the web server are child processes, and the feed is a thread."""
 
-    def __init__(self, settings: Settings, feed: Feed, host: str, port: int) -> None:
-        self.settings, self._feed, self._host, self._port = settings, feed, host, port
-        self._topics = Topics(settings.prefix)
-        self._parts, self._restarts_left = ExitStack(), 3
-        self._fed: Future[None] = Future()
+    def __init__(self, settings: Settings, feed: Feed, host: str, port: int, data_dir: Path | None = None) -> None:
+        self.settings, self.feed, self._data_dir = settings, feed, data_dir
+        self._listening = "--host", host, "--port", str(port)
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+        self._held = ExitStack()
+        self._broker: Broker | None = None
+        self._memory: MemoryGuard | None = None
+        self._clients: list[Part] = []
+        self._waiting_for = ""
 
     def __enter__(self) -> Self:
-        with self._parts:
+        with self._held:
             self._start()
-            self._parts = self._parts.pop_all()
+            self._held = self._held.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._parts.close()
+        self._held.close()
 
     def _start(self) -> None:
-        enter = self._parts.enter_context
-        if not self.settings.kafka:
-            self.settings = tuned_for_embedded(self.settings, enter(embedded_broker()))
+        memory = None if self.settings.kafka else self._start_broker()
         self.counts = ensure_topics(self.settings)
-        web = cashout_command("web", "--host", self._host, "--port", str(self._port))
-        self._commands = {"worker": cashout_command("worker"), "web server": web}
-        self._children = {name: self._spawn(name) for name in self._commands}
-        self._feed.prepare(self.settings)
-        if self._feed.ends and not self._feed.slots:
-            raise NothingToPrice
-        self._keys = [str(period_of(slot)).encode() for slot in self._feed.slots]
-        check_not_expired(self._feed, self.settings, self.counts)
-        self._offsets = enter(Offsets(self.settings, self.counts))
-        self._ends_before = self._offsets.ends(
-            self._offsets.partitions(self._topics.indicative, self._topics.dead_letters)
-        )
-        stop = Event()
-        thread = Thread(target=self._run_feed, args=[stop], daemon=True)
-        thread.start()
-        self._parts.callback(thread.join, 3)
-        self._parts.callback(stop.set)
-
-    def _spawn(self, name: str) -> "Popen[bytes]":
         environment = self.settings.as_environment() | {"CASHOUT_PORT": ""}  # that port is the web server's
-        return self._parts.enter_context(child(self._commands[name], environment))
+        self._add(Command("worker", ["worker"], environment))
+        self._web = Command("web server", ["web", *self._listening], environment)
+        self._add(self._web)
+        self.feed.prepare(self.settings)
+        if self.feed.ends and not self.feed.slots:
+            raise NothingToPrice
+        self.offsets = self._held.enter_context(Offsets(self.settings, self.counts))
+        topics = Topics(self.settings.prefix)
+        check_not_expired(self.feed, self.settings, self.offsets)
+        self._memory = MemoryGuard(memory, self.offsets, topics) if memory else None
+        self.ends_before = self.offsets.ends(self.offsets.partitions(topics.indicative, topics.dead_letters))
+        self.feeding = Feeding(self.feed, self.settings)
+        self._add(self.feeding)
 
-    def _run_feed(self, stop: Event) -> None:
+    def _add(self, part: Part) -> None:
+        self._clients.append(part)
+        self._held.callback(part.stop)
+        part.start()
+
+    def _start_broker(self) -> MemoryBroker | None:
+        feed = self.feed
+        brief = feed.ends and len(feed.slots) <= _SHORT_SIMULATION  # files have no periods until they are read
+        if self._data_dir or not brief:
+            try:
+                self._start_apache_kafka()
+            except NoKafka as reason:
+                say(f"Apache Kafka cannot run here: {reason}.")
+                say(_FALLBACK_COST)
+            else:
+                return None
+        memory = MemoryBroker(free_port() if brief else _broker_port())
+        self._held.callback(memory.stop)
+        memory.start()
+        self.settings = memory.tuned(self.settings)
+        return memory
+
+    def _start_apache_kafka(self) -> None:
+        java = java_command()
+        folder = self._held.enter_context(data_folder(self._data_dir, live=self.feed.live))
+        if self._data_dir or self.feed.live:
+            say(f"The topics are kept in {folder}")
+        self._broker = Broker(ApacheKafka(java, folder, _broker_port()))
+        self._held.callback(self._broker.stop)
         try:
-            self._fed.set_result(self._feed.run(self.settings, stop))  # type: ignore[func-returns-value]
-        except Exception as error:
-            self._fed.set_exception(error)
+            self._broker.start()
+        except Failure as failure:
+            if "Address already in use" not in failure.message:
+                raise
+            self._broker.kafka = ApacheKafka(java, folder, free_port())  # the port was taken while Java started
+            self._broker.start()
+        self.settings = replace(self.settings, kafka=self._broker.kafka.address, replication=1)
 
     def check(self) -> None:
-        """Raise if any part has failed. A child that was killed loses nothing, and is started again."""
-        if self._fed.done():
-            self._fed.result()
-        for name, process in self._children.items():
-            if (status := process.poll()) is None:
-                continue
-            if status >= 0 or not self._restarts_left:
-                raise Failure(f"the {name} stopped, with status {status}")
-            say(f"The {name} was ended by signal {-status}. Starting it again.")
-            self._children[name], self._restarts_left = self._spawn(name), self._restarts_left - 1
+        """Start again whatever has stopped. Raises Failure where that does not help."""
+        if self._memory:
+            self._memory.check()
+        if self._broker and not self._keep_broker_up(self._broker):
+            return
+        for part in self._clients:
+            part.watch()
+        if (due := [part for part in self._clients if part.due]) and self._broker_answers():
+            for part in due:
+                part.restart()
 
-    def finish(self) -> Outcome:
-        """Wait until the worker has dealt with all that the feed sends, and collect the finals."""
-        offsets, topics = self._offsets, self._topics
-        last_close, said = self.settings.closes_at(self._feed.slots[-1]), 0.0
-        with Follower(self.settings).start(self._ends_before) as follower:
+    def _keep_broker_up(self, broker: Broker) -> bool:
+        """Stopping before the disk is quite full leaves the broker room to close its files."""
+        if shortage := no_room(broker.kafka.folder, FULL_MEGABYTES if broker.running else ROOMY_MEGABYTES):
+            self._wait_for("room", f"Prices have stopped, because {shortage}. They will catch up once there is room.")
+            for part in (*(each for each in reversed(self._clients) if each is not self._web), broker):
+                part.stop()
+                part.excuse()
+            return False
+        broker.watch()
+        if broker.due:
+            broker.restart()
+        return broker.running
 
-            def meanwhile(timeout: float = 0) -> None:
-                nonlocal said
-                self.check()
-                for record in follower.poll(timeout):
-                    if record.topic == topics.indicative and record.key in self._keys and time.monotonic() - said > 1:
-                        said, message = time.monotonic(), orjson.loads(record.value)
-                        price, volume = message["systemBuyPrice"], message["netImbalanceVolume"]
-                        say(f"{(record.key or b'').decode()} indicative {price:.2f}, NIV {volume:.1f}")
+    def _broker_answers(self) -> bool:
+        """While it does not, no other part is to blame for stopping."""
+        try:
+            ensure_topics(self.settings)
+        except Failure as failure:
+            if self.feed.ends:
+                raise
+            self._wait_for("the broker", f"Waiting for the broker: {failure.message}")
+            for part in self._clients:
+                part.excuse()
+            return False
+        if self._waiting_for:
+            say("Carrying on.")
+        self._waiting_for = ""
+        return True
 
-            while not self._fed.done():
-                meanwhile(0.1)
-            offsets.wait_for_workers(offsets.partitions(*topics.intake), meanwhile)
-            while min(tick or 0 for tick in last_ticks(offsets, topics)) < last_close:
-                meanwhile(0.1)
-            offsets.wait_for_workers(offsets.partitions(topics.events), meanwhile)
-            for _ in range(20):  # a short run can end before its first indicative price has been read
-                meanwhile(0 if said else 0.1)
-        return self._outcome()
+    def _wait_for(self, what: str, words: str) -> None:
+        if what != self._waiting_for:
+            self._waiting_for = what
+            say(words)
 
-    def _outcome(self) -> Outcome:
-        starts = dict.fromkeys(self._offsets.partitions(self._topics.final), 0)
-        starts[self._topics.dead_letters, 0] = self._ends_before[self._topics.dead_letters, 0]
-        with Follower(self.settings) as follower:
-            records = list(follower.start(starts).to_end())
-        letters = [orjson.loads(record.value) for record in records if record.topic == self._topics.dead_letters]
-        finals = {record.key: record.value for record in records if record.topic == self._topics.final}
-        problem = next((f"period {key.decode()} got no final" for key in self._keys if key not in finals), None)
-        if letters:
-            problem = f"{len(letters)} records became dead letters. The first: {letters[0]['detail']}"
-        return Outcome([orjson.loads(finals[key]) for key in self._keys if key in finals], problem)
+
+def _broker_port() -> int:
+    try:
+        return free_port(_USUAL_PORT)
+    except OSError:
+        return free_port()

@@ -14,7 +14,7 @@ from streams.base.errors import Failure
 from streams.base.settings import Settings
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Follower, Record
-from streams.kafka.topics import Topics
+from streams.kafka.topics import Topics, archive_partition
 from streams.views.board import REPLAYS, Board
 from streams.views.pipeline import Gauge, Pipeline
 from streams.web.events import Hub
@@ -71,6 +71,7 @@ class View:
             "source": self.board.source,
             "graceMinutes": self.settings.grace_minutes,
             "stale": self.why_stale(),
+            "problems": self.board.clock.problems if self.board.clock and self.board.source else [],
         }
 
     def start(self, counts: Mapping[str, int]) -> None:
@@ -87,12 +88,14 @@ class View:
 
     def _follow(self, counts: Mapping[str, int], loop: asyncio.AbstractEventLoop) -> None:
         topics = self._topics
-        recent = topics.indicative, topics.stacks, topics.against_niv, topics.inputs["disebsp"]
+        recent = topics.stacks, topics.against_niv, topics.inputs["disebsp"]
         with Offsets(self.settings, counts) as offsets, Follower(self.settings) as follower:
             ends = offsets.ends(offsets.partitions(topics.dead_letters, topics.clock))
             ends[topics.clock, 0] = max(0, ends[topics.clock, 0] - 10)
             since = offsets.since(offsets.partitions(*recent), time.time() - (self.settings.retention_days + 1) * DAY)
-            follower.start(ends | since | dict.fromkeys(offsets.partitions(topics.final), 0))
+            since |= offsets.since(offsets.partitions(topics.indicative), time.time() - 7 * DAY)
+            whole = [*offsets.partitions(topics.final), (topics.archive, archive_partition(None))]
+            follower.start(ends | since | dict.fromkeys(whole, 0))
             while True:
                 records = follower.poll(0.25)
                 # Waiting for the loop keeps a backlog in the broker, not in memory.

@@ -17,7 +17,8 @@ from streams.base.settings import Settings
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import Api, NoAnswer
 from streams.feeds.elexon.changes import AcceptanceChanges
-from streams.feeds.elexon.poller import POLLS, Poller
+from streams.feeds.elexon.poller import Poller
+from streams.feeds.elexon.polls import POLLS
 from streams.feeds.sender import Sender
 from streams.feeds.simulator.market import SimulatedMarket, naming
 from tests.support.deployment import content, key_of, wait_for
@@ -102,7 +103,7 @@ class Recorder:
     def send(self, publication):
         self.sent.append(publication)
 
-    def vouch_for(self, time):
+    def vouch_for(self, time, problems):
         self.vouched.append((time, len(self.sent)))
 
 
@@ -182,11 +183,11 @@ def test_after_a_restart_an_acceptance_that_changed_meanwhile_goes_as_an_amendme
 def test_one_broken_endpoint_and_slow_replies_stop_neither_the_other_polls_nor_the_heartbeat(broken, closes):
     start = R.period.start.timestamp()
     timer, sender, beats = VirtualTimer(start, until=start + HOUR), Recorder(), []
-    sender.vouch_for = lambda time: beats.append((timer.now(), time))
+    sender.vouch_for = lambda time, problems: beats.append((timer.now(), time))
     with Insights([], timer.now) as server:
         server.trouble = lambda: timer.sleep(5) or ((400, {}, b"") if broken in server.requests[-1][1] else None)
         Poller(Api(server.url, timer), sender, Settings(), timer).run()
-    assert max(later[0] - earlier[0] for earlier, later in pairwise(beats)) < 30
+    assert max(later[0] - earlier[0] for earlier, later in pairwise(beats)) < 90
     assert (beats[-1][1] > start) == closes
     assert sum("BOALF" in path for _, path, _ in server.requests) > 100
 
@@ -210,7 +211,7 @@ def test_run_elexon_shows_todays_price_and_the_scorecard(deploy, broker):
 def test_with_no_network_it_says_so_in_one_line_and_keeps_trying(deploy, broker):
     system = deploy(broker)
     run = system.start("run", "--elexon", "--api-url", f"http://127.0.0.1:{free_port()}")
-    wait_for(lambda: len(system.records("clock")) >= 4, "several attempts")
-    assert [("No answer from Elexon" in line) for line in run.log.splitlines() if "WARNING" in line] == [True]
-    assert len(run.log.splitlines()) == 3
+    [problem] = wait_for(lambda: run.get("/readyz")[0] == 200 and run.json("/api/status")["problems"], "the problem")
+    assert all(word in problem for word in ("No answer from Elexon", "BOALF", "MID", "Connection refused"))
+    assert [(problem in line) for line in run.log.splitlines() if "WARNING" in line] == [True]
     assert run.popen.poll() is None

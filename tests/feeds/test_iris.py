@@ -22,6 +22,7 @@ from streams.feeds.elexon import api, iris
 from streams.feeds.elexon.api import Timer
 from streams.feeds.elexon.iris import Iris, IrisAccount
 from streams.feeds.elexon.live import IrisFeed
+from streams.feeds.elexon.problems import Problems
 from streams.feeds.sender import Sender
 from tests.support.deployment import wait_for
 from tests.support.insights import Insights, VirtualTimer
@@ -47,8 +48,8 @@ def receiver_of(*batches):
     return receiver
 
 
-def feed_for(settings, timeout=30, timer=None):
-    return Iris(ACCOUNT, Sender(settings, "iris", timeout), timer or Timer(Event()))
+def feed_for(settings, timeout=30):
+    return Iris(ACCOUNT, Sender(settings, "iris", timeout), Timer(Event()), Problems())
 
 
 def test_a_message_is_completed_only_once_kafka_has_it_and_redelivery_changes_nothing(deploy, broker):
@@ -103,7 +104,7 @@ def test_a_large_message_is_split_between_sets_and_others_are_dead_letters_or_pa
     assert (system.all_records("in.ispstack"), receiver.complete_message.call_count) == ([], 4)
 
 
-def test_it_reconnects_and_keeps_the_secret_out_of_the_log(deploy, broker, monkeypatch, caplog):
+def test_it_reconnects_and_keeps_the_secret_out_of_the_log(monkeypatch, caplog):
     attempts = []
 
     def refuse(account):
@@ -111,7 +112,8 @@ def test_it_reconnects_and_keeps_the_secret_out_of_the_log(deploy, broker, monke
         raise ServiceBusConnectionError(message="no good: hunter2")
 
     monkeypatch.setattr(iris, "connect", refuse)
-    feed_for(deploy(broker).settings, timer=VirtualTimer(0, until=100)).run()
+    Iris(ACCOUNT, None, VirtualTimer(0, until=100), problems := Problems()).run()
+    assert problems.report(100) == ["No answer from Elexon for IRIS (no good: ***)."]
     assert (len(attempts), "no good" in caplog.text, "hunter2" in caplog.text + repr(ACCOUNT)) == (6, True, False)
 
 

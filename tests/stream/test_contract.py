@@ -60,7 +60,8 @@ def test_a_feed_that_is_catching_up_holds_the_wall_clock_back(deploy, broker):
     system.clock(rows.at(43))
     system.send(*rows.generator("T_A"))
     system.worker()
-    wait_for(lambda: sum(record.key() == b"clock" for record in system.records("internal.events")) >= 6, "ticks")
+    wait_for(lambda: sum(record.key() == b"clock" for record in system.records("internal.events")) >= 2, "ticks")
+    system.drain()
     system.send(rows.hold("T_A", 1, 160))
     system.clock(rows.at(44))
     assert system.expect("prices.final", rows.key, revision=1)["systemBuyPrice"] == 80

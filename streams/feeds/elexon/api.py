@@ -91,6 +91,11 @@ class NoAnswer(Exception):
         super().__init__(reason)
         self.retry_after, self.hopeless, self.status = retry_after, hopeless, status
 
+    @property
+    def kind(self) -> str:
+        """The reason, without anything that differs from one call to the next."""
+        return f"HTTP {self.status}" if self.status else str(self)
+
     def back_off(self, failures: int) -> float:
         return max(self.retry_after, back_off(failures))
 
@@ -100,11 +105,11 @@ class Api:
         self.url, self._timer, self._timeout = url.rstrip("/"), timer, timeout
         self._called_at = 0.0
 
-    def rows(self, request: Request) -> list[RawRow]:
+    def rows(self, request: Request, timeout: float | None = None) -> list[RawRow]:
         self._timer.sleep(min(CALL_INTERVAL, self._called_at + CALL_INTERVAL - self._timer.now()))
         self._called_at = self._timer.now()
         try:
-            document = json_text.loads(self._get(request))
+            document = json_text.loads(self._get(request, timeout or self._timeout))
         except orjson.JSONDecodeError as error:
             raise NoAnswer("the reply is not JSON") from error
         rows = document.get("data") if isinstance(document, dict) else document
@@ -112,11 +117,11 @@ class Api:
             raise NoAnswer("the reply is not a list of rows")
         return rows
 
-    def _get(self, request: Request) -> bytes:
+    def _get(self, request: Request, timeout: float) -> bytes:
         url = self.url + request.path + (f"?{urlencode(request.query)}" if request.query else "")
         headers = {"Accept": "application/json", "Accept-Encoding": "gzip", "User-Agent": "cashout"}
         try:
-            with urllib.request.urlopen(urllib.request.Request(url, headers=headers), timeout=self._timeout) as reply:
+            with urllib.request.urlopen(urllib.request.Request(url, headers=headers), timeout=timeout) as reply:
                 body: bytes = reply.read(SIZE_LIMIT)
                 if reply.headers.get("Content-Encoding") == "gzip":
                     body = gzip.GzipFile(fileobj=io.BytesIO(body)).read(SIZE_LIMIT)

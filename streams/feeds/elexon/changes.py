@@ -1,13 +1,17 @@
 """The API serves only the latest state. These pick out what is new or changed since the last look."""
 
-from collections.abc import Iterable, Sequence
+import sys
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime
+from functools import lru_cache
+from typing import NamedTuple
 
 import orjson
 
 from cashout.calendar import PERIOD_SECONDS
+from models.fields import iso
 from models.rows.publication import RawRow
-from models.slots import Slot, slot_of
+from models.slots import Slot, period_of, slot_of
 
 # Rows that agree in these fields, and in their period, are compared and sent as one.
 _IDENTITY = {
@@ -36,19 +40,65 @@ def time_in(row: RawRow, field: str) -> float | None:
 
 
 def _spelt(rows: Iterable[RawRow]) -> frozenset[bytes]:
-    return frozenset(orjson.dumps(row, option=orjson.OPT_SORT_KEYS) for row in rows)
+    # Copied, because orjson leaves spare room in its buffers.
+    return frozenset(bytes(memoryview(orjson.dumps(row, option=orjson.OPT_SORT_KEYS))) for row in rows)
+
+
+def _name(dataset: str, row: RawRow) -> str:
+    return sys.intern(f"{dataset}{[row.get(field) for field in _IDENTITY.get(dataset, ())]}")
+
+
+class Pair(NamedTuple):
+    """A unit's Bid-Offer Pair."""
+
+    national_grid_id: str | None
+    id: str | None
+    number: int
+
+    def withdrawal(self, slot: Slot) -> RawRow:
+        period = period_of(slot)
+        return {
+            "dataset": "BOD",
+            "settlementDate": str(period.day),
+            "settlementPeriod": period.number,
+            "timeFrom": iso(slot * PERIOD_SECONDS),
+            "timeTo": iso((slot + 1) * PERIOD_SECONDS),
+            "nationalGridBmUnit": self.national_grid_id,
+            "bmUnit": self.id,
+            "pairId": self.number,
+            **dict.fromkeys(("levelFrom", "levelTo", "offer", "bid"), 0),
+            "withdrawnFlag": True,
+        }
+
+
+_shared_pair = lru_cache(maxsize=20_000)(Pair)
+"""The same few thousand pairs recur in every period."""
+
+
+def _pairs_in(rows: Iterable[RawRow]) -> dict[Slot, set[Pair]]:
+    found: dict[Slot, set[Pair]] = {}
+    for row in rows:
+        match slot_named_by(row), row.get("nationalGridBmUnit"), row.get("bmUnit"), row.get("pairId"):
+            case int(slot), str() | None as national_grid_id, str() | None as unit, int(number):
+                found.setdefault(slot, set()).add(_shared_pair(national_grid_id, unit, number))
+    return found
 
 
 class Changes:
     def __init__(self) -> None:
         self._sent: dict[Slot | None, dict[str, int]] = {}
+        self._pairs: dict[Slot, set[Pair]] = {}
 
-    def among(self, dataset: str, rows: Iterable[RawRow], closed_before: Slot) -> list[RawRow]:
+    def remember_pairs(self, sent: Iterable[RawRow]) -> None:
+        for slot, pairs in _pairs_in(sent).items():
+            self._pairs.setdefault(slot, set()).update(pairs)
+
+    def among(self, dataset: str, rows: Sequence[RawRow], closed_before: Slot) -> list[RawRow]:
+        """`rows` hold all that there is for each period that they name."""
         groups: dict[tuple[Slot | None, str], list[RawRow]] = {}
         for row in rows:
-            name = f"{dataset}{[row.get(field) for field in _IDENTITY.get(dataset, ())]}"
-            groups.setdefault((slot_named_by(row), name), []).append(row)
-        changed = []
+            groups.setdefault((slot_named_by(row), _name(dataset, row)), []).append(row)
+        changed = list(self._withdrawals(rows)) if dataset == "bod" else []
         for (slot, name), group in groups.items():
             # A DISBSAD set goes once more at the close: that is how a price learns that it is the late one.
             closed = dataset == "disbsad" and slot is not None and slot < closed_before
@@ -58,53 +108,74 @@ class Changes:
                 changed += group
         return changed
 
+    def _withdrawals(self, rows: Iterable[RawRow]) -> Iterator[RawRow]:
+        """A period with no rows at all withdraws nothing. A unit is still there under either of its ids."""
+        for slot, pairs in _pairs_in(rows).items():
+            present = {(unit, pair.number) for pair in pairs for unit in (pair.national_grid_id, pair.id) if unit}
+            for gone in self._pairs.get(slot, set()) - pairs:
+                if present.isdisjoint({(gone.national_grid_id, gone.number), (gone.id, gone.number)}):
+                    row = gone.withdrawal(slot)
+                    self._sent.get(slot, {}).pop(_name("bod", row), None)  # so that it is sent if it comes back
+                    yield row
+            self._pairs[slot] = pairs
+
     def forget_before(self, first: Slot) -> None:
         self._sent = {slot: sent for slot, sent in self._sent.items() if slot is None or slot >= first}
+        self._pairs = {slot: pairs for slot, pairs in self._pairs.items() if slot >= first}
 
 
 def _by_acceptance(rows: Iterable[RawRow]) -> dict[str, list[RawRow]]:
     found: dict[str, list[RawRow]] = {}
     for row in rows:
-        name = str([row.get(field) for field in ("nationalGridBmUnit", "bmUnit", "acceptanceNumber")])
+        name = f"{row.get('nationalGridBmUnit') or row.get('bmUnit')} {row.get('acceptanceNumber')}"
         found.setdefault(name, []).append(row)
     return found
+
+
+class _Sent(NamedTuple):
+    """An acceptance as it was last sent. A day has thousands, so its rows are kept as text."""
+
+    rows: frozenset[bytes]
+    first_start: float
+    last_start: float
+
+    @classmethod
+    def of(cls, rows: Sequence[RawRow]) -> "_Sent":
+        starts = [time_in(row, "timeFrom") or 0 for row in rows] or [0]
+        return cls(_spelt(rows), min(starts), max(starts))
 
 
 class AcceptanceChanges:
     """A window of BOALF can cut an acceptance in two, so its rows are remembered and it is always sent whole."""
 
     def __init__(self) -> None:
-        self._known: dict[str, list[RawRow]] = {}
+        self._known: dict[str, _Sent] = {}
 
     def remember(self, sent: Sequence[RawRow]) -> None:
         for name, rows in _by_acceptance(sent).items():
-            self._known[name] = [row for row in rows if row.get("amendmentFlag") != "DEL"]
+            self._known[name] = _Sent.of([row for row in rows if row.get("amendmentFlag") != "DEL"])
 
     def among(self, rows: Sequence[RawRow], start: float, end: float, since: float) -> list[RawRow]:
         """`rows` are all those that begin from `start` to `end`. Acceptances over before `since` are not wanted."""
         if not rows:  # an empty reply is too little reason to withdraw anything
             return []
         fetched = _by_acceptance(rows)
+        expected = {name for name, sent in self._known.items() if sent.last_start >= start and sent.first_start <= end}
         changed = []
-        for name in self._known.keys() | fetched.keys():
-            before = self._known.get(name, [])
-            outside = [row for row in before if not start <= (time_in(row, "timeFrom") or start) <= end]
-            now = outside + fetched.get(name, [])
-            if len(outside) == len(before) == len(now) or _spelt(now) == _spelt(before):
+        for name in expected | fetched.keys():
+            known = self._known[name].rows if name in self._known else frozenset()
+            before = [orjson.loads(row) for row in sorted(known)]
+            now = [row for row in before if not start <= (time_in(row, "timeFrom") or start) <= end]
+            now += fetched.get(name, [])
+            sent = _Sent.of(now)
+            if sent.rows == known or all((time_in(row, "timeTo") or since) < since for row in (*now, *before)):
                 continue
-            if all((time_in(row, "timeTo") or since) < since for row in (*now, *before)):
-                continue
-            self._known[name] = now
-            if _spelt(before) < _spelt(now):
+            self._known[name] = sent
+            if known < sent.rows:
                 changed += now
             else:  # rows were altered or removed, which only an amendment can say
                 changed += [row | {"amendmentFlag": "UPD" if now else "DEL"} for row in now or before]
         return changed
 
     def forget_before(self, first: Slot) -> None:
-        since = first * PERIOD_SECONDS
-        self._known = {
-            name: rows
-            for name, rows in self._known.items()
-            if any((time_in(row, "timeTo") or 0) > since for row in rows)
-        }
+        self._known = {name: sent for name, sent in self._known.items() if sent.last_start > first * PERIOD_SECONDS}

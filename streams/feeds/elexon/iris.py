@@ -1,10 +1,12 @@
 """IRIS, Elexon's push feed on Azure Service Bus."""
 
-import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any
+from urllib.parse import unquote, urlsplit
 
 import orjson
 
@@ -15,11 +17,10 @@ from streams.base import json_text
 from streams.base.errors import BadInput, Failure
 from streams.base.retries import back_off
 from streams.feeds.elexon.api import Timer
+from streams.feeds.elexon.problems import Problems
 from streams.feeds.sender import MESSAGE_BYTES, Sender
 from streams.kafka.clients import Outgoing
 from streams.kafka.inputs import stamp_header
-
-log = logging.getLogger(__name__)
 
 NAMESPACE = "elexon-insights-iris.servicebus.windows.net"
 TENANT = "4203b7a0-7773-4de5-b830-8b263a20426e"
@@ -33,12 +34,19 @@ class IrisAccount:
     client_id: str
     secret: str = field(repr=False)
     queue: str
+    websockets: bool = False
+    proxy: str | None = field(default=None, repr=False)
+    """An http:// address, which may hold a user name and a password. A proxy can only carry WebSockets."""
 
 
-def require_sdk() -> None:
+def require_sdk(account: IrisAccount) -> None:
     try:
-        import azure.identity
-        import azure.servicebus  # noqa: F401
+        for module in (
+            "azure.identity",
+            "azure.servicebus",
+            *["websocket"] * bool(account.websockets or account.proxy),
+        ):
+            import_module(module)
     except ImportError as error:
         raise BadInput("--iris needs the `iris` extra installed") from error
 
@@ -46,22 +54,41 @@ def require_sdk() -> None:
 @contextmanager
 def connect(account: IrisAccount) -> Iterator[Any]:
     from azure.identity import ClientSecretCredential
-    from azure.servicebus import ServiceBusClient
+    from azure.servicebus import ServiceBusClient, TransportType
 
-    credential = ClientSecretCredential(TENANT, account.client_id, account.secret)
+    signing_in: dict[str, Any] = {"proxies": {"https": account.proxy}} if account.proxy else {}
+    credential = ClientSecretCredential(TENANT, account.client_id, account.secret, **signing_in)
+    transport = TransportType.AmqpOverWebsocket if account.websockets or account.proxy else TransportType.Amqp
     with (
         credential,
-        ServiceBusClient(NAMESPACE, credential) as client,
+        ServiceBusClient(NAMESPACE, credential, transport_type=transport, http_proxy=_proxy(account)) as client,
         client.get_queue_receiver(account.queue) as receiver,
     ):
         yield receiver
 
 
+def _proxy(account: IrisAccount) -> dict[str, Any] | None:
+    if account.proxy is None:
+        return None
+    url = urlsplit(account.proxy)
+    user = {"username": unquote(url.username), "password": unquote(url.password or "")} if url.username else {}
+    return {"proxy_hostname": url.hostname, "proxy_port": url.port or 80, **user}
+
+
+def _reason(error: Exception, account: IrisAccount) -> str:
+    """Without secrets, and without the ids and addresses that would make each failure look like a new kind."""
+    reason = error.message if isinstance(error, Failure) else str(error).strip().partition("\n")[0]
+    password = urlsplit(account.proxy or "").password or ""
+    for secret in filter(None, (account.secret, password, unquote(password))):
+        reason = reason.replace(secret, "***")
+    return re.sub(r"\W*(Trace ID|TrackingId|Correlation ID|Timestamp).*| at 0x\w+", "", reason) or type(error).__name__
+
+
 class Iris:
     """A completed message is gone for good, so one is completed only after Kafka has acknowledged its rows."""
 
-    def __init__(self, account: IrisAccount, sender: Sender, timer: Timer) -> None:
-        self._account, self._sender, self._timer = account, sender, timer
+    def __init__(self, account: IrisAccount, sender: Sender, timer: Timer, problems: Problems) -> None:
+        self._account, self._sender, self._timer, self._problems = account, sender, timer, problems
         self.draining = False
         """Whether it is working through old messages, during which no period should close."""
 
@@ -75,10 +102,10 @@ class Iris:
                     while not self._timer.stop.is_set():
                         self.relay(receiver)
                         failures = 0
+                        self._problems.clear(self)
             except (AzureError, Failure, OSError) as error:
                 failures, self.draining = failures + 1, False  # the API alone can still close periods
-                reason = str(error).replace(self._account.secret, "***").partition("\n")[0]
-                log.log(logging.WARNING if failures == 1 else logging.INFO, "IRIS: %s. Trying again.", reason)
+                self._problems.note(self, "IRIS", _reason(error, self._account))
                 self._timer.sleep(back_off(failures + 1))
 
     def relay(self, receiver: Any) -> None:

@@ -1,64 +1,29 @@
 """Polls the API, and vouches for the time only when it has everything up to then."""
 
-import logging
 from collections import Counter
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Sequence
+from http import HTTPStatus
 
 from cashout.calendar import PERIOD_SECONDS
 from models.rows.publication import Publication, RawRow
 from models.rows.row import LONGEST_CADL
-from models.slots import HOUR, NANOSECONDS, Slot, period_of
+from models.slots import NANOSECONDS, Slot, period_of
+from streams.base.retries import back_off
 from streams.base.settings import Settings
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import Api, NoAnswer, Request, Timer
 from streams.feeds.elexon.changes import AcceptanceChanges, Changes, slot_named_by, time_in
-from streams.feeds.sender import Sender
-
-log = logging.getLogger(__name__)
+from streams.feeds.elexon.polls import BACKLOG_POLLS, POLLS, Poll
+from streams.feeds.elexon.problems import Problems
+from streams.feeds.sender import HEARTBEAT_SECONDS, Sender
 
 COVERED_AT_START = 52
 """Periods: all that Elexon's next-day run may still correct."""
 _BACKLOG_STEP = 4
 _GAP_SECONDS = 300
-_HEARTBEAT_SECONDS = 10
-_BY_PERIOD = ("pn", "bod", "boalf", "disbsad", "netbsad", "mid", "lolpdrm")
-_DISPENSABLE = ("bmunits", "disebsp", "dci", "lolpdrm")
-"""Better a final without these, revised when they come, than no final."""
-
-
-class Poll(NamedTuple):
-    """Every interval divides a half hour or is a multiple of it, so each falls due just as a period closes."""
-
-    dataset: str
-    every: int
-    first: int = 0
-    last: int = 0
-    """Periods from the current one."""
-
-    @property
-    def needed_to_close(self) -> bool:
-        return self.dataset not in _DISPENSABLE and self.last >= 0
-
-
-POLLS = (
-    Poll("bmunits", 6 * HOUR),
-    # Gate Closure is two periods ahead.
-    *(Poll(dataset, 300, 1, 2) for dataset in ("pn", "bod")),
-    *(Poll(dataset, 1800, -2, 2) for dataset in ("pn", "bod")),
-    Poll("new acceptances", 5),
-    Poll("boalf", 300),
-    *(Poll(dataset, 30, -3, 3) for dataset in ("disbsad", "mid")),
-    Poll("netbsad", 60, -3, 3),
-    Poll("lolpdrm", 300, 0, 2),
-    Poll("dci", 60),
-    Poll("disebsp", 60, -1, -1),
-    # Corrections: the small datasets all day long, and the large ones when Elexon runs a period again.
-    *(Poll(dataset, 1800, -51, -4) for dataset in ("disbsad", "netbsad", "mid")),
-    *(Poll(dataset, 1800, -50, -48) for dataset in ("pn", "bod", "boalf")),
-    Poll("disebsp", 1800, -50, -50),
-)
-_BACKLOG = Poll("backlog", 0)
+_REPORT_SECONDS = 10
+_THEIR_DELAY = 19 * 60
+"""From a period's end to Elexon's price for it."""
 
 
 class Poller:
@@ -71,123 +36,164 @@ class Poller:
         resume_from: float | None = None,
         polls: Sequence[Poll] = POLLS,
         others_caught_up: Callable[[], bool] = lambda: True,
+        problems: Problems | None = None,
     ) -> None:
         self._api, self._sender, self._settings, self._timer = source, sender, settings, timer
-        self._others_caught_up = others_caught_up
-        self._due = dict.fromkeys(polls, 0.0)
+        self._others_caught_up, self._problems = others_caught_up, problems or Problems()
+        self._due = dict.fromkeys((*polls, *BACKLOG_POLLS), 0.0)
+        self._failures: Counter[Poll] = Counter()
         self._changes, self._acceptances = Changes(), AcceptanceChanges()
         now = timer.now()
-        wanted = min(_slot(now), _slot(resume_from or now) + COVERED_AT_START - 4) - COVERED_AT_START
-        self._first = max(wanted, settings.first_kept(now) + 2)
+        self._first = max(_slot(now) - COVERED_AT_START, settings.first_kept(now) + 2)
         """Nothing before this is fetched, so that no period is ever sent in part."""
-        self._backlog = set(range(self._first, _slot(now) + 3))
         self._complete_to = float(self._first * PERIOD_SECONDS)
-        self._polled_at, self._vouched_at, self._stamp = now, 0.0, 0
-        self._failures: Counter[Poll] = Counter()
+        if resume_from is not None:
+            self._complete_to = min(resume_from, now)
+            self._first = min(self._first, settings.first_open(self._complete_to))
+        self._backlog: dict[str, set[Slot]] = {poll.dataset: set() for poll in BACKLOG_POLLS}
+        self._fetch_later(range(self._first, _slot(now) + 3))
+        self._polled_at, self._next_close = now, settings.closes_at(settings.first_open(now))
+        self._vouched_at, self._vouched_for, self._reported_at, self._stamp = 0.0, 0.0, now, 0
+        self._reported: list[str] = []
 
-    def remember(self, acceptances: Sequence[RawRow]) -> None:
-        """Rows that an earlier feed sent, so that what has changed since can be sent as an amendment."""
-        self._acceptances.remember(acceptances)
+    def remember(self, dataset: str, rows: Sequence[RawRow]) -> None:
+        """Rows that this feed sent before it was restarted, so that it can tell what has changed or gone since."""
+        self._acceptances.remember(rows) if dataset == "boalf" else self._changes.remember_pairs(rows)
 
     def run(self) -> None:
         while not self._timer.stop.is_set():
             self._cycle()
-            self._wait(min(min(self._due.values()) - self._timer.now(), _HEARTBEAT_SECONDS))
+            due = min(self._next_close, *(self._due[poll] for poll in self._wanted()))
+            self._wait(min(due - self._timer.now(), _REPORT_SECONDS))
+
+    def _wanted(self) -> list[Poll]:
+        return [poll for poll in self._due if poll.kind != "backlog" or self._backlog[poll.dataset]]
 
     def _wait(self, seconds: float) -> None:
         until = self._timer.now() + seconds
-        self._vouch(0)
+        self._speak()
         while (left := until - self._timer.now()) > 0 and not self._timer.stop.is_set():
-            self._vouch(_HEARTBEAT_SECONDS)
-            self._timer.sleep(min(left, _HEARTBEAT_SECONDS))
+            self._timer.sleep(min(left, _REPORT_SECONDS))
+            self._speak()
 
-    def _vouch(self, every: float) -> None:
-        """Repeating the last good time keeps the workers from falling back on the wall clock."""
-        if self._timer.now() - self._vouched_at >= every:
-            self._sender.vouch_for(self._complete_to)
-            self._vouched_at = self._timer.now()
+    def _speak(self) -> None:
+        """A clock event goes when it closes a period or has news. The heartbeat keeps workers off the wall clock."""
+        now, reported, first_open = self._timer.now(), self._reported, self._settings.first_open
+        if now - self._reported_at >= _REPORT_SECONDS:
+            self._reported, self._reported_at = self._problems.report(now), now
+        closes = first_open(self._complete_to) > first_open(self._vouched_for)
+        if closes or reported != self._reported or not 0 <= now - self._vouched_at < HEARTBEAT_SECONDS:
+            self._sender.vouch_for(self._complete_to, problems=self._reported)
+            self._vouched_at, self._vouched_for = now, self._complete_to
 
     def _cycle(self) -> None:
-        now = self._timer.now()
-        self._first = max(self._first, self._settings.first_kept(now) + 2)
+        now, settings = self._timer.now(), self._settings
         if now - self._polled_at > _GAP_SECONDS:
             missed = range(_slot(self._polled_at) - 3, _slot(now) + 3)
-            self._backlog |= {slot - days * 48 for slot in missed for days in (0, 1)}
+            self._fetch_later(slot - days * 48 for slot in missed for days in (0, 1))
             self._polled_at = now
-        self._backlog = {slot for slot in self._backlog if slot >= self._first}
-        if self._backlog:
-            self._due.setdefault(_BACKLOG, 0)
-        for poll in [poll for poll, due in self._due.items() if due <= now]:
-            if not self._timer.stop.is_set():
+        self._pass_over_expired(now)
+        for poll in [poll for poll in self._wanted() if self._due[poll] <= now]:
+            if not poll.needed_to_close and self._timer.now() + poll.timeout > self._next_close:
+                self._due[poll] = self._next_close  # it might hold up the close, so it goes just after
+            elif self._due[poll] <= now and not self._timer.stop.is_set():
                 self._attempt(poll, now)
-        if not self._backlog:
-            self._due.pop(_BACKLOG, None)
-        if not self._timer.stop.is_set() and not any(poll.needed_to_close for poll in self._failures):
+        self._next_close = settings.closes_at(settings.first_open(now))
+        needed = [poll for poll in self._wanted() if poll.needed_to_close]
+        if not self._timer.stop.is_set() and not any(poll in self._failures for poll in needed):
             self._polled_at = now
-            if not self._backlog and self._others_caught_up():
+            if not any(poll.kind == "backlog" for poll in needed) and self._others_caught_up():
                 self._complete_to = now
+
+    def _fetch_later(self, slots: Iterable[Slot]) -> None:
+        wanted = set(slots)
+        for backlog in self._backlog.values():
+            backlog |= wanted
+
+    def _pass_over_expired(self, now: float) -> None:
+        """After days away, only the periods that were left open are worth fetching from before the retention."""
+        kept, first_open = self._settings.first_kept(now) + 2, self._settings.first_open(self._complete_to)
+        self._first = max(self._first, kept if self._settings.clock == "wall" else min(kept, first_open))
+        left_open = range(first_open, first_open + 8)
+        for backlog in self._backlog.values():
+            backlog -= {slot for slot in backlog if slot < self._first or (slot < kept and slot not in left_open)}
 
     def _attempt(self, poll: Poll, now: float) -> None:
         """Each poll backs off by itself, so that one broken endpoint does not stop the rest."""
+        self._speak()
         try:
             self._due[poll] = self._poll(poll, now)
         except NoAnswer as silence:
-            if not self._failures:
-                log.warning("No answer from Elexon at %s (%s). Trying again until there is.", self._api.url, silence)
             self._failures[poll] += 1
-            self._due[poll] = self._timer.now() + silence.back_off(self._failures[poll])
-            self._wait(silence.retry_after)
+            self._problems.note(poll, poll.dataset.upper(), silence.kind)
+            self._back_off(poll, silence)
         else:
-            if self._failures.pop(poll, 0) and not self._failures:
-                log.warning("Elexon is answering again.")
+            del self._failures[poll]
+            self._problems.clear(poll)
+
+    def _back_off(self, poll: Poll, silence: NoAnswer) -> None:
+        now, needed = self._timer.now(), poll.needed_to_close
+        self._due[poll] = now + back_off(self._failures[poll]) * (1 if needed else 5)
+        for other, due in self._due.items():
+            if other.dataset == poll.dataset and (needed or not other.needed_to_close) and silence.retry_after > 0:
+                self._due[other] = max(due, now + silence.retry_after)
+        if silence.status == HTTPStatus.TOO_MANY_REQUESTS:
+            # If the limit is on every call, a needed poll will soon be told so itself.
+            self._wait(silence.retry_after if needed else min(silence.retry_after, poll.timeout))
 
     def _poll(self, poll: Poll, now: float) -> float:
         """Returns when it is next due."""
-        if poll is _BACKLOG:
-            self._fetch_backlog()
+        if poll.kind == "backlog":
+            self._fetch_backlog(poll)
             return now
-        if poll.dataset == "new acceptances":
-            self._fetch(api.acceptances(now - 15 * 60, now + api.LOOK_BACK))
+        if poll.dataset == "disebsp" and poll.kind == "newest":
+            return self._fetch_their_price(poll, now)
+        if poll.kind == "newest":
+            self._fetch(poll, api.acceptances(now - 15 * 60, now + api.LOOK_BACK))
         elif poll.dataset == "bmunits":
-            self._fetch(api.UNIT_LIST)
+            self._fetch(poll, api.UNIT_LIST)
         elif poll.dataset == "disebsp":
-            self._fetch(api.system_prices(period_of(_slot(now) + poll.first).day))
-        else:
-            self._fetch_periods(poll.dataset, _slot(now) + poll.first, _slot(now) + poll.last)
+            self._fetch(poll, api.system_prices(period_of(_slot(now) + poll.first).day))
+        elif (last := _slot(now) + poll.last) >= self._first:
+            self._fetch(poll, api.for_periods(poll.dataset, max(_slot(now) + poll.first, self._first), last))
         if poll.every >= PERIOD_SECONDS:
+            oldest = min(
+                _slot(now) - COVERED_AT_START, *(min(slots, default=_slot(now)) for slots in self._backlog.values())
+            )
             for memory in (self._changes, self._acceptances):
-                memory.forget_before(min([*self._backlog, _slot(now) - COVERED_AT_START]) - 8)
+                memory.forget_before(oldest - 8)
         grace = self._settings.grace_minutes * 60
         return ((now - grace) // poll.every + 1) * poll.every + grace
 
-    def _fetch_backlog(self) -> None:
+    def _fetch_their_price(self, poll: Poll, now: float) -> float:
+        """This endpoint is said to have a quota, so it is left alone until the next price is due."""
+        awaited = _slot(now - _THEIR_DELAY) - 1
+        rows = self._fetch(poll, api.system_prices(period_of(awaited).day))
+        next_due = (awaited + 2) * PERIOD_SECONDS + _THEIR_DELAY
+        return next_due if awaited in map(slot_named_by, rows) else min(next_due, now + poll.every)
+
+    def _fetch_backlog(self, poll: Poll) -> None:
         """The newest first, and a little at a time, so that the live price keeps moving."""
-        last = max(self._backlog, default=0)
-        for dataset in _BY_PERIOD:
-            try:
-                self._fetch_periods(dataset, last - _BACKLOG_STEP + 1, last)
-            except NoAnswer as silence:
-                if not (silence.hopeless and dataset in _DISPENSABLE):
-                    raise
-        self._backlog -= set(range(last - _BACKLOG_STEP + 1, last + 1))
+        backlog = self._backlog[poll.dataset]
+        first = last = max(backlog)
+        while first - 1 in backlog and last - first + 1 < (_BACKLOG_STEP if poll.needed_to_close else 48):
+            first -= 1
+        self._fetch(poll, api.for_periods(poll.dataset, first, last))
+        backlog -= set(range(first, last + 1))
 
-    def _fetch_periods(self, dataset: str, first: Slot, last: Slot) -> None:
-        if last >= self._first:
-            self._fetch(api.for_periods(dataset, max(first, self._first), last))
-
-    def _fetch(self, request: Request) -> None:
-        self._vouch(_HEARTBEAT_SECONDS)
+    def _fetch(self, poll: Poll, request: Request) -> list[RawRow]:
         asked_at = self._timer.now()
-        rows = self._api.rows(request)
+        rows = self._api.rows(request, poll.timeout)
         if request.dataset == "boalf":
             start, end = (time_in(request.query, bound) or 0 for bound in ("from", "to"))
-            rows = self._acceptances.among(rows, start, end, self._first * PERIOD_SECONDS - LONGEST_CADL)
+            news = self._acceptances.among(rows, start, end, self._first * PERIOD_SECONDS - LONGEST_CADL)
         else:
-            covered = (row for row in rows if (slot_named_by(row) or self._first) >= self._first)
-            rows = self._changes.among(request.dataset, covered, _slot(asked_at - self._settings.grace_minutes * 60))
-        if rows:
+            covered = [row for row in rows if (slot_named_by(row) or self._first) >= self._first]
+            news = self._changes.among(request.dataset, covered, self._settings.first_open(asked_at))
+        if news:
             self._stamp = max(self._stamp + 1000, round(asked_at * 1000) * (NANOSECONDS // 1000))
-            self._sender.send(Publication(request.dataset, rows, self._stamp))
+            self._sender.send(Publication(request.dataset, news, self._stamp))
+        return rows
 
 
 def _slot(time: float) -> Slot:

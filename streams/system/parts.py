@@ -1,0 +1,179 @@
+"""The parts of the system, as things that start, stop, and say why they stopped."""
+
+import logging
+import re
+import signal
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
+from subprocess import PIPE, Popen
+from threading import Event, Thread
+from typing import IO, NamedTuple
+
+from streams.base.errors import Failure
+from streams.base.processes import cashout_command, child
+from streams.base.progress import say
+from streams.base.retries import back_off
+from streams.base.settings import Settings
+from streams.feeds.feed import Feed
+from streams.kafka.apache import ApacheKafka
+
+log = logging.getLogger(__name__)
+
+_MOST_FAULTS = 5
+_ERROR = re.compile(r'(?:^Error: |Stopping, .*?: |^(?=[\w.]+(?:Error|Exception): ))(.+?)(?:","exception".*)?$')
+
+
+class Fault(NamedTuple):
+    cause: str
+    at_once: float = 60
+    """A part that stops with this within so many seconds of its start has not really come back."""
+
+
+def fault_of(process: "Popen[bytes]", last_words: str) -> Fault | None:
+    status = process.poll()
+    if status is None:
+        return None
+    if -status in (signal.SIGKILL, signal.SIGTERM) or status in (0, 128 + signal.SIGTERM):
+        return Fault("it was ended from outside", at_once=2)
+    return Fault(f"signal {-status}" if status < 0 else last_words or f"status {status}")
+
+
+class Part:
+    """Started again after each fault, with back-off, unless the faults follow one another at once."""
+
+    name: str
+    running = False
+    _began = _due = 0.0
+    _faults = 0
+
+    def _launch(self) -> None:
+        raise NotImplementedError
+
+    def _halt(self) -> None:
+        raise NotImplementedError
+
+    def _fault(self) -> Fault | None:
+        raise NotImplementedError
+
+    def start(self) -> None:
+        self._began = time.monotonic()
+        self._launch()
+        self.running = True
+
+    def stop(self) -> None:
+        self.running = False
+        self._halt()
+
+    def watch(self) -> None:
+        if self.running and (fault := self._fault()):
+            self._failed(fault)
+
+    @property
+    def due(self) -> bool:
+        return not self.running and time.monotonic() >= self._due
+
+    def restart(self) -> None:
+        try:
+            self.start()
+        except Failure as failure:
+            self._failed(Fault(failure.message, at_once=float("inf")))
+
+    def excuse(self) -> None:
+        """Its faults so far had a cause outside it."""
+        self._faults = 0
+
+    def _failed(self, fault: Fault) -> None:
+        self._faults = self._faults + 1 if time.monotonic() - self._began < fault.at_once else 1
+        self.stop()
+        if self._faults >= _MOST_FAULTS:
+            raise Failure(f"the {self.name} stopped {_MOST_FAULTS} times in a row: {fault.cause}")
+        self._due = time.monotonic() + back_off(self._faults)
+        say(f"The {self.name} stopped: {fault.cause}. Starting it again in {back_off(self._faults):.0f} s.")
+
+
+class Broker(Part):
+    name = "broker"
+
+    def __init__(self, kafka: ApacheKafka) -> None:
+        self.kafka = kafka
+
+    def _launch(self) -> None:
+        self.kafka.start()
+
+    def _halt(self) -> None:
+        self.kafka.stop()
+
+    def _fault(self) -> Fault | None:
+        return None if self.kafka.process.poll() is None else fault_of(self.kafka.process, self.kafka.last_words())
+
+
+class Command(Part):
+    """A `cashout` command in a child process. Its log passes through, and its last error is kept as the cause."""
+
+    def __init__(self, name: str, arguments: Sequence[str], environment: Mapping[str, str]) -> None:
+        self.name, self._arguments, self._environment = name, arguments, environment
+        self._held, self._last_error = ExitStack(), ""
+
+    def _launch(self) -> None:
+        self._process = self._held.enter_context(
+            child(cashout_command(*self._arguments), self._environment, output=PIPE)
+        )
+        self._last_error, self._relay = "", Thread(target=self._pass_on, args=[self._process.stdout], daemon=True)
+        self._relay.start()
+
+    def _pass_on(self, output: IO[bytes]) -> None:
+        with output:
+            for line in (each.decode(errors="replace").rstrip() for each in output):
+                if error := _ERROR.search(line):
+                    self._last_error = error[1][:300]
+                say(line)
+
+    def _halt(self) -> None:
+        self._held.close()
+
+    def _fault(self) -> Fault | None:
+        if self._process.poll() is not None:
+            self._relay.join(1)
+        return fault_of(self._process, self._last_error)
+
+
+class Feeding(Part):
+    """The feed, in a thread. One that ends is never started again: its error is the run's."""
+
+    name = "feed"
+
+    def __init__(self, feed: Feed, settings: Settings) -> None:
+        self._feed, self._settings = feed, settings
+        self._stop, self._thread = Event(), Thread()
+        self._error: Exception | None = None
+        self.finished = False
+
+    def _launch(self) -> None:
+        self._stop, self._error = Event(), None
+        self._thread = Thread(target=self._run, args=[self._stop, self._thread], daemon=True)
+        self._thread.start()
+
+    def _run(self, stop: Event, earlier: Thread) -> None:
+        if earlier.is_alive():  # it is waiting on a write, and two feeds must not overlap
+            earlier.join()
+        try:
+            self._feed.run(self._settings, stop)
+            self.finished = not stop.is_set()
+        except Exception as error:
+            if not isinstance(error, Failure):
+                log.info("The feed failed", exc_info=error)
+            if stop is self._stop:
+                self._error = error
+
+    def _halt(self) -> None:
+        self._stop.set()
+        if self._thread.is_alive():
+            self._thread.join(3)
+
+    def _fault(self) -> Fault | None:
+        if self._error and self._feed.ends:
+            raise self._error
+        if self._error is None:
+            return None
+        return Fault(self._error.message if isinstance(self._error, Failure) else repr(self._error))

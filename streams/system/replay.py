@@ -1,0 +1,59 @@
+"""The end of a run whose feed ends."""
+
+import time
+from typing import Any, NamedTuple
+
+import orjson
+
+from models.slots import period_of
+from streams.agents.timekeeper import write_ticks
+from streams.base.progress import say
+from streams.kafka.clients import Writer
+from streams.kafka.records import Follower
+from streams.kafka.topics import Topics
+from streams.system.supervisor import System
+
+
+class Outcome(NamedTuple):
+    finals: list[dict[str, Any]]
+    problem: str | None
+
+
+def finish(system: System) -> Outcome:
+    """Wait until the worker has dealt with all that the feed sends, and collect the finals."""
+    settings, offsets, topics = system.settings, system.offsets, Topics(system.settings.prefix)
+    keys, said = [str(period_of(slot)).encode() for slot in system.feed.slots], 0.0
+    writer, events = Writer(settings), offsets.partitions(topics.events)
+    with Follower(settings).start(system.ends_before) as follower:
+
+        def meanwhile(timeout: float = 0) -> None:
+            nonlocal said
+            system.check()
+            for record in follower.poll(timeout):
+                if record.topic == topics.indicative and record.key in keys and time.monotonic() - said > 1:
+                    said, message = time.monotonic(), orjson.loads(record.value)
+                    price, volume = message["systemBuyPrice"], message["netImbalanceVolume"]
+                    say(f"{(record.key or b'').decode()} indicative {price:.2f}, NIV {volume:.1f}")
+
+        while not system.feeding.finished:
+            meanwhile(0.1)
+        offsets.wait_for_workers(offsets.partitions(*topics.intake), meanwhile)
+        # The worker ticks too, but only behind ticks of its own can the run be sure that it has seen every final.
+        write_ticks(writer, events, settings.closes_at(system.feed.slots[-1]))
+        offsets.wait_for_workers(events, meanwhile)
+        for _ in range(20):  # a short run can end before its first indicative price has been read
+            meanwhile(0 if said else 0.1)
+    return _outcome(system, topics, keys)
+
+
+def _outcome(system: System, topics: Topics, keys: list[bytes]) -> Outcome:
+    starts = dict.fromkeys(system.offsets.partitions(topics.final), 0)
+    starts[topics.dead_letters, 0] = system.ends_before[topics.dead_letters, 0]
+    with Follower(system.settings) as follower:
+        records = list(follower.start(starts).to_end())
+    letters = [orjson.loads(record.value) for record in records if record.topic == topics.dead_letters]
+    finals = {record.key: record.value for record in records if record.topic == topics.final}
+    problem = next((f"period {key.decode()} got no final" for key in keys if key not in finals), None)
+    if letters:
+        problem = f"{len(letters)} records became dead letters. The first: {letters[0]['detail']}"
+    return Outcome([orjson.loads(finals[key]) for key in keys if key in finals], problem)
