@@ -19,7 +19,7 @@ bench: .venv/dev.installed
 	$(BIN)/python -m benchmarks $(ONLY)
 
 soak: .venv/dev.installed
-	$(BIN)/python -m benchmarks.soak
+	$(BIN)/python -m benchmarks.soak $(ONLY)
 
 schemas: .venv/dev.installed
 	$(BIN)/python -m streams.kafka.schemas docs

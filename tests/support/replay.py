@@ -14,8 +14,12 @@ FIRST = slot_of(date(2026, 2, 3), 1)
 
 
 def priced_offline(publications):
+    return priced_rows(latest_state(publications))
+
+
+def priced_rows(datasets):
     with tempfile.TemporaryDirectory() as folder:
-        for name, rows in latest_state(publications).items():
+        for name, rows in datasets.items():
             with open(f"{folder}/{name}.json", "wb") as file:
                 file.write(orjson.dumps(rows))
         return {

@@ -1,0 +1,1 @@
+"""Long runs with faults put in."""
