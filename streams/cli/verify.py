@@ -31,8 +31,8 @@ _VERDICT_COLUMNS = (
     Column("Result", -1, _result),
 )
 _HEADINGS = {
-    Outcome.INPUTS: "our inputs differ from Elexon's",
-    Outcome.CALCULATION: "the same inputs give another result",
+    Outcome.INPUTS: "Our inputs differ from Elexon's",
+    Outcome.CALCULATION: "The same inputs give another result",
 }
 
 
@@ -66,7 +66,7 @@ def _summary(tally: Tally) -> Iterator[str]:
     yield f"{tally.outcomes[Outcome.AGREES]:,} of {tally.outcomes.total():,} periods agree in every check.{in_part}"
     for outcome, heading in _HEADINGS.items():
         causes = [(key, count) for key, count in tally.causes.most_common() if key[0] is outcome]
-        yield f"In {tally.outcomes[outcome]:,}, {heading}{':' if causes else '.'}"
+        yield f"{heading} in {tally.outcomes[outcome]:,}{':' if causes else '.'}"
         yield from (f"{count:8,}  {key[1]} (first in {tally.first_with[key]})" for key, count in causes)
     if not tally.priced:
         yield "The files hold no published prices to compare to the penny."

@@ -83,9 +83,9 @@ def test_a_late_disbsad_row_is_a_difference_of_input_and_the_day_is_the_same_in_
     assert "offer adjustment 99: ours 12.50000, Elexon's none" in differing["firstDifference"]
     assert result.stderr.splitlines()[-6:-2] == [
         "45 of 46 periods agree in every check.",
-        "In 1, our inputs differ from Elexon's:",
+        "Our inputs differ from Elexon's in 1:",
         "       1  DISBSAD row that Elexon did not use (first in 2026-03-29/20)",
-        "In 0, the same inputs give another result.",
+        "The same inputs give another result in 0.",
     ]
 
 
