@@ -7,6 +7,11 @@ from streams.base.progress import printable
 from streams.cli.output import Column, Json, Printer, number, period, shorten
 
 
+def _name(row: Json) -> str:
+    """An adjustment's id is a bare number, and so is a Demand Control Event's."""
+    return f"{row['kind']} {row['id']}" if row["kind"] in ("adjustment", "demand-control") else str(row["id"])
+
+
 def _flags(row: Json) -> str:
     names = {"cadlFlag": "CADL", "soFlag": "SO", "emergencyFlag": "emergency", "storProviderFlag": "STOR"}
     return " ".join(name for field, name in names.items() if row[field])
@@ -28,7 +33,7 @@ def _why(row: Json) -> str:
 
 
 _ROWS = (
-    Column("Action", -16, lambda row: row["id"] if row["kind"] == "acceptance" else f"{row['kind']} {row['id']}"),
+    Column("Action", -16, _name),
     Column("Number", 7, lambda row: row["acceptanceId"]),
     Column("Pair", 4, lambda row: row["bidOfferPairId"]),
     Column("Flags", -7, _flags),
