@@ -58,7 +58,8 @@ class _Run:
         named = {name: row[groups[0][0]] for name, groups in columns.items()}
         spans = self._spans.setdefault(repr([named.get(name) for name in _SERIES]), [])
         start, end = str(named.get("timeFrom", "")), str(named.get("timeTo", "~"))
-        if any(start < other_end and other_start < end for other_start, other_end in spans):
+        overlaps = any(start < other_end and other_start < end for other_start, other_end in spans)
+        if overlaps and not lone.layout.needs_its_neighbours:
             return False
         spans.append((start, end))
         self.rows.append(row)

@@ -27,20 +27,23 @@ _LONGEST_RUN = {"disebsp": 0, "ispstack": 300}
 
 def check(batch: Batch, delivery: Delivery, assumed_zone: str | None, findings: Findings) -> Checked:
     dataset, rows = batch.layout.dataset, batch.rows
-    tried = sort_rows(dataset, rows, delivery) if _seems_as_served(batch) else None
-    if tried and not tried.problems:
-        updates = tried.updates
-    else:
-        del tried
+    updates = _if_as_served(batch, delivery)
+    if updates is None:
         rows, updates = _mended(batch, delivery, assumed_zone, findings)
     return Publication(dataset.name, rows, delivery.published_at, delivery.in_array), updates
 
 
-def _seems_as_served(batch: Batch) -> bool:
-    """Whether the rows need no more than their model's own checks, if they pass those."""
+def _if_as_served(batch: Batch, delivery: Delivery) -> dict[Slot, Update] | None:
+    """The quick way, for sound rows that need no respelling."""
+    if not (batch.typed and batch.layout.as_served(tuple(batch.rows[0])) and _is_straightforward(batch)):
+        return None
+    updates, problems = sort_rows(batch.layout.dataset, batch.rows, delivery)
+    return None if problems else updates
+
+
+def _is_straightforward(batch: Batch) -> bool:
+    """Whether the rows are free of what their model would let through."""
     rows = batch.rows
-    if not (batch.typed and batch.layout.as_served(tuple(rows[0]))):
-        return False
     with suppress(TypeError, ValueError):  # a value of the wrong type, which respelling will name
         fields = (name for name in _NAMES_THAT_MAY_BE_ABSENT if name in rows[0])
         names = {value for name in fields for value in set(map(dict.get, rows, repeat(name))) if value}
@@ -65,12 +68,12 @@ def _mended(
     rows = _current(batch, with_zones(respell(batch, findings), batch, assumed_zone, refuse), findings)
     if batch.layout.reshape:
         rows = batch.layout.reshape(rows, refuse)
-    while True:
-        kept = list(rows.values())
-        updates, problems = sort_rows(dataset, kept, delivery)
-        if not (faults := dict(problems or disagreements(kept))):
-            return kept, updates
-        leave_out(faults)
+    leave_out(dict(disagreements(list(rows.values()))))
+    updates, problems = sort_rows(dataset, list(rows.values()), delivery)
+    if problems:  # again, since a row that contradicts another may have left some of its facts
+        leave_out(dict(problems))
+        updates, _ = sort_rows(dataset, list(rows.values()), delivery)
+    return list(rows.values()), updates
 
 
 def _current(batch: Batch, rows: Numbered, findings: Findings) -> Numbered:

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from streams.files.findings import Unreadable
+from streams.files.headers import distinct
 from streams.files.layouts import is_header, layout_with
 
 _USUAL_KEYS = ("data", "rows", "records", "items", "results")
@@ -73,4 +74,5 @@ def _stated(document: dict[str, Any], key: str) -> str | None:
 def _table(names: list[str], rows: list[list[Any]]) -> list[Any]:
     if any(len(row) != len(names) for row in rows):
         raise Unreadable("its rows do not all have a value for each column")
-    return [dict(zip(names, row, strict=True)) for row in rows]
+    header = distinct(names)
+    return [dict(zip(header, row, strict=True)) for row in rows]

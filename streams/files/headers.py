@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 # For the fields that match: what a unit in a header may be, once the pound sign is taken out.
@@ -23,3 +24,13 @@ def why_not_its_unit(header: str, field: str) -> str | None:
     if wanted is None or unit in ("", wanted):
         return None
     return f"column {header.strip()!r} is not in Elexon's unit: £, £/MWh, MW, MWh or a plain probability"
+
+
+def distinct(headers: Iterable[str]) -> tuple[str, ...]:
+    """A space after each repeated header keeps its column apart, and leaves its meaning as it was."""
+    seen: dict[str, None] = {}
+    for header in headers:
+        while header in seen:
+            header += " " if header else f"unnamed {len(seen)}"
+        seen[header] = None
+    return tuple(seen)

@@ -82,7 +82,7 @@ def _parse_lines(text: str, findings: Findings) -> Iterator[Batch]:
     log = Log()
     for number, line in enumerate(text.split("\n"), 1):
         for batch in _parse_line(line.lstrip("\ufeff"), number, findings) if line.strip() else ():
-            if batch.in_array or _replaces_more_in_an_array(batch):
+            if batch.in_array or (_replaces_more_in_an_array(batch) and not batch.layout.needs_its_neighbours):
                 yield from log.close()
                 yield batch
             else:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any
 
 from models.rows.datasets import DATASETS, Dataset, dataset_named
@@ -74,6 +74,11 @@ class Layout:
     wording: Mapping[str, str] = field(default_factory=dict)
     reshape: Callable[[Numbered, Refuse], Numbered] | None = None
 
+    @property
+    def needs_its_neighbours(self) -> bool:
+        """Whether a row has no meaning apart from the others of its period, so that it can correct none of them."""
+        return self.reshape in (reshaping.numbered_actions, reshaping.both_prices)
+
     @cached_property
     def kinds(self) -> dict[str, str]:
         return HINTS | {name: _kind(schema) for name, schema in self.dataset.fields.items()}
@@ -129,7 +134,7 @@ _B1770 = "imbalancePriceAmountGBP imbalancePriceAmount"
 
 def _side_of_stack(side: str) -> Layout:
     wording = {"sequenceNumber": "index", "originalPrice": f"{side}Price", "volume": f"{side}Volume"}
-    return Layout(DATASETS["ispstack"], f"{side}Volume", wording, reshaping.bids if side == "bid" else None)
+    return Layout(DATASETS["ispstack"], f"{side}Volume", wording, partial(reshaping.of_one_side, side))
 
 
 # By the record type that names each, where one does.

@@ -16,7 +16,7 @@ from streams.files.batch import Batch
 from streams.files.extras import needed
 from streams.files.findings import Findings, Unreadable
 from streams.files.grouping import batches
-from streams.files.tables import distinct
+from streams.files.headers import distinct
 from streams.files.text import BYTES_A_CELL, check_size
 
 SIGNATURE = b"PAR1"

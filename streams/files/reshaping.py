@@ -39,12 +39,13 @@ def numbered_actions(rows: Numbered, _: Refuse) -> Numbered:
     return rows
 
 
-def bids(rows: Numbered, refuse: Refuse) -> Numbered:
+def of_one_side(side: str, rows: Numbered, refuse: Refuse) -> Numbered:
     """A stack row's side is the sign of its volume, so a Bid written as positive would become an Offer."""
-    positive = {index for index, row in rows.items() if (row.get("volume") or 0) > 0}
-    for index in sorted(positive):
-        refuse(index, rows[index], "a Bid's volume must be negative")
-    return {index: row for index, row in rows.items() if index not in positive}
+    sign, word = (-1, "negative") if side == "bid" else (1, "positive")
+    for index in [index for index, row in rows.items() if isinstance(row.get("volume"), int | float)]:
+        if rows[index]["volume"] * sign < 0:
+            refuse(index, rows.pop(index), f"the volume of each {side} must be {word}")
+    return rows
 
 
 def both_prices(rows: Numbered, refuse: Refuse) -> Numbered:

@@ -1,5 +1,6 @@
 """Gives rows Elexon's field names, and each value the type that its field has."""
 
+import re
 from collections.abc import Callable, Iterator
 from functools import cache
 from math import isnan
@@ -47,6 +48,7 @@ class _Cells:
             "string": lambda cell: cell[:-2] if cell.endswith(".0") and cell[:-2].isdigit() else cell,
         }
         self._read_text = cache(self._text)
+        self._has_clock_times = cache(lambda header: any(":" in str(row.get(header)) for row in batch.rows))
 
     def _numbers_as_text(self, rows: list[RawRow], columns: list[Columns]) -> Iterator[str]:
         distinct = {id(each): each for each in columns}.values()
@@ -92,6 +94,8 @@ class _Cells:
             return None
         if cause := why_not_its_unit(header, name):
             raise ValueError(cause)
+        if kind == "date-time" and re.fullmatch(r"\d{4}-\d\d-\d\d", text) and self._has_clock_times(header):
+            text += " 00:00"  # R leaves midnight off
         try:
             return self._readers[kind](text)
         except ValueError as error:

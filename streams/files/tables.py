@@ -10,7 +10,7 @@ from streams.files import foreign, legacy
 from streams.files.batch import Batch
 from streams.files.findings import Findings, Unreadable
 from streams.files.grouping import batches
-from streams.files.headers import plain, why_not_its_unit
+from streams.files.headers import distinct, plain, why_not_its_unit
 from streams.files.layouts import is_header, layout_with
 
 Record = tuple[int, Sequence[object]]
@@ -70,16 +70,6 @@ def parse_records(records: Iterator[Record], findings: Findings, delimiter: str 
             rows.append(row)
             lines.append(line)
     return (batch._replace(delimiter=delimiter) for batch in batches(rows, lines.__getitem__, findings))
-
-
-def distinct(headers: Iterable[str]) -> tuple[str, ...]:
-    """A space after each repeated header keeps its column apart, and leaves its meaning as it was."""
-    seen: dict[str, None] = {}
-    for header in headers:
-        while header in seen:
-            header += " " if header else f"unnamed {len(seen)}"
-        seen[header] = None
-    return tuple(seen)
 
 
 def _check_header(header: tuple[str, ...], line: int) -> None:

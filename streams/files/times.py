@@ -49,6 +49,8 @@ def _disagreement(clock: str, text: Any, day: object, number: Any, last: object)
         return None
     _, earliest, latest = _GIVEN_TWICE[clock]
     opens, instant = opening(day, number), _instant(str(text), zone="Z" * (clock == "halfHourEndTime"))
+    if opens is None and type(day) is str and type(number) is int:
+        return None  # there is no such period, which the row's model will say
     if opens is None or instant is None:
         return f"{clock} {text!r} cannot be matched with period {number!r} of {day!r}"
     # Which day an acceptance names when it crosses midnight is not documented.

@@ -31,7 +31,8 @@ class _Times(NamedTuple):
 
 def with_zones(rows: Numbered, batch: Batch, assumed: str | None, refuse: Refuse) -> Numbered:
     """The format settles the zone, or else the rows whose times fit their own periods in only one, or else the user."""
-    names = [name for name, kind in batch.layout.kinds.items() if kind == "date-time" and name != "halfHourEndTime"]
+    kinds = batch.layout.kinds
+    names = [name for name in {"startTime": None, **batch.layout.dataset.fields} if kinds[name] == "date-time"]
     unzoned = {index: times for index, row in rows.items() if (times := _unzoned(row, names))}
     fitting = ([zone for zone in _LIKELY if _readings(times, zone)[1]] for times in unzoned.values())
     votes = Counter(zones[0] for zones in fitting if len(zones) == 1)

@@ -128,6 +128,18 @@ def test_nesos_rows_are_numbered_and_a_system_trade_is_so_flagged(saved):
     ]
 
 
+def test_nesos_rows_in_json_lines_are_still_one_set(saved):
+    row = {"Date": "2024-06-05", "SettlementPeriod": 21, "TradeFlag": "F"}
+    row |= {"DisaggregatedBSADCost": 600, "DisaggregatedBSADVolume": 10}
+    assert result(saved(json.dumps(row), json.dumps(row))) == (60, 20)
+
+
+def test_r_leaves_the_time_off_at_midnight(saved):
+    rows = "2024-06-05,48,2024-06-05 23:30,2024-06-06,1,1,T_A", "2024-06-06,1,2024-06-06,2024-06-06 00:30,1,1,T_A"
+    assert [row["timeFrom"][11:16] for row in rows_in(saved(PN, *rows))] == ["22:30", "23:00"]
+    assert "is not a time" in refusal(saved(PN, rows[0]))
+
+
 def test_b1770_keeps_two_prices_apart_and_drops_what_is_not_active(saved):
     header = "*ActiveFlag,PriceCategory,ImbalancePriceAmount,SettlementPeriod,SettlementDate"
     rows = ["N,Excess balance,1,14,2015-05-13", "Y,Excess balance,41.59,14,2015-05-13"]

@@ -1,0 +1,167 @@
+"""From Elexon's data to pandas DataFrames. It needs the `data` extra: pip install 'cashout[data]'.
+
+    import cashout.data as data
+
+    days = data.fetch("2026-11-01", to="2026-11-30")
+    data.prices(days, par=50).plot(x="startTime", y="systemBuyPrice")
+
+Each function does the work of the command of the same name. This is the one part of `cashout` that imports from
+`streams`, and it does so only when a function is called, so that it can first check that nothing shadows it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterable
+from concurrent.futures import Executor
+from datetime import date, timedelta
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from cashout import Period
+from cashout.data._errors import Error, as_error
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+__all__ = ["Error", "backtest", "fetch", "follow", "prices", "stacks", "verify", "volumes"]
+
+Source: TypeAlias = "str | PathLike[str] | DataFrame"
+Sources: TypeAlias = "Source | Iterable[Source]"
+"""Files, folders and DataFrames, or lists of them. A later one corrects an earlier one."""
+Periods: TypeAlias = "str | Period | Iterable[str | Period]"
+"""Each is a `Period`, or is written as 2022-03-19/27."""
+Jobs: TypeAlias = "int | Executor | None"
+"""A number of processes, or any executor. None is the cores that are available, where there is enough work."""
+
+
+@as_error()
+def fetch(
+    day: str | date,
+    to: str | date | None = None,
+    *,
+    out: str | PathLike[str] | None = None,
+    format: Literal["json", "parquet"] | None = None,
+    api_url: str | None = None,
+) -> list[Path]:
+    """Save Elexon's data for a day or a range of days, and return those days' files. What is saved is not got again.
+
+    They go to `out` as JSON, or without it to the user's cache folder as Parquet.
+    """
+    from platformdirs import user_cache_path
+
+    from cashout.data import _calls
+    from streams.feeds.elexon.api import API_URL
+    from streams.feeds.elexon.download import fetch_days
+
+    first, last = _calls.day(day), _calls.day(to or day)
+    folder = user_cache_path("cashout") / "days" if out is None else Path(out).expanduser()
+    file_format = format or ("parquet" if out is None else "json")
+    fetch_days(first, last, folder, api_url=_calls.url(api_url or API_URL), file_format=file_format)
+    starts = ("bmunits", *(f"{first + timedelta(days=offset)}-" for offset in range((last - first).days + 1)))
+    return sorted(path for path in folder.iterdir() if path.name.startswith(starts))
+
+
+@as_error()
+def prices(
+    *sources: Sources,
+    periods: Periods = (),
+    jobs: Jobs = None,
+    keep_going: bool = False,
+    assume_zone: str | None = None,
+    **rules: float | bool,
+) -> DataFrame:
+    """A row for each period, with DISEBSP's columns. Further arguments override rules, as in `par=50`."""
+    from cashout.data import _calls
+    from streams.history.prices import Pricing
+
+    what_if = _calls.what_if(rules)
+    with _calls.reading(sources, jobs, keep_going, assume_zone, what_if) as call:
+        pricing = Pricing(call.history, what_if, _calls.periods(periods))
+        return call.frame((priced.price for priced in pricing), lambda: pricing.left_out)
+
+
+@as_error()
+def stacks(
+    *sources: Sources,
+    periods: Periods = (),
+    jobs: Jobs = None,
+    keep_going: bool = False,
+    assume_zone: str | None = None,
+    **rules: float | bool,
+) -> DataFrame:
+    """A row for each action, with ISPSTACK's columns, its `fate`, and what its period's price lacks."""
+    from cashout.data import _calls
+    from models.messages.prices import StackRow
+    from streams.history.prices import Pricing
+
+    what_if, columns = _calls.what_if(rules), [*(str(each.alias) for each in StackRow.model_fields.values()), "missing"]
+    with _calls.reading(sources, jobs, keep_going, assume_zone, what_if) as call:
+        pricing = Pricing(call.history, what_if, _calls.periods(periods), with_stacks=True)
+        rows = (row | {"missing": priced.price["missing"]} for priced in pricing for row in priced.rows)
+        return call.frame(rows, lambda: pricing.left_out, columns)
+
+
+@as_error()
+def volumes(
+    *sources: Sources,
+    by: Literal["acceptance", "unit", "party", "fuel"] = "acceptance",
+    per: Literal["period", "day", "all"] | None = None,
+    jobs: Jobs = None,
+    keep_going: bool = False,
+    assume_zone: str | None = None,
+) -> DataFrame:
+    """Accepted Offer and Bid volumes and their cashflows: acceptances per period, or totals per day."""
+    from cashout.data import _calls
+    from streams.history.volumes import Volumes
+
+    with _calls.reading(sources, jobs, keep_going, assume_zone) as call:
+        rows = Volumes(call.history, by, per)
+        return call.frame(rows, lambda: rows.left_out, rows.columns)
+
+
+@as_error()
+def verify(*sources: Sources, jobs: Jobs = None, keep_going: bool = False, assume_zone: str | None = None) -> DataFrame:
+    """A row for each period that Elexon's results can be checked in. A difference is a row, and raises nothing."""
+    from cashout.data import _calls
+    from streams.history.verification import Verification
+
+    with _calls.reading(sources, jobs, keep_going, assume_zone) as call:
+        verdicts = Verification(call.history)
+        return call.frame((verdict.as_json() for verdict in verdicts), lambda: verdicts.tally.unchecked)
+
+
+@as_error()
+def backtest(
+    *sources: Sources,
+    each: bool = False,
+    acceptance_delay: float | None = None,
+    jobs: Jobs = None,
+    keep_going: bool = False,
+    assume_zone: str | None = None,
+) -> DataFrame:
+    """How far the price stood from its final at each minute, or with `each` the prices as they stood.
+
+    `acceptance_delay` is the seconds until an acceptance is public, by default the command's.
+    """
+    from cashout.data import _calls
+    from streams.history.backtest import Backtest
+
+    with _calls.reading(sources, jobs, keep_going, assume_zone) as call:
+        replay = Backtest(call.history, _calls.delay(acceptance_delay))
+        return call.frame(replay.each() if each else replay.summary(), lambda: replay.left_out)
+
+
+def follow(
+    source: str = "http://127.0.0.1:8000", *, finals: bool = False, **kafka: Any
+) -> Generator[dict[str, Any], None, None]:
+    """Each new price message, for ever, after the latest one of each recent period.
+
+    `source` is the web server's address, or Kafka's brokers as HOST:PORT. For Kafka, further arguments are the
+    commands' settings, such as `prefix` and `sasl_username`. `finals` leaves out the indicative prices.
+    """
+    with as_error():
+        from cashout.data import _calls
+        from streams.views.follow import follow
+
+        yield from (price for price in follow(_calls.source(source, kafka)) if price["status"] == "final" or not finals)

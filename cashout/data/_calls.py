@@ -1,0 +1,122 @@
+"""Puts a function's arguments through the commands' own checks, and opens its sources."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
+from contextlib import contextmanager
+from dataclasses import fields
+from datetime import date, datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from click import ClickException
+
+from cashout import Period
+from streams.base.errors import BadInput
+from streams.base.progress import collecting
+from streams.base.settings import Settings
+from streams.cli import options
+from streams.files import frames
+from streams.files.reader import Reading
+from streams.history.days import History
+from streams.history.jobs import Jobs
+from streams.history.prices import cadl_seconds
+from streams.history.timings import ACCEPTANCE_DELAY
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def day(value: str | date) -> date:
+    checked: date = options.DAY(str(value.date() if isinstance(value, datetime) else value))
+    return checked
+
+
+def periods(values: str | Period | Iterable[str | Period]) -> list[Period]:
+    several = values if isinstance(values, Iterable) and not isinstance(values, str | Period) else [values]
+    return [options.PERIOD(str(value)) for value in several]
+
+
+def what_if(rules: Mapping[str, object]) -> dict[str, Any]:
+    return dict(options.RULE(f"{name}={value}") for name, value in rules.items())
+
+
+def delay(seconds: float | None) -> float:
+    return ACCEPTANCE_DELAY if seconds is None else float(options.Between(0, 86400)(str(seconds)))
+
+
+def url(text: str) -> str:
+    if not text.startswith(("http://", "https://")):
+        raise BadInput(f"{text!r} is not an http:// or https:// address")
+    return text
+
+
+def source(address: str, kafka: dict[str, Any]) -> str | Settings:
+    if "://" in address:
+        if kafka:
+            raise BadInput(f"{', '.join(kafka)}: the web server takes no settings, and Kafka is given as HOST:PORT")
+        return url(address)
+    if unknown := kafka.keys() - {each.name for each in fields(Settings) if each.name != "kafka"}:
+        raise BadInput(f"{', '.join(sorted(unknown))}: there is no such setting")
+    return Settings(kafka=address, **kafka)
+
+
+class Call(NamedTuple):
+    history: History
+    notes: list[str]
+    folder: str
+    """Where the DataFrames were saved, which no message should mention."""
+
+    def frame(
+        self, rows: Iterable[dict[str, Any]], left_out: Callable[[], int], columns: Sequence[str] = ()
+    ) -> "DataFrame":
+        """What the command would say on standard error goes into `attrs`."""
+        frame = frames.from_rows(rows, columns)
+        frame.attrs = {
+            "notes": [note.replace(self.folder, "") for note in self.notes],
+            "badRows": self.history.bad_rows,
+            "periodsLeftOut": left_out(),
+            "simulated": self.history.simulated,
+        }
+        return frame
+
+
+@contextmanager
+def reading(
+    sources: Iterable[Any], jobs: Jobs, keep_going: bool, zone: str | None, rules: Mapping[str, Any] | None = None
+) -> Iterator[Call]:
+    frames.require()
+    if not (jobs is None or isinstance(jobs, Executor) or (isinstance(jobs, int) and jobs > 0)):
+        raise BadInput("jobs must be a number of processes from 1 up, or a concurrent.futures executor")
+    how = Reading(cadl_seconds(rules or {}), keep_going, zone and options.ZONE(str(zone)))
+    with TemporaryDirectory(prefix="cashout-") as folder, collecting() as notes:
+        try:
+            if not (paths := _paths(sources, Path(folder))):
+                raise BadInput("give at least one file, folder or DataFrame")
+            yield Call(History(paths, how, jobs), notes, folder + os.sep)
+        except ClickException as error:
+            raise BadInput(error.message.replace(folder + os.sep, "")) from None
+
+
+def _paths(sources: Iterable[Any], folder: Path) -> list[Path]:
+    """A DataFrame is saved as Parquet, so that it is read and checked as a file is, and in whichever process."""
+    paths, saved = [], 0
+    for each in _flat(sources):
+        if frames.is_frame(each):
+            saved += 1
+            frames.save(each, path := folder / f"DataFrame {saved}")
+        elif not (path := Path(each).expanduser()).exists():
+            raise BadInput(f"Path {str(path)!r} does not exist.")
+        paths.append(path)
+    return paths
+
+
+def _flat(sources: Iterable[Any]) -> Iterator[Any]:
+    for each in sources:
+        if isinstance(each, str | os.PathLike) or frames.is_frame(each):
+            yield each
+        elif isinstance(each, Iterable) and not isinstance(each, Mapping | bytes) and not hasattr(each, "read"):
+            yield from _flat(each)
+        else:
+            raise BadInput(f"a {type(each).__name__} is not a file, a folder or a pandas DataFrame")
