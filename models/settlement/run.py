@@ -12,7 +12,7 @@ from models.period.missing import MOST_UNITS
 from models.period.store import PeriodStore
 from models.rows.settlement import RUN_TYPES, RunType
 from models.settlement.inputs import BY_RUN, PeriodReader, registrations
-from models.slots import Slot, slot_of
+from models.slots import STANDING, Slot, slot_of
 
 
 class Run(NamedTuple):
@@ -73,7 +73,8 @@ def settled_periods(store: PeriodStore, run: Run) -> Iterator[Settled]:
         except InvalidData as invalid:
             reader.faults += invalid.faults
         else:
-            reasons = [*charges.incomplete, *(["a bad row was left out"] if state.slot in run.marked else [])]
+            marked = state.slot in run.marked or STANDING in run.marked
+            reasons = [*charges.incomplete, *(["a bad row was left out"] if marked else [])]
             incomplete = [f"{INCOMPLETE}: {reason}" for reason in reasons]
             yield Settled(state.period, charges, incomplete, sorted([*reader.defaults, *charges.warnings]))
         faults.add(state.period.number, reader.faults)

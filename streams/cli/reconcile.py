@@ -65,12 +65,12 @@ def reconcile(
         reports = _in_order([Report(path, party, subsidiaries(store)) for path in (report, *second)])
     try:
         own = OwnFigures(store, reports[-1].header)
-        if second and own.given():
+        if second and own.given:
             raise BadInput("give either a second report or your own rows, since their differences would be mixed up")
         results = _results(reports, _parties(reports, party), own)
     except InvalidData as invalid:
         raise BadInput(f"your rows for {reports[0].header.day} cannot be used: {invalid}") from invalid
-    if (own.given() or (rows and not own.knows_units)) and not (own.compared or remarks.bad_rows):
+    if (own.given or (rows and not own.knows_units)) and not (own.compared or remarks.bad_rows):
         header = reports[0].header
         wanted = f"{party or 'a party of the report'} on {header.day}, for the {header.run_type} run or an earlier one"
         raise BadInput(f"the files hold no meter reading, contract or reallocation of {wanted}")

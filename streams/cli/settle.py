@@ -137,9 +137,8 @@ def settle(
     issued, remarks = _read_statements(previous) if previous else None, Remarks()
     store = load(files, PeriodStore(), reading, remarks)
     day = _the_day(store, day, periods)
-    if run_type is None:
-        run_type = runs[-1] if (runs := runs_with_data(store, day)) else "SF"
-    run = Run(day, run_type, sorted(set(periods)), remarks.marked)
+    runs = runs_with_data(store, day)
+    run = Run(day, run_type or (runs[-1] if runs else "SF"), sorted(set(periods)), remarks.marked)
     try:
         with collector_paused(), reporting(lambda: f"Settling {day}"):
             if party:
@@ -147,7 +146,7 @@ def settle(
             elif totals:
                 _print_totals(statements(store, run), output_format)
             else:
-                _print_statements(_statements_with_changes(store, run, issued), output_format)
+                _print_statements(_statements_with_changes(store, run, runs, issued), output_format)
     except InvalidData as invalid:
         raise BadInput(f"{why_stopped(run, invalid)}\n{_ONE_PARTY}") from invalid
     credit(simulated=is_simulated(store.standing))
@@ -164,14 +163,16 @@ def _the_day(store: PeriodStore, day: date | None, periods: Sequence[Period]) ->
     return days[0]
 
 
-def _statements_with_changes(store: PeriodStore, run: Run, issued: list[Statement] | None) -> list[Statement]:
+def _statements_with_changes(
+    store: PeriodStore, run: Run, runs: Sequence[RunType], issued: list[Statement] | None
+) -> list[Statement]:
     current = statements(store, run)
     if issued is not None:
         lines = with_changes(current, issued)
         if not (lines[-1].previous_run_type and issued[-1].periods == lines[-1].periods):
             raise BadInput(f"--previous does not hold a whole earlier run for the same periods of {run.day}")
         return lines
-    earlier = [each for each in runs_with_data(store, run.day) if RUN_TYPES.index(each) < RUN_TYPES.index(run.type)]
+    earlier = [each for each in runs if RUN_TYPES.index(each) < RUN_TYPES.index(run.type)]
     try:
         return with_changes(current, statements(store, run._replace(type=earlier[-1])) if earlier else [])
     except InvalidData as invalid:
@@ -286,5 +287,5 @@ def contingency_price(
 
 def end_on_bad_rows(remarks: Remarks) -> None:
     if periods := [str(period_of(slot)) for slot in sorted(remarks.marked) if slot != STANDING]:
-        say(f"The periods that lack a bad row: {shorten(periods, 12)}")
+        say(f"A bad row was left out of these periods: {shorten(periods, 12)}")
     fail_on_bad_rows(len(remarks.bad_rows))

@@ -68,7 +68,7 @@ class Report:
             return party_day(party_tree(block.text.split("\n")), self.header.day, self._received[party])
 
     def _take(self, block: _Block) -> None:
-        header = Record(block.text[:1024].partition("\n")[0])
+        header = Record(block.text.partition("\n")[0])
         party = header.name(8)
         if party in self.parties:
             raise header.fault(f"repeats party {party}")

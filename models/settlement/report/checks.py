@@ -162,7 +162,11 @@ class PeriodCheck:
         pot, units = self._system.pot, self._period.units
         if charge is Charge.VIRTUAL_LEAD_PARTY_COMPENSATION:
             return HALF_KWH * (len(units) + 1) * abs(pot.volume) / pot.final_demand if pot.volume else ZERO
-        return sum((_energy_rounding(name, unit) for name, unit in units.items()), 2 * HALF_KWH)
+        rounding = sum((_energy_rounding(name, unit) for name, unit in units.items()), 2 * HALF_KWH)
+        if charge is Charge.RESIDUAL:  # a Trading Unit that is printed as zero may have been delivering
+            unsure = (each for each in self._entries[charge] if each.unit and not units[each.unit].trading_unit_volume)
+            rounding += 2 * sum(abs(each.volume) for each in unsure)
+        return rounding
 
 
 def _energy_rounding(name: str, unit: ReportedUnit) -> Decimal:

@@ -11,7 +11,7 @@ from cashout.charges import Account, Charge, Reallocation
 from cashout.charges.balancing import Lot
 from cashout.charges.cashflows import Prices
 from cashout.charges.compensation import Pot
-from cashout.charges.inputs import ONE, ZERO
+from cashout.charges.inputs import KWH, ONE, ZERO
 from models.rows.settlement import RunType
 from models.settlement.report.records import Record
 
@@ -142,9 +142,9 @@ def _period(record: Record, party: str, number: int, received: Mapping[str, Repo
 def _system(record: Record, units: Mapping[str, ReportedUnit]) -> System:
     volume, demand = record.or_zero(75), abs(record.or_zero(76))
     compensated = volume or any(unit.supplied or unit.direct for unit in units.values())
-    if volume and not demand:
+    if volume and demand < KWH:
         raise record.fault("has a volume to compensate in field 75, but no Final Demand in field 76")
-    if not (credited := record.number(25)):
+    if abs(credited := record.number(25)) < KWH:
         raise record.fault("field 25 is zero, so the residual cashflow cannot be shared")
     pot = Pot(record.number(77) if compensated else record.or_zero(77), volume, demand)
     totals = {charge: record.or_zero(place) for charge, place in _OF_THE_SYSTEM.items()}
@@ -153,13 +153,15 @@ def _system(record: Record, units: Mapping[str, ReportedUnit]) -> System:
 
 def reported_unit(record: Record, lead_party: str) -> ReportedUnit:
     name, metered, pairs, shares = record.name(1), record.number(8), record.children("BO4"), record.children("MVR")
+    if not 0.5 <= (multiplier := record.number(12)) <= 1.5:
+        raise record.fault(f"field 12 is {multiplier}, which cannot be a loss multiplier")
     amounts, trading_unit_volume = _amounts(record, _OF_A_UNIT), record.optional(14)
     if cashflows := [cash for pair in pairs for place in (14, 15) if (cash := pair.optional(place)) is not None]:
         amounts = {**amounts, Charge.BM_UNIT: sum(cashflows, ZERO)}
     return ReportedUnit(
         lead_party,
         metered,
-        multiplier=record.number(12),
+        multiplier,
         trading_unit=record.text(13) or name,
         trading_unit_volume=metered if trading_unit_volume is None else trading_unit_volume,
         production=shares[0].is_production(2) if shares else not name.startswith(_SUPPLIER_PREFIXES),

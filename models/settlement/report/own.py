@@ -53,6 +53,8 @@ class OwnFigures:
             registrations(store.standing, header.day),
             Standing(store.standing, header.day),
         )
+        self.given = any(state.facts.has(name) for state in store.periods.values() for name in _USED)
+        """Whether there are any such rows, even for another day or run."""
         self.knows_units = bool(self._registered) or store.standing.has("bmunits")
         self.compared: Counter[str] = Counter()
         self.unused_datasets = sorted({name for state in states for name in state.facts.latest} - _USED)
@@ -62,22 +64,19 @@ class OwnFigures:
             return self._registered[unit].account.production
         return listed.production if (listed := self._standing.unit(unit)) else None
 
-    def given(self) -> set[str]:
-        """The units and parties that the rows are about."""
-        return {
+    def unmatched(self) -> list[str]:
+        """The units and parties whose rows have found no place so far."""
+        named = {
             name
             for own in self._periods.values()
             for name in (*own.meters, *own.reallocations, *(account.party for account in own.contracts))
         }
-
-    def unmatched(self) -> list[str]:
-        """Those whose rows have found no place so far."""
-        return sorted(self.given() - self._matched)
+        return sorted(named - self._matched)
 
     def put_into(self, period: PartyPeriod) -> PartyPeriod:
         if not (own := self._periods.get(period.number)):
             return period
-        self._matched.update(period.units, [period.party])
+        self._matched.update([period.party], (name for name, unit in period.units.items() if unit.lead_party))
         contracts = dict(period.contracts)
         for account in (Account(period.party, True), Account(period.party, False)):
             if account in own.contracts:

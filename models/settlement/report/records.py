@@ -19,7 +19,7 @@ _PARENTS = {
     "MVR": "BP7",
 }
 """The types that a party's charges are worked from. Others are passed over."""
-_NUMBER = re.compile(r"[-+]?(\d{1,12}(\.\d{0,20})?|\.\d{1,20})", re.ASCII)
+_NUMBER = re.compile(r"[-+]?(\d{1,9}(\.\d{0,20})?|\.\d{1,20})", re.ASCII)
 
 
 class BadRecord(Exception):

@@ -1,0 +1,332 @@
+"""`cashout reconcile`, on reports that tests/settlement/reports.py writes for a simulated market."""
+
+import codecs
+import json
+from datetime import date
+
+import pytest
+
+from cashout import Period
+from streams.history import s0142
+from tests.conftest import ROOT
+from tests.settlement.reports import DAY, day_totals, report_lines, workings, write_report
+from tests.support.invoke import invoke, lines, write_json
+from tests.support.rows import Rows
+
+R = Rows(Period(DAY, 21))
+IMBALANCE, SDC = "energyImbalanceCashflow", "directCompensation"
+FIELDS = {
+    "CBM": "bmUnitCashflow",
+    "CAEI": IMBALANCE,
+    "CND": "nonDeliveryCharge",
+    "RCRC": "residualCashflow",
+    "SCV": "virtualLeadPartyCompensation",
+    "SCC": "supplierCompensation",
+    "SDC": SDC,
+}
+
+
+@pytest.fixture(scope="module")
+def market(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("market")
+    invoke("simulate", "--out", folder, "--date", DAY, "--scale", 0.03, "--settlement")
+    periods = workings(folder)
+    return folder, periods, write_report(tmp_path_factory.mktemp("report") / "S0142.gz", report_lines(periods))
+
+
+@pytest.fixture(scope="module")
+def example(tmp_path_factory):
+    """The worked example, without its Replacement Reserve. The price is still £70."""
+    rows = "".join((ROOT / f"docs/examples/small-market{part}.jsonl").read_text() for part in ("", "-with-trading"))
+    path = tmp_path_factory.mktemp("example") / "example.jsonl"
+    path.write_text("\n".join(row for row in rows.splitlines() if '"RR' not in row and "rrSchedule" not in row))
+    return path
+
+
+@pytest.fixture(scope="module")
+def small(example):
+    return report_lines(workings(example, numbers=[21]))
+
+
+@pytest.fixture
+def report(tmp_path, small):
+    return write_report(tmp_path / "report", small)
+
+
+def differences(*arguments):
+    result = invoke("reconcile", *arguments, "--format", "jsonl")
+    found = [json.loads(line) for line in result.stdout.splitlines()]
+    assert result.exit_code == bool(found), result.stderr
+    return found
+
+
+def brief(found):
+    return [(each["bmUnit"], each["charge"], each["volume"], each["credit"]) for each in found]
+
+
+def refusal(*arguments):
+    result = invoke("reconcile", *arguments)
+    assert (result.exit_code, result.stdout) == (2, "")
+    return result.stderr
+
+
+def edited(report_lines, party, start, place, change):
+    """With one field changed, in the first record under the party that starts so."""
+    header = next(at for at, line in enumerate(report_lines) if line.startswith("BPH") and f"|{party}|" in line)
+    at = next(at for at in range(header, len(report_lines)) if report_lines[at].startswith(start))
+    fields = report_lines[at].split("|")
+    fields[place] = change if isinstance(change, str) else f"{float(fields[place] or 0) + change:.7f}"
+    return [*report_lines[:at], "|".join(fields), *report_lines[at + 1 :]]
+
+
+def test_settle_agrees_with_the_independent_working(market):
+    folder, periods, _ = market
+    *parties, _ = lines("settle", folder)
+    for line in parties:
+        worked = day_totals(periods, line["partyId"])
+        assert {name: line[field] for name, field in FIELDS.items()} == pytest.approx(
+            {name: worked[name] for name in FIELDS}, abs=0.0051
+        )
+    assert all(any(line[field] for line in parties) for field in FIELDS.values())
+
+
+def test_a_simulated_market_reconciles_for_every_party_with_and_without_its_own_rows(market):
+    folder, periods, report = market
+    assert differences(report) == []
+    own = ("b1610", "demand", "assetmeter", "contract", "reallocation")
+    result = invoke("reconcile", report, *(folder / f"{name}.json" for name in own))
+    assert (result.exit_code, f"{len({*periods[1].parties, 'NGC'})} parties: no differences" in result.stderr) == (
+        0,
+        True,
+    )
+    assert "meter readings" in result.stderr
+
+
+def test_a_wrong_meter_reading_in_a_simulated_report_is_found_and_priced(market, tmp_path):
+    folder, periods, _ = market
+    readings = json.loads((folder / "b1610.json").read_text())
+    right = next(
+        row
+        for row in readings
+        if row["quantity"] > 20 and row["bmUnit"] not in periods[row["settlementPeriod"]].credits
+        if not periods[row["settlementPeriod"]].inputs.units[row["bmUnit"]].accepted
+    )
+    number, unit = right["settlementPeriod"], right["bmUnit"]
+    wrong = workings(
+        folder, write_json(tmp_path / "wrong.json", right | {"quantity": right["quantity"] - 2}), numbers=[number]
+    )
+    report = write_report(tmp_path / "wrong.gz", report_lines(periods | wrong))
+    party = wrong[number].inputs.units[unit].registration.account.party
+    largest, *others = differences(report, folder / "b1610.json", "--party", party)
+    volume = 2 * wrong[number].units[unit]["TLM"]
+    assert (largest["settlementPeriod"], largest["bmUnit"], largest["charge"]) == (number, unit, IMBALANCE)
+    assert (largest["volume"], largest["credit"]) == pytest.approx((volume, volume * wrong[number].price), abs=0.006)
+    assert f"the metered volume is {right['quantity']:g} in your files" in largest["cause"]
+    assert [(each["bmUnit"], each["charge"]) for each in others] == [(unit, "residualCashflow")]
+
+
+def test_a_reading_moves_imbalance_non_delivery_and_residual_largest_first(report, tmp_path):
+    own = write_json(tmp_path / "own.json", R.row("B1610", bmUnit="T_GAS", quantity=254))
+    # The residual is the worked example's 2838.997, less the 11.8746 MWh of Replacement Reserve at £70.
+    assert brief(differences(report, own, "--party", "GEN")) == [
+        ("T_GAS", IMBALANCE, 3.9982, round(4 * 0.99955 * 70, 2)),
+        ("T_GAS", "nonDeliveryCharge", -4, round(4 * 0.99955 * 40, 2)),
+        ("T_GAS", "residualCashflow", 3.9982, round(4 * 0.99955 * (2838.997 - 11.8746 * 70) / 901, 2)),
+    ]
+    result = invoke("reconcile", report, own, "--party", "GEN", "--totals", "--format", "jsonl")
+    net = json.loads(result.stdout.splitlines()[-1])
+    assert (net["charge"], net["difference"]) == ("netCredit", 448.71)
+    assert net["recomputed"] - net["reported"] == pytest.approx(448.71, abs=0.03)
+
+
+def test_the_example_in_the_docs(small, tmp_path):
+    path, own = ROOT / "docs/examples/small-market-report.txt", R.row("B1610", bmUnit="T_GAS", quantity=254)
+    assert path.read_text().splitlines()[:-1] == small
+    table = invoke("reconcile", path, write_json(tmp_path / "own.json", own), "--party", "GEN").stdout
+    assert "\n".join(table.splitlines()[-4:]) in (ROOT / "docs/reconcile.md").read_text()
+
+
+def test_a_trading_units_reading_moves_its_deviation(report, tmp_path):
+    own = write_json(tmp_path / "own.json", R.row("B1610", bmUnit="V__CARS", quantity=3))
+    assert brief(differences(report, own, "--party", "CARS")) == [("V__CARS", IMBALANCE, 3.033, 212.31)]
+    own = write_json(tmp_path / "own.json", R.row("DEMAND", bmUnit="V__FLEX", demandVolume=1))
+    assert ("V__FLEX", SDC, 1, -90) in brief(differences(report, own, "--party", "FLEX"))
+
+
+def test_contracts_come_from_csv_and_from_the_reports_own_run(report, tmp_path):
+    (tmp_path / "own.csv").write_text(
+        "settlementDate,settlementPeriod,partyId,productionOrConsumptionFlag,contractVolume,settlementRunType\n"
+        "2026-02-03,21,GEN,P,190,SF\n2026-02-03,21,GEN,P,150,R1\n"
+    )
+    [found] = differences(report, tmp_path / "own.csv", "--party", "GEN")
+    assert brief([found]) == [(None, IMBALANCE, 10, 700)]
+    assert found["cause"] == "the production contract volume is 190 in your files and 200 in the report"
+
+
+@pytest.mark.parametrize(("party", "sign"), [("TRADE", 1), ("WIND", -1)])
+def test_a_reallocation_is_priced_for_both_of_its_parties(report, tmp_path, party, sign):
+    terms = {"subsidiaryPartyId": "TRADE", "fixedReallocation": 1, "percentageReallocation": 60}
+    own = write_json(tmp_path / "own.json", R.row("REALLOCATION", bmUnit="T_WIND", **terms))
+    # (191 * 0.6 + 1) * 0.96955 = 112.07998, against 93.561.
+    assert brief(differences(report, own, "--party", party))[0] == ("T_WIND", IMBALANCE, sign * 18.518, sign * 1296.26)
+
+
+def test_a_reallocation_that_the_report_lacks_is_found_by_its_subsidiary(report, tmp_path):
+    terms = {"subsidiaryPartyId": "TRADE", "fixedReallocation": 10, "percentageReallocation": 0}
+    own = write_json(tmp_path / "own.json", R.row("REALLOCATION", bmUnit="T_GAS", **terms))
+    assert brief(differences(report, own, "--party", "TRADE"))[0] == ("T_GAS", IMBALANCE, 9.995, 699.65)
+
+
+def test_a_figure_that_moves_no_charge_is_still_shown(report, tmp_path):
+    moved = (R.row("CONTRACT", partyId="GEN", productionOrConsumptionFlag=flag, contractVolume=100) for flag in "PC")
+    assert brief(differences(report, write_json(tmp_path / "own.json", *moved))) == [(None, None, 0, 0)]
+
+
+def test_rounding_is_not_a_difference_but_a_kwh_is(report, tmp_path):
+    def own(quantity):
+        return write_json(tmp_path / "own.json", R.row("B1610", bmUnit="I_USER", quantity=quantity))
+
+    assert differences(report, own(112.0005), "--party", "TRADE") == []
+    assert brief(differences(report, own(112.001), "--party", "TRADE")) == [("I_USER", IMBALANCE, 0.001, 0.07)]
+
+
+@pytest.mark.parametrize(
+    ("party", "start", "place", "change", "words"),
+    [
+        ("GEN", "BO4", 15, 1, "the unit has"),
+        ("GEN", "BP7|T_GAS", 3, 1, "the unit has"),
+        ("SHOPS", "BP7", 25, 1, "the unit has 721.00"),
+        ("CARS", "BP7", 27, 1, "the unit has 289.00"),
+        ("TRADE", "BP7|I_USER", 8, 0.1, "QAEI stands for"),
+        ("GEN", "APD", 6, 0.1, "QAEI stands for"),
+        ("GEN", "APD", 10, 0.0001, "RCRP stands for"),
+        ("SHOPS", "APD", 11, 0.001, "CMP stands for"),
+        ("GEN", "APD", 3, 0.1, "the production account has"),
+        ("GEN", "APD", 5, 0.1, "the production account has"),
+        ("SHOPS", "APD", 13, 0.1, "the consumption account has 108.10"),
+        ("GEN", "PPC", 4, 0.1, "the period's total is 0.10"),
+        ("GEN", "APC", 2, 0.1, "the day's total is 4997.85"),
+        ("NGC", "APC", 7, 0.1, "the system's totals give"),
+    ],
+)
+def test_any_figure_that_does_not_follow_from_the_others_is_found(small, tmp_path, party, start, place, change, words):
+    found = differences(write_report(tmp_path / "report", edited(small, party, start, place, change)))
+    assert {each["partyId"] for each in found} == {party}
+    assert any(words in each["cause"] for each in found)
+
+
+def test_a_trading_unit_that_is_printed_as_zero_may_have_been_delivering(example, tmp_path):
+    terms = {"subsidiaryPartyId": "TRADE", "fixedReallocation": 5, "percentageReallocation": 0}
+    rows = R.row("B1610", bmUnit="E_BATTERY", quantity=0.0004), R.row("REALLOCATION", bmUnit="E_BATTERY", **terms)
+    periods = workings(example, write_json(tmp_path / "more.json", *rows), numbers=[21])
+    assert differences(write_report(tmp_path / "report", report_lines(periods))) == []
+
+
+def test_with_two_prices_an_account_that_changes_sides_changes_its_price(small, tmp_path):
+    report = write_report(tmp_path / "report", edited(small, "GEN", "SSD", 6, "60"))
+    own = write_json(
+        tmp_path / "own.json", R.row("CONTRACT", partyId="GEN", productionOrConsumptionFlag="P", contractVolume=190)
+    )
+    found = differences(report, own, "--party", "GEN")
+    assert sum(each["credit"] for each in found) == pytest.approx(1.17955 * 70 + (10 - 1.17955) * 60, abs=0.02)
+    assert "judged from their ids" in invoke("reconcile", report, "--party", "GEN").stderr
+
+
+def test_replacement_reserve_is_taken_as_given_and_that_is_said(small, tmp_path):
+    given = edited(edited(small, "GEN", "PPC", 7, 1080), "GEN", "APC", 8, 1080)
+    result = invoke("reconcile", write_report(tmp_path / "report", given), "--party", "GEN")
+    assert (result.exit_code, "taken as given" in result.stderr) == (0, True)
+
+
+def test_two_reports_show_what_changed_in_either_order(report, example, tmp_path):
+    rows = R.row("B1610", bmUnit="I_USER", quantity=109), R.row("SINGLEPRICE", singlePrice=80)
+    periods = workings(example, write_json(tmp_path / "later.json", *rows), run="R1", numbers=[21])
+    later = write_report(tmp_path / "later.gz", report_lines(periods, "R1"))
+    found = differences(report, later, "--party", "TRADE")
+    assert found == differences(later, report, "--party", "TRADE")
+    # 3 MWh less at the old price, and then £10 more on the 2.561 MWh by which it is still long.
+    imbalances = [each for each in found if each["charge"] == IMBALANCE]
+    assert brief(imbalances) == [("I_USER", IMBALANCE, -3, -210), (None, IMBALANCE, 0, 25.61)]
+    assert found[0]["cause"] == "the metered volume is 109 in R1 and was 112 in SF"
+    net = json.loads(
+        invoke("reconcile", report, later, "--party", "TRADE", "--totals", "--format", "jsonl").stdout.splitlines()[-1]
+    )
+    assert sum(each["credit"] for each in found) == pytest.approx(net["later"] - net["earlier"], abs=0.03)
+
+
+def test_a_report_saved_otherwise_reads_the_same(small, tmp_path, monkeypatch):
+    monkeypatch.setattr(s0142, "_CHUNK", 200)
+    path = write_report(tmp_path / "report.txt", [line.replace("|GEN|", "|20222033|") for line in small])
+    path.write_bytes(codecs.BOM_UTF8 + path.read_bytes().replace(b"\r", b"").rstrip())
+    assert differences(path) == differences(path, "--party", "20222033") == []
+
+
+def test_version_013_has_no_direct_compensation_and_that_is_said(example, tmp_path):
+    path = write_report(tmp_path / "report", report_lines(workings(example, numbers=[21]), version=13))
+    result = invoke("reconcile", path, "--party", "FLEX")
+    assert (result.exit_code, "version 013 has no direct compensation" in result.stderr) == (0, True)
+
+
+def test_a_reallocation_stands_as_given_where_its_lead_party_is_not_in_the_report(small, tmp_path):
+    assert (
+        differences(
+            write_report(
+                tmp_path / "report", small[: small.index(small[1].replace("SRH", "BPH").replace("NGC", "WIND"))]
+            )
+        )
+        == []
+    )
+
+
+@pytest.mark.parametrize("name", ["report", "report.gz"])
+@pytest.mark.parametrize("share", [0.3, 0.9, 0.995])
+def test_a_truncated_report_is_refused_even_after_the_partys_own_records(small, tmp_path, name, share):
+    path = write_report(tmp_path / name, small)
+    path.write_bytes(path.read_bytes()[: int(path.stat().st_size * share)])
+    assert "truncated" in refusal(path, "--party", "CARS")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("S0142014", "S0142015", "version 015 is unknown"),
+        ("S0142014", "S0141014", "the flow 'S0141'"),
+        ("AAA|", "", "this is not a settlement report"),
+        ("SRH|20260203", "SRH|20261303", "line 2: it should be an SRH record"),
+        ("MD2|APXMIDP|25|70|1500|\r\n", "", "truncated or has been edited"),
+        ("|250|", "|nan|", "BP7 field 8 is 'nan', which is not a number"),
+        ("|0.99955|", "||", "BP7 field 12 is empty"),
+        ("|0.99955|", "|99.955|", "cannot be a loss multiplier"),
+        ("SP7|21|", "SP7|49|", "names period 49"),
+        ("SSD|", "XXX|", "has 0 SSD records"),
+        ("|LINK|", "|GEN|", "repeats party GEN"),
+    ],
+)
+def test_a_damaged_report_is_refused_with_the_cause(report, old, new, message):
+    report.write_bytes(report.read_bytes().replace(old.encode(), new.encode()))
+    assert message in refusal(report)
+
+
+def test_an_error_names_its_line(small, tmp_path):
+    damaged = edited(small, "WIND", "MVR", 5, "half")
+    line = 1 + next(at for at, text in enumerate(damaged) if "half" in text)
+    assert f"line {line}: MVR field 5" in refusal(write_report(tmp_path / "report", damaged), "--party", "TRADE")
+
+
+def test_an_absent_party_or_rows_that_match_nothing_never_pass_for_agreement(report, small, tmp_path):
+    assert "Did you mean GEN?" in refusal(report, "--party", "gen")
+    other_day = Rows(Period(date(2026, 2, 4), 21)).row("B1610", bmUnit="T_GAS", quantity=1)
+    misspelt, right = (R.row("B1610", bmUnit=unit, quantity=250) for unit in ("T_GSA", "T_GAS"))
+    for row in (other_day, misspelt):
+        assert "hold no meter reading" in refusal(report, write_json(tmp_path / "own.json", row), "--party", "GEN")
+    own = write_json(tmp_path / "own.json", misspelt, right)
+    assert "your rows for T_GSA match nothing" in invoke("reconcile", report, own, "--party", "GEN").stderr
+    next_day = write_report(tmp_path / "next", [line.replace("20260203", "20260204") for line in small])
+    assert "different days" in refusal(report, next_day)
+    assert "either a second report or your own rows" in refusal(report, write_report(tmp_path / "again", small), own)
+
+
+def test_keep_going_names_the_periods_of_bad_rows_and_fails(report, tmp_path):
+    own = write_json(tmp_path / "own.json", R.row("B1610", bmUnit="T_GAS", quantity="lots"))
+    result = invoke("reconcile", report, own, "--party", "GEN", "--keep-going")
+    assert (result.exit_code, "own.json" in result.stderr, "2026-02-03/21" in result.stderr) == (1, True, True)
