@@ -33,6 +33,20 @@ def test_the_library_example_runs_on_the_standard_library_alone():
     assert result.stdout == "95.0 65.0 P\n", result.stderr
 
 
+def test_the_readmes_commands_run_as_written_and_print_what_it_shows(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    readme = (ROOT / "README.md").read_text()
+    [session] = re.findall(r"```console\n(.*?)```", readme, re.DOTALL)
+    shown = re.findall(r"^\$ cashout (.*)\n((?:[^$].*\n)*)", session, re.MULTILINE)
+    assert len(shown) == session.count("$ ")
+    for command, output in shown:
+        result = invoke(*command.split())
+        assert (result.exit_code, result.stdout.startswith(output.removesuffix("...\n"))) == (0, True), command
+    (tmp_path / "fortnight").mkdir()
+    for name, *arguments in map(str.split, re.findall(r"^cashout (.*)", readme, re.MULTILINE)):
+        main.commands[name].make_context(name, arguments)  # these need Elexon, so only their options are checked
+
+
 def test_the_subscriber_example_runs_and_every_output_fits_its_schema(deploy, broker):
     system, example = deploy(broker), DOCS / "examples/subscriber.py"
     assert code_in("topics.md")[0] in example.read_text()
