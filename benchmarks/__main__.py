@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import latency, offline, stream
+from benchmarks import charges, latency, offline, stream
 from streams.base.settings import Settings
 from tests.support.brokers import apache_kafka
 
@@ -16,7 +16,8 @@ WITHOUT_A_BROKER = {
     "parquet": offline.parquet,
     "month": offline.month,
     "year": offline.year,
-    "settle": offline.settle,
+    "settle": charges.settle,
+    "reconcile": charges.reconcile,
 }
 WITH_A_BROKER = {
     "run": stream.run,

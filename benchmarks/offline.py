@@ -10,7 +10,7 @@ from datetime import date, timedelta
 from random import Random
 from statistics import median
 
-from benchmarks.measure import DAY, cost_of, median_cost, report, simulated_day, spread
+from benchmarks.measure import DAY, cost_of, report, simulated_day, spread
 from cashout import Action, Market, price_stack, rules_on
 
 
@@ -116,17 +116,4 @@ def year(work):
         figure,
         "level",
         cost.total_megabytes < 1.25 * first_month.total_megabytes,
-    )
-
-
-def settle(work):
-    folder = simulated_day(work, 1.2, "--settlement")
-    cost = median_cost("settle", folder, "--format", "jsonl")
-    units, parties = len(json.loads((folder / "registration.json").read_bytes())), cost.output.count(b"\n") - 1
-    figure = f"{cost.seconds:.1f} s and {cost.megabytes:.0f} MB"
-    report(
-        f"`settle` for {units:,} units and {parties} parties",
-        figure,
-        "30 s, 1 GB",
-        cost.seconds < 30 and cost.megabytes < 1000,
     )
