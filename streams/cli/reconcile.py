@@ -23,7 +23,7 @@ from streams.base.progress import Countdown, reporting, say
 from streams.cli import options
 from streams.cli.options import option
 from streams.cli.output import Column, Json, Printer, number, shorten
-from streams.cli.settle import end_on_bad_rows
+from streams.cli.statements import end_on_bad_rows
 from streams.files.containers import data_files
 from streams.files.reader import Reading, Remarks, load
 from streams.history.s0142 import Report, is_report

@@ -1,109 +1,37 @@
 """The commands for Trading Charges."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
 import click
 
 from cashout import Period
-from cashout.charges import Charge, InvalidData, contingency_prices
+from cashout.charges import InvalidData, contingency_prices
 from cashout.charges.inputs import exact
-from models.messages.statements import INCOMPLETE, RunRequest, Statement
+from models.messages.statements import RunRequest, Statement
 from models.period.published import published_price
 from models.period.standing import is_simulated
 from models.period.store import PeriodStore
 from models.rows.settlement import RUN_TYPES, RunType
 from models.settlement.run import (
-    Notes,
     Run,
-    Settled,
     runs_with_data,
-    settled_periods,
     statements,
     why_stopped,
     with_changes,
 )
-from models.slots import STANDING, period_of
 from streams.base.errors import BadInput
 from streams.base.memory import collector_paused
 from streams.base.progress import reporting, say
 from streams.base.settings import Settings
 from streams.cli import options
 from streams.cli.options import option
-from streams.cli.output import Column, Json, Printer, credit, number, period, shorten
+from streams.cli.output import Column, Printer, credit, number, period, shorten
+from streams.cli.statements import ONE_PARTY, end_on_bad_rows, print_breakdown, print_statements, print_totals
 from streams.files.findings import Unreadable
-from streams.files.reader import Reading, Remarks, fail_on_bad_rows, load
+from streams.files.reader import Reading, Remarks, load
 from streams.files.text import read_text
-
-_NOTE = Column("Note", -1, lambda row: "incomplete" if any(INCOMPLETE in note for note in row["missing"]) else "")
-_ONE_PARTY = "To check one party's charges without the whole market's data, use `cashout reconcile`."
-_COMPENSATION = (Charge.VIRTUAL_LEAD_PARTY_COMPENSATION, Charge.SUPPLIER_COMPENSATION, Charge.DIRECT_COMPENSATION)
-_STATEMENT_COLUMNS = (
-    Column("Party", -15, lambda line: line["partyId"]),
-    Column("Run", -3, lambda line: line["settlementRunType"]),
-    Column("BM Unit +", 13, number("bmUnitCashflow")),
-    Column("Non-deliv. -", 12, number("nonDeliveryCharge")),
-    Column("Imbalance -", 13, number("energyImbalanceCashflow")),
-    Column("Info. -", 7, number("informationImbalanceCharge")),
-    Column("Residual +", 12, number("residualCashflow")),
-    Column("RR +", 9, number("rrCashflow")),
-    Column("RR dev. +", 9, number("rrInstructionDeviationCashflow")),
-    Column("VLP comp. -", 11, number("virtualLeadPartyCompensation")),
-    Column("Supp. comp. +", 13, number("supplierCompensation")),
-    Column("Direct comp. -", 14, number("directCompensation")),
-    Column("Net credit", 13, number("netCredit")),
-    Column("Change", 10, lambda line: line["change"] and f"{line['change']['netCredit']:+z.2f}"),
-    _NOTE,
-)
-_ENTRY_COLUMNS = (
-    Column("Period", -13, period),
-    Column("Unit", -14, lambda entry: entry["bmUnit"] or "(contracts)"),
-    Column("Charge", -30, lambda entry: entry["charge"]),
-    Column("MWh", 11, number("volume", 3)),
-    Column("TLM", 8, number("transmissionLossMultiplier", 5)),
-    Column("SBP", 8, number("systemBuyPrice")),
-    Column("Amount", 13, number("amount", 4)),
-    Column("Credit", 13, number("credit", 4)),
-    _NOTE,
-)
-_TOTAL_COLUMNS = (
-    Column("Period", -13, period),
-    Column("Imbalance MWh", 13, number("totalEnergyImbalanceVolume", 3)),
-    Column("Applicable services MWh", 23, number("totalApplicableBalancingServicesVolume", 3)),
-    _NOTE,
-)
-
-
-def _print_statements(lines: Sequence[Statement], output_format: str) -> None:
-    rows = [line.as_json() for line in lines]
-    Printer(output_format, _STATEMENT_COLUMNS).print_all(map(_flat, rows) if output_format == "csv" else rows)
-    _warn(lines[-1].missing)
-    if lines[-1].previous_run_type:
-        say(f"The change is from the {lines[-1].previous_run_type} run.")
-
-
-def _flat(row: Json) -> Json:
-    """A cell cannot hold the totals or the whole change. The compensation comes last, so that no column moves."""
-    cells = {name: value for name, value in row.items() if name not in ("totals", *_COMPENSATION)}
-    cells["change"] = row["change"] and row["change"]["netCredit"]
-    return cells | {charge.value: row[charge] for charge in _COMPENSATION}
-
-
-def _print_totals(lines: Sequence[Statement], output_format: str) -> None:
-    day, last = {"settlementDate": lines[-1].settlement_date.isoformat()}, lines[-1]
-    incomplete = {"missing": [note for note in last.missing if note.startswith(INCOMPLETE)]}
-    Printer(output_format, _TOTAL_COLUMNS).print_all(day | each.as_json() | incomplete for each in last.totals)
-    _warn(last.missing)
-
-
-def _warn(notes: Sequence[str]) -> None:
-    for note in notes[:8]:
-        say(f"Warning: {note}.")
-    if notes[8:]:
-        say(f"There are {len(notes) - 8:,} more warnings, in `missing` on the last line of `settle --format jsonl`.")
-    if any("not a whole market" in note for note in notes):
-        say(_ONE_PARTY)
 
 
 @click.command()
@@ -142,13 +70,13 @@ def settle(
     try:
         with collector_paused(), reporting(lambda: f"Settling {day}"):
             if party:
-                _print_breakdown(store, run, party, output_format)
+                print_breakdown(store, run, party, output_format)
             elif totals:
-                _print_totals(statements(store, run), output_format)
+                print_totals(statements(store, run), output_format)
             else:
-                _print_statements(_statements_with_changes(store, run, runs, issued), output_format)
+                print_statements(_statements_with_changes(store, run, runs, issued), output_format)
     except InvalidData as invalid:
-        raise BadInput(f"{why_stopped(run, invalid)}\n{_ONE_PARTY}") from invalid
+        raise BadInput(f"{why_stopped(run, invalid)}\n{ONE_PARTY}") from invalid
     credit(simulated=is_simulated(store.standing))
     end_on_bad_rows(remarks)
 
@@ -187,37 +115,6 @@ def _read_statements(path: Path) -> list[Statement]:
         raise BadInput(f"{path}: this is not the output of `settle --format jsonl`") from error
 
 
-def _print_breakdown(store: PeriodStore, run: Run, party: str, output_format: str) -> None:
-    rows, notes = list[Json](), Notes()
-    for settled in settled_periods(store, run):
-        rows += _entries(settled, party)
-        notes.add(settled.period.number, [*settled.incomplete, *settled.warnings])
-    Printer(output_format, _ENTRY_COLUMNS).print_all(rows)
-    _warn(notes.all())
-    if not rows:
-        raise BadInput(f"{party!r} has no charges on {run.day}")
-
-
-def _entries(settled: Settled, party: str) -> Iterator[Json]:
-    charges = settled.charges
-    own = (entry for entry in charges.entries if entry.party == party)
-    for _, charge, unit, volume, amount in sorted(own, key=lambda entry: entry.unit or "~"):
-        yield {
-            "settlementDate": settled.period.day.isoformat(),
-            "settlementPeriod": settled.period.number,
-            "partyId": party,
-            "bmUnit": unit,
-            "charge": charge.value,
-            "volume": float(volume),
-            "transmissionLossMultiplier": float(charges.loss_multipliers[unit]) if unit else None,
-            "systemBuyPrice": charges.stack.system_buy_price,
-            "systemSellPrice": charges.stack.system_sell_price,
-            "amount": float(amount) + 0.0,
-            "credit": float(amount * charge.credit_sign) + 0.0,
-            "missing": list(settled.incomplete),
-        }
-
-
 @click.command("request-run")
 @option("--date", "day", type=options.DAY, required=True)
 @option("--run", "run_type", type=click.Choice(RUN_TYPES, False), required=True)
@@ -229,7 +126,7 @@ def request_run(settings: Settings, day: date, run_type: RunType, output_format:
 
     with reporting(lambda: "Waiting for a worker to finish the run", every=10):
         lines = request_and_wait(settings, RunRequest(settlement_date=day, settlement_run_type=run_type))
-    _print_statements(lines, output_format)
+    print_statements(lines, output_format)
 
 
 @click.command("answer-run", hidden=True)
@@ -283,9 +180,3 @@ def contingency_price(
     )
     credit(simulated=is_simulated(store.standing))
     end_on_bad_rows(remarks)
-
-
-def end_on_bad_rows(remarks: Remarks) -> None:
-    if periods := [str(period_of(slot)) for slot in sorted(remarks.marked) if slot != STANDING]:
-        say(f"A bad row was left out of these periods: {shorten(periods, 12)}")
-    fail_on_bad_rows(len(remarks.bad_rows))

@@ -8,7 +8,7 @@ from typing import Generic, Literal, NamedTuple, TypeVar
 from cashout.charges import Account, Charge, Entry
 from cashout.charges.inputs import ZERO
 from models.settlement.report.difference import HALF_KWH, HALF_PENNY, Difference
-from models.settlement.report.figures import PartyPeriod, ReportedUnit, System
+from models.settlement.report.figures import SCC, SCV, SDC, PartyPeriod, ReportedUnit, System
 from models.settlement.report.recompute import recompute
 
 T = TypeVar("T")
@@ -37,20 +37,19 @@ def _shares(unit: ReportedUnit) -> str | None:
     return ", ".join(f"{_plain(share)}% + {_plain(fixed)} to {party}" for party, fixed, share in shares) or None
 
 
-_SCV, _SCC, _SDC = Charge.VIRTUAL_LEAD_PARTY_COMPENSATION, Charge.SUPPLIER_COMPENSATION, Charge.DIRECT_COMPENSATION
 _ENERGY = (Charge.ENERGY_IMBALANCE, Charge.RESIDUAL)
 _DELIVERY = (Charge.ENERGY_IMBALANCE, Charge.NON_DELIVERY)
 _OF_A_UNIT: Sequence[_Figure[ReportedUnit]] = (
-    _Figure("the metered volume", lambda unit: unit.metered, (*_ENERGY, Charge.NON_DELIVERY, _SDC)),
+    _Figure("the metered volume", lambda unit: unit.metered, (*_ENERGY, Charge.NON_DELIVERY, SDC)),
     _Figure("the reallocation", _shares, _ENERGY),
     _Figure("the accepted volume", _lots, (Charge.BM_UNIT, *_DELIVERY)),
     _Figure("QBS", lambda unit: unit.services, (*_ENERGY, Charge.NON_DELIVERY)),
     _Figure("FPN", lambda unit: unit.notified, _DELIVERY),
     _Figure("SEV", lambda unit: unit.baseline, _DELIVERY),
     _Figure("its trading", lambda unit: "active" if unit.deviates else None, [Charge.ENERGY_IMBALANCE]),
-    _Figure("QSV", lambda unit: unit.supplied, [_SCC]),
-    _Figure("QDV", lambda unit: unit.direct, [_SDC]),
-    _Figure("Final Demand", lambda unit: unit.final_demand, [_SCV]),
+    _Figure("QSV", lambda unit: unit.supplied, [SCC]),
+    _Figure("QDV", lambda unit: unit.direct, [SDC]),
+    _Figure("Final Demand", lambda unit: unit.final_demand, [SCV]),
     _Figure("TLM", lambda unit: unit.multiplier, (*_ENERGY, Charge.BM_UNIT, Charge.NON_DELIVERY)),
     _Figure(
         "the Trading Unit",
@@ -72,9 +71,9 @@ _OF_THE_SYSTEM: Sequence[_Figure[System]] = (
     _Figure("SSP", lambda system: system.prices.sell, _DELIVERY),
     _Figure("the total residual", lambda system: system.residual, [Charge.RESIDUAL]),
     _Figure("the market's credited energy", lambda system: system.credited, [Charge.RESIDUAL]),
-    _Figure("SCRP", lambda system: system.pot.price, (_SCV, _SCC, _SDC)),
-    _Figure("the market's QCV", lambda system: system.pot.volume, [_SCV]),
-    _Figure("the market's Final Demand", lambda system: system.pot.final_demand, [_SCV]),
+    _Figure("SCRP", lambda system: system.pot.price, (SCV, SCC, SDC)),
+    _Figure("the market's QCV", lambda system: system.pot.volume, [SCV]),
+    _Figure("the market's Final Demand", lambda system: system.pot.final_demand, [SCV]),
 )
 
 
