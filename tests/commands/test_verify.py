@@ -252,3 +252,16 @@ def test_keep_going_marks_the_period_of_a_bad_row_and_checks_the_rest(tmp_path):
     assert (touched["outcome"], touched["cause"]) == ("inputs differ", "a bad row was left out")
     assert (len(touched["badRows"]), touched["badRows"][0] in result.stderr) == (1, True)
     assert (rest["agrees"], rest["badRows"]) == (True, [])
+
+
+@pytest.mark.parametrize(("volume", "agrees"), [(3e-7, True), (0.0006, False)])
+def test_a_row_that_only_elexon_has_may_be_what_rounded_levels_leave(judge, volume, agrees):
+    tagged_out = dict.fromkeys(("dmatAdjustedVolume", "arbitrageAdjustedVolume", "nivAdjustedVolume", "cadlFlag"))
+    dust = published_row(3, "T_B", volume, 150, None, bidOfferPairId=2, **tagged_out)
+    assert judge(*WHOLE, STACK, dust, price_row(120))["agrees"] == agrees
+
+
+def test_keep_going_fails_even_where_the_marked_period_agrees(tmp_path):
+    path = write_json(tmp_path / "rows.json", *WHOLE, STACK, R.pn("T_IDLE", "lots"))
+    result = invoke("verify", path, "--keep-going")
+    assert (result.exit_code, "agrees; a bad row was left out" in result.stdout) == (1, True)
