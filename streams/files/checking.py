@@ -27,7 +27,7 @@ _LONGEST_RUN = {"disebsp": 0, "ispstack": 300}
 
 def check(batch: Batch, delivery: Delivery, assumed_zone: str | None, findings: Findings) -> Checked:
     dataset, rows = batch.layout.dataset, batch.rows
-    updates = _if_as_served(batch, delivery)
+    updates = None if findings.code_page_guessed else _if_as_served(batch, delivery)
     if updates is None:
         rows, updates = _mended(batch, delivery, assumed_zone, findings)
     return Publication(dataset.name, rows, delivery.published_at, delivery.in_array), updates

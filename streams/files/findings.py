@@ -45,6 +45,7 @@ class Findings:
     keep_going: bool = False
     passed_over: PassedOver = field(default_factory=PassedOver)
     faults: list[Fault] = field(default_factory=list)
+    code_page_guessed: bool = False
 
     def refuse(self, cause: str, line: int | None, row: RawRow | None = None) -> None:
         """It returns only under `keep_going`, and the caller then leaves the row out."""

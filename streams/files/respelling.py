@@ -15,12 +15,14 @@ from streams.files.reshaping import Numbered
 from streams.files.spelling import Numbers, is_absent, read_date, read_flag, read_time
 
 _NUMERIC = ("number", "integer")
+_IDENTIFIES = re.compile("(id|unit|provider)$", re.IGNORECASE)
+"""Rows are matched by these fields, so they cannot be left to a guess, as a label can."""
 
 
 def respell(batch: Batch, findings: Findings) -> Numbered:
     """A time with no zone is left without one."""
     columns = [batch.layout.columns(tuple(row)) for row in batch.rows]
-    read, respelt = _Cells(batch, columns).read, {}
+    read, respelt = _Cells(batch, columns, findings.code_page_guessed).read, {}
     for index, (row, its_columns) in enumerate(zip(batch.rows, columns, strict=True)):
         named, causes = dict[str, Any](), []
         for name, groups in its_columns.items():
@@ -36,7 +38,8 @@ def respell(batch: Batch, findings: Findings) -> Numbered:
 
 
 class _Cells:
-    def __init__(self, batch: Batch, columns: list[Columns]) -> None:
+    def __init__(self, batch: Batch, columns: list[Columns], code_page_guessed: bool) -> None:
+        self._code_page_guessed = code_page_guessed
         self._kinds, self._fields = batch.layout.kinds, batch.layout.dataset.fields
         number = Numbers(self._numbers_as_text(batch.rows, columns), batch.delimiter)
         self._readers: dict[str, Callable[[str], object]] = {
@@ -94,6 +97,8 @@ class _Cells:
             return None
         if cause := why_not_its_unit(header, name):
             raise ValueError(cause)
+        if self._code_page_guessed and not text.isascii() and _IDENTIFIES.search(name):
+            raise ValueError(f"{name} {text[:60]!r} is in an unknown code page: save the file as UTF-8")
         if kind == "date-time" and re.fullmatch(r"\d{4}-\d\d-\d\d", text) and self._has_clock_times(header):
             text += " 00:00"  # R leaves midnight off
         try:

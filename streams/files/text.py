@@ -14,6 +14,7 @@ SIZE_LIMIT = 512 * 2**20
 BYTES_A_CELL = 16
 """What a cell of a sheet or a Parquet table counts for against the limit, which is a little less than in JSON."""
 
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,7 +30,7 @@ def check_size(size: int) -> None:
 
 
 def read_text(path: Path) -> str:
-    return decode(ungzip(read_bytes(path)))
+    return decode(ungzip(read_bytes(path)))[0]
 
 
 def read_bytes(path: Path) -> bytes:
@@ -48,13 +49,14 @@ def ungzip(data: bytes) -> bytes:
         raise Unreadable(f"the gzip data is truncated or damaged ({error})") from error
 
 
-def decode(data: bytes) -> str:
-    text = _characters(data)
+def decode(data: bytes) -> tuple[str, bool]:
+    """The text, and whether its code page had to be guessed."""
+    text, guessed = _characters(data)
     if "\0" in text[:4096]:
         raise Unreadable("it is not a text file")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").removesuffix("\x1a")
+    return text.lstrip("\ufeff").removesuffix("\x1a"), guessed
 
 
 def _up_to_limit(file: io.BufferedIOBase) -> bytes:
@@ -63,15 +65,15 @@ def _up_to_limit(file: io.BufferedIOBase) -> bytes:
     return data
 
 
-def _characters(data: bytes) -> str:
+def _characters(data: bytes) -> tuple[str, bool]:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is None and data[:8].count(0) >= 3:  # UTF-16 with no mark: ASCII leaves every other byte zero
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:
-        return data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8"), False
     except UnicodeDecodeError as error:
         if encoding:
             line = data[: error.start].decode(encoding, "replace").count("\n") + 1
             raise Unreadable(f"it is not valid {encoding}, or is truncated", line) from error
-        # Every figure and id is ASCII, so the choice of code page can only touch labels.
-        return data.decode("cp1252", "replace")
+        # Byte by byte, since one stray byte should not spoil the rest of a file in UTF-8.
+        return data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252), True

@@ -159,6 +159,7 @@ def with_row(row):
         ("<!DOCTYPE html><title>502</title>", "HTML"),
         ('{"status": 400, "title": "One or more errors"}', "not a row of any known dataset"),
         ("[" * 100_000, "nested"),
+        (f"{PORTAL}\n05/06/2024,21,BØRS,1467,4".encode("cp1252"), "line 2: dataProvider 'BØRS' is in an unknown code"),
         ("", "empty"),
         (b"PK\x03\x04....", "workbook"),
     ],
