@@ -13,4 +13,5 @@ totals = data.volumes(sys.argv[1], by="fuel")
 wind = totals[totals["fuelType"] == "WIND"].set_index("settlementDate")
 
 # Bid volumes are negative, and a cashflow is positive where the wind farm is paid.
-print(wind[["bidVolume", "bidCashflow", "flaggedBidVolume", "flaggedBidCashflow"]].round(2).to_string())
+columns = ["bidVolume", "bidCashflow", "flaggedBidVolume", "flaggedBidCashflow", "missing"]
+print(wind[columns].round(2).to_string())

@@ -1,4 +1,4 @@
-"""From Elexon's data to pandas DataFrames. It needs the `data` extra: pip install 'cashout[data]'.
+"""From Elexon's data to pandas DataFrames. It needs the `data` extra.
 
     import cashout.data as data
 
@@ -128,7 +128,8 @@ def verify(*sources: Sources, jobs: Jobs = None, keep_going: bool = False, assum
 
     with _calls.reading(sources, jobs, keep_going, assume_zone) as call:
         verdicts = Verification(call.history)
-        return call.frame((verdict.as_json() for verdict in verdicts), lambda: verdicts.tally.unchecked)
+        rows = (verdict.as_json() | {"startTime": verdict.period.start.isoformat()} for verdict in verdicts)
+        return call.frame(rows, lambda: verdicts.tally.unchecked)
 
 
 @as_error()

@@ -6,10 +6,7 @@ from typing import NamedTuple
 
 from models.rows.publication import RawRow
 from models.slots import Stamp
-from streams.files.findings import Unreadable
 from streams.files.layouts import Layout
-
-__all__ = ["Batch", "Log", "Unreadable", "same_line"]
 
 
 class Batch(NamedTuple):

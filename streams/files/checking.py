@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from datetime import datetime
 from itertools import repeat
 
 from models.facts.fact import Update
@@ -15,7 +14,7 @@ from streams.files.findings import Findings
 from streams.files.reshaping import Numbered, period_in
 from streams.files.respelling import respell
 from streams.files.spelling import is_absent
-from streams.files.times import disagreements
+from streams.files.times import disagreements, seconds_of
 from streams.files.zones import with_zones
 
 Checked = tuple[Publication, dict[Slot, Update]]
@@ -91,9 +90,9 @@ def _of_earlier_runs(batch: Batch, rows: Sequence[RawRow]) -> set[int]:
     if (longest := _LONGEST_RUN.get(batch.layout.dataset.name)) is None:
         return set()
     runs = {
-        position: ((period_in(row), (row.get("volume") or 0) < 0), datetime.fromisoformat(created).timestamp())
+        position: ((period_in(row), (row.get("volume") or 0) < 0), created)
         for position, row in enumerate(rows)
-        if isinstance(created := row.get("createdDateTime"), str)
+        if (created := seconds_of(str(row.get("createdDateTime")), "Z"))
     }
     latest = dict(sorted(runs.values(), key=lambda run: run[1]))
     return {position for position, (subject, created) in runs.items() if created < latest[subject] - longest}

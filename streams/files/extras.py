@@ -10,4 +10,4 @@ def needed(module: str, purpose: str) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        raise BadInput(f"{purpose} needs the `data` extra: pip install 'cashout[data]' ({error})") from error
+        raise BadInput(f"{purpose} needs the `data` extra: run pip install '.[data]' in a clone ({error})") from error

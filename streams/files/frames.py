@@ -1,5 +1,6 @@
 """pandas DataFrames, as input and as output."""
 
+import re
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from pathlib import Path
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 _TIMES = ("startTime", "createdDateTime", "acceptanceTime")
 _WHOLE_OR_ABSENT = ("acceptanceId", "bidOfferPairId")
+_FIGURES = re.compile("(Price|Volume|Cashflow|Error|Loss|Coverage)$")
 _AT_A_TIME = 50_000
 """Rows take many times more memory as dicts than in a frame."""
 
@@ -39,8 +41,10 @@ def from_rows(rows: Iterable[dict[str, Any]], columns: Sequence[str] = ()) -> "D
             frame[name] = pandas.to_datetime(column, utc=True, format="ISO8601")
         elif name in _WHOLE_OR_ABSENT:
             frame[name] = column.astype("Int64")
+        elif column.isna().all() and _FIGURES.search(str(name)):
+            frame[name] = column.astype(float)
         else:
-            frame[name] = column.astype(float) if len(column) and column.isna().all() else column.infer_objects()
+            frame[name] = column.infer_objects()
     return frame
 
 

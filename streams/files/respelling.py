@@ -81,7 +81,7 @@ class _Cells:
             return None
         if isinstance(cell, list | dict):
             raise ValueError(f"{name} holds more than one value")
-        if cell is None or isinstance(cell, bool):
+        if cell is None or (isinstance(cell, bool) and not kind.startswith("date")):
             return cell
         if isinstance(cell, float) and cell.is_integer() and kind != "number":
             cell = int(cell)

@@ -48,7 +48,7 @@ def _disagreement(clock: str, text: Any, day: object, number: Any, last: object)
     if text is None or day is None or number is None:
         return None
     _, earliest, latest = _GIVEN_TWICE[clock]
-    opens, instant = opening(day, number), _instant(str(text), zone="Z" * (clock == "halfHourEndTime"))
+    opens, instant = opening(day, number), seconds_of(str(text), zone="Z" * (clock == "halfHourEndTime"))
     if opens is None and type(day) is str and type(number) is int:
         return None  # there is no such period, which the row's model will say
     if opens is None or instant is None:
@@ -64,7 +64,8 @@ def _disagreement(clock: str, text: Any, day: object, number: Any, last: object)
 
 
 @lru_cache(maxsize=16384)
-def _instant(text: str, zone: str) -> float | None:
+def seconds_of(text: str, zone: str) -> float | None:
+    """`zone` is for a time that has none. None where it is not a time."""
     with suppress(ValueError):
         instant = datetime.fromisoformat(text)
         instant = instant if instant.tzinfo else datetime.fromisoformat(text + zone)
@@ -83,7 +84,7 @@ def slots_touched(row: RawRow, cadl_seconds: float) -> set[Slot]:
     for name in ("starttime", "timefrom", "timeto"):
         with suppress(KeyError, ValueError):
             text = read_time(cells[name])
-            readings = (_instant(text, zone) for zone in ("Z", "+01:00"))
+            readings = (seconds_of(text, zone) for zone in ("Z", "+01:00"))
             instants += [each for each in readings if each and EARLIEST <= each <= LATEST]
     reach = cadl_seconds if "acceptancenumber" in cells or "acceptancetime" in cells else 0
     if instants:

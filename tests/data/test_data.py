@@ -144,5 +144,5 @@ def test_a_users_own_module_of_the_same_name_is_named(tmp_path, market, name):
 
 def test_without_pandas_the_extra_is_named(market, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
-    with pytest.raises(data.Error, match=r"cashout\[data\]"):
+    with pytest.raises(data.Error, match="`data` extra"):
         data.prices(market)

@@ -133,7 +133,7 @@ def test_the_limit_of_size_holds_after_unpacking(saved, tmp_path, monkeypatch):
 @pytest.mark.parametrize(("name", "library"), [("stack.parquet", "pyarrow"), ("stack.xlsx", "python_calamine")])
 def test_an_absent_library_names_the_extra(monkeypatch, name, library):
     monkeypatch.setitem(sys.modules, library, None)
-    assert "cashout[data]" in invoke("price", CASES / name).stderr
+    assert "`data` extra" in invoke("price", CASES / name).stderr
 
 
 values = st.sampled_from([None, True, 0, 1, -7, 2.5, 2**60, "", "1", "é", [1], {"a": None}])
