@@ -1,10 +1,8 @@
 """Finds the files in folders and archives, and recognises each one's format by its content."""
 
 import io
-import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path, PurePath
@@ -116,7 +114,7 @@ def _unzip(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
     try:
         with archive.open(member) as file:
             return file.read(member.file_size + 1)  # no more than was counted, whatever the data unpacks to
-    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, RuntimeError, ValueError) as error:
+    except Exception as error:  # each method of compression has errors of its own
         raise Unreadable(f"it cannot be unpacked ({str(error)[:200]})") from error
 
 

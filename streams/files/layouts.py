@@ -102,10 +102,15 @@ def _kind(schema: dict[str, Any]) -> str:
     return str(kind[0] if isinstance(kind, list) else kind)
 
 
+def _fields_of(dataset: Dataset) -> list[str]:
+    """From the model, since making its schema takes longer than reading a small file does."""
+    return [each.alias or "" for each in dataset.model.model_fields.values()]
+
+
 @lru_cache(maxsize=1024)
 def _columns(layout: Layout, headers: tuple[str, ...]) -> Columns:
     found = {}
-    for name in layout.kinds:
+    for name in {**HINTS, **dict.fromkeys(_fields_of(layout.dataset))}:
         own, *others = ([each for each in headers if plain(each) == wanted] for wanted in layout.names_for(name))
         if groups := [own] if own else [group for group in others if group]:
             found[name] = groups
@@ -182,8 +187,7 @@ def is_header(cells: tuple[object, ...]) -> bool:
 
 @cache
 def _known_names() -> set[str]:
-    """From the models, since making every dataset's schema would slow each command's start."""
-    fields = {each.alias or "" for dataset in DATASETS.values() for each in dataset.model.model_fields.values()}
+    fields = {name for dataset in DATASETS.values() for name in _fields_of(dataset)}
     layouts = (*USUAL.values(), *_OTHERS.values())
     return {
         "dataset",
