@@ -48,15 +48,18 @@ def backtest(
     """
     history = History(files, reading, jobs)
     replay = Backtest(history, acceptance_delay)
+    summary = [] if each else replay.summary()
     if each:
         period, *others = PRICE_COLUMNS
         Printer(output_format, [period, _MINUTE, *others]).print_all(replay.each())
     else:
-        Printer(output_format, _SUMMARY_COLUMNS).print_all(replay.summary())
+        Printer(output_format, _SUMMARY_COLUMNS).print_all(summary)
     credit(simulated=history.simulated)
     say(
         f"Publication times are modelled, except a TIBCO archive's own. Acceptances count after {acceptance_delay:g} s."
     )
+    if any(line["noPriceYet"] for line in summary):
+        say("A price that needed a Market Price and had none to assume is scored as the zero in its message.")
     if replay.left_out:
         say(f"Periods left out, because the files lack BOALF, PN or BOD for them: {replay.left_out:,}.")
     history.fail_on_bad_rows()
