@@ -42,8 +42,8 @@ def soak():
         assert early >= PERIODS - 3, f"only {early} finals came before the last kill"
         prices = len(system.read("prices.indicative")) + len(system.read("prices.final"))
         return (
-            f"All {len(system.finals())} finals are right, among {prices:,} prices. All {at_work} kills found the worker "
-            f"at work, {catching_up} more came as it started, and {early} finals came before the last."
+            f"All {len(system.finals())} finals are right, among {prices:,} prices. All {at_work} kills found "
+            f"the worker at work, {catching_up} more came as it started, and {early} finals came before the last."
         )
 
 

@@ -12,6 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import IO
 
+FEW_ARENAS = {"MALLOC_ARENA_MAX": "2"}
+"""An environment in which the C library does not keep a pool of freed memory for every thread."""
 _PR_SET_PDEATHSIG = 1
 
 

@@ -13,11 +13,11 @@ from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
 from streams.base.errors import Failure
-from streams.base.processes import child, free_port, is_listening
+from streams.base.processes import FEW_ARENAS, child, free_port, is_listening
 
 _MEGABYTE = 2**20
 _JAVA_OPTIONS = (
-    *("-Xms32m", "-Xmx256m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"),
+    *("-Xms48m", "-Xmn16m", "-Xmx256m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"),
     "-XX:+ExitOnOutOfMemoryError",
     "--enable-native-access=ALL-UNNAMED",
     "-Dorg.slf4j.simpleLogger.defaultLogLevel=error",
@@ -120,7 +120,9 @@ class ApacheKafka:
         try:
             (self.folder / "server.properties").write_text("".join(lines), "utf-8")
             with self._log.open("wb") as log:
-                return self._running.enter_context(child([*self._java, *arguments], {}, output=log, folder=self.folder))
+                return self._running.enter_context(
+                    child([*self._java, *arguments], FEW_ARENAS, output=log, folder=self.folder)
+                )
         except OSError as error:
             raise Failure(f"cannot start Apache Kafka in {self.folder}: {error.strerror}") from error
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Self
 
 from streams.base.errors import Failure, NothingToPrice
-from streams.base.processes import free_port
+from streams.base.processes import FEW_ARENAS, free_port
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.feeds.feed import Feed
@@ -53,7 +53,7 @@ class System:
     def _start(self) -> None:
         memory = None if self.settings.kafka else self._start_broker()
         self.counts = ensure_topics(self.settings)
-        environment = self.settings.as_environment() | {"CASHOUT_PORT": ""}  # that port is the web server's
+        environment = self.settings.as_environment() | FEW_ARENAS | {"CASHOUT_PORT": ""}  # the web server's own
         self._add(Command("worker", ["worker"], environment))
         self._web = Command("web server", ["web", *self._listening], environment)
         self._add(self._web)

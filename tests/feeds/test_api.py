@@ -16,7 +16,7 @@ from streams.base.processes import free_port
 from streams.base.settings import Settings
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import Api, NoAnswer
-from streams.feeds.elexon.changes import AcceptanceChanges
+from streams.feeds.elexon.changes import AcceptanceChanges, Changes, slot_named_by
 from streams.feeds.elexon.poller import Poller
 from streams.feeds.elexon.polls import POLLS
 from streams.feeds.sender import Sender
@@ -117,7 +117,7 @@ def polled():
     return first, publications, server, sender
 
 
-def test_acceptances_come_within_seconds_whole_and_once_and_nothing_closes_while_catching_up(polled):
+def test_acceptances_come_within_seconds_whole_and_once_and_no_period_closes_before_it_is_whole(polled):
     first, publications, server, sender = polled
     sent = {}
     for publication in (each for each in sender.sent if each.dataset == "boalf"):
@@ -135,14 +135,11 @@ def test_acceptances_come_within_seconds_whole_and_once_and_nothing_closes_while
         assert stamps[0] - publication.published_at < 12 * NANOSECONDS
     plans = [json.dumps(row) for each in sender.sent if each.dataset in ("pn", "bod", "mid") for row in each.rows]
     assert len(plans) == len(set(plans))
-    sent_by_then = next(count for time, count in sender.vouched if time > (first - 52) * PERIOD_SECONDS)
-    known = {
-        (row["settlementDate"], row["settlementPeriod"])
-        for p in sender.sent[:sent_by_then]
-        if p.dataset == "bod"
-        for row in p.rows
-    }
-    assert known >= {tuple(naming(slot).values()) for slot in range(first - 52, first + 1)}
+    for vouched, count in sender.vouched:
+        for dataset in ("pn", "bod", "mid", "netbsad", "disbsad"):
+            known = {slot_named_by(row) for p in sender.sent[:count] if p.dataset == dataset for row in p.rows}
+            assert known >= set(range(first - 52, Settings().first_open(vouched)))
+    assert len(sender.vouched) < HOUR / 60 + 20
     assert len(server.requests) < HOUR / 2
 
 

@@ -94,7 +94,8 @@ class Poller:
             self._polled_at = now
         self._pass_over_expired(now)
         for poll in [poll for poll in self._wanted() if self._due[poll] <= now]:
-            if not poll.needed_to_close and self._timer.now() + poll.timeout > self._next_close:
+            tried = self._due[poll] > 0  # the periods caught up at the start should have the unit list
+            if tried and not poll.needed_to_close and self._timer.now() + poll.timeout > self._next_close:
                 self._due[poll] = self._next_close  # it might hold up the close, so it goes just after
             elif self._due[poll] <= now and not self._timer.stop.is_set():
                 self._attempt(poll, now)
@@ -102,8 +103,9 @@ class Poller:
         needed = [poll for poll in self._wanted() if poll.needed_to_close]
         if not self._timer.stop.is_set() and not any(poll in self._failures for poll in needed):
             self._polled_at = now
-            if not any(poll.kind == "backlog" for poll in needed) and self._others_caught_up():
-                self._complete_to = now
+            unfetched = [min(self._backlog[poll.dataset]) for poll in needed if poll.kind == "backlog"]
+            if self._others_caught_up():
+                self._complete_to = max(self._complete_to, min([now, *(slot * PERIOD_SECONDS for slot in unfetched)]))
 
     def _fetch_later(self, slots: Iterable[Slot]) -> None:
         wanted = set(slots)
@@ -144,7 +146,7 @@ class Poller:
     def _poll(self, poll: Poll, now: float) -> float:
         """Returns when it is next due."""
         if poll.kind == "backlog":
-            self._fetch_backlog(poll)
+            self._fetch_backlog(poll, now)
             return now
         if poll.dataset == "disebsp" and poll.kind == "newest":
             return self._fetch_their_price(poll, now)
@@ -172,12 +174,16 @@ class Poller:
         next_due = (awaited + 2) * PERIOD_SECONDS + _THEIR_DELAY
         return next_due if awaited in map(slot_named_by, rows) else min(next_due, now + poll.every)
 
-    def _fetch_backlog(self, poll: Poll) -> None:
-        """The newest first, and a little at a time, so that the live price keeps moving."""
+    def _fetch_backlog(self, poll: Poll, now: float) -> None:
+        """A little at a time, so that the live price keeps moving. The open periods go first, and then the oldest.
+
+        In that order each can close as soon as it is whole, and the worker need not hold a day of them open.
+        """
         backlog = self._backlog[poll.dataset]
-        first = last = max(backlog)
-        while first - 1 in backlog and last - first + 1 < (_BACKLOG_STEP if poll.needed_to_close else 48):
-            first -= 1
+        step, urgent = (_BACKLOG_STEP, self._settings.first_open(now)) if poll.needed_to_close else (len(backlog), 0)
+        first = last = min([slot for slot in backlog if slot >= urgent] or backlog)
+        while last + 1 in backlog and last + 1 < first + step:
+            last += 1
         self._fetch(poll, api.for_periods(poll.dataset, first, last))
         backlog -= set(range(first, last + 1))
 
