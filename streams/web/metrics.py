@@ -55,6 +55,11 @@ class Metrics(Collector):
                 ("latest_agrees", "Whether the latest of them does", summary.latest.agrees),
                 ("latest_difference", "Our price less Elexon's for it, in GBP/MWh", summary.latest.difference),
                 ("minutes_sooner", "The median lead of our final over Elexon's", summary.median_minutes_sooner),
+                (
+                    "minutes_within_one_pound",
+                    "The median time before Elexon's price at which ours came within 1 GBP of it",
+                    summary.median_minutes_within_one_pound,
+                ),
             ):
                 if value is not None:
                     yield GaugeMetricFamily(f"cashout_scorecard_{name}", meaning, value)

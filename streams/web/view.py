@@ -15,7 +15,7 @@ from streams.base.settings import Settings
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Follower, Record
 from streams.kafka.topics import Topics, archive_partition
-from streams.views.board import REPLAYS, Board
+from streams.views.board import HISTORY_SECONDS, REPLAYS, Board
 from streams.views.pipeline import Gauge, Pipeline
 from streams.web.events import Hub
 from streams.web.metrics import Metrics
@@ -93,7 +93,7 @@ class View:
             ends = offsets.ends(offsets.partitions(topics.dead_letters, topics.clock))
             ends[topics.clock, 0] = max(0, ends[topics.clock, 0] - 10)
             since = offsets.since(offsets.partitions(*recent), time.time() - (self.settings.retention_days + 1) * DAY)
-            since |= offsets.since(offsets.partitions(topics.indicative), time.time() - 7 * DAY)
+            since |= offsets.since(offsets.partitions(topics.indicative), time.time() - HISTORY_SECONDS)
             whole = [*offsets.partitions(topics.final), (topics.archive, archive_partition(None))]
             follower.start(ends | since | dict.fromkeys(whole, 0))
             while True:
