@@ -3,15 +3,15 @@
 import sys
 import time
 
-from benchmarks.soak import failover, kills, wall, week
+from benchmarks.soak import disk, failover, kills, wall, week
 from tests.support.brokers import java_or_reason
 
 USUAL = {"failover": failover.soak, "kills": kills.soak, "week": week.soak}
-ON_THE_WALL_CLOCK = {"wall": wall.soak, "sleep": wall.sleep}
+ON_REQUEST = {"wall": wall.soak, "sleep": wall.sleep, "disk": disk.soak}
 
 
 def main():
-    soaks, names = USUAL | ON_THE_WALL_CLOCK, sys.argv[1:] or list(USUAL)
+    soaks, names = USUAL | ON_REQUEST, sys.argv[1:] or list(USUAL)
     if unknown := set(names) - soaks.keys():
         sys.exit(f"there is no soak called {unknown.pop()}")
     if reason := java_or_reason()[1]:

@@ -32,7 +32,7 @@ def child(
         env={**os.environ, **environment},
         stdin=subprocess.DEVNULL,
         stdout=output or subprocess.DEVNULL,
-        stderr=output,
+        stderr=subprocess.STDOUT if output else None,
         cwd=folder,
         start_new_session=True,  # Ctrl-C reaches the parent alone, which stops its children in order
         preexec_fn=partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGKILL) if on_linux else None,

@@ -2,6 +2,7 @@
 
 import signal
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -50,9 +51,8 @@ def run(settings: Settings, feed: "Feed", host: str, port: int, data_dir: Path |
             credit(simulated=feed.source == "simulated")
             say(f"Prices are at {system.url}, and in the topics {settings.prefix}.* at {system.settings.kafka}")
             if not feed.ends:
-                print_live(
-                    system.settings, system.counts, output_format, system.check, reminder=f"The page: {system.url}"
-                )
+                reminder = f"The page: {system.url}"
+                system.keep_up(partial(print_live, system.settings, system.counts, output_format, reminder=reminder))
             outcome = finish(system)
     except KeyboardInterrupt:
         if feed.ends:

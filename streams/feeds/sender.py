@@ -28,7 +28,7 @@ _TOGETHER = {
 
 def records(publication: Publication, topics: Topics) -> Iterator[Outgoing]:
     topic, headers = topics.inputs[publication.dataset], [stamp_header(publication.published_at)]
-    if not publication.in_array:
+    if not publication.in_array or publication.dataset == "scrp":  # such a row reaches a whole day of periods
         yield from (Outgoing(topic, None, orjson.dumps(row), headers) for row in publication.rows)
         return
     parts: list[bytes] = []

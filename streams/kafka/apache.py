@@ -17,7 +17,9 @@ from streams.base.processes import FEW_ARENAS, child, free_port, is_listening
 
 _MEGABYTE = 2**20
 _JAVA_OPTIONS = (
-    *("-Xms48m", "-Xmn16m", "-Xmx256m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"),
+    *("-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"),
+    # About 50 MB stays in use. The heap may grow for a burst, and is given back after it.
+    *("-Xms48m", "-Xmn24m", "-Xmx256m", "-XX:MinHeapFreeRatio=15", "-XX:MaxHeapFreeRatio=30", "-XX:-ShrinkHeapInSteps"),
     "-XX:+ExitOnOutOfMemoryError",
     "--enable-native-access=ALL-UNNAMED",
     "-Dorg.slf4j.simpleLogger.defaultLogLevel=error",

@@ -45,7 +45,7 @@ class Part:
     name: str
     running = False
     _began = _due = 0.0
-    _faults = 0
+    _faults, _cause = 0, ""
 
     def _launch(self) -> None:
         raise NotImplementedError
@@ -68,6 +68,8 @@ class Part:
     def watch(self) -> None:
         if self.running and (fault := self._fault()):
             self._failed(fault)
+        if self._faults >= _MOST_FAULTS:
+            raise Failure(f"the {self.name} stopped {_MOST_FAULTS} times in a row: {self._cause}")
 
     @property
     def due(self) -> bool:
@@ -86,10 +88,9 @@ class Part:
     def _failed(self, fault: Fault) -> None:
         self._faults = self._faults + 1 if time.monotonic() - self._began < fault.at_once else 1
         self.stop()
-        if self._faults >= _MOST_FAULTS:
-            raise Failure(f"the {self.name} stopped {_MOST_FAULTS} times in a row: {fault.cause}")
-        self._due = time.monotonic() + back_off(self._faults)
-        say(f"The {self.name} stopped: {fault.cause}. Starting it again in {back_off(self._faults):.0f} s.")
+        self._cause, self._due = fault.cause, time.monotonic() + back_off(self._faults)
+        if self._faults < _MOST_FAULTS:
+            say(f"The {self.name} stopped: {fault.cause}. Starting it again in {back_off(self._faults):.0f} s.")
 
 
 class Broker(Part):

@@ -1,9 +1,11 @@
 """The whole system on one machine, kept running."""
 
+import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import Self
+from typing import NoReturn, Self
 
 from streams.base.errors import Failure, NothingToPrice
 from streams.base.processes import FEW_ARENAS, free_port
@@ -105,6 +107,19 @@ class System:
             self._broker.kafka = ApacheKafka(java, folder, free_port())  # the port was taken while Java started
             self._broker.start()
         self.settings = replace(self.settings, kafka=self._broker.kafka.address, replication=1)
+
+    def keep_up(self, show: Callable[[Callable[[], None]], None]) -> NoReturn:
+        """`show` never returns, and calls what it is given a few times a second. It too may need the broker back."""
+        while True:
+            try:
+                show(self.check)
+            except Failure:
+                self.check()
+                if self._broker is None or self._broker.running:
+                    raise
+            while self._broker and not self._broker.running:
+                time.sleep(0.25)
+                self.check()
 
     def check(self) -> None:
         """Start again whatever has stopped. Raises Failure where that does not help."""

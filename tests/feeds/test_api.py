@@ -16,13 +16,13 @@ from streams.base.processes import free_port
 from streams.base.settings import Settings
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import Api, NoAnswer
-from streams.feeds.elexon.changes import AcceptanceChanges, Changes, slot_named_by
+from streams.feeds.elexon.changes import AcceptanceChanges, slot_named_by
 from streams.feeds.elexon.poller import Poller
 from streams.feeds.elexon.polls import POLLS
 from streams.feeds.sender import Sender
 from streams.feeds.simulator.market import SimulatedMarket, naming
 from tests.support.deployment import content, key_of, wait_for
-from tests.support.insights import DATASETS, Insights, VirtualTimer, market_around
+from tests.support.insights import DATASETS, Insights, Recorder, VirtualTimer, market_around
 from tests.support.invoke import lines, write_json
 from tests.support.openapi import check_against_openapi
 from tests.support.replay import comparable
@@ -94,26 +94,13 @@ def test_every_final_equals_cashout_price_through_429s_bad_bodies_and_an_outage(
     )
 
 
-class Recorder:
-    """Stands where the sender would."""
-
-    def __init__(self):
-        self.sent, self.vouched = [], []
-
-    def send(self, publication):
-        self.sent.append(publication)
-
-    def vouch_for(self, time, problems):
-        self.vouched.append((time, len(self.sent)))
-
-
 @pytest.fixture(scope="module")
 def polled():
     """An hour at the real rates."""
     first, publications = market_around(date(2026, 2, 3))
     timer = VirtualTimer(first * PERIOD_SECONDS, until=first * PERIOD_SECONDS + HOUR)
     with Insights(publications, timer.now) as server:
-        Poller(Api(server.url, timer), sender := Recorder(), Settings(), timer).run()
+        Poller(Api(server.url, timer), sender := Recorder(timer), Settings(), timer).run()
     return first, publications, server, sender
 
 
@@ -179,13 +166,12 @@ def test_after_a_restart_an_acceptance_that_changed_meanwhile_goes_as_an_amendme
 @pytest.mark.parametrize(("broken", "closes"), [("DCI", True), ("LOLPDRM", True), ("MID", False)])
 def test_one_broken_endpoint_and_slow_replies_stop_neither_the_other_polls_nor_the_heartbeat(broken, closes):
     start = R.period.start.timestamp()
-    timer, sender, beats = VirtualTimer(start, until=start + HOUR), Recorder(), []
-    sender.vouch_for = lambda time, problems: beats.append((timer.now(), time))
+    sender = Recorder(timer := VirtualTimer(start, until=start + HOUR))
     with Insights([], timer.now) as server:
         server.trouble = lambda: timer.sleep(5) or ((400, {}, b"") if broken in server.requests[-1][1] else None)
         Poller(Api(server.url, timer), sender, Settings(), timer).run()
-    assert max(later[0] - earlier[0] for earlier, later in pairwise(beats)) < 90
-    assert (beats[-1][1] > start) == closes
+    assert max(later[0] - earlier[0] for earlier, later in pairwise(sender.beats)) < 90
+    assert (sender.beats[-1][1] > start) == closes
     assert sum("BOALF" in path for _, path, _ in server.requests) > 100
 
 

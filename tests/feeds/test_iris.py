@@ -1,15 +1,23 @@
 """The IRIS feed at the SDK's boundary: real message objects from azure-servicebus, and a stand-in receiver."""
 
 import json
+import socket
 import time
+from base64 import b64decode
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
+from functools import partial
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Event, Thread
 from unittest.mock import create_autospec
 
+import azure.identity
+import azure.servicebus
 import pytest
-from azure.servicebus import ServiceBusReceivedMessage, ServiceBusReceiver
+from azure.core.exceptions import AzureError, ClientAuthenticationError
+from azure.identity import ClientSecretCredential
+from azure.servicebus import ServiceBusClient, ServiceBusReceivedMessage, ServiceBusReceiver
 from azure.servicebus._pyamqp.message import Message, Properties
 from azure.servicebus.exceptions import MessageLockLostError, ServiceBusConnectionError
 
@@ -134,3 +142,46 @@ def test_a_pn_that_iris_never_sent_is_filled_from_the_api(deploy, broker, monkey
             stop.set()
             thread.join()
     assert (system.finals()[rows.key]["netImbalanceVolume"], system.finals()[rows.key]["revision"]) == (30, 1)
+
+
+def test_a_lasting_failure_is_one_kind_whatever_its_trace_id_and_is_logged_each_hour(monkeypatch, caplog):
+    problems, timer = Problems(), VirtualTimer(0, until=2.5 * 3600)
+
+    def refuse(_):
+        problems.report(timer.now())
+        cause = "the secret has expired" if timer.now() > 600 else "no route"
+        raise ClientAuthenticationError(f"{cause}. Trace ID: {timer.now()}")
+
+    monkeypatch.setattr(iris, "connect", refuse)
+    Iris(ACCOUNT, None, timer, problems).run()
+    assert ["expired" in line for line in caplog.messages] == [False, True, True, True]
+
+
+def test_the_real_sdk_signs_in_and_opens_its_websocket_through_a_proxy(monkeypatch):
+    """The proxy is on loopback and refuses everything. No other address can be looked up."""
+    asked, look_up = [], socket.getaddrinfo
+
+    class Proxy(BaseHTTPRequestHandler):
+        def do_CONNECT(self):
+            asked.append((self.path, b64decode(self.headers["Proxy-Authorization"].split()[1])))
+            self.send_error(403)
+
+    def only_loopback(host, *arguments, **options):
+        assert host == "127.0.0.1"
+        return look_up(host, *arguments, **options)
+
+    def client(namespace, credential, **options):
+        with pytest.raises(AzureError):  # the SDK would sign in only once its socket was open
+            credential.get_token("scope")
+        return ServiceBusClient(namespace, credential, retry_total=0, **options)
+
+    monkeypatch.setattr(socket, "getaddrinfo", only_loopback)
+    monkeypatch.setattr(azure.identity, "ClientSecretCredential", partial(ClientSecretCredential, retry_total=0))
+    monkeypatch.setattr(azure.servicebus, "ServiceBusClient", client)
+    with HTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        Thread(target=proxy.serve_forever, args=[0.05], daemon=True).start()
+        account = replace(ACCOUNT, proxy=f"http://me:p%40ss@127.0.0.1:{proxy.server_port}")
+        with pytest.raises(AzureError), iris.connect(account):
+            pass
+        proxy.shutdown()
+    assert set(asked) == {(f"{host}:443", b"me:p@ss") for host in ("login.microsoftonline.com", iris.NAMESPACE)}

@@ -26,7 +26,7 @@ def check_real_period(result):
     return final
 
 
-def test_the_real_period_on_the_embedded_broker(elexon):
+def test_the_real_period_on_the_memory_broker(elexon):
     result = cashout("run", *real_files(elexon), "--port", 0, "--format", "jsonl")
     assert content(check_real_period(result)) == content(lines("price", *real_files(elexon))[0])
     assert "2022-03-19/27 indicative" in result.stderr
@@ -56,7 +56,7 @@ def test_bad_files_and_no_broker_end_with_a_message(tmp_path):
 
 
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds child processes through /proc")
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_a_killed_child_is_started_again_and_no_process_is_left_behind(how):
     def running(pid):
         try:

@@ -39,6 +39,20 @@ class VirtualTimer(Timer):
             self.stop.set()
 
 
+class Recorder:
+    """Stands where the sender would."""
+
+    def __init__(self, timer):
+        self._timer, self.sent, self.vouched, self.beats = timer, [], [], []
+
+    def send(self, publication):
+        self.sent.append(publication)
+
+    def vouch_for(self, time, problems):
+        self.vouched.append((time, len(self.sent)))
+        self.beats.append((self._timer.now(), time, problems))
+
+
 @cache
 def seconds(text):
     return datetime.fromisoformat(text).timestamp()
