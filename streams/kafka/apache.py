@@ -17,9 +17,7 @@ from streams.base.processes import FEW_ARENAS, child, free_port, is_listening
 
 _MEGABYTE = 2**20
 _JAVA_OPTIONS = (
-    *("-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"),
-    # About 50 MB stays in use. The heap may grow for a burst, and is given back after it.
-    *("-Xms48m", "-Xmn24m", "-Xmx256m", "-XX:MinHeapFreeRatio=15", "-XX:MaxHeapFreeRatio=30", "-XX:-ShrinkHeapInSteps"),
+    *("-Xms48m", "-Xmn24m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"),
     "-XX:+ExitOnOutOfMemoryError",
     "--enable-native-access=ALL-UNNAMED",
     "-Dorg.slf4j.simpleLogger.defaultLogLevel=error",
@@ -68,8 +66,9 @@ class ApacheKafka:
         port: int,
         properties: Mapping[str, object] | None = None,
         listeners: Mapping[str, str] | None = None,
+        heap_megabytes: int = 128,  # about 50 stay in use, and Java takes all that it is allowed
     ) -> None:
-        self._java, self.folder, self._port = [*java, *_JAVA_OPTIONS], folder, port
+        self._java, self.folder, self._port = [*java, f"-Xmx{heap_megabytes}m", *_JAVA_OPTIONS], folder, port
         self.address = f"127.0.0.1:{port}"
         self._properties, self._listeners = properties or {}, {"PLAINTEXT": self.address, **(listeners or {})}
         self._log, self._identity = folder / "broker.log", folder / "topics" / "meta.properties"

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, Self
 
-from confluent_kafka import OFFSET_END, Consumer, KafkaException, TopicPartition
+from confluent_kafka import OFFSET_END, Consumer, KafkaError, KafkaException, TopicPartition
 
 from streams.base.errors import Failure
 from streams.base.settings import Settings
@@ -106,8 +106,8 @@ def _offsets_at(timestamp: int, partitions: Iterable[Partition], consumer: Consu
 
 
 def _patiently(ask: Callable[[], list[TopicPartition]]) -> list[TopicPartition]:
-    """A new topic or a change of leader refuses for a moment."""
-    deadline = time.monotonic() + TIMEOUT
+    """A new topic or a change of leader refuses for a moment, which on a busy machine is a long one."""
+    began = time.monotonic()
     while True:
         try:
             found = ask()
@@ -115,6 +115,7 @@ def _patiently(ask: Callable[[], list[TopicPartition]]) -> list[TopicPartition]:
                 raise KafkaException(refusal)
             return found
         except KafkaException as error:
-            if time.monotonic() > deadline:
+            answers = error.args[0].code() == KafkaError.NOT_LEADER_FOR_PARTITION
+            if time.monotonic() - began > (6 * TIMEOUT if answers else TIMEOUT):
                 raise Failure(f"cannot read offsets from the broker: {error.args[0].str()}") from error
             time.sleep(0.2)

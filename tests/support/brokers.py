@@ -23,10 +23,10 @@ def java_or_reason():
 
 
 @contextmanager
-def local_kafka(properties=None, format_arguments=(), listeners=None):
+def local_kafka(properties=None, format_arguments=(), listeners=None, **more):
     """The product's own broker in a temporary folder. A test may stop and start it."""
     with tempfile.TemporaryDirectory(prefix="kafka-") as folder:
-        kafka = ApacheKafka(java_or_reason()[0], Path(folder), free_port(), properties, listeners)
+        kafka = ApacheKafka(java_or_reason()[0], Path(folder), free_port(), properties, listeners, **more)
         kafka.format(*format_arguments)
         kafka.start()
         try:
@@ -56,7 +56,7 @@ def apache_kafka():
         with KafkaContainer().with_kraft() as container:
             yield container.get_bootstrap_server()
     elif java_or_reason()[0]:
-        with local_kafka() as kafka:
+        with local_kafka(heap_megabytes=1024) as kafka:  # for the topics of every test
             yield kafka.address
     else:
         yield None
