@@ -1,5 +1,6 @@
 # docker compose up --build                                 Elexon's live data
 # FEED="--simulate --speed 1" docker compose up --build     a simulated market, in real time
+# FEED=--iris docker compose up --build                     IRIS, with CASHOUT_IRIS_* set
 #
 # The page is on port 8000, Prometheus on 9090, Grafana on 3000 and Kafka on 9092, all on loopback.
 
@@ -8,7 +9,7 @@ x-cashout: &cashout
   restart: unless-stopped
   read_only: true
   init: true
-  environment:
+  environment: &environment
     CASHOUT_KAFKA: kafka:19092
     CASHOUT_HOST: 0.0.0.0
     CASHOUT_PORT: "8000"
@@ -55,6 +56,15 @@ services:
   feed:
     <<: *cashout
     command: feed ${FEED:---elexon}
+    environment:
+      <<: *environment
+      # With no value here, each is passed on from your shell if it is set there.
+      CASHOUT_API_URL:
+      CASHOUT_IRIS_CLIENT_ID:
+      CASHOUT_IRIS_SECRET:
+      CASHOUT_IRIS_QUEUE:
+      CASHOUT_IRIS_WEBSOCKETS:
+      CASHOUT_IRIS_PROXY:
 
   web:
     <<: *cashout

@@ -98,7 +98,9 @@ class _ConsumerThread(AIOKafkaConsumerThread):
 
     async def on_start(self) -> None:
         await super().on_start()
-        coordinator = self._ensure_consumer()._coordinator
+        coordinator, fetcher = self._ensure_consumer()._coordinator, self._ensure_consumer()._fetcher
+        # After this long, a fetch leaves out any partition with untaken records, which must then wait for its answer.
+        fetcher._prefetch_backoff = max(fetcher._prefetch_backoff, fetcher._fetch_max_wait_ms / 1000)
         for name in ("_do_heartbeat", "_do_rejoin_group"):
             setattr(coordinator, name, partial(self._note_success, getattr(coordinator, name)))
 

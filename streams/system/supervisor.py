@@ -107,6 +107,9 @@ class System:
             self._broker.kafka = ApacheKafka(java, folder, free_port())  # the port was taken while Java started
             self._broker.start()
         self.settings = replace(self.settings, kafka=self._broker.kafka.address, replication=1)
+        if self.settings.fetch_wait_ms == Settings.fetch_wait_ms:
+            # Empty fetches are most of the cost at rest, and this broker answers one as soon as a record comes.
+            self.settings = replace(self.settings, fetch_wait_ms=500)
 
     def keep_up(self, show: Callable[[Callable[[], None]], None]) -> NoReturn:
         """`show` never returns, and calls what it is given a few times a second. It too may need the broker back."""
