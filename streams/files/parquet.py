@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import repeat
-from operator import setitem
+from operator import is_, setitem
 from pathlib import Path
 from typing import Any
 
@@ -71,13 +71,21 @@ def _rows(source: Any) -> list[Any]:
     table = require().ParquetFile(source, metadata=about, read_dictionary=text).read(use_threads=False)
     columns = dict(zip(distinct(table.column_names), map(_values, table.columns), strict=True))
     odd = columns.pop(_ODD_ROW, ())
-    rows: list[Any] = []
-    for first in range(0, table.num_rows, _AT_A_TIME):  # filling copies of a dict is quicker than making each anew
-        some = list(map(dict.copy, repeat(dict.fromkeys(columns), min(_AT_A_TIME, table.num_rows - first))))
-        for name, values in columns.items():
+    rows = _transposed(columns, table.num_rows) if table.num_rows else []
+    return [orjson.loads(whole) if whole else row for row, whole in zip(rows, odd, strict=True)] if odd else rows
+
+
+def _transposed(columns: dict[str, list[Any]], count: int) -> list[RawRow]:
+    """Copying the first row and filling in what varies is quicker than making each row anew."""
+    template = {name: values[0] for name, values in columns.items()}
+    varying = {name: values for name, values in columns.items() if not all(map(is_, values, repeat(values[0])))}
+    rows: list[RawRow] = []
+    for first in range(0, count, _AT_A_TIME):
+        some = list(map(dict.copy, repeat(template, min(_AT_A_TIME, count - first))))
+        for name, values in varying.items():
             deque(map(setitem, some, repeat(name), values[first : first + _AT_A_TIME]), maxlen=0)
         rows += some
-    return [orjson.loads(whole) if whole else row for row, whole in zip(rows, odd, strict=True)] if odd else rows
+    return rows
 
 
 def _values(column: Any) -> list[Any]:

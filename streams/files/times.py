@@ -33,11 +33,11 @@ def opening(day: object, number: object) -> int | None:
 
 
 def disagreements(rows: Sequence[RawRow]) -> Iterator[tuple[int, str]]:
-    """Each distinct case is looked at once, and rows of PN and BOD, which their models check, not at all."""
-    segments = bool(rows) and "levelFrom" in rows[0] and "acceptanceNumber" not in rows[0]
-    fields = set(rows[0]) if segments else set().union(*rows)
+    """Each distinct case is looked at once, and the segments of PN and BOD, which their models check, not at all."""
+    notified = bool(rows) and "levelFrom" in rows[0] and "acceptanceNumber" not in rows[0]
+    fields = set(rows[0]) - {"timeFrom"} if notified else set().union(*rows)
     for clock, (period, *_) in _GIVEN_TWICE.items():
-        if clock in fields and period in fields:
+        if clock in fields and "settlementDate" in fields:
             names = clock, "settlementDate", period, "settlementPeriodTo"
             cases = list(zip(*(map(dict.get, rows, repeat(name)) for name in names), strict=True))
             if causes := {case: cause for case in set(cases) if (cause := _disagreement(clock, *case))}:
@@ -45,9 +45,11 @@ def disagreements(rows: Sequence[RawRow]) -> Iterator[tuple[int, str]]:
 
 
 def _disagreement(clock: str, text: Any, day: object, number: Any, last: object) -> str | None:
-    if text is None or day is None or number is None:
+    if text is None or day is None:
         return None
     _, earliest, latest = _GIVEN_TWICE[clock]
+    if whole_day := number is None:  # an acceptance may be listed under the day before or after one of its segments
+        number, earliest, latest = 1, -DAY, 2 * DAY
     opens, instant = opening(day, number), seconds_of(str(text), zone="Z" * (clock == "halfHourEndTime"))
     if opens is None and type(day) is str and type(number) is int:
         return None  # there is no such period, which the row's model will say
@@ -58,9 +60,8 @@ def _disagreement(clock: str, text: Any, day: object, number: Any, last: object)
     if any(earliest <= instant + shift - opens <= latest for shift in days):
         return None
     hint = ": is the month before the day?" if abs(instant - opens) > 2 * DAY else ""
-    return (
-        f"{clock} {text} disagrees with period {period_of(opens // PERIOD_SECONDS)}, which starts at {iso(opens)}{hint}"
-    )
+    named = f"settlementDate {day}" if whole_day else f"period {period_of(opens // PERIOD_SECONDS)}"
+    return f"{clock} {text} disagrees with {named}, which starts at {iso(opens)}{hint}"
 
 
 @lru_cache(maxsize=16384)

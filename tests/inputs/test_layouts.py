@@ -174,6 +174,7 @@ def test_the_old_apis_records(saved, tmp_path):
         (json.dumps([R.mid(1) | {"startTime": R.at(60)}]), "disagrees with period 2024-06-05/21"),
         (json.dumps([R.mid(1), R.mid(1, provider="B") | {"startTime": R.at(30)}]), "MID row 2: startTime"),
         (json.dumps(R.hold("T_A", 1, 9, settlementDate="2024-06-05", settlementPeriodFrom=23)), "disagrees"),
+        (json.dumps(R.hold("T_A", 1, 9, settlementDate="2024-05-06")), "disagrees with settlementDate 2024-05-06"),
         (json.dumps([R.row("B1610", bmUnit="A", quantity=1, halfHourEndTime="2024-05-06T09:30:00")]), "disagrees"),
         (f"{MID},price\n2024-06-05,21,A,45,9,46", "two columns both mean price, and they differ"),
         (f"{MID.replace('price', 'price_x')},price_y\n2024-06-05,21,A,45,9,46", "two columns both mean price"),
