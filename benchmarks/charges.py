@@ -4,7 +4,9 @@ import gzip
 import json
 import time
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from math import ceil
+from multiprocessing import get_context
 from statistics import median
 
 from benchmarks.measure import DAY, as_released, cost_of, report, simulated_day, spread
@@ -36,7 +38,9 @@ def settle(work):
 
 
 def reconcile(work):
-    path, units = _report_of_real_size(work)
+    # In another process, because a command's peak memory counts from its parent's.
+    with ProcessPoolExecutor(1, get_context("fork")) as pool:
+        path, units = pool.submit(_report_of_real_size, work).result()
     for party in ("SIM001", "LARGE"):
         rounds = [(cost_of("reconcile", path, "--party", party), _unzip_and_split(path)) for _ in range(ROUNDS)]
         ratios, megabytes = [cost.seconds / plain for cost, plain in rounds], max(cost.megabytes for cost, _ in rounds)
