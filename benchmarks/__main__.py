@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import charges, latency, offline, stream
+from benchmarks import charges, latency, offline, rest, stream
 from streams.base.settings import Settings
 from tests.support.brokers import apache_kafka
 
@@ -18,6 +18,7 @@ WITHOUT_A_BROKER = {
     "year": offline.year,
     "settle": charges.settle,
     "reconcile": charges.reconcile,
+    "rest": rest.measure,  # it starts its own
 }
 WITH_A_BROKER = {
     "run": stream.run,

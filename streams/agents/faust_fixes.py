@@ -16,11 +16,14 @@ from typing import Any
 
 import aiokafka
 import faust
+from cramjam import zstd
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from faust.types import TP, FutureMessage
 
 from streams.agents.changelog import partition_of
 from streams.kafka.records import Partition
+
+_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
 
 class CarefulConsumer(Consumer):
@@ -118,12 +121,25 @@ class _ConsumerThread(AIOKafkaConsumerThread):
         return consumer
 
 
+def _packed(value: bytes) -> bytes:
+    """Days of closed periods lie in the table, and are rarely read. Their large entries shrink to about a tenth."""
+    return bytes(zstd.compress(value, 1)) if len(value) > 16_384 else value
+
+
 class PeriodTable(faust.Table):  # type: ignore[type-arg]
     """Faust only logs a changelog write that fails. This table lets its user wait for the broker's answer."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self._unconfirmed: list[FutureMessage] = []
+
+    def __setitem__(self, key: bytes, value: bytes) -> None:
+        self.on_key_set(key, value)
+        self.data[key] = _packed(value)
+
+    def __getitem__(self, key: bytes) -> bytes:
+        value: bytes = super().__getitem__(key)
+        return bytes(zstd.decompress(value)) if value.startswith(_ZSTD_MAGIC) else value
 
     def partition_for_key(self, key: bytes) -> int:
         return partition_of(key)
@@ -142,7 +158,7 @@ class PeriodTable(faust.Table):  # type: ignore[type-arg]
             if record.value is None:
                 entries.pop(record.key, None)
             else:
-                entries[record.key] = record.value
+                entries[record.key] = _packed(record.value)
 
     def apply_changelog_batch(self, batch: object) -> None:
         """`restore` has had these already."""

@@ -14,6 +14,7 @@ from typing import NoReturn
 from streams.agents.app import Agents
 from streams.agents.checkpoint import halt
 from streams.agents.health import Watchdog, serve_health
+from streams.base.memory import give_back_freed_memory
 from streams.base.settings import Settings
 from streams.kafka.topics import ensure_topics
 
@@ -26,6 +27,7 @@ def run_worker(settings: Settings, host: str, port: int | None) -> NoReturn:
     # Facts are many small tuples with no cycles. Looking for cycles less often keeps pauses rare.
     gc.freeze()
     gc.set_threshold(50_000, 20, 100)
+    give_back_freed_memory()
     sys.setswitchinterval(0.0005)  # the consumer is a thread, and by default could wait 5 ms for each turn
     asyncio.run(_work(settings, counts, host, port))
 

@@ -1,12 +1,16 @@
-"""Rows and facts hold no reference cycles, and searching millions of them for one doubles the time."""
+"""Managing a process's memory."""
 
+import ctypes
 import gc
-from collections.abc import Iterator
+import threading
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
+    """Rows and facts hold no reference cycles, and searching millions of them for one doubles the time."""
     was_running = gc.isenabled()
     gc.disable()
     try:
@@ -14,3 +18,15 @@ def collector_paused() -> Iterator[None]:
     finally:
         if was_running:
             gc.enable()
+
+
+def give_back_freed_memory() -> None:
+    """For a process that runs for days. Left alone, glibc keeps all that its largest burst of work once needed."""
+
+    def trim(malloc_trim: Callable[[int], int]) -> None:
+        while True:
+            time.sleep(20)
+            malloc_trim(0)
+
+    if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
+        threading.Thread(target=trim, args=[malloc_trim], daemon=True).start()

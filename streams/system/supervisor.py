@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NoReturn, Self
 
 from streams.base.errors import Failure, NothingToPrice
+from streams.base.memory import give_back_freed_memory
 from streams.base.processes import FEW_ARENAS, free_port
 from streams.base.progress import say
 from streams.base.settings import Settings
@@ -113,6 +114,7 @@ class System:
 
     def keep_up(self, show: Callable[[Callable[[], None]], None]) -> NoReturn:
         """`show` never returns, and calls what it is given a few times a second. It too may need the broker back."""
+        give_back_freed_memory()
         while True:
             try:
                 show(self.check)

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import NoReturn
 
 from streams.base.http import listen
+from streams.base.memory import give_back_freed_memory
 from streams.base.settings import Settings
 from streams.kafka.topics import ensure_topics
 from streams.web.routes import Routes
@@ -18,6 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def serve(settings: Settings, host: str, port: int) -> NoReturn:
+    give_back_freed_memory()
     asyncio.run(_serve(settings, ensure_topics(settings), host, port))
 
 

@@ -87,11 +87,11 @@ def _pairs_in(rows: Iterable[RawRow]) -> dict[Slot, set[Pair]]:
 class Changes:
     def __init__(self) -> None:
         self._sent: dict[Slot | None, dict[str, int]] = {}
-        self._pairs: dict[Slot, set[Pair]] = {}
+        self._pairs: dict[Slot, tuple[Pair, ...]] = {}
 
     def remember_pairs(self, sent: Iterable[RawRow]) -> None:
         for slot, pairs in _pairs_in(sent).items():
-            self._pairs.setdefault(slot, set()).update(pairs)
+            self._pairs[slot] = tuple(pairs.union(self._pairs.get(slot, ())))
 
     def among(self, dataset: str, rows: Sequence[RawRow], closed_before: Slot) -> list[RawRow]:
         """`rows` hold all that there is for each period that they name."""
@@ -112,12 +112,12 @@ class Changes:
         """A period with no rows at all withdraws nothing. A unit is still there under either of its ids."""
         for slot, pairs in _pairs_in(rows).items():
             present = {(unit, pair.number) for pair in pairs for unit in (pair.national_grid_id, pair.id) if unit}
-            for gone in self._pairs.get(slot, set()) - pairs:
+            for gone in set(self._pairs.get(slot, ())) - pairs:
                 if present.isdisjoint({(gone.national_grid_id, gone.number), (gone.id, gone.number)}):
                     row = gone.withdrawal(slot)
                     self._sent.get(slot, {}).pop(_name("bod", row), None)  # so that it is sent if it comes back
                     yield row
-            self._pairs[slot] = pairs
+            self._pairs[slot] = tuple(pairs)
 
     def forget_before(self, first: Slot) -> None:
         self._sent = {slot: sent for slot, sent in self._sent.items() if slot is None or slot >= first}
