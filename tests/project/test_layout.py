@@ -8,7 +8,6 @@ import yaml
 from streams.cli.main import main
 from tests.conftest import ROOT
 
-
 FRONT_DOOR = ROOT / "cashout" / "data"
 """The one module that imports upwards. Nothing else imports it, so `import cashout` never loads it."""
 
