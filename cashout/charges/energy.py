@@ -59,7 +59,7 @@ def deliveries(units: Mapping[str, UnitInputs], metered: Mapping[str, Decimal]) 
 
 def supplier_volumes(unit: UnitInputs, delivery: Delivery) -> dict[str, Decimal]:
     """T4.3B.3-4.3B.4: a Secondary BM Unit's volume by Supplier BM Unit. Its own asset meters' share goes to none."""
-    whole = sum(unit.supplier_delivered.values(), unit.asset_delivered)
+    whole = unit.all_delivered
     return {supplier: delivery.moved * part / whole for supplier, part in unit.supplier_delivered.items() if whole}
 
 

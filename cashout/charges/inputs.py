@@ -112,6 +112,11 @@ class UnitInputs:
     """A TLM from elsewhere. It is used only where the units are not a whole market."""
 
     @property
+    def all_delivered(self) -> Decimal:
+        """T4.3B.3: the denominator of SP."""
+        return sum(self.supplier_delivered.values(), self.asset_delivered)
+
+    @property
     def deviates(self) -> bool:
         """T4.3AA.1: whether it has a Deviation Volume in the period."""
         return self.registration.trades and bool(self.wholesale_notified or self.accepted or self.activations)

@@ -23,7 +23,7 @@ from cashout.charges.entries import Entry
 from cashout.charges.inputs import ZERO, Account, InvalidData, PeriodInputs, exact
 from cashout.charges.metering import Losses, metered_volumes, settled_losses
 from cashout.charges.modifications import in_force
-from cashout.charges.validation import doubts, faults
+from cashout.charges.validation import doubts, faults, gaps
 from cashout.stack.actions import Kind
 from cashout.stack.price import PricedStack, price_stack
 
@@ -81,8 +81,8 @@ def settle_period(inputs: PeriodInputs) -> PeriodCharges:
             system_operator,
             total_imbalance=sum((position.imbalance for position in positions), ZERO),
             total_applicable_services=sum((unit.applicable_services for unit in inputs.units.values()), ZERO),
-            incomplete=partial + left_out,
-            warnings=[*unused, *about_losses, *doubts(inputs)],
+            incomplete=[*partial, *gaps(inputs, delivered), *left_out],
+            warnings=[*unused, *about_losses, *doubts(inputs, delivered)],
         )
 
 

@@ -1,9 +1,10 @@
 """T1.4: data that is missing or invalid, where the Code gives no default."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
+from cashout.charges.energy import Delivery
 from cashout.charges.inputs import KWH, SYSTEM_OPERATOR, ZERO, Account, PeriodInputs, UnitInputs, UnitType
 from cashout.stack.actions import Kind
 
@@ -18,11 +19,21 @@ def faults(inputs: PeriodInputs) -> Iterator[str]:
     yield from _contract_faults(inputs)
 
 
-def doubts(inputs: PeriodInputs) -> Iterator[str]:
+def doubts(inputs: PeriodInputs, delivered: Mapping[str, Delivery]) -> Iterator[str]:
     """Where the Code has a default, but one that moves money."""
     for name, unit in inputs.units.items():
         if unit.deviates and unit.baseline is None:
             yield f"{name} has no SEV, so its deviation is measured from its FPN"
+        if unit.supplier_delivered and not unit.all_delivered and delivered[name].moved:
+            yield f"the delivered volumes of {name} sum to zero, so what it moved passes to no supplier"
+
+
+def gaps(inputs: PeriodInputs, delivered: Mapping[str, Delivery]) -> Iterator[str]:
+    """Where a supplier is owed something, and the data does not say which supplier."""
+    for name, unit in inputs.units.items():
+        secondary = unit.registration.type is UnitType.SECONDARY
+        if secondary and not (unit.supplier_delivered or unit.asset_delivered) and delivered[name].moved:
+            yield f"{name} gave a balancing service but has no delivered volumes, so its suppliers' part is left out"
 
 
 def _unit_faults(name: str, unit: UnitInputs, inputs: PeriodInputs) -> Iterator[str]:
@@ -35,6 +46,8 @@ def _unit_faults(name: str, unit: UnitInputs, inputs: PeriodInputs) -> Iterator[
         yield f"{name} is a Secondary BM Unit, and has no energy to reallocate"
     if unit.final_demand is not None and kind is not UnitType.SUPPLIER:
         yield f"{name} has Final Demand but is not a Supplier BM Unit"
+    if unit.non_bm_services and kind is not UnitType.SUPPLIER:
+        yield f"{name} has an ABSVD volume but is not a Supplier BM Unit"
     if unit.wholesale_notified and not unit.registration.trades:
         yield f"{name} has a wholesale notification but is not a Trading Secondary BM Unit"
     if kind is not UnitType.SECONDARY:

@@ -74,5 +74,9 @@ class Statement(Charges, _Addressed):
     schema_version: Literal[1] = SCHEMA_VERSION
 
     @property
+    def why_incomplete(self) -> list[str]:
+        return [note for note in self.missing if note.startswith(INCOMPLETE)]
+
+    @property
     def key(self) -> str:
         return f"{self.settlement_date}/{self.settlement_run_type}/{self.party_id}"

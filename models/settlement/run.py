@@ -99,7 +99,8 @@ def statements(store: PeriodStore, run: Run) -> list[Statement]:
                 total_applicable_balancing_services_volume=float(charges.total_applicable_services),
             )
         )
-    missing = notes.all()[:MOST_UNITS]
+    if more := (missing := notes.all())[MOST_UNITS:]:
+        missing[MOST_UNITS:] = [f"{len(more):,} more notes are left out"]
     shared = {
         "settlementDate": run.day,
         "settlementRunType": run.type,
@@ -138,16 +139,27 @@ def with_changes(current: Sequence[Statement], issued: Iterable[Statement]) -> l
 
     def nothing(party: str) -> Statement:
         return Statement(
-            settlement_date=day, settlement_run_type=run_type, party_id=party, role="party", periods=periods
+            settlement_date=day,
+            settlement_run_type=run_type,
+            party_id=party,
+            role="party",
+            periods=periods,
+            missing=current[-1].why_incomplete,
         )
 
     gone = (previous.keys() | by_run.get(run_type, {}).keys()) - {line.party_id for line in current}
     lines = [*sorted([*current[:-1], *map(nothing, gone)], key=lambda line: line.party_id), current[-1]]
     if not earlier:
         return lines
+    doubt = f"the change is from the {earlier[-1]} run, whose net was incomplete"
+    doubts = [doubt] if previous[SYSTEM_OPERATOR_LINE].why_incomplete else []
     return [
         line.model_copy(
-            update={"previous_run_type": earlier[-1], "change": line.less(previous.get(line.party_id) or nothing(""))}
+            update={
+                "previous_run_type": earlier[-1],
+                "change": line.less(previous.get(line.party_id) or nothing("")),
+                "missing": list(dict.fromkeys([*line.why_incomplete, *doubts, *line.missing])),
+            }
         )
         for line in lines
     ]

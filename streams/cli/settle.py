@@ -14,13 +14,7 @@ from models.period.published import published_price
 from models.period.standing import is_simulated
 from models.period.store import PeriodStore
 from models.rows.settlement import RUN_TYPES, RunType
-from models.settlement.run import (
-    Run,
-    runs_with_data,
-    statements,
-    why_stopped,
-    with_changes,
-)
+from models.settlement.run import Run, runs_with_data, statements, why_stopped, with_changes
 from streams.base.errors import BadInput
 from streams.base.memory import collector_paused
 from streams.base.progress import reporting, say

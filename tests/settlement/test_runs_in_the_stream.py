@@ -10,6 +10,8 @@ DAY = "2026-02-03"
 def test_sf_then_r1_equal_cashout_settle_across_a_restart_and_after_the_prices_have_expired(deploy, kafka, tmp_path):
     system, market = deploy(kafka), tmp_path / "market"
     invoke("simulate", "--out", market, "--date", DAY, "--scale", 0.02, "--settlement")
+    [price] = json.loads((market / "scrp.json").read_text())
+    write_json(market / "scrp.json", [price | {"settlementRunType": "R1"}])  # too late for SF
     metering = [
         market / f"{name}.json" for name in ("registration", "b1610", "demand", "imv", "contract", "reallocation")
     ]
@@ -23,8 +25,9 @@ def test_sf_then_r1_equal_cashout_settle_across_a_restart_and_after_the_prices_h
     assert (early.returncode, "no BM Unit is registered" in early.stderr) == (2, True)
     assert system.command("feed", *metering).returncode == 0
     first = system.command("request-run", "--date", DAY, "--run", "SF", "--format", "jsonl")
-    assert json_lines(first.stdout) == lines("settle", market)
-    assert any(line["virtualLeadPartyCompensation"] for line in json_lines(first.stdout))
+    assert json_lines(first.stdout) == lines("settle", market, "--run", "SF")
+    assert all("the net is incomplete: there is no SCRP" in line["missing"][0] for line in json_lines(first.stdout))
+    assert "the net is incomplete" in first.stderr
 
     worker.stop(signal.SIGKILL)
     reading = json.loads((market / "b1610.json").read_text())[0]
@@ -37,4 +40,5 @@ def test_sf_then_r1_equal_cashout_settle_across_a_restart_and_after_the_prices_h
     second = [line for line in system.read("charges") if line["settlementRunType"] == "R1"]
     assert second == lines("settle", market, write_json(tmp_path / "corrected.json", corrected))
     assert (second[0]["previousRunType"], second[0]["change"]["netCredit"] != 0) == ("SF", True)
+    assert any(line["virtualLeadPartyCompensation"] for line in second)
     system.expect("dead-letters", cause="not-json")

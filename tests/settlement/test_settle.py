@@ -81,8 +81,9 @@ def test_a_later_run_uses_its_own_readings_and_shows_the_change(tmp_path):
 def test_a_run_reprices_with_the_settled_loss_multipliers(tmp_path):
     # With 8.5 MWh more bought, PAR holds 0.5 MWh of the gas unit at £70, whose TLM is 0.99955, and 0.5 MWh at £80.
     bought = write_json(tmp_path / "bought.json", R.disbsad(1, 8.5 * 80, 8.5))
-    [entry, *_] = lines("settle", SMALL, bought, *ONE_PERIOD, "--party", "LINK")
-    assert entry["systemBuyPrice"] == pytest.approx((0.5 * 0.99955 * 70 + 0.5 * 80) / (0.5 * 0.99955 + 0.5), abs=1e-5)
+    [entry] = (each for each in lines("settle", SMALL, bought, *ONE_PERIOD, "--party", "LINK") if each["amount"])
+    price = round((0.5 * 0.99955 * 70 + 0.5 * 80) / (0.5 * 0.99955 + 0.5), 5)
+    assert (entry["systemBuyPrice"], entry["amount"]) == (price, 2 * price)
     assert lines("price", SMALL, bought)[0]["systemBuyPrice"] == 75
 
 

@@ -128,6 +128,32 @@ def test_without_a_price_or_final_demand_every_view_says_that_the_net_is_incompl
         assert all(warning in row["missing"] for row in csv.DictReader(io.StringIO(sheet)))
 
 
+def test_a_change_from_an_incomplete_run_says_so_and_a_party_that_has_gone_is_marked_too(tmp_path):
+    path = example(tmp_path, ["SCRP"])
+    readings = R.row("B1610", bmUnit="T_GAS", quantity=250, settlementRunType="SF")
+    price = {"dataset": "SCRP", "settlementDate": "2026-02-03", "supplierCompensationReferencePrice": 90}
+    later = settled(path, write_json(tmp_path / "runs.json", readings, price | {"settlementRunType": "R1"}))["FLEX"]
+    assert later["change"]["netCredit"] == -720
+    assert later["missing"] == ["the change is from the SF run, whose net was incomplete"]
+    (tmp_path / "sf.jsonl").write_text(invoke("settle", SMALL, TRADING, *ONE_PERIOD, "--format", "jsonl").stdout)
+    gone = settled(SMALL, "--run", "R1", "--previous", tmp_path / "sf.jsonl")["CARS"]
+    assert (gone["netCredit"], "the net is incomplete" in gone["missing"][0]) == (0, True)
+
+
+def test_a_service_that_reaches_no_supplier_is_never_silent(tmp_path):
+    flex = next(row for row in map(json.loads, SMALL.read_text().splitlines()) if row.get("leadPartyId") == "FLEX")
+    rows = [
+        flex | {"bmUnit": "V__MORE"},
+        R.row("DEMAND", bmUnit="V__MORE", demandVolume=1),
+        R.row("QAS", bmUnit="V__MORE", bmUnitApplicableBalancingServicesVolume=1),
+    ]
+    [note] = settled(SMALL, TRADING, write_json(tmp_path / "more.json", *rows))["FLEX"]["missing"]
+    assert note.startswith("the net is incomplete: V__MORE gave a balancing service but has no delivered volumes")
+    rows.append(R.row("DELIVERED", bmUnit="V__MORE", supplierBmUnit="2__HOMES", deliveredVolume=0))
+    [note] = settled(SMALL, TRADING, write_json(tmp_path / "more.json", *rows))["System Operator"]["missing"]
+    assert note.startswith("the delivered volumes of V__MORE sum to zero")
+
+
 def test_with_nothing_to_compensate_no_price_is_needed(tmp_path):
     [*_, last] = lines("settle", example(tmp_path, ["SCRP"], date(2024, 11, 6)), "--period", "2024-11-06/21")
     assert not any("incomplete" in note for note in last["missing"])
@@ -144,6 +170,7 @@ def test_a_partys_view_shows_the_defaults_too(tmp_path):
     [
         (R.row("WHOLESALE", bmUnit="V__FLEX", wholesaleActivityFlag=True), "is not a Trading Secondary BM Unit"),
         (R.row("FINALDEMAND", bmUnit="T_GAS", grossDemandVolume=1), "is not a Supplier BM Unit"),
+        (R.row("ABSVD", bmUnit="V__FLEX", nonBmServicesVolume=1), "has an ABSVD volume but is not a Supplier"),
         (R.row("ASSETMETER", bmUnit="2__HOMES", assetMeteredVolume=1, assetDeliveredVolume=0), "not a Secondary"),
         (R.row("B1610", bmUnit="V__CARS", quantity=0), "added to a DEMAND reading and not to B1610"),
         (R.row("SEV", bmUnit="V__NONE", settlementExpectedVolume=1), "V__NONE has SEV data but is not registered"),
