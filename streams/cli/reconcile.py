@@ -10,6 +10,7 @@ import click
 from cashout.charges import InvalidData
 from cashout.charges.inputs import ZERO
 from cashout.charges.statement import to_the_penny
+from models.messages.statements import INCOMPLETE
 from models.period.store import PeriodStore
 from models.rows.settlement import RUN_TYPES
 from models.settlement.report.difference import Difference, credit_sign
@@ -23,7 +24,7 @@ from streams.base.progress import Countdown, reporting, say
 from streams.cli import options
 from streams.cli.options import option
 from streams.cli.output import Column, Json, Printer, number, shorten
-from streams.cli.statements import end_on_bad_rows
+from streams.cli.statements import NOTE, end_on_bad_rows
 from streams.files.containers import data_files
 from streams.files.reader import Reading, Remarks, load
 from streams.history.s0142 import Report, is_report
@@ -76,11 +77,12 @@ def reconcile(
         raise BadInput(f"the files hold no meter reading, contract or reallocation of {wanted}")
     differences = [each for result in results.values() for each in result.differences]
     differences.sort(key=lambda each: (-abs(each.amount), each.party, each.period or 0, each.unit or ""))
+    missing = _why_incomplete(reports, remarks)
     if totals or (party and output_format == "table"):
-        _print_totals(reports, results, output_format)
+        _print_totals(reports, results, missing, output_format)
     if not totals:
         _print_differences(reports[-1].header, differences, output_format)
-    for remark in _remarks(reports, results, own, differences):
+    for remark in _remarks(reports, results, own, differences, missing):
         say(remark)
     end_on_bad_rows(remarks)
     if differences:
@@ -121,6 +123,12 @@ def _results(reports: Sequence[Report], parties: Sequence[str], own: OwnFigures)
     return results
 
 
+def _why_incomplete(reports: Sequence[Report], remarks: Remarks) -> list[str]:
+    versions = sorted({report.header.version for report in reports if lacks_direct_compensation(report.header)})
+    reasons = [f"version {version:03} has no direct compensation" for version in versions]
+    return [f"{INCOMPLETE}: {reason}" for reason in reasons + ["a bad row was left out"] * bool(remarks.bad_rows)]
+
+
 def _pounds(amount: Decimal) -> float:
     return float(to_the_penny(amount)) + 0.0
 
@@ -129,7 +137,9 @@ def _naming(header: Header, party: str) -> dict[str, object]:
     return {"settlementDate": header.day.isoformat(), "settlementRunType": header.run_type, "partyId": party}
 
 
-def _print_totals(reports: Sequence[Report], results: Mapping[str, Reconciled], output_format: str) -> None:
+def _print_totals(
+    reports: Sequence[Report], results: Mapping[str, Reconciled], missing: list[str], output_format: str
+) -> None:
     first, second = ("earlier", "later") if reports[1:] else ("reported", "recomputed")
     figures = (first, second, "difference")
 
@@ -140,12 +150,14 @@ def _print_totals(reports: Sequence[Report], results: Mapping[str, Reconciled], 
         ]
         for charge, each in amounts.items():
             pounds = {name: float(amount) + 0.0 for name, amount in zip(figures, each, strict=True)}
-            yield _naming(reports[-1].header, party) | {"charge": charge} | pounds
+            notes = {"missing": missing if charge == "netCredit" else []}
+            yield _naming(reports[-1].header, party) | {"charge": charge} | pounds | notes
 
     columns = (
         Column("Party", -8, lambda row: row["partyId"]),
         Column("Charge", -30, lambda row: row["charge"]),
         *(Column(f"{name.title()} £", 14, number(name)) for name in figures),
+        NOTE,
     )
     Printer(output_format, columns).print_all(row for each in results.items() for row in rows(*each))
 
@@ -171,11 +183,13 @@ def _print_differences(header: Header, differences: Sequence[Difference], output
 
 
 def _remarks(
-    reports: Sequence[Report], results: Mapping[str, Reconciled], own: OwnFigures, differences: Sequence[Difference]
+    reports: Sequence[Report],
+    results: Mapping[str, Reconciled],
+    own: OwnFigures,
+    differences: Sequence[Difference],
+    missing: Sequence[str],
 ) -> Iterator[str]:
-    warnings = {warning for result in results.values() for warning in result.warnings}
-    for header in (report.header for report in reports if lacks_direct_compensation(report.header)):
-        warnings.add(f"version {header.version:03} has no direct compensation, so the net may be incomplete")
+    warnings = {*missing, *(warning for result in results.values() for warning in result.warnings)}
     if unmatched := own.unmatched():
         warnings.add(f"your rows for {shorten(unmatched)} match nothing that was checked, and are not used")
     if own.unused_datasets:

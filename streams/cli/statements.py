@@ -5,19 +5,14 @@ from collections.abc import Iterator, Sequence
 from cashout.charges import Charge
 from models.messages.statements import INCOMPLETE, Statement
 from models.period.store import PeriodStore
-from models.settlement.run import (
-    Notes,
-    Run,
-    Settled,
-    settled_periods,
-)
+from models.settlement.run import Notes, Run, Settled, settled_periods
 from models.slots import STANDING, period_of
 from streams.base.errors import BadInput
 from streams.base.progress import say
 from streams.cli.output import Column, Json, Printer, number, period, shorten
 from streams.files.reader import Remarks, fail_on_bad_rows
 
-_NOTE = Column("Note", -1, lambda row: "incomplete" if any(INCOMPLETE in note for note in row["missing"]) else "")
+NOTE = Column("Note", -1, lambda row: "incomplete" if any(INCOMPLETE in note for note in row["missing"]) else "")
 ONE_PARTY = "To check one party's charges without the whole market's data, use `cashout reconcile`."
 _COMPENSATION = (Charge.VIRTUAL_LEAD_PARTY_COMPENSATION, Charge.SUPPLIER_COMPENSATION, Charge.DIRECT_COMPENSATION)
 _STATEMENT_COLUMNS = (
@@ -35,7 +30,7 @@ _STATEMENT_COLUMNS = (
     Column("Direct comp. -", 14, number("directCompensation")),
     Column("Net credit", 13, number("netCredit")),
     Column("Change", 10, lambda line: line["change"] and f"{line['change']['netCredit']:+z.2f}"),
-    _NOTE,
+    NOTE,
 )
 _ENTRY_COLUMNS = (
     Column("Period", -13, period),
@@ -46,13 +41,13 @@ _ENTRY_COLUMNS = (
     Column("SBP", 8, number("systemBuyPrice")),
     Column("Amount", 13, number("amount", 4)),
     Column("Credit", 13, number("credit", 4)),
-    _NOTE,
+    NOTE,
 )
 _TOTAL_COLUMNS = (
     Column("Period", -13, period),
     Column("Imbalance MWh", 13, number("totalEnergyImbalanceVolume", 3)),
     Column("Applicable services MWh", 23, number("totalApplicableBalancingServicesVolume", 3)),
-    _NOTE,
+    NOTE,
 )
 
 
@@ -73,7 +68,7 @@ def _flat(row: Json) -> Json:
 
 def print_totals(lines: Sequence[Statement], output_format: str) -> None:
     day, last = {"settlementDate": lines[-1].settlement_date.isoformat()}, lines[-1]
-    incomplete = {"missing": [note for note in last.missing if note.startswith(INCOMPLETE)]}
+    incomplete = {"missing": last.why_incomplete}
     Printer(output_format, _TOTAL_COLUMNS).print_all(day | each.as_json() | incomplete for each in last.totals)
     _warn(last.missing)
 

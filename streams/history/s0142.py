@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from datetime import date
-from io import BufferedIOBase
+from io import TextIOWrapper
 from pathlib import Path
 from typing import NamedTuple
 
@@ -23,6 +23,8 @@ VERSIONS = range(8, 15)
 _CHUNK = 2**20
 _LARGEST_BLOCK = 256 * _CHUNK
 """The largest in a real report is the one before the first party, at about 20 MB."""
+_ENCODINGS = {codecs.BOM_UTF8: "latin-1", codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+"""By byte-order mark. A report is ASCII, but PowerShell writes what it unzips as UTF-16."""
 
 
 class _Block(NamedTuple):
@@ -36,7 +38,7 @@ def is_report(path: Path) -> bool:
     """Whether it starts as one of Elexon's flows does. A pipe is not looked into, since that would empty it."""
     if path.is_file():
         with suppress(BadInput), _opened(path) as file:
-            return file.read(16).removeprefix(codecs.BOM_UTF8).startswith(b"AAA|")
+            return file.read(4) == "AAA|"
     return False
 
 
@@ -54,8 +56,8 @@ class Report:
             if party in (None, subsidiary):
                 self._claims[unit].add(subsidiary)
         with _opened(path) as file:
-            opening = file.read(_CHUNK).removeprefix(codecs.BOM_UTF8) + file.readline(_CHUNK)
-            self.header = _header(path, opening[:1024].decode("latin-1").splitlines())
+            opening = file.read(_CHUNK) + file.readline(_CHUNK)
+            self.header = _header(path, opening[:1024].replace("\r", "").split("\n"))
             blocks = _blocks(path, opening, file)
             next(blocks, None)
             for block in blocks:
@@ -109,10 +111,14 @@ class Report:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[BufferedIOBase]:
+def _opened(path: Path) -> Iterator[TextIOWrapper]:
     try:
         with path.open("rb") as file:
-            yield gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            data = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+            start = data.peek(1024)
+            mark = data.read(next((len(mark) for mark in _ENCODINGS if start.startswith(mark)), 0))
+            newline = None if b"\r" in start and b"\n" not in start else "\n"  # translating every line end is slow
+            yield TextIOWrapper(data, _ENCODINGS.get(mark, "latin-1"), "replace", newline)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise BadInput(f"{path}: the gzip data is truncated or damaged ({error})") from error
     except OSError as error:
@@ -121,6 +127,8 @@ def _opened(path: Path) -> Iterator[BufferedIOBase]:
 
 def _header(path: Path, lines: list[str]) -> Header:
     flow, run = (Record(line) for line in [*lines, "", ""][:2])
+    if lines == [""]:
+        raise BadInput(f"{path}: the file is empty")
     if flow.text(0) != "AAA":
         raise BadInput(f"{path}: this is not a settlement report, which starts with AAA|S0142")
     if not (named := re.fullmatch(r"S0142([0-9]{3})", flow.text(1))):
@@ -135,11 +143,11 @@ def _header(path: Path, lines: list[str]) -> Header:
     raise BadInput(f"{path}: line 2: it should be an SRH record, with the day, the run type and the run number")
 
 
-def _blocks(path: Path, chunk: bytes, file: BufferedIOBase) -> Iterator[_Block]:
+def _blocks(path: Path, chunk: str, file: TextIOWrapper) -> Iterator[_Block]:
     """The last is given only once the trailer has shown that the file is whole."""
     line, pieces = 1, list[str]()
     while chunk:
-        text = "\n" + chunk.decode("latin-1").replace("\r", "").removesuffix("\n")
+        text = "\n" + chunk.replace("\r", "").removesuffix("\n")
         rest_of_this, *starts = text.split("\nBPH|")
         pieces.append(rest_of_this)
         for start in starts:

@@ -1,6 +1,5 @@
 """`cashout reconcile`, on reports that tests/settlement/reports.py writes for a simulated market."""
 
-import codecs
 import json
 from datetime import date
 
@@ -254,17 +253,57 @@ def test_two_reports_show_what_changed_in_either_order(report, example, tmp_path
     assert sum(each["credit"] for each in found) == pytest.approx(net["later"] - net["earlier"], abs=0.03)
 
 
-def test_a_report_saved_otherwise_reads_the_same(small, tmp_path, monkeypatch):
+@pytest.mark.parametrize(
+    ("encoding", "line_end"),
+    [("utf-8", "\n"), ("utf-8", "\r"), ("utf-8", "\r\r\n"), ("utf-16-le", "\r\n"), ("utf-16-be", "\n")],
+)
+def test_a_report_saved_otherwise_reads_the_same(report, small, tmp_path, monkeypatch, encoding, line_end):
     monkeypatch.setattr(s0142, "_CHUNK", 200)
     path = write_report(tmp_path / "report.txt", [line.replace("|GEN|", "|20222033|") for line in small])
-    path.write_bytes(codecs.BOM_UTF8 + path.read_bytes().replace(b"\r", b"").rstrip())
-    assert differences(path) == differences(path, "--party", "20222033") == []
+    path.write_bytes(("\ufeff" + line_end.join(path.read_text().splitlines())).encode(encoding))
+    assert differences(path) == differences(report, path, "--party", "WIND") == []
+    assert lines("reconcile", path, "--party", "20222033", "--totals")[0]["reported"] == 4997.75
 
 
 def test_version_013_has_no_direct_compensation_and_that_is_said(example, tmp_path):
     path = write_report(tmp_path / "report", report_lines(workings(example, numbers=[21]), version=13))
     result = invoke("reconcile", path, "--party", "FLEX")
-    assert (result.exit_code, "version 013 has no direct compensation" in result.stderr) == (0, True)
+    warning = "the net is incomplete: version 013 has no direct compensation"
+    assert (result.exit_code, warning in result.stderr, result.stdout.endswith("incomplete\n")) == (0, True, True)
+    assert lines("reconcile", path, "--party", "FLEX", "--totals")[-1]["missing"] == [warning]
+    assert warning in invoke("reconcile", path, "--totals", "--format", "csv").stdout
+
+
+def on_day(day, report_lines):
+    return [line.replace(f"{DAY:%Y%m%d}", f"{day:%Y%m%d}") for line in report_lines]
+
+
+@pytest.mark.parametrize(("day", "credits"), [(date(2025, 11, 5), []), (date(2025, 11, 6), [-8 * 90])])
+def test_a_reading_brings_direct_compensation_only_from_p444(example, tmp_path, day, credits):
+    undelivered = write_json(tmp_path / "none.json", R.row("DEMAND", bmUnit="V__FLEX", demandVolume=10))
+    report = write_report(tmp_path / "report", on_day(day, report_lines(workings(example, undelivered, numbers=[21]))))
+    own = write_json(tmp_path / "own.json", Rows(Period(day, 21)).row("DEMAND", bmUnit="V__FLEX", demandVolume=2))
+    assert [each["credit"] for each in differences(report, own, "--party", "FLEX") if each["charge"] == SDC] == credits
+
+
+@pytest.mark.parametrize(("day", "counts"), [(date(2025, 11, 26), False), (date(2025, 11, 27), True)])
+def test_asset_meters_count_only_from_p483(small, tmp_path, day, counts):
+    rows = Rows(Period(day, 21))
+    own = write_json(
+        tmp_path / "own.json",
+        rows.row("DEMAND", bmUnit="V__CARS", demandVolume=0),
+        rows.row("ASSETMETER", bmUnit="V__CARS", assetMeteredVolume=3, assetDeliveredVolume=2),
+    )
+    result = invoke("reconcile", write_report(tmp_path / "report", on_day(day, small)), own, "--party", "CARS")
+    assert ("is 3 in your files" in result.stdout, "asset meters of V__CARS" in result.stderr) == (counts, not counts)
+
+
+def test_a_deviation_that_is_printed_as_zero_does_not_make_a_unit_trade(small, tmp_path):
+    idle = edited(edited(small, "FLEX", "BP7", 19, "0"), "FLEX", "BP7", 8, "5")
+    own = write_json(tmp_path / "own.json", R.row("B1610", bmUnit="V__FLEX", quantity=6))
+    # It has delivered all of its Offer at either reading, and the rest is not its to sell.
+    found = differences(write_report(tmp_path / "report", idle), own, "--party", "FLEX")
+    assert [each["charge"] for each in found if each["source"] == "own"] == [None]
 
 
 def test_a_reallocation_stands_as_given_where_its_lead_party_is_not_in_the_report(small, tmp_path):
@@ -300,6 +339,7 @@ def test_a_truncated_report_is_refused_even_after_the_partys_own_records(small, 
         ("SP7|21|", "SP7|49|", "names period 49"),
         ("SSD|", "XXX|", "has 0 SSD records"),
         ("|LINK|", "|GEN|", "repeats party GEN"),
+        ("APD|C||140|", "APD|P||140|", "repeats account P"),
     ],
 )
 def test_a_damaged_report_is_refused_with_the_cause(report, old, new, message):
@@ -320,8 +360,10 @@ def test_an_absent_party_or_rows_that_match_nothing_never_pass_for_agreement(rep
     for row in (other_day, misspelt):
         assert "hold no meter reading" in refusal(report, write_json(tmp_path / "own.json", row), "--party", "GEN")
     own = write_json(tmp_path / "own.json", misspelt, right)
-    assert "your rows for T_GSA match nothing" in invoke("reconcile", report, own, "--party", "GEN").stderr
-    next_day = write_report(tmp_path / "next", [line.replace("20260203", "20260204") for line in small])
+    assert "your rows for T_GSA (period 21) match nothing" in invoke("reconcile", report, own, "--party", "GEN").stderr
+    own = write_json(tmp_path / "own.json", right, right | {"settlementPeriod": 22})
+    assert "your rows for T_GAS (period 22) match nothing" in invoke("reconcile", report, own, "--party", "GEN").stderr
+    next_day = write_report(tmp_path / "next", on_day(date(2026, 2, 4), small))
     assert "different days" in refusal(report, next_day)
     assert "either a second report or your own rows" in refusal(report, write_report(tmp_path / "again", small), own)
 
@@ -330,3 +372,4 @@ def test_keep_going_names_the_periods_of_bad_rows_and_fails(report, tmp_path):
     own = write_json(tmp_path / "own.json", R.row("B1610", bmUnit="T_GAS", quantity="lots"))
     result = invoke("reconcile", report, own, "--party", "GEN", "--keep-going")
     assert (result.exit_code, "own.json" in result.stderr, "2026-02-03/21" in result.stderr) == (1, True, True)
+    assert result.stdout.endswith("incomplete\n")

@@ -12,6 +12,7 @@ from cashout.charges.balancing import Lot
 from cashout.charges.cashflows import Prices
 from cashout.charges.compensation import Pot
 from cashout.charges.inputs import KWH, ONE, ZERO
+from cashout.charges.modifications import Modification
 from models.rows.settlement import RunType
 from models.settlement.report.records import Record
 
@@ -43,7 +44,7 @@ class Header(NamedTuple):
 
     @property
     def has_direct_compensation(self) -> bool:
-        return self.version >= 14
+        return self.version >= 14 and Modification.P444.applies_on(self.day)
 
 
 class System(NamedTuple):
@@ -129,7 +130,8 @@ def _period(record: Record, party: str, number: int, received: Mapping[str, Repo
             raise unit.fault(f"repeats {name} in period {number}")
         units[name] = reported_unit(unit, party)
     for each in record.children("APD"):
-        account = Account(party, each.is_production(1))
+        if (account := Account(party, each.is_production(1))) in accounts:
+            raise each.fault(f"repeats account {each.text(1)} in period {number}")
         contracts[account] = each.or_zero(6)
         accounts[account] = ReportedAccount(_amounts(each, _ACCOUNT_BASES), _amounts(each, _OF_AN_ACCOUNT))
         for credit in each.children("APB"):
@@ -168,7 +170,7 @@ def reported_unit(record: Record, lead_party: str) -> ReportedUnit:
         notified=record.or_zero(4),
         services=record.or_zero(5),
         baseline=record.optional(18),
-        deviates=record.optional(19) is not None,
+        deviates=_deviates(record),
         supplied=record.or_zero(22),
         direct=record.or_zero(26),
         final_demand=abs(record.or_zero(24)),
@@ -181,6 +183,14 @@ def reported_unit(record: Record, lead_party: str) -> ReportedUnit:
         reallocations=sorted(Reallocation(share.name(1), share.or_zero(4), share.or_zero(5)) for share in shares),
         amounts=amounts,
     )
+
+
+def _deviates(record: Record) -> bool:
+    """Whether it has a Deviation Volume. A QDE of zero may also be how an idle unit's is printed."""
+    if (deviation := record.optional(19)) is None:
+        return False
+    planned = record.or_zero(4 if record.optional(18) is None else 18)
+    return bool(deviation) or abs(record.number(8) - planned) <= KWH
 
 
 def _known_only_by_its_credit(name: str, credited: Decimal, account: Account) -> ReportedUnit:

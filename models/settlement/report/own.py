@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from cashout.charges import Account, InvalidData, Reallocation, UnitType
 from cashout.charges.inputs import ZERO, exact
+from cashout.charges.modifications import Modification
 from models.facts.store import Facts
 from models.period.standing import Standing
 from models.period.store import PeriodStore
@@ -14,6 +15,7 @@ from models.settlement.inputs import as_of, reading_faults, registrations
 from models.settlement.report.difference import HALF_KWH, PRICE_ROUNDING
 from models.settlement.report.figures import Header, PartyPeriod, ReportedUnit
 from models.settlement.report.recompute import delivered, unit_type
+from models.settlement.run import Notes
 
 _USED = {"b1610", "demand", "assetmeter", "contract", "reallocation"}
 
@@ -24,14 +26,17 @@ def subsidiaries(store: PeriodStore) -> set[tuple[str, str]]:
 
 
 class _OwnPeriod:
-    def __init__(self, facts: Facts, run: int) -> None:
+    def __init__(self, facts: Facts, header: Header) -> None:
+        run = RUN_TYPES.index(header.run_type)
         if faults := list(reading_faults(facts, run)):
             raise InvalidData(faults)
         assets = {key.unit: exact(asset.metered) for _, key, asset in as_of(run, facts, ASSETMETER)}
+        added = assets if Modification.P483.applies_on(header.day) else {}
         self.meters = {
-            key.unit: exact(reading.volume) + assets.get(key.unit, ZERO)
+            key.unit: exact(reading.volume) + added.get(key.unit, ZERO)
             for _, key, reading in as_of(run, facts, B1610, DEMAND)
         }
+        self.unused_assets = assets.keys() - (added.keys() & self.meters.keys())
         self.contracts = {
             Account(key.party, key.account == "P"): exact(sold.volume) for _, key, sold in as_of(run, facts, CONTRACT)
         }
@@ -39,6 +44,8 @@ class _OwnPeriod:
         for _, key, share in as_of(run, facts, REALLOCATION):
             terms = Reallocation(key.party, exact(share.fixed), exact(share.percentage))
             self.reallocations.setdefault(key.unit, []).append(terms)
+        self.unmatched = {*self.meters, *self.reallocations, *(account.party for account in self.contracts)}
+        """The units and parties whose rows have found no place so far."""
 
 
 class OwnFigures:
@@ -46,13 +53,10 @@ class OwnFigures:
 
     def __init__(self, store: PeriodStore, header: Header) -> None:
         states = [state for state in store.periods.values() if state.period.day == header.day]
-        run = RUN_TYPES.index(header.run_type)
-        self._periods = {state.period.number: _OwnPeriod(state.facts, run) for state in states}
-        self._header, self._matched = header, set[str]()
-        self._registered, self._standing = (
-            registrations(store.standing, header.day),
-            Standing(store.standing, header.day),
-        )
+        self._header = header
+        self._periods = {state.period.number: _OwnPeriod(state.facts, header) for state in states}
+        self._registered = registrations(store.standing, header.day)
+        self._standing = Standing(store.standing, header.day)
         self.given = any(state.facts.has(name) for state in store.periods.values() for name in _USED)
         """Whether there are any such rows, even for another day or run."""
         self.knows_units = bool(self._registered) or store.standing.has("bmunits")
@@ -65,18 +69,16 @@ class OwnFigures:
         return listed.production if (listed := self._standing.unit(unit)) else None
 
     def unmatched(self) -> list[str]:
-        """The units and parties whose rows have found no place so far."""
-        named = {
-            name
-            for own in self._periods.values()
-            for name in (*own.meters, *own.reallocations, *(account.party for account in own.contracts))
-        }
-        return sorted(named - self._matched)
+        """Period by period, because a report can hold a unit in one period and lack it in the next."""
+        notes = Notes()
+        for number, own in sorted(self._periods.items()):
+            notes.add(number, [*own.unmatched, *(f"the asset meters of {name}" for name in own.unused_assets)])
+        return sorted(notes.all())
 
     def put_into(self, period: PartyPeriod) -> PartyPeriod:
         if not (own := self._periods.get(period.number)):
             return period
-        self._matched.update([period.party], (name for name, unit in period.units.items() if unit.lead_party))
+        own.unmatched -= {period.party, *(name for name, unit in period.units.items() if unit.lead_party)}
         contracts = dict(period.contracts)
         for account in (Account(period.party, True), Account(period.party, False)):
             if account in own.contracts:
