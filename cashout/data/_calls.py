@@ -52,7 +52,9 @@ def url(text: str) -> str:
     return text
 
 
-def source(address: str, kafka: dict[str, Any]) -> str | Settings:
+def source(address: object, kafka: dict[str, Any]) -> str | Settings:
+    if not isinstance(address, str):
+        raise BadInput(f"{address!r} is neither an http:// address nor Kafka's HOST:PORT")
     if "://" in address:
         if kafka:
             raise BadInput(f"{', '.join(kafka)}: the web server takes no settings, and Kafka is given as HOST:PORT")
@@ -106,8 +108,8 @@ def _paths(sources: Iterable[Any], folder: Path) -> list[Path]:
         if frames.is_frame(each):
             saved += 1
             frames.save(each, path := folder / f"DataFrame {saved}")
-        elif not (path := Path(each).expanduser()).exists():
-            raise BadInput(f"Path {str(path)!r} does not exist.")
+        elif not (path := Path(each).expanduser()).exists() or each == "":  # which `Path` takes for this folder
+            raise BadInput(f"Path {str(each)!r} does not exist.")
         paths.append(path)
     return paths
 

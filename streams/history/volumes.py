@@ -71,7 +71,7 @@ class Volumes:
     """Iterate it for the rows, in time order. Acceptances are by period, and totals by day, unless `per` is given."""
 
     def __init__(self, history: History, by: By = "acceptance", per: Per | None = None) -> None:
-        if by not in GROUPS or per not in (None, *SPANS):
+        if by not in list(GROUPS) or per not in [None, *SPANS]:  # a caller may give a list, which has no hash
             raise BadInput(f"volumes are by {', '.join(GROUPS)}, and per {', '.join(SPANS)}")
         self.per: Per = per or ("period" if by == "acceptance" else "day")
         self._history, self._names = history, (*SPANS[self.per], *GROUPS[by])
