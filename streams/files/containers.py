@@ -129,6 +129,8 @@ def _parse_sheet(records: list[tables.Record], findings: Findings, _: Sets) -> I
 def _parse_text(data: bytes, findings: Findings, sets: Sets) -> Iterator[Batch]:
     if batches := json_rows.parse_array(data, findings):
         return batches
+    if what := foreign.by_bytes(data):
+        raise Unreadable(what)
     text, findings.code_page_guessed = decode(data)
     opening = text[:4096].lstrip()
     if not opening and not text.strip():

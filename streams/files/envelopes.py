@@ -1,5 +1,6 @@
 """Finds the rows in a JSON document, however Insights, pandas or someone's script wrapped them."""
 
+import re
 from typing import Any, NamedTuple
 
 from streams.files.findings import Unreadable
@@ -32,14 +33,15 @@ def unwrap(document: Any) -> Unwrapped:
 def _in_object(document: dict[str, Any]) -> Unwrapped:
     plain_fields = tuple(key for key, value in document.items() if not isinstance(value, list | dict))
     arrays = [key for key, value in document.items() if _holds_rows(key, value)]
-    if "data" in arrays:
-        return Unwrapped(document["data"], "data", _stated(document, "data"))
-    if layout_with(plain_fields):
+    if "data" not in arrays and layout_with(plain_fields):
         return Unwrapped([document])
-    if len(arrays := [key for key in arrays if document[key] and _has_fields(document[key][0])] or arrays) > 1:
-        raise Unreadable(f"it has rows under several keys ({', '.join(arrays)[:200]}): save each as a file of its own")
-    if arrays:
-        return Unwrapped(document[arrays[0]], arrays[0], _stated(document, arrays[0]))
+    filled = [key for key, value in document.items() if _leads_to_rows(value)]
+    if len(keys := filled or (["data"] if "data" in arrays else arrays)) > 1:
+        raise Unreadable(f"it has rows under several keys ({', '.join(keys)[:200]}): save each as a file of its own")
+    if keys:
+        value, stated = document[keys[0]], _stated(document, keys[0])
+        found = Unwrapped(value, keys[0]) if isinstance(value, list) else unwrap(value)
+        return found._replace(stated=found.stated or stated)
     values = list(document.values())
     if not plain_fields and is_header(tuple(document)):  # by column, which is pandas' default
         columns = [each if isinstance(each, dict) else dict(enumerate(each)) for each in values]
@@ -48,8 +50,15 @@ def _in_object(document: dict[str, Any]) -> Unwrapped:
         return Unwrapped(_table(list(document), [[column[index] for column in columns] for index in columns[0]]))
     if all(map(_has_fields, values)) and all(each.keys() == values[0].keys() for each in values):  # pandas' `index`
         return Unwrapped(values)
-    inner = [value for value in values if _wraps(value)]
+    inner = [value for value in values if _wraps(value)]  # it has no rows, or none that are known
     return unwrap(inner[0]) if len(inner) == 1 else Unwrapped([document])
+
+
+def _leads_to_rows(value: object, depth: int = 8) -> bool:
+    """Whether it is an array of rows with known fields, or has one not far within it."""
+    if isinstance(value, dict):
+        return depth > 0 and any(_leads_to_rows(each, depth - 1) for each in value.values())
+    return isinstance(value, list) and bool(value) and _has_fields(value[0])
 
 
 def _holds_rows(key: str, value: object) -> bool:
@@ -68,7 +77,7 @@ def _stated(document: dict[str, Any], key: str) -> str | None:
     match document:
         case {"metadata": {"datasets": [str(stated)]}} | {"dataset": str(stated)}:
             return stated
-    return key if key.upper() in _SHAPED_LIKE_PN else None
+    return next((word for word in re.findall("[A-Z]+", key.upper()) if word in _SHAPED_LIKE_PN), None)
 
 
 def _table(names: list[str], rows: list[list[Any]]) -> list[Any]:

@@ -13,6 +13,15 @@ _BY_OPENING = {
     r"<\?xml(?![^>]*>\s*<(?i:!doctype html|html))": f"XML, which is not read: ask for JSON or CSV, or {_FETCH}",
     r"<": "an HTML or XML page, not data: the download may have failed",
 }
+_BY_BYTES = {
+    rb"ARROW1": "a Feather file: save it as Parquet",
+    rb"\x80[\x02-\x05]": "a pickle: load it yourself, and give the DataFrame to cashout.data",
+    rb"SQLite format 3": "an SQLite database: export its tables as CSV",
+    rb"X\n\0\0\0|RDX\d\n": "R's own format: save it with write.csv",
+    rb"BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{256}\0ustar": (
+        "an archive of a kind that is not read: unpack it, or use zip or gzip"
+    ),
+}
 
 _OLD_B1610 = "the old API's B1610, whose quantity seems to be in MW and not MWh: use Insights' /datasets/B1610"
 _WORKED_OUT = "which `cashout volumes` works out from BOALF, BOD and PN: `cashout fetch` gets those"
@@ -36,6 +45,10 @@ _BY_COLUMNS = {
     "imbalanceQuantityMAW": "B1780, the imbalance volume, with no price: use B1770 or Insights' system prices",
     "lolp1HourForecast": f"the old API's LOLPDRM, which does not say when each forecast was made: {_FETCH}",
 }
+
+
+def by_bytes(data: bytes) -> str | None:
+    return next((f"it is {what}" for pattern, what in _BY_BYTES.items() if re.match(pattern, data, re.DOTALL)), None)
 
 
 def by_opening(opening: str) -> str | None:

@@ -12,7 +12,7 @@ from streams.files.findings import Findings
 from streams.files.headers import why_not_its_unit
 from streams.files.layouts import Columns
 from streams.files.reshaping import Numbered
-from streams.files.spelling import Numbers, is_absent, read_date, read_flag, read_time
+from streams.files.spelling import Numbers, is_absent, month_first, read_date, read_flag, read_time
 
 _NUMERIC = ("number", "integer")
 _IDENTIFIES = re.compile("(id|unit|provider)$", re.IGNORECASE)
@@ -93,7 +93,7 @@ class _Cells:
 
     def _text(self, name: str, header: str, cell: str) -> object:
         kind, text = self._kinds[name], cell.strip()
-        if is_absent(text) and (kind == "string" or text.lower() in ("", "null") or self._may_be_absent(name)):
+        if is_absent(text) and (kind == "string" or self._means_no_value(name, text)):
             return None
         if cause := why_not_its_unit(header, name):
             raise ValueError(cause)
@@ -104,9 +104,13 @@ class _Cells:
         try:
             return self._readers[kind](text)
         except ValueError as error:
-            if name not in self._fields and kind != "boolean":  # a hint that cannot be read tells nothing
-                return None
+            if name not in self._fields and kind != "boolean":  # only a hint, which need not be readable
+                return month_first(text) if kind == "date-time" else None
             raise ValueError(f"{name} {text[:60]!r} {error}") from error
+
+    def _means_no_value(self, name: str, text: str) -> bool:
+        """`#N/A` is a look-up that failed. Taken as no cost, it would leave an action unpriced."""
+        return text.lower() in ("", "null") or (self._may_be_absent(name) and not text.startswith("#"))
 
     def _may_be_absent(self, name: str) -> bool:
         return name not in self._fields or {"type": "null"} in self._fields[name].get("anyOf", ())

@@ -75,7 +75,7 @@ _ZONES = {"UTC": "Z", "GMT": "Z", "BST": "+01:00"}
 @lru_cache(maxsize=4096)
 def read_date(cell: str) -> str:
     """Day first, as in Britain, unless the year leads or the month is named."""
-    if instant := _from_epoch(cell):  # midnight, by one clock or the other
+    if instant := _from_epoch(cell) or _from_utc(cell):  # midnight, by one clock or the other
         local = instant.astimezone(LONDON)
         cell = iso(instant) if local.hour else local.isoformat()
     if re.fullmatch(r"[45]\d{4}", cell):  # a spreadsheet's count of days
@@ -128,6 +128,21 @@ def _from_epoch(cell: str) -> datetime | None:
     """Seconds since 1970, or thousandths, millionths or billionths of them: its length tells which."""
     counted = re.fullmatch(r"([1-3]\d{9})(?:\d{3}){0,3}(?:\.\d+)?", cell, re.ASCII)
     return datetime.fromtimestamp(int(counted[1]), UTC) if counted else None
+
+
+def _from_utc(cell: str) -> datetime | None:
+    """pandas writes a day that has a zone as the time in UTC at which it starts."""
+    with suppress(ValueError):
+        if re.fullmatch(r"20[\d-]{8}[T ]23:00:00(\.0+)?(Z|\+00:00)", cell):
+            return datetime.fromisoformat(cell)
+    return None
+
+
+def month_first(cell: str) -> str | None:
+    """The time, where it can only have been written with the month before the day."""
+    with suppress(ValueError):
+        return read_time(re.sub(r"^(\d\d?)([/.-])(1[3-9]|[23]\d)\2", r"\3\2\1\2", cell))
+    return None
 
 
 _FLAGS = dict.fromkeys(("t", "true", "y", "yes", "1", "1.0"), True)

@@ -53,27 +53,38 @@ def _starts_table(cells: Sequence[object]) -> bool:
 
 def parse_records(records: Iterator[Record], findings: Findings, delimiter: str = ",") -> Iterator[Batch]:
     """For records that `is_table` has passed."""
-    line, cells = first = next(record for record in records if _starts_table(record[1]))
-    if str(cells[0]).upper() == "HDR":
+    line, names = first = next(record for record in records if _starts_table(record[1]))
+    if str(names[0]).upper() == "HDR":
         return legacy.parse(chain([first], records), findings)
-    header = distinct(map(str, cells))
-    _check_header(header, line)
-    width = max(position for position, cell in enumerate(cells, 1) if cell != "")
+    header, width = _header(names, line)
     rows, lines = list[RawRow](), list[int]()
     for line, cells in records:
-        if cells == first[1] or _is_a_remark(cells):  # files joined end to end repeat both
+        if cells == names or _is_a_remark(cells):  # files joined end to end repeat both
+            continue
+        if _is_another_header(cells):
+            names, (header, width) = cells, _header(cells, line)
             continue
         row = dict(zip(header, cells, strict=False))
         if len(cells) < width or any(cell != "" for cell in cells[len(header) :]):
-            findings.refuse(f"the row has {len(cells)} cells and the header {width}: is the file truncated?", line, row)
+            hint = "is the file truncated" if len(cells) < width else "does a column lack a name, or a cell its quotes"
+            findings.refuse(f"the row has {len(cells)} cells and the header {width}: {hint}?", line, row)
         else:
             rows.append(row)
             lines.append(line)
     return (batch._replace(delimiter=delimiter) for batch in batches(rows, lines.__getitem__, findings))
 
 
-def _check_header(header: tuple[str, ...], line: int) -> None:
-    layout = layout_with(header)
+def _is_another_header(cells: Sequence[object]) -> bool:
+    """A row of data soon shows a cell that starts with a digit, which spares it the slower test."""
+    for cell in cells:
+        if not isinstance(cell, str) or cell[:1].isdigit():
+            return False
+    return is_header(tuple(cells))
+
+
+def _header(cells: Sequence[object], line: int) -> tuple[tuple[str, ...], int]:
+    """Its checked names, and how many cells a row must have."""
+    layout = layout_with(header := distinct(map(str, cells)))
     if {"dataset", "recordtype"}.isdisjoint(map(plain, header)):
         if what := foreign.by_columns(header):
             raise Unreadable(what, line)
@@ -83,6 +94,7 @@ def _check_header(header: tuple[str, ...], line: int) -> None:
         for column in chain(*groups):
             if cause := why_not_its_unit(column, name):
                 raise Unreadable(cause, line)
+    return header, max(position for position, cell in enumerate(cells, 1) if cell != "")
 
 
 def _is_a_remark(cells: Sequence[object]) -> bool:

@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from functools import reduce
+from typing import Any
 
 from streams.files.extras import needed
 from streams.files.findings import Unreadable
@@ -49,7 +50,7 @@ def sheets(data: bytes) -> Iterator[tuple[str, list[Record], bool]]:
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         kept = [each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]
-        grids = [book.get_sheet_by_name(each.name).to_python(skip_empty_area=False) for each in kept]
+        grids = [_grid(book.get_sheet_by_name(each.name)) for each in kept]
     except (KeyboardInterrupt, MemoryError):
         raise
     except BaseException as error:  # a panic in the library is no `Exception`
@@ -58,6 +59,16 @@ def sheets(data: bytes) -> Iterator[tuple[str, list[Record], bool]]:
         rows = enumerate(([_cell(value) for value in row] for row in grid), 1)
         records: list[Record] = [(number, cells) for number, cells in rows if any(cell != "" for cell in cells)]
         yield sheet.name, records, sheet.visible == calamine.SheetVisibleEnum.Visible
+
+
+def _grid(sheet: Any) -> list[list[object]]:
+    """A cell that is merged downwards, as pandas merges an index, holds for each of its rows."""
+    grid: list[list[object]] = sheet.to_python(skip_empty_area=False)
+    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
+        for row in grid[top + 1 : bottom + 1]:
+            if column < len(row) and any(cell != "" for cell in row):
+                row[column] = grid[top][column]
+    return grid
 
 
 def _cell(value: object) -> object:

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from cashout.calendar import LONDON, PERIOD_SECONDS
 from models.fields import iso
 from models.rows.publication import RawRow
-from models.slots import DAY
+from models.slots import DAY, period_of
 from streams.files.batch import Batch
 from streams.files.layouts import times_are_utc
 from streams.files.reshaping import Numbered, Refuse
@@ -72,6 +72,11 @@ def _zoned(times: _Times, zone: tzinfo | None) -> dict[str, str]:
     shown = ", ".join(f"{n} {text!r}" for n, text in zip(times.names, times.texts, strict=True) if not _has_zone(text))
     if zone:
         raise ValueError(f"{shown} has no time zone, and the clocks changed then in {zone}: write it in UTC, with a Z")
+    if times.opens and not readings and any(name in shown for name in ("startTime", "timeFrom")):
+        raise ValueError(
+            f"{shown} has no time zone, and fits period {period_of(times.opens // PERIOD_SECONDS)} neither as UTC nor "
+            "as British time: check that the day comes before the month, or name the zone with --assume-zone"
+        )
     raise ValueError(
         f"{shown} has no time zone, and the row's day and period do not settle it: "
         "use --assume-zone UTC or --assume-zone Europe/London"

@@ -1,8 +1,10 @@
 """Parquet, workbooks and archives."""
 
+import bz2
 import gzip
 import io
 import json
+import pickle
 import sys
 import zipfile
 from contextlib import suppress
@@ -10,6 +12,7 @@ from datetime import date, datetime
 from decimal import Decimal
 
 import openpyxl
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -85,6 +88,12 @@ def test_a_workbook_with_titles_real_dates_and_other_sheets(saved):
     assert "hidden sheet 'hidden' 2" in said
 
 
+def test_a_cell_that_is_merged_downwards_holds_for_each_of_its_rows(saved):
+    frame = pd.DataFrame([R.disbsad(1, 600, 10), R.disbsad(2, 600, 5)])  # the second is at £120
+    frame.set_index(["settlementDate", "cost", "id"]).to_excel(out := io.BytesIO())
+    assert result(saved(out.getvalue())) == (120, 15)
+
+
 def test_an_xls_workbook():
     assert result(CASES / "stack.xls") == (150, 30)
 
@@ -103,6 +112,9 @@ def action_costing(cost):
     [
         (action_costing("#REF!"), "sheet 'actions': row 2: cost '#REF!' is not a number"),
         (action_costing("=6*10"), "a formula with no saved result"),
+        (action_costing("#N/A"), "cost '#N/A' is not a number"),
+        (bz2.compress(b"[]"), "use zip or gzip"),
+        (pickle.dumps([]), "it is a pickle"),
         (workbook(notes=[["About"]]), "no visible sheet"),
         (action_costing(1)[:-30], "truncated or damaged"),
         (zipped({"day/mid.json": json.dumps([R.mid("x")])}), "data: day/mid.json: line 1: price 'x'"),

@@ -16,6 +16,7 @@ CASES = ROOT / "tests/cases/files"
 BASE = "base-pn.json base-bod.json base-boalf.json"
 MID = "settlementDate,settlementPeriod,dataProvider,price,volume"
 PN = "settlementDate,settlementPeriod,timeFrom,timeTo,levelFrom,levelTo,bmUnit"
+ACTIONS = "settlementDate,settlementPeriod,id,cost,volume,soFlag,storFlag"
 BOALF = "bmUnit,acceptanceNumber,acceptanceTime,timeFrom,timeTo,levelFrom,levelTo,soFlag,storFlag"
 
 
@@ -171,6 +172,14 @@ def test_the_old_apis_records(saved, tmp_path):
         (json.dumps([R.disbsad(1, 5, 1, dataset="TRADES")]), "the row has DISBSAD's fields"),
         (json.dumps([R.pn("T_A", 900, dataset=None, notificationSequence=1)]), "MELS"),
         (json.dumps({"bids": [R.mid(1)], "offers": [R.mid(2)]}), "several keys (bids, offers)"),
+        (json.dumps({"data": [R.mid(1)], "more": [R.disbsad(1, 5, 1)]}), "several keys (data, more)"),
+        (json.dumps({"reply": {"data": [R.mid(1)]}, "more": [R.disbsad(1, 5, 1)]}), "several keys (reply, more)"),
+        ('{"a":' * 600 + "NaN" + "}" * 600, "line 1"),
+        (f"{MID},startTime\n10/01/2025,1,A,45,9,09/30/2025 23:00Z", "is the month before the day?"),
+        (f"{MID},startTime\n10/11/2025,21,A,45,9,10/11/2025 09:00", "check that the day comes before the month"),
+        (f"{ACTIONS}\n2024-06-05,21,1,#N/A,10,F,F", "cost '#N/A' is not a number"),
+        (f"{ACTIONS}\n2024-06-05,21,1,1,500,10,F,F", "a cell its quotes"),
+        (f"{MID}\n2024-01-05T23:00:00Z,21,A,45,9", "is a time of day"),
         (json.dumps([R.mid(1) | {"startTime": R.at(60)}]), "disagrees with period 2024-06-05/21"),
         (json.dumps([R.mid(1), R.mid(1, provider="B") | {"startTime": R.at(30)}]), "MID row 2: startTime"),
         (json.dumps(R.hold("T_A", 1, 9, settlementDate="2024-06-05", settlementPeriodFrom=23)), "disagrees"),
@@ -193,9 +202,22 @@ def test_what_could_give_a_wrong_price_is_refused(saved, text, message):
     assert message in refusal(saved(text))
 
 
-def test_a_wrapper_named_for_a_limit_is_not_taken_for_pn(saved):
+@pytest.mark.parametrize("wrapper", ['{"MELS": %s}', '{"qpn_rows": %s}', '{"qpn": {"data": %s}}'])
+def test_a_wrapper_named_for_a_limit_is_not_taken_for_pn(saved, wrapper):
     limit = {name: value for name, value in R.pn("T_A", 900).items() if name != "dataset"}
-    assert rows_in(saved(json.dumps({"MELS": [limit]}))) == []
+    assert rows_in(saved(wrapper % json.dumps([limit]))) == []
+
+
+def test_each_of_several_tables_in_a_file_is_read_by_its_own_header(saved):
+    other_order = PN.replace("levelFrom,levelTo", "levelTo,levelFrom")
+    ramp = f"PN,2024-06-05,21,{R.at(0)},{R.at(30)},10,20"
+    tables = f"dataset,{PN}\n{ramp},T_A", f"dataset,{other_order}\n{ramp},T_B", f"{ACTIONS}\n2024-06-05,21,1,600,10,F,F"
+    first, second, action = rows_in(saved(*tables))
+    assert (first["levelFrom"], second["levelFrom"], action["cost"]) == (10, 20, 600)
+
+
+def test_a_start_time_that_can_only_be_month_first_may_agree(saved):
+    assert result(saved(f"{MID},startTime", "2024-06-13,21,APXMIDP,45,900,06/13/2024 09:00")) == (45, 0)
 
 
 def test_an_acceptance_that_crosses_midnight_may_name_either_day(tmp_path):
@@ -256,6 +278,9 @@ WRITERS = {
     },
     "epoch seconds": lambda frame, path: timed(frame).to_json(path, date_unit="s"),
     "epoch nanoseconds": lambda frame, path: timed(frame).to_json(path, date_unit="ns"),
+    "zoned days": lambda frame, path: frame.assign(
+        settlementDate=pd.to_datetime(frame["settlementDate"]).dt.tz_localize("Europe/London")
+    ).to_json(path, date_format="iso"),
     "lines": lambda frame, path: frame.to_json(path, orient="records", lines=True),
     "NaN": lambda frame, path: path.write_text(json.dumps(frame.to_dict("records"))),
     "lists": lambda frame, path: path.write_text(json.dumps(frame.to_dict("list"))),
