@@ -40,9 +40,14 @@ def missing(facts: Facts, slot: Slot, stack: PricedStack, units: Mapping[str, Un
 
 def missing_from_published(facts: Facts, stack: PricedStack) -> list[str]:
     """Elexon serves the two sides of a stack apart, so an empty side may be a forgotten file."""
-    empty = [f"ISPSTACK:{name}" for name, side in (("offer", stack.buys), ("bid", stack.sells)) if not side]
-    needs_ids = any(of_unknown_total([row.action for row in (*stack.buys, *stack.sells)], stack.rules))
-    return [*_absent(facts, "mid", "netbsad"), *empty, *["ISPSTACK:id"] * needs_ids]
+    actions = [row.action for row in (*stack.buys, *stack.sells)]
+    wants = {
+        "offer": not stack.buys,
+        "bid": not stack.sells,
+        "id": any(of_unknown_total(actions, stack.rules)),
+        "price": any(action.price is None and action.kind is Kind.ACCEPTANCE for action in actions),
+    }
+    return [*_absent(facts, "mid", "netbsad"), *(f"ISPSTACK:{want}" for want, wanted in wants.items() if wanted)]
 
 
 def _absent(facts: Facts, *datasets: str) -> list[str]:

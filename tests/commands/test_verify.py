@@ -237,6 +237,13 @@ def test_de_minimis_is_left_to_elexon_where_a_null_id_hides_the_units_total(judg
     assert "ISPSTACK:id" in lines("price", write_json(tmp_path / "stack.json", stack))[0]["missing"]
 
 
+def test_an_acceptance_that_has_lost_its_price_is_marked_but_an_unpriced_adjustment_is_not(tmp_path):
+    priced, lost = published_row(1, "T_A", 30, 80, 1), published_row(2, "T_B", 10, None, 0)
+    for row, marked in ((lost, True), (lost | {"acceptanceId": None, "bidOfferPairId": None}, False)):
+        [price] = lines("price", write_json(tmp_path / "stack.json", [priced, row]))
+        assert (price["systemBuyPrice"], "ISPSTACK:price" in price["missing"]) == (80, marked)
+
+
 def test_a_unit_with_only_its_national_grid_id_is_matched_by_its_acceptance(judge):
     unnamed = {"bmUnit": None, "nationalGridBmUnit": "AAA-1"}
     rows = [row | unnamed for row in (*R.generator("T_A"), *R.hold("T_A", 1, 160))]
