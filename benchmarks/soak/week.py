@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -17,28 +18,28 @@ from tests.support.insights import Insights
 from tests.support.live_run import LiveRun, market
 from tests.support.replay import FIRST
 
-DAYS, SCALE = 7, 0.02
+DAYS = 7
 
 
-def soak():
+def soak(scale=0.02):
     slots, closes_at = range(FIRST, FIRST + DAYS * 48), Settings().closes_at
     with tempfile.NamedTemporaryFile() as file:
         Path(file.name).write_bytes(bytes(16))
         clock = hurried.SharedClock(file.name)
         clock.set(FIRST * PERIOD_SECONDS)
         with (
-            Insights(market(FIRST, len(slots) + 8, SCALE), clock.now) as api,
+            Insights(market(FIRST, len(slots) + 8, scale), clock.now) as api,
             LiveRun(api, program=[sys.executable, hurried.__file__, file.name]) as run,
             Deployment(Settings(kafka=run.broker), prefix="cashout") as system,
         ):
             days = []
             for slot in slots:
                 clock.allow(closes_at(slot) + 60)
-                closed = str(period_of(slot)).encode()
-                wait_for(lambda key=closed: any(each.key() == key for each in system.records("prices.final")[-60:]))
+                wait_for(partial(_has_final, system, str(period_of(slot)).encode()), "a final", timeout=600)
                 if (slot - FIRST) % 48 == 47:
                     days.append(day := _measure(run, system, days))
                     say(f"Day {len(days)}: " + ", ".join(f"{name} {value:,.1f}" for name, value in day.items()))
+                    say(", ".join(f"{name} {megabytes:.0f} MB" for name, megabytes in run.megabytes().items()))
             clock.allow(closes_at(slots[-1] + 2))
             wait_for(lambda: clock.held, "the last corrections")
             run.check_finals(slots)
@@ -54,9 +55,13 @@ def soak():
         assert last[name] <= most * fifth[name], f"{name} rose from {fifth[name]:.1f} to {last[name]:.1f}"
     level = ", ".join(f"{name} {fifth[name]:.1f} and {last[name]:.1f}" for name in fifth)
     return (
-        f"All {len(slots)} finals are right, at scale {SCALE}, after {polls:,} polls, {clocks:,} clock events "
+        f"All {len(slots)} finals are right, at scale {scale}, after {polls:,} polls, {clocks:,} clock events "
         f"and {ticks:,} ticks. On days 5 and {DAYS}: {level}."
     )
+
+
+def _has_final(system, key):
+    return any(each.key() == key for each in system.records("prices.final")[-60:])
 
 
 def _measure(run, system, earlier):

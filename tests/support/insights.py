@@ -1,14 +1,17 @@
 """A loopback stand-in for the Insights API, with the behaviour that its specification and its users describe."""
 
 import gzip
-import json
 import threading
 from bisect import bisect_right
-from datetime import datetime
+from collections import defaultdict
+from datetime import date, datetime
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
+import orjson
+
+from cashout.calendar import PERIOD_SECONDS
 from models.slots import NANOSECONDS, slot_of
 from streams.feeds.elexon.api import Timer
 from streams.feeds.simulator.market import SimulatedMarket
@@ -58,6 +61,12 @@ def seconds(text):
     return datetime.fromisoformat(text).timestamp()
 
 
+def _slots_of(row):
+    yield from (int(seconds(row[field]) // PERIOD_SECONDS) for field in ("timeFrom", "publishTime") if field in row)
+    if "settlementPeriod" in row:
+        yield slot_of(date.fromisoformat(row["settlementDate"]), row["settlementPeriod"])
+
+
 class Insights:
     """Serves the latest state of whatever has been published by `now()`. A row with `withdrawn` vanishes."""
 
@@ -65,6 +74,7 @@ class Insights:
         self._waiting, self._taken = sorted(publications, key=lambda each: each.published_at), 0
         self._times = [each.published_at for each in self._waiting]
         self._now, self._state, self._lock = now, {}, threading.Lock()
+        self._by_slot = defaultdict(dict)
         self.requests, self.replies = [], {}
         self.trouble = lambda: None
         """May return (status, headers, body) in place of the answer, or "drop" to close the connection."""
@@ -98,7 +108,8 @@ class Insights:
         self._server.shutdown()
         self._server.server_close()
 
-    def rows(self, dataset):
+    def rows(self, dataset, slots=None):
+        """With `slots`, at least the rows that name one of them or have a time in one."""
         with self._lock:
             published = bisect_right(self._times, self._now() * NANOSECONDS)
             for name, rows, _, _ in self._waiting[self._taken : published]:
@@ -108,9 +119,13 @@ class Insights:
                         row.get(field) for field in IDENTITY.get(name, ("settlementDate", "settlementPeriod"))
                     )
                     groups.setdefault(identity, []).extend([] if row.get("withdrawn") else [row])
+                    for slot in _slots_of(row):
+                        self._by_slot[name, slot][identity] = None
                 self._state.setdefault(name, {}).update(groups)
             self._taken = max(self._taken, published)
-            return [row for rows in self._state.get(dataset, {}).values() for row in rows][::-1]
+            state = self._state.get(dataset, {})
+            wanted = state if slots is None else {each: None for slot in slots for each in self._by_slot[dataset, slot]}
+            return [row for identity in wanted for row in state[identity]][::-1]
 
     def _reply(self, target):
         path, query = urlsplit(target).path.removeprefix("/bmrs/api/v1"), dict(parse_qsl(urlsplit(target).query))
@@ -122,7 +137,7 @@ class Insights:
             return 400, {}, b'{"status": 400}'
         if body and body != {"data": []}:
             self.replies[path] = body
-        return 200, {"Content-Type": "application/json"}, json.dumps(body).encode()
+        return 200, {"Content-Type": "application/json"}, orjson.dumps(body)
 
     def _answer(self, path, query):
         match path:
@@ -143,9 +158,10 @@ class Insights:
 
     def _filter(self, dataset, query):
         """Both ends of a range are inclusive."""
-        rows = self.rows(dataset)
         if "settlementPeriodFrom" in query:
             first, last = ((query[day][:10], int(query[f"settlementPeriod{day.title()}"])) for day in ("from", "to"))
+            start, end = (slot_of(date.fromisoformat(day), number) for day, number in (first, last))
+            rows = self.rows(dataset, range(start, end + 1))
             return [row for row in rows if first <= (row["settlementDate"], row["settlementPeriod"]) <= last]
         field, names = (
             ("timeFrom", ("from", "to"))
@@ -153,6 +169,7 @@ class Insights:
             else ("publishTime", ("publishDateTimeFrom", "publishDateTimeTo"))
         )
         start, end = (seconds(query[name]) for name in names)
+        rows = self.rows(dataset, range(int(start // PERIOD_SECONDS), int(end // PERIOD_SECONDS) + 1))
         return [row for row in rows if start <= seconds(row[field]) <= end]
 
 
