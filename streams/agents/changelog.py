@@ -66,16 +66,14 @@ class PeriodChangelog:
         self._facts_written += sum(len(update.facts) for update in updates)
         self._write([as_json(update) for update in updates])
 
-    def _is_wasteful(self, facts: Facts) -> bool:
+    def is_wasteful(self, fact_count: int) -> bool:
         """Many small entries slow a restart, and repeats take memory without adding anything."""
-        spare_entries = len(self.keys) - facts.count // 250
+        spare_entries = len(self.keys) - fact_count // 250
         allowed = 5000 if self.last_price.revision is None else 50
-        return spare_entries > allowed or self._facts_written > 2 * facts.count + 5000
+        return spare_entries > allowed or self._facts_written > 2 * fact_count + 5000
 
     def compact(self, facts: Facts) -> set[bytes]:
-        """If the entries are wasteful, write the facts afresh. Returns the keys to delete once the broker has them."""
-        if not self._is_wasteful(facts):
-            return set()
+        """Write the facts afresh. Returns the keys to delete once the broker has them."""
         old, self.keys, self._facts_written = self.keys, set(), facts.count
         chunks: list[bytes] = []
         size = 0

@@ -136,16 +136,15 @@ class PartitionState:
 
     def tidy(self) -> None:
         """Once the prices are out: rewrite entries that have grown wasteful, free memory, and mark what has expired."""
-        for period in self._cache:
-            if period.slot not in self.outbox.changed:
-                if period.closed:
-                    self._cache.evict(period)
-            elif not self._windows.has_expired(period.slot):
-                self._obsolete_keys |= period.changelog.compact(period.state.facts)
+        for period in (self._periods[slot] for slot in self.outbox.changed):
+            if period.is_wasteful and not self._windows.has_expired(period.slot):
+                self._obsolete_keys |= period.changelog.compact(self._cache.use(period).state.facts)
+        self._cache.settle(in_use=self.outbox.changed)
         self.outbox.changed.clear()
         if self._windows.store_floor():
             forget_before(self._standing.facts, period_of(self._windows.floor).day)
-        self._obsolete_keys |= self._standing.changelog.compact(self._standing.facts)
+        if self._standing.changelog.is_wasteful(self._standing.facts.count):
+            self._obsolete_keys |= self._standing.changelog.compact(self._standing.facts)
         for slot in [slot for slot in self._periods if self._windows.has_expired(slot)]:
             self._cache.evict(period := self._periods.pop(slot))
             self._obsolete_keys |= period.changelog.keys

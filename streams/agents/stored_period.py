@@ -27,6 +27,7 @@ class StoredPeriod:
         self._standing = standing
         self._state: PeriodState | None = None
         self._unrecorded: list[Update] = []
+        self._facts_priced = 0
 
     @property
     def state(self) -> PeriodState:
@@ -36,6 +37,11 @@ class StoredPeriod:
             for update in (*self.changelog.read(), *self._unrecorded):
                 self._state.apply(update)
         return self._state
+
+    @property
+    def is_wasteful(self) -> bool:
+        """Whether its entries should be rewritten, as of its last `output`."""
+        return self.changelog.is_wasteful(self._facts_priced)
 
     def unload(self) -> None:
         self._state = None
@@ -54,6 +60,7 @@ class StoredPeriod:
     def output(self, offset: int, now: float, *, repeat: bool) -> Output | None:
         """The price, if it is new or may not have been delivered. A new one is written to the table first."""
         last, input_at, self._input_at = self.changelog.last_price, self._input_at, None
+        self._facts_priced = self.state.facts.count
         if not self.state.has_begun and not last.sequence:
             return None
         result = self.state.price(final=self.closed)

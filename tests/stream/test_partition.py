@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from models.slots import NANOSECONDS, slot_of
+from models.slots import NANOSECONDS, period_of, slot_of
 from streams.agents import partition as partition_module
 from streams.agents.intake import Intake
 from streams.agents.partition import PartitionState
@@ -264,3 +264,15 @@ def test_a_tick_is_next_due_at_the_close_and_then_when_a_period_expires():
     assert state.next_tick_due == closes
     take_all(state, [encode_tick(closes)])
     assert state.next_tick_due == closes + 1800
+
+
+def test_corrections_to_many_closed_periods_revise_them_all_and_hold_few_in_memory():
+    first, state = slot_of(R.period.day, 1), PartitionState({}, 0, 0, SETTINGS)
+    periods = [Rows(period_of(slot)) for slot in range(first, first + 12)]
+    take_all(state, [event for rows in periods for event in events_for(rows.mid(40))])
+    take_all(state, [encode_tick(SETTINGS.closes_at(first + 11))])
+    settle(state)
+    take_all(state, [event for rows in periods for event in events_for(rows.mid(50, provider="N2EXMIDP"))])
+    finals = [json.loads(record.value) for record in settle(state) if record.topic == TOPICS.final]
+    assert [(final["systemBuyPrice"], final["revision"]) for final in finals] == [(45, 2)] * 12
+    assert sum(period.closed for period in state._cache) <= 2
