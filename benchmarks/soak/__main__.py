@@ -2,13 +2,12 @@
 
 import sys
 import time
-from functools import partial
 
 from benchmarks.soak import disk, failover, kills, wall, week
 from tests.support.brokers import java_or_reason
 
 USUAL = {"failover": failover.soak, "kills": kills.soak, "week": week.soak}
-ON_REQUEST = {"wall": wall.soak, "sleep": wall.sleep, "disk": disk.soak, "full-week": partial(week.soak, scale=1)}
+ON_REQUEST = {"wall": wall.soak, "sleep": wall.sleep, "disk": disk.soak}
 
 
 def main():

@@ -18,17 +18,17 @@ from tests.support.insights import Insights
 from tests.support.live_run import LiveRun, market
 from tests.support.replay import FIRST
 
-DAYS = 7
+DAYS, SCALE = 7, 0.02
 
 
-def soak(scale=0.02):
+def soak():
     slots, closes_at = range(FIRST, FIRST + DAYS * 48), Settings().closes_at
     with tempfile.NamedTemporaryFile() as file:
         Path(file.name).write_bytes(bytes(16))
         clock = hurried.SharedClock(file.name)
         clock.set(FIRST * PERIOD_SECONDS)
         with (
-            Insights(market(FIRST, len(slots) + 8, scale), clock.now) as api,
+            Insights(market(FIRST, len(slots) + 8, SCALE), clock.now) as api,
             LiveRun(api, program=[sys.executable, hurried.__file__, file.name]) as run,
             Deployment(Settings(kafka=run.broker), prefix="cashout") as system,
         ):
@@ -39,7 +39,6 @@ def soak(scale=0.02):
                 if (slot - FIRST) % 48 == 47:
                     days.append(day := _measure(run, system, days))
                     say(f"Day {len(days)}: " + ", ".join(f"{name} {value:,.1f}" for name, value in day.items()))
-                    say(", ".join(f"{name} {megabytes:.0f} MB" for name, megabytes in run.megabytes().items()))
             clock.allow(closes_at(slots[-1] + 2))
             wait_for(lambda: clock.held, "the last corrections")
             run.check_finals(slots)
@@ -55,7 +54,7 @@ def soak(scale=0.02):
         assert last[name] <= most * fifth[name], f"{name} rose from {fifth[name]:.1f} to {last[name]:.1f}"
     level = ", ".join(f"{name} {fifth[name]:.1f} and {last[name]:.1f}" for name in fifth)
     return (
-        f"All {len(slots)} finals are right, at scale {scale}, after {polls:,} polls, {clocks:,} clock events "
+        f"All {len(slots)} finals are right, at scale {SCALE}, after {polls:,} polls, {clocks:,} clock events "
         f"and {ticks:,} ticks. On days 5 and {DAYS}: {level}."
     )
 
