@@ -76,9 +76,6 @@ class PartitionState:
         """The earliest time at which a tick would close a period or let one expire."""
         return self._windows.next_due(self._periods.values())
 
-    def is_open(self, slot: Slot) -> bool:
-        return slot in self._periods and not self._periods[slot].closed
-
     def take(self, offset: int, value: bytes) -> None:
         self.offset = max(self.offset, offset)
         event = decode(value)

@@ -71,14 +71,11 @@ class Periods:
         self._unpublished -= states.keys()
 
     async def send_stacks(self) -> None:
-        """A stack takes longer to write out than a price, so that is done aside, and prices pass it."""
-        due = [(state, each) for state in self._states.values() for each in state.outbox.stacks_due(time.monotonic())]
-        for state, output in due:
-            records = await asyncio.to_thread(list, output.stack_records(self._topics))
-            async with self._checkpoint.step():
-                if state in self._states.values() and state.is_open(output.result.slot):  # never after the final's
-                    await self._checkpoint.fence()
-                    await self._checkpoint.send(records)
+        """On the loop, between prices. In a thread it would hold them up for longer, by contending for the GIL."""
+        async with self._checkpoint.step():
+            if due := [each for state in self._states.values() for each in state.outbox.stacks_due(time.monotonic())]:
+                await self._checkpoint.fence()
+                await self._checkpoint.send(record for each in due for record in each.stack_records(self._topics))
 
     def forget(self) -> None:
         """After a rebalance the states are read again from the table, which another worker may have moved on."""
