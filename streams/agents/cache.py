@@ -26,7 +26,7 @@ class StateCache:
         self._loads += period.slot not in self._loaded
         self._loaded[period.slot] = period
         self._loaded.move_to_end(period.slot)
-        closed = [each for each in self._loaded.values() if each.closed and each is not period]
+        closed = [each for each in self._loaded.values() if each.has_a_final and each is not period]
         if len(closed) >= _CLOSED_CAPACITY and self._loads < _THRASHING:
             self.evict(closed[0])
         elif len(self._loaded) > _CAPACITY:

@@ -20,7 +20,7 @@ _NOTHING_ASSUMED = b',"assumedMarketPrice":null'
 class StoredPeriod:
     def __init__(self, slot: Slot, changelog: PeriodChangelog, standing: Facts) -> None:
         self.slot, self.changelog = slot, changelog
-        self.closed = changelog.last_price.revision is not None
+        self.closed = self.has_a_final
         self.may_close = not self.closed
         """False once closed, and while the period is known to have no data of its own."""
         self._input_at: float | None = None
@@ -37,6 +37,11 @@ class StoredPeriod:
             for update in (*self.changelog.read(), *self._unrecorded):
                 self._state.apply(update)
         return self._state
+
+    @property
+    def has_a_final(self) -> bool:
+        """False for a period that has just closed, until its `output`."""
+        return self.changelog.last_price.revision is not None
 
     @property
     def is_wasteful(self) -> bool:

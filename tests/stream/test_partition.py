@@ -276,3 +276,16 @@ def test_corrections_to_many_closed_periods_revise_them_all_and_hold_few_in_memo
     finals = [json.loads(record.value) for record in settle(state) if record.topic == TOPICS.final]
     assert [(final["systemBuyPrice"], final["revision"]) for final in finals] == [(45, 2)] * 12
     assert sum(period.closed for period in state._cache) <= 2
+
+
+def test_periods_that_close_together_are_priced_without_being_read_back_from_the_table():
+    class WriteOnlyTable(dict):
+        def __getitem__(self, key):
+            raise AssertionError(f"{key} was read back")
+
+    first, state = slot_of(R.period.day, 1), PartitionState(WriteOnlyTable(), 0, 0, SETTINGS)
+    take_all(state, [event for slot in range(first, first + 6) for event in events_for(Rows(period_of(slot)).mid(40))])
+    settle(state)
+    take_all(state, [encode_tick(SETTINGS.closes_at(first + 5))])
+    finals = [json.loads(record.value) for record in settle(state) if record.topic == TOPICS.final]
+    assert [final["systemBuyPrice"] for final in finals] == [40] * 6
