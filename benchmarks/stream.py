@@ -43,11 +43,15 @@ def _finals(cost):
 
 def run(work, settings):
     folder = simulated_day(work)
-    pairs = [(_run(folder, settings), _run(folder, settings, as_released(work))) for _ in range(3)]
+    pairs = [(_run(folder, settings), _run(folder, settings, as_released(work))) for _ in range(7)]
     assert _finals(pairs[0][0]) == _finals(cost_of("price", folder, "--format", "jsonl"))
     today, released = ([cost.seconds for cost in side] for side in zip(*pairs, strict=True))
-    figure = f"{spread(today)} s, where {RELEASE} takes {spread(released)} s"
-    report("`run` on that day", figure, "no slower", median(today) <= median(released))
+    ratios = [ours.seconds / theirs.seconds for ours, theirs in pairs]
+    figure = (
+        f"{spread(today)} s, where {RELEASE} takes {spread(released)} s: "
+        f"{spread(ratios, 2)} times, median {median(ratios):.2f}"
+    )
+    report("`run` on that day", figure, "no slower", median(ratios) <= 1)
 
 
 def scale(work, settings):

@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import sys
 import tempfile
 import time
 import urllib.error
@@ -66,7 +67,12 @@ class Process:
         self._log = Path(stack.enter_context(tempfile.TemporaryDirectory()), "log")
         redirected = ["sh", "-c", 'exec "$@" >"$0" 2>&1', str(self._log), *command]
         self.popen = stack.enter_context(child(redirected, environment | {"CASHOUT_PORT": str(self.port)}))
-        stack.callback(lambda: print(self.log[-3000:], end=""))
+        stack.callback(self._show_log)
+
+    def _show_log(self):
+        """pytest shows it only for a test that fails, and a benchmark has to see to that itself."""
+        if "PYTEST_CURRENT_TEST" in os.environ or sys.exception():
+            print(self.log[-3000:], end="")
 
     @property
     def log(self):
