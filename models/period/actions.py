@@ -29,6 +29,8 @@ class Unit(NamedTuple):
     accepted: UnitVolumes
     actions: list[Action]
     has_loss_data: bool
+    reserve_volumes: Sequence[float] = ()
+    """RRAO and RRAB."""
 
 
 def accepted_unit(subjects: Sequence[str], facts: Facts, standing: Standing, rules: Rules, opens: float) -> Unit:
@@ -46,7 +48,8 @@ def accepted_unit(subjects: Sequence[str], facts: Facts, standing: Standing, rul
         in_stor_window=in_stor_window(facts),
         winter_contingency_unit=rules.winter_contingency and standing.is_winter_contingency_unit(name),
     )
-    return Unit(subjects, accepted, actions, losses.known)
+    reserve = [each.volume for each in accepted.volumes if each.acceptance.rr_auction_start is not None]
+    return Unit(subjects, accepted, actions, losses.known, reserve)
 
 
 def losses_of(subjects: Sequence[str], facts: Facts, standing: Standing, rules: Rules) -> Losses:
@@ -81,9 +84,8 @@ def demand_control(facts: Facts, rules: Rules) -> list[Action]:
 
 
 def replacement_reserve(facts: Facts, units: Iterable[Unit]) -> list[Action]:
-    volumes = (volume for unit in units for volume in unit.accepted.volumes)
     return replacement_reserve_actions(
         {key.quarter_hour: (need.volume, need.price) for _, key, need in facts.of(RRNEED)},
-        fsum([volume.volume for volume in volumes if volume.acceptance.rr_auction_start is not None]),
+        fsum([volume for unit in units for volume in unit.reserve_volumes]),
         fsum(schedule.value.volume for schedule in facts.of(RRINTERCONNECTOR)),
     )

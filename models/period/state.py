@@ -94,14 +94,12 @@ class PeriodState:
 
     def units(self) -> dict[str, Unit]:
         """Every unit with an acceptance in or near the period."""
-        units, opens = {}, self.slot * PERIOD_SECONDS
-        for subject in self.facts.subjects("boalf"):
-            name = self.ids.elexon_id(subject)
-            if name not in self._units:
-                subjects = self.ids.subjects_of(name)
-                self._units[name] = accepted_unit(subjects, self.facts, self.standing, self.rules, opens)
-            units[name] = self._units[name]
-        return units
+        return {name: self._units.get(name) or self._work_out(name) for name in self.ids.with_acceptances()}
+
+    def _work_out(self, name: str) -> Unit:
+        subjects, opens = self.ids.subjects_of(name), self.slot * PERIOD_SECONDS
+        self._units[name] = accepted_unit(subjects, self.facts, self.standing, self.rules, opens)
+        return self._units[name]
 
     def actions(self, units: Mapping[str, Unit]) -> list[Action]:
         if self._adjustments is None:

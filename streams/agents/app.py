@@ -4,7 +4,7 @@ import asyncio
 import ssl
 import time
 from collections.abc import Mapping
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from typing import Any
 
 import faust
@@ -21,6 +21,8 @@ from streams.kafka.clients import LARGEST_MESSAGE
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Partition
 from streams.kafka.topics import Topics
+
+_LULL_SECONDS = 0.2
 
 
 class Agents:
@@ -40,6 +42,7 @@ class Agents:
         self.runs = Runs(run_checkpoint, settings)
         self._intake = Intake(settings, counts[topics.events])
         self._periods = Periods(table, self._period_checkpoint, Offsets(settings, counts), settings)
+        self._published = asyncio.Event()
         self.committer = Committer(app, self.checkpoints)
         app.agent(self._topic(*topics.intake), name="intake")(self._intake_agent)
         app.agent(self._topic(topics.events), name="periods")(self._period_agent)
@@ -69,14 +72,19 @@ class Agents:
                     await self._periods.take(event.message)
                     if _is_idle(stream):  # otherwise fold the backlog first
                         await self._periods.publish()
+                        self._published.set()
 
     async def _run_agent(self, stream: StreamT[bytes]) -> None:
         async for event in stream.events():
             await self.runs.accept(event.message)
 
     async def send_stacks(self) -> None:
+        """Just after a price, or in a lull, so that a stack does not hold up a price that is on its way."""
         while True:
-            await asyncio.sleep(0.1)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_LULL_SECONDS):
+                    await self._published.wait()
+            self._published.clear()
             await self._periods.send_stacks()
 
     @property
