@@ -72,7 +72,16 @@ class Follower:
                 self._behind.discard((message.topic() or "", message.partition() or 0))
             elif error.fatal() or error.code() == KafkaError.TOPIC_AUTHORIZATION_FAILED:
                 raise Failure(f"cannot read {message.topic()}: {error.str()}")
+        if self._behind:
+            self._note_ends(records)
         return records
+
+    def _note_ends(self, records: list[Record]) -> None:
+        """The client reports an end only after an empty fetch, and a partition that is busy never gives one."""
+        for partition, offset in {(record.topic, record.partition): record.offset for record in records}.items():
+            _, end = self._consumer.get_watermark_offsets(TopicPartition(*partition), cached=True)
+            if offset + 1 == end:
+                self._behind.discard(partition)
 
     def to_end(self) -> Iterator[Record]:
         """Everything that is there now."""

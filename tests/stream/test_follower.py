@@ -1,0 +1,53 @@
+"""Reading to the end of a partition."""
+
+import os
+import threading
+from dataclasses import replace
+
+from streams.base.processes import free_port
+from streams.base.settings import Settings
+from streams.kafka.memory import MemoryBroker
+from streams.kafka.records import Follower
+from tests.support.deployment import Deployment, wait_for
+
+
+def test_it_catches_up_with_a_partition_that_is_never_quiet_for_a_whole_fetch(deploy, kafka):
+    system, done, seen = deploy(kafka), threading.Event(), []
+
+    def chatter():
+        while not done.wait(0.01):
+            system.produce("clock", b"later")
+
+    system.produce("clock", b"first")
+    (thread := threading.Thread(target=chatter)).start()
+    try:
+        with Follower(replace(system.settings, fetch_wait_ms=20_000)) as follower:
+            follower.start({(system.topics.clock, 0): 0})
+            wait_for(lambda: seen.extend(follower.poll(0.1)) or follower.caught_up, "the end", timeout=30)
+    finally:
+        done.set()
+        thread.join()
+    assert seen[0].value == b"first"
+
+
+def read_back(system):
+    """More than one fetch can hold."""
+    values = [os.urandom(200_000) for _ in range(60)]
+    for value in values:
+        system.produce("clock", value)
+    with Follower(system.settings) as follower:
+        return [record.value for record in follower.start({(system.topics.clock, 0): 0}).to_end()] == values
+
+
+def test_the_end_of_one_fetch_is_not_taken_for_the_end_of_the_partition(deploy, kafka):
+    assert read_back(deploy(kafka))
+
+
+def test_nor_is_it_on_the_memory_broker():
+    memory = MemoryBroker(free_port())
+    memory.start()
+    try:
+        with Deployment(memory.tuned(Settings())) as system:
+            assert read_back(system)
+    finally:
+        memory.stop()
