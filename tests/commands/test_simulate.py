@@ -1,9 +1,14 @@
 from collections import Counter
-from datetime import date
+from datetime import date, datetime
+from statistics import correlation, fmean
 
 import pytest
 
 from cashout.calendar import PERIOD_SECONDS
+from models.period.store import PeriodStore
+from models.rows.datasets import DATASETS
+from models.rows.row import Delivery
+from models.rows.sorting import sort_rows
 from models.slots import NANOSECONDS, slot_of
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
 from tests.support.invoke import invoke, lines, write_json
@@ -57,3 +62,28 @@ def test_about_one_period_in_ten_falls_back_on_the_market_price(tmp_path):
         write_json(tmp_path / f"{name}.json", rows)
     at_market = [price["systemBuyPrice"] == price["marketPrice"] for price in lines("price", tmp_path)]
     assert at_market == [False, False, True, True]
+
+
+def test_niv_adjustments_and_acceptances_run_on_as_they_do_in_the_market():
+    """The expected figures are the real market's. The margins are wide, because five days are few."""
+    store, periods = PeriodStore(), 5 * 48
+    published = latest_state(SimulatedMarket(3, 0.15).play(FIRST, periods))
+    for name in ("pn", "bod", "boalf", "disbsad"):
+        store.apply(sort_rows(DATASETS[name], published[name], Delivery(0, in_array=True)).updates)
+    begins = {}
+    for row in published["boalf"]:
+        begins.setdefault((row["bmUnit"], row["acceptanceNumber"]), datetime.fromisoformat(row["timeFrom"]).timestamp())
+    nivs, adjustments, accepted, carried = [], [], 0, 0
+    for slot in range(FIRST, FIRST + periods):
+        stack = store.state(slot).price(final=True).stack
+        actions = [row.action for row in (*stack.buys, *stack.sells)]
+        nivs.append(stack.net_imbalance_volume)
+        adjustments.append(sum(action.volume for action in actions if action.acceptance is None))
+        for action in (action for action in actions if action.acceptance is not None):
+            accepted += abs(action.volume)
+            carried += abs(action.volume) * (begins[action.id, action.acceptance] < slot * PERIOD_SECONDS)
+    assert correlation(nivs[1:], nivs[:-1]) == pytest.approx(0.8, abs=0.07)
+    assert sum(map(abs, adjustments)) / sum(map(abs, nivs)) == pytest.approx(186 / 225, abs=0.2)
+    turned = (niv * (niv - adjustment) < 0 for niv, adjustment in zip(nivs, adjustments, strict=True))
+    assert fmean(turned) == pytest.approx(0.19, abs=0.07)
+    assert carried / accepted == pytest.approx(0.6, abs=0.05)

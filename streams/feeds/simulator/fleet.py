@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from random import Random
 from typing import Literal
 
@@ -70,6 +71,13 @@ def fleet(seed: int, scale: float) -> list[Unit]:
     ]
 
 
+@lru_cache(maxsize=256)
+def _drift(name: str, step: int, memory: float) -> float:
+    """A random series with a variance of 1, which keeps the share `memory` of itself from each step to the next."""
+    shocks = (Random(f"{name} {step - age}").gauss(0, 1) * memory**age for age in range(30))
+    return sum(shocks) * math.sqrt(1 - memory**2)
+
+
 @dataclass(frozen=True)
 class Weather:
     """The slow movements that all units share. Each is a function of the half hour, so any can come first."""
@@ -85,8 +93,12 @@ class Weather:
         return 0.5 + 0.2 * math.sin(slot / 31 + self.seed % 1000) + 0.06 * math.sin(slot / 5)
 
     def shortfall(self, slot: Slot) -> float:
-        """From -1, when the system is very long, to 1."""
-        return 0.55 * math.sin(slot / 1.7 + self.seed % 997) + 0.45 * math.sin(slot / 4.3 + self.seed % 991 * 2)
+        """In standard deviations, and negative when the system is long."""
+        return _drift(f"shortfall {self.seed}", slot, memory=0.87)
+
+    def trading(self, slot: Slot) -> float:
+        """What is bought outside the Balancing Mechanism, by the hour and on the same scale."""
+        return _drift(f"trading {self.seed}", slot // 2, memory=0.8)
 
     def system_led(self, slot: Slot) -> bool:
         """Whether every action is taken for the network's sake and flagged, which leaves only the Market Price."""

@@ -1,5 +1,6 @@
 """The simulated control room: wind held back behind a constraint, gas in its place, batteries for the rest."""
 
+import math
 from collections.abc import Iterator, Sequence
 from random import Random
 from typing import NamedTuple
@@ -9,6 +10,8 @@ from models.slots import Slot, slots_between
 from streams.feeds.simulator.fleet import Unit, Weather
 
 MINUTE = 60
+_SWING = 12
+"""The standard deviation of the system's shortfall, in MW for each gas unit that it has."""
 
 
 class Instruction(NamedTuple):
@@ -23,6 +26,18 @@ class Instruction(NamedTuple):
         return slots_between(self.points[0][0], self.points[-1][0])
 
 
+class Hold(NamedTuple):
+    """A unit is kept at a level from a minute of the half hour to its end."""
+
+    level: int
+    minute: int
+    so_flag: bool
+
+    @property
+    def share(self) -> float:
+        return 1 - max(0, self.minute) / 30
+
+
 class ControlRoom:
     def __init__(self, units: Sequence[Unit], weather: Weather) -> None:
         self._weather = weather
@@ -31,43 +46,50 @@ class ControlRoom:
             for fuel in ("GAS", "WIND", "BATTERY")
         )
 
-    def instructions(self, slot: Slot, random: Random) -> list[Instruction]:
-        system_led = set(filter(self._weather.system_led, (slot, slot + 1)))
+    def instructions(self, slot: Slot, random: Random, earliest: Slot) -> list[Instruction]:
+        """None of them reaches a period before `earliest`."""
+        system_led = set(filter(self._weather.system_led, (slot - 1, slot, slot + 1)))
+        issued = [*self._held(slot, random, earliest), *self._short(slot, random)]
         return [
             each._replace(so_flag=True) if system_led.intersection(each.slots) else each
-            for each in sorted([*self._held(slot, random), *self._short(slot, random)], key=lambda each: each.issued)
+            for each in sorted(issued, key=lambda each: each.issued)
         ]
 
-    def _levels(self, slot: Slot) -> dict[Unit, tuple[int, bool]]:
-        """Where wind and gas are held for a half hour, and whether the constraint is the reason."""
-        weather = self._weather
+    def traded(self, slot: Slot) -> float:
+        """The net MWh bought outside the Balancing Mechanism."""
+        return self._weather.trading(slot) * _SWING * len(self._gas) / 2
+
+    def _holds(self, slot: Slot) -> dict[Unit, Hold]:
+        """Wind is held at zero, and gas makes up for that, for the trades and for most of the shortfall."""
+        weather, random = self._weather, Random(f"holds {self._weather.seed} {slot}")
         turn = slot // 3 * 13 % len(self._wind)  # the constraint moves from one group of farms to the next
         curtailed = (self._wind * 2)[turn : turn + max(1, round(len(self._wind) * (weather.wind(slot) - 0.2) * 0.6))]
-        levels = dict.fromkeys(curtailed, (0, True))
-        lost = sum(weather.plan(unit, slot) for unit in curtailed)
-        wanted = lost + weather.shortfall(slot) * 14 * len(self._gas)
+        holds = {unit: Hold(0, _first_minute(random), so_flag=True) for unit in curtailed}
+        wanted = sum(weather.plan(unit, slot) * hold.share for unit, hold in holds.items())
+        wanted += 0.7 * weather.shortfall(slot) * _SWING * len(self._gas) - 2 * self.traded(slot)
         for rank, unit in enumerate(self._gas):
             planned = weather.plan(unit, slot)
-            if (raised := min(round(wanted), unit.capacity - planned)) > 0:
-                levels[unit] = planned + raised, rank % 3 == 2
-                wanted -= raised
-        return levels
+            hold = Hold(planned, _first_minute(random), so_flag=rank % 3 == 2)
+            if moved := max(-planned, min(round(wanted / hold.share), unit.capacity - planned)):
+                holds[unit] = hold._replace(level=planned + moved)
+                wanted -= moved * hold.share
+            if abs(wanted) < 1:
+                break
+        return holds
 
-    def _held(self, slot: Slot, random: Random) -> Iterator[Instruction]:
-        before = self._levels(slot - 1)
-        for unit, (level, so_flag) in self._levels(slot).items():
-            late = random.random() < 0.3  # called as the half hour goes on, which is what moves its price
-            start = slot * PERIOD_SECONDS + (random.randint(7, 24) if late else random.randint(0, 4)) * MINUTE
-            first = before[unit][0] if unit in before and not late else self._weather.plan(unit, slot)
-            ramp, end = start + 2 * MINUTE, (slot + 1) * PERIOD_SECONDS + 4 * MINUTE
+    def _held(self, slot: Slot, random: Random, earliest: Slot) -> Iterator[Instruction]:
+        before, plan = self._holds(slot - 1), self._weather.plan
+        for unit, (level, minute, so_flag) in self._holds(slot).items():
+            start = max(slot * PERIOD_SECONDS + minute * MINUTE, earliest * PERIOD_SECONDS)
+            first = before[unit].level if unit in before and minute <= 0 else plan(unit, slot)
+            end = (slot + 1) * PERIOD_SECONDS
             points = [
                 (start, first),
-                (ramp, level),
+                (start + 2 * MINUTE, level),
                 (end, level),
-                (end + 2 * MINUTE, self._weather.plan(unit, slot + 1)),
+                (end + 2 * MINUTE, plan(unit, slot + 1)),
             ]
-            issued = start - random.randint(2, 5 if late else 12) * MINUTE
-            yield Instruction(unit, issued, points[1:] if first == level and random.random() < 0.5 else points, so_flag)
+            yield Instruction(unit, start - random.randint(2, 5) * MINUTE, points, so_flag)
 
     def _short(self, slot: Slot, random: Random) -> Iterator[Instruction]:
         weather = self._weather
@@ -75,10 +97,16 @@ class ControlRoom:
         for _ in range(max(2, round(count))):
             unit = self._batteries[int(len(self._batteries) * random.random() ** 1.2)]
             planned = weather.plan(unit, slot)
-            up = random.random() < 0.5 + 0.4 * weather.shortfall(slot)
+            up = random.random() < 0.5 + 0.4 * math.tanh(weather.shortfall(slot))
             level = round(planned + random.uniform(0.3, 1) ** 2 * ((unit.capacity if up else -unit.capacity) - planned))
             issued = slot * PERIOD_SECONDS + random.randrange(30) * MINUTE
             start = issued + random.randint(1, 2) * MINUTE
             end = start + random.randint(2, 9) * MINUTE
             points = [(start, planned), (start + MINUTE, level), (end, level), (end + MINUTE, planned)]
             yield Instruction(unit, issued, points[random.random() < 0.15 :], so_flag=False)
+
+
+def _first_minute(random: Random) -> int:
+    """Most holds begin in the period before. Those that are called as the half hour goes on move its price."""
+    chance = random.random()
+    return random.randint(-3, -1) if chance < 0.6 else 0 if chance < 0.75 else random.randint(4, 22)

@@ -44,7 +44,7 @@ class SimulatedMarket:
         for slot in count(first) if periods is None else range(first, first + periods):
             while waiting and waiting[0][0] < (slot * PERIOD_SECONDS - _LEAD) * NANOSECONDS:
                 yield heapq.heappop(waiting)[2]
-            for publication in self._period(slot):
+            for publication in self._period(slot, first):
                 heapq.heappush(waiting, (publication.published_at, next(order), publication))
         yield from (publication for _, _, publication in sorted(waiting))
 
@@ -70,7 +70,7 @@ class SimulatedMarket:
         yield _published("bmunits", listed, time)
         yield _published("etlmo", [{"dataset": "ETLMO", **offsets}], time)
 
-    def _period(self, slot: Slot) -> Iterator[Publication]:
+    def _period(self, slot: Slot, first: Slot) -> Iterator[Publication]:
         random, start = Random(f"{self.seed} {slot}"), slot * PERIOD_SECONDS
         end, names = start + PERIOD_SECONDS, naming(slot)
         yield _published(
@@ -80,7 +80,7 @@ class SimulatedMarket:
             "bod", [row for unit in self.units for row in self._pairs(unit, slot, names)], start - 57 * MINUTE
         )
         issued: Counter[str] = Counter()
-        for instruction in self._control_room.instructions(slot, random):
+        for instruction in self._control_room.instructions(slot, random, first):
             issued[instruction.unit.name] += 1
             rows = self._acceptance(instruction, slot % 10_000 * 100 + issued[instruction.unit.name])
             yield _published("boalf", rows, instruction.issued + random.uniform(2, 55))
@@ -148,23 +148,24 @@ class SimulatedMarket:
         system_led = self.weather.system_led(slot)
 
         def action(volume: float, service: str, *, so_flag: bool = False) -> RawRow:
-            volume = round(volume * min(self.scale, 1), 3)
+            volume = round(volume, 3)
             cost = round(volume * price * random.uniform(*((1.1, 1.6) if volume > 0 else (0.5, 0.9))), 2)
             details = {"partyId": "Simulated", "assetId": None, "isTendered": True, "service": service}
             flags = {"soFlag": so_flag or system_led, "storFlag": service == "Non-BM STOR"}
             return {"cost": cost, "volume": volume, **flags, **details}
 
-        def trade() -> RawRow:
-            volume, so_flag = random.uniform(-70, 70), random.random() < 0.5
+        def trade(volume: float) -> RawRow:
+            so_flag = random.random() < 0.6
             return action(volume, "System" if so_flag else "Energy", so_flag=so_flag)
 
         def reserve() -> RawRow:
-            return action(random.uniform(2, 40), "Non-BM STOR" if random.random() < 0.3 else "Non-BM FR")
+            volume = random.uniform(2, 40) * min(self.scale, 1)
+            return action(volume, "Non-BM STOR" if random.random() < 0.3 else "Non-BM FR")
 
-        early = [trade() for _ in range(random.randint(0, 6) * max(1, round(self.scale)))]
+        shares = [random.uniform(0.2, 1) for _ in range(random.randint(1, 5) * max(1, round(self.scale)))]
+        early = [trade(self._control_room.traded(slot) * share / sum(shares)) for share in shares]
         called = [reserve() for _ in range(random.choice((0, 0, 1, 3)))]
         after = random.uniform(15, 25) if random.random() < 0.12 else random.uniform(8, 13)
-        nothing = action(0, "System", so_flag=True)
         net = dict.fromkeys(
             [
                 f"net{side}Price{term}"
@@ -175,10 +176,7 @@ class SimulatedMarket:
         )
         net |= {"buyPricePriceAdjustment": 0.0, "sellPricePriceAdjustment": 0.0}
         for actions, time in ((early, end - 80 * MINUTE), (early + called, end + after * MINUTE)):
-            rows = [
-                {"dataset": "DISBSAD", **naming(slot), "id": id, **row}
-                for id, row in enumerate(actions or [nothing], 1)
-            ]
+            rows = [{"dataset": "DISBSAD", **naming(slot), "id": id, **row} for id, row in enumerate(actions, 1)]
             yield _published("disbsad", rows, time)
             yield _published("netbsad", [{"dataset": "NETBSAD", **naming(slot), **net}], time)
 
