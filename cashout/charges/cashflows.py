@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from cashout.charges.balancing import cashflow, non_delivery_charge, total
-from cashout.charges.energy import Delivery, credited_energy
+from cashout.charges.energy import UnitDelivery, credited_energy
 from cashout.charges.entries import Charge, Entry
 from cashout.charges.inputs import SYSTEM_OPERATOR, ZERO, Account, UnitInputs, UnitType
+from cashout.charges.modifications import Modification
 
 INFORMATION_IMBALANCE_PRICE = ZERO
 """IIP (T4.3.5)."""
@@ -28,7 +30,7 @@ class Position(NamedTuple):
     residual_weight: Decimal = ZERO
 
 
-def unit_entries(party: str, unit: str, delivery: Delivery, multiplier: Decimal, prices: Prices) -> Iterator[Entry]:
+def unit_entries(party: str, unit: str, delivery: UnitDelivery, multiplier: Decimal, prices: Prices) -> Iterator[Entry]:
     instructed, undelivered = delivery.instructed, delivery.undelivered
     if instructed.accepted:  # T3.10-3.11
         yield Entry(party, Charge.BM_UNIT, unit, total(instructed.accepted), cashflow(instructed.accepted) * multiplier)
@@ -44,7 +46,14 @@ def unit_entries(party: str, unit: str, delivery: Delivery, multiplier: Decimal,
 
 
 def unit_positions(
-    name: str, unit: UnitInputs, metered: Decimal, delivery: Delivery, multiplier: Decimal, *, delivering: bool
+    name: str,
+    unit: UnitInputs,
+    metered: Decimal,
+    delivery: UnitDelivery,
+    multiplier: Decimal,
+    *,
+    delivering: bool,
+    day: date | None,
 ) -> Iterator[Position]:
     """T4.6.1-4.6.3, leaving out the Transmission Company's own accounts (T4.7.1, 4.10.2)."""
     registration = unit.registration
@@ -52,7 +61,7 @@ def unit_positions(
         traded = (delivery.deviation or ZERO) * delivery.wholesale_share  # T4.6.2A
         yield Position(registration.account, name, (traded - delivery.secondary_non_delivered) * multiplier)
         return
-    weight = 0 if registration.is_interconnector else 1 if delivering else -1
+    weight = 0 if registration.is_interconnector and Modification.P285.applies_on(day) else 1 if delivering else -1
     services = delivery.services * multiplier
     for account, credited in credited_energy(unit, metered, delivery.services, multiplier):
         if account.party != SYSTEM_OPERATOR or registration.type is UnitType.INTERCONNECTOR_ERROR:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
-from cashout.charges.energy import Delivery, supplier_volumes
+from cashout.charges.energy import UnitDelivery, supplier_volumes
 from cashout.charges.entries import Charge, Entry
 from cashout.charges.inputs import ZERO, PeriodInputs, UnitInputs, UnitType
 from cashout.charges.modifications import Modification
@@ -41,7 +41,7 @@ def compensation_entries(
             yield Entry(party, charge, unit, volume, volume * pot.price)
 
 
-def compensate(inputs: PeriodInputs, delivered: Mapping[str, Delivery]) -> tuple[list[Entry], list[str]]:
+def compensate(inputs: PeriodInputs, delivered: Mapping[str, UnitDelivery]) -> tuple[list[Entry], list[str]]:
     """The whole market's compensation, and the reasons why any of it is left out."""
     supplied: defaultdict[str, Decimal] = defaultdict(Decimal)
     direct: defaultdict[str, Decimal] = defaultdict(Decimal)

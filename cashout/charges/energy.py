@@ -11,7 +11,7 @@ from cashout.charges.inputs import KWH, ONE, ZERO, Account, UnitInputs, UnitType
 UNINSTRUCTED = Instructed()
 
 
-class Delivery(NamedTuple):
+class UnitDelivery(NamedTuple):
     instructed: Instructed
     services: Decimal
     """QBS (T4.3.2)."""
@@ -21,6 +21,8 @@ class Delivery(NamedTuple):
     """QNDO where positive, and QNDB where negative."""
     deviation: Decimal | None
     """QDE (T4.3AA.1), which only a Trading Secondary BM Unit has."""
+    wholesale_share: Decimal = ZERO
+    """WM (T4.3C.1): the part of the deviation that was not a balancing service."""
 
     @property
     def secondary_non_delivered(self) -> Decimal:
@@ -37,13 +39,8 @@ class Delivery(NamedTuple):
         """T4.3B.4: what a Secondary BM Unit has moved in the meters that it is made of."""
         return self.secondary_delivered if self.deviation is None else self.deviation
 
-    @property
-    def wholesale_share(self) -> Decimal:
-        """T4.3C.1: WM, the part of the deviation that was not a balancing service."""
-        return min(max(1 - self.secondary_delivered / self.deviation, ZERO), ONE) if self.deviation else ZERO
 
-
-def deliveries(units: Mapping[str, UnitInputs], metered: Mapping[str, Decimal]) -> dict[str, Delivery]:
+def deliveries(units: Mapping[str, UnitInputs], metered: Mapping[str, Decimal]) -> dict[str, UnitDelivery]:
     """Secondary BM Units go first: what they delivered is a balancing service of their customers' suppliers."""
     secondary = {name: unit for name, unit in units.items() if unit.registration.type is UnitType.SECONDARY}
     found = {name: _delivery(unit, metered[name], ZERO) for name, unit in secondary.items()}
@@ -57,13 +54,13 @@ def deliveries(units: Mapping[str, UnitInputs], metered: Mapping[str, Decimal]) 
     }
 
 
-def supplier_volumes(unit: UnitInputs, delivery: Delivery) -> dict[str, Decimal]:
+def supplier_volumes(unit: UnitInputs, delivery: UnitDelivery) -> dict[str, Decimal]:
     """T4.3B.3-4.3B.4: a Secondary BM Unit's volume by Supplier BM Unit. Its own asset meters' share goes to none."""
     whole = unit.all_delivered
     return {supplier: delivery.moved * part / whole for supplier, part in unit.supplier_delivered.items() if whole}
 
 
-def _delivery(unit: UnitInputs, metered: Decimal, secondary_delivered: Decimal) -> Delivery:
+def _delivery(unit: UnitInputs, metered: Decimal, secondary_delivered: Decimal) -> UnitDelivery:
     """T4.3.2."""
     services = unit.applicable_services + unit.allocated_disconnection - unit.disconnection
     services += unit.non_bm_services + secondary_delivered
@@ -73,13 +70,16 @@ def _delivery(unit: UnitInputs, metered: Decimal, secondary_delivered: Decimal) 
     return delivery_of(unit, metered, instructed, services + instructed.side(1) + instructed.side(-1))
 
 
-def delivery_of(unit: UnitInputs, metered: Decimal, instructed: Instructed, services: Decimal) -> Delivery:
-    """T4.3.3, 4.3.3A and 4.3AA.1: the meter against what was expected of it."""
+def delivery_of(unit: UnitInputs, metered: Decimal, instructed: Instructed, services: Decimal) -> UnitDelivery:
+    """T4.3.3, 4.3.3A, 4.3AA.1 and 4.3C.1: the meter against what was expected of it."""
     planned = unit.notified if unit.baseline is None else unit.baseline
     shortfall = planned + services - metered
     undelivered = ZERO if instructed is UNINSTRUCTED else sum(non_delivered_volumes(instructed, shortfall), ZERO)
     deviation = (metered - planned if unit.deviates else ZERO) if unit.registration.trades else None
-    return Delivery(instructed, services, shortfall, undelivered, deviation)
+    delivery = UnitDelivery(instructed, services, shortfall, undelivered, deviation)
+    if not deviation:
+        return delivery
+    return delivery._replace(wholesale_share=min(max(1 - delivery.secondary_delivered / deviation, ZERO), ONE))
 
 
 def credited_energy(

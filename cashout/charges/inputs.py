@@ -110,6 +110,8 @@ class UnitInputs:
     """FD of a Supplier BM Unit, with demand positive (T4.11.1)."""
     loss_multiplier: Decimal | None = None
     """A TLM from elsewhere. It is used only where the units are not a whole market."""
+    acceptance_received: bool = False
+    """Whether an acceptance runs in the period. One that only holds the unit at its FPN leaves `accepted` empty."""
 
     @property
     def all_delivered(self) -> Decimal:
@@ -119,7 +121,9 @@ class UnitInputs:
     @property
     def deviates(self) -> bool:
         """T4.3AA.1: whether it has a Deviation Volume in the period."""
-        return self.registration.trades and bool(self.wholesale_notified or self.accepted or self.activations)
+        return self.registration.trades and bool(
+            self.wholesale_notified or self.acceptance_received or self.accepted or self.activations
+        )
 
 
 @dataclass(slots=True)
@@ -134,7 +138,7 @@ class PeriodInputs:
     interconnectors: Mapping[str, Decimal] = field(default_factory=dict)
     """IMV, with import positive."""
     day: date | None = None
-    """Decides which modifications apply. Without it none do, and there is no compensation."""
+    """Decides which modifications apply. Without it the 2017 draft stands, and there is no compensation."""
     compensation_price: Decimal | None = None
     """SCRP."""
     unregistered: Sequence[str] = ()

@@ -1,4 +1,4 @@
-"""The modifications that have changed the charges since the 2017 draft, each dated by Settlement Day."""
+"""The modifications that have changed the charges, each dated by Settlement Day."""
 
 from dataclasses import replace
 from datetime import date
@@ -6,10 +6,13 @@ from enum import Enum
 
 from cashout.charges.inputs import ZERO, PeriodInputs, UnitInputs
 
+_DRAFTED = date(2017, 12, 31)
+
 
 class Modification(Enum):
     """The dates are from the amendment record of Section T V45."""
 
+    P285 = date(2013, 6, 27)  # T4.10.2: Interconnector BM Units leave the residual
     P354 = date(2020, 4, 1)  # T4.3.2: balancing services given outside the Balancing Mechanism
     P376 = date(2023, 2, 23)  # T4.3.3A: baselines
     P415 = date(2024, 11, 7)  # T4.3AA, 4.3C, 4.11: wholesale trading by Secondary BM Units, and its compensation
@@ -17,7 +20,7 @@ class Modification(Enum):
     P483 = date(2025, 11, 27)  # T4.2A.1, 4.3B.3: a Lead Party's own asset meters
 
     def applies_on(self, day: date | None) -> bool:
-        return day is not None and day >= self.value
+        return (day or _DRAFTED) >= self.value
 
 
 def in_force(inputs: PeriodInputs) -> tuple[PeriodInputs, list[str]]:

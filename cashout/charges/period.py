@@ -66,7 +66,9 @@ def settle_period(inputs: PeriodInputs) -> PeriodCharges:
             delivery, multiplier = delivered[name], losses.multipliers[name]
             delivering = unit.registration.trading_unit in losses.delivering
             entries += unit_entries(unit.registration.account.party, name, delivery, multiplier, prices)
-            positions += unit_positions(name, unit, metered[name], delivery, multiplier, delivering=delivering)
+            positions += unit_positions(
+                name, unit, metered[name], delivery, multiplier, delivering=delivering, day=inputs.day
+            )
         positions += contract_positions(inputs.contracts)
         entries += imbalance_entries(positions, prices)
         system_operator, residual = system_cashflows(totals_by_charge(entries))

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
-from cashout.charges.energy import Delivery
+from cashout.charges.energy import UnitDelivery
 from cashout.charges.inputs import KWH, SYSTEM_OPERATOR, ZERO, Account, PeriodInputs, UnitInputs, UnitType
 from cashout.stack.actions import Kind
 
@@ -19,7 +19,7 @@ def faults(inputs: PeriodInputs) -> Iterator[str]:
     yield from _contract_faults(inputs)
 
 
-def doubts(inputs: PeriodInputs, delivered: Mapping[str, Delivery]) -> Iterator[str]:
+def doubts(inputs: PeriodInputs, delivered: Mapping[str, UnitDelivery]) -> Iterator[str]:
     """Where the Code has a default, but one that moves money."""
     for name, unit in inputs.units.items():
         if unit.deviates and unit.baseline is None:
@@ -28,7 +28,7 @@ def doubts(inputs: PeriodInputs, delivered: Mapping[str, Delivery]) -> Iterator[
             yield f"the delivered volumes of {name} sum to zero, so what it moved passes to no supplier"
 
 
-def gaps(inputs: PeriodInputs, delivered: Mapping[str, Delivery]) -> Iterator[str]:
+def gaps(inputs: PeriodInputs, delivered: Mapping[str, UnitDelivery]) -> Iterator[str]:
     """Where a supplier is owed something, and the data does not say which supplier."""
     for name, unit in inputs.units.items():
         secondary = unit.registration.type is UnitType.SECONDARY

@@ -109,6 +109,7 @@ class PeriodReader:
             self.defaults += [f"{name.removeprefix(UNNAMED)} lacks {dataset}" for dataset in unit.accepted.lacks]
             if name in self._units:
                 self._units[name].accepted = unit.accepted.volumes
+                self._units[name].acceptance_received = unit.accepted.instructed
             elif unit.accepted.volumes and not unit.actions:  # it has no System Action for the library to see
                 self.faults.append(f"{name.removeprefix(UNNAMED)} has an acceptance but is not registered")
         unregistered = self._add_notifications()

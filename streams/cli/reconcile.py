@@ -7,16 +7,16 @@ from pathlib import Path
 
 import click
 
+from cashout.calendar import period_count
 from cashout.charges import InvalidData
 from cashout.charges.inputs import ZERO
 from cashout.charges.statement import to_the_penny
 from models.messages.statements import INCOMPLETE
 from models.period.store import PeriodStore
-from models.rows.settlement import RUN_TYPES
-from models.settlement.report.difference import Difference, credit_sign
-from models.settlement.report.figures import Header
+from models.settlement.report.difference import ChargeDifference, credit_sign
+from models.settlement.report.figures import SDC, Header
 from models.settlement.report.own import OwnFigures, subsidiaries
-from models.settlement.report.reconcile import NO_DAY, Reconciled, compare_runs, lacks_direct_compensation
+from models.settlement.report.reconcile import NO_DAY, Reconciled, compare_runs
 from models.settlement.report.reconcile import reconcile as reconcile_day
 from streams.base.errors import BadInput
 from streams.base.memory import collector_paused
@@ -77,13 +77,14 @@ def reconcile(
         raise BadInput(f"the files hold no meter reading, contract or reallocation of {wanted}")
     differences = [each for result in results.values() for each in result.differences]
     differences.sort(key=lambda each: (-abs(each.amount), each.party, each.period or 0, each.unit or ""))
-    missing = _why_incomplete(reports, remarks)
+    missing = [f"{INCOMPLETE}: a bad row was left out"] * bool(remarks.bad_rows)
     if totals or (party and output_format == "table"):
         _print_totals(reports, results, missing, output_format)
     if not totals:
         _print_differences(reports[-1].header, differences, output_format)
     for remark in _remarks(reports, results, own, differences, missing):
         say(remark)
+    _end_on_faults(reports, party)
     end_on_bad_rows(remarks)
     if differences:
         raise click.exceptions.Exit(1)
@@ -92,7 +93,7 @@ def reconcile(
 def _in_order(reports: list[Report]) -> list[Report]:
     if len(days := sorted({str(report.header.day) for report in reports})) > 1:
         raise BadInput(f"the reports are for different days: {days[0]} and {days[1]}")
-    return sorted(reports, key=lambda each: (RUN_TYPES.index(each.header.run_type), each.header))
+    return sorted(reports, key=lambda each: (each.header.run, each.header))
 
 
 def _parties(reports: Sequence[Report], party: str | None) -> list[str]:
@@ -115,18 +116,27 @@ def _results(reports: Sequence[Report], parties: Sequence[str], own: OwnFigures)
     results = {}
     with collector_paused(), reporting(countdown := Countdown("Checking", "parties", [1] * len(parties))):
         for party in parties:
-            day, *later = (report.day_of(party) if party in report.parties else NO_DAY for report in reports)
-            results[party] = (
-                compare_runs(party, day, later[0], _labels(reports), own) if later else reconcile_day(party, day, own)
-            )
+            days = [report.day_of(party) if party in report.parties else NO_DAY for report in reports]
+            if days[0] and days[-1]:
+                results[party] = (
+                    compare_runs(party, days[0], days[-1], _labels(reports), own)
+                    if days[1:]
+                    else reconcile_day(party, days[0], own)
+                )
             countdown.done += 1
     return results
 
 
-def _why_incomplete(reports: Sequence[Report], remarks: Remarks) -> list[str]:
-    versions = sorted({report.header.version for report in reports if lacks_direct_compensation(report.header)})
-    reasons = [f"version {version:03} has no direct compensation" for version in versions]
-    return [f"{INCOMPLETE}: {reason}" for reason in reasons + ["a bad row was left out"] * bool(remarks.bad_rows)]
+def _incomplete(result: Reconciled) -> list[str]:
+    return [f"{INCOMPLETE}: {reason}" for reason in result.lacking]
+
+
+def _end_on_faults(reports: Sequence[Report], party: str | None) -> None:
+    faults = [(whose, fault) for report in reports for whose, fault in report.faults.items()]
+    for whose, fault in faults:
+        say(f"{whose} could not be checked: {fault}")
+    if unchecked := sorted({whose for whose, _ in faults if party in (None, whose)}):
+        raise BadInput(f"the charges of {shorten(unchecked)} could not be checked")
 
 
 def _pounds(amount: Decimal) -> float:
@@ -150,7 +160,8 @@ def _print_totals(
         ]
         for charge, each in amounts.items():
             pounds = {name: float(amount) + 0.0 for name, amount in zip(figures, each, strict=True)}
-            notes = {"missing": missing if charge == "netCredit" else []}
+            lacking = _incomplete(result) * (charge in (SDC, "netCredit")) + missing * (charge == "netCredit")
+            notes = {"missing": lacking, "periods": result.periods}
             yield _naming(reports[-1].header, party) | {"charge": charge} | pounds | notes
 
     columns = (
@@ -162,7 +173,7 @@ def _print_totals(
     Printer(output_format, columns).print_all(row for each in results.items() for row in rows(*each))
 
 
-def _print_differences(header: Header, differences: Sequence[Difference], output_format: str) -> None:
+def _print_differences(header: Header, differences: Sequence[ChargeDifference], output_format: str) -> None:
     shown = differences[:_MOST_IN_A_TABLE] if output_format == "table" else differences
     Printer(output_format, _DIFFERENCE_COLUMNS).print_all(
         _naming(header, each.party)
@@ -186,10 +197,10 @@ def _remarks(
     reports: Sequence[Report],
     results: Mapping[str, Reconciled],
     own: OwnFigures,
-    differences: Sequence[Difference],
+    differences: Sequence[ChargeDifference],
     missing: Sequence[str],
 ) -> Iterator[str]:
-    warnings = {*missing, *(warning for result in results.values() for warning in result.warnings)}
+    warnings = {*missing, *(each for result in results.values() for each in (*result.warnings, *_incomplete(result)))}
     if unmatched := own.unmatched():
         warnings.add(f"your rows for {shorten(unmatched)} match nothing that was checked, and are not used")
     if own.unused_datasets:
@@ -197,12 +208,15 @@ def _remarks(
     yield from (f"Warning: {warning}." for warning in sorted(warnings))
     if own.compared:
         yield f"Compared with your own {', '.join(f'{kind} ({count:,})' for kind, count in own.compared.items())}."
+    if not results:
+        return
     runs = " and ".join(report.header.run_type for report in reports)
     whose = next(iter(results)) if len(results) == 1 else f"{len(results):,} parties"
     net = _pounds(sum((each.credit for each in differences), ZERO))
     outcome = (
         f"differences: {len(differences):,}, with a net credit of £{net:,.2f}" if differences else "no differences"
     )
-    yield f"{reports[0].header.day} {runs}, {whose}: {outcome}."
+    day, periods = reports[0].header.day, max(result.periods for result in results.values())
+    yield f"{day} {runs}, {periods} of {period_count(day)} periods, {whose}: {outcome}."
     if any(each.source == "report" for each in differences):
         yield "This reader has never met a whole real report, so where a report differs from itself, doubt us first."

@@ -4,7 +4,6 @@ import codecs
 import gzip
 import re
 import zlib
-from collections import defaultdict
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from datetime import date
@@ -14,12 +13,13 @@ from typing import NamedTuple
 
 from cashout.rules import FIRST_DAY
 from models.fields import LAST_DAY
-from models.rows.settlement import RUN_TYPES
-from models.settlement.report.figures import Header, PartyDay, ReportedUnit, party_day, period_number, reported_unit
-from models.settlement.report.records import BadRecord, Record, party_tree
+from models.settlement.report.blocks import Received, prices_in, units_in
+from models.settlement.report.figures import RUNS, Header, Outline, PartyDay, party_day
+from models.settlement.report.records import BadRecord, ReportRecord, party_tree
 from streams.base.errors import BadInput
 
 VERSIONS = range(8, 15)
+_SYSTEM = "the system"
 _CHUNK = 2**20
 _LARGEST_BLOCK = 256 * _CHUNK
 """The largest in a real report is the one before the first party, at about 20 MB."""
@@ -43,71 +43,56 @@ def is_report(path: Path) -> bool:
 
 
 class Report:
-    """The whole file is checked for truncation before any party is looked at."""
+    """The whole file is checked for truncation. A surprise in one block goes into `faults`, and spares the rest."""
 
     def __init__(self, path: Path, party: str | None, subsidiaries: Collection[tuple[str, str]] = ()) -> None:
         """`party` is None for all of them. Each unit in `subsidiaries` is kept for the party that goes with it."""
         self.path, self._party = path, party
         self.parties: list[str] = []
+        self.faults: dict[str, str] = {}
+        self.lead_parties: dict[str, str] = {}
         self._blocks: dict[str, _Block] = {}
-        self._received: defaultdict[str, dict[int, dict[str, ReportedUnit]]] = defaultdict(dict)
-        self._claims: defaultdict[str, set[str]] = defaultdict(set)
-        for unit, subsidiary in subsidiaries:
-            if party in (None, subsidiary):
-                self._claims[unit].add(subsidiary)
+        self._received = Received(party, subsidiaries)
         with _opened(path) as file:
             opening = file.read(_CHUNK) + file.readline(_CHUNK)
             self.header = _header(path, opening[:1024].replace("\r", "").split("\n"))
             blocks = _blocks(path, opening, file)
-            next(blocks, None)
+            self._outline = Outline(self.header, {}, self.lead_parties)
+            with self._noting(system := next(blocks), [_SYSTEM]):
+                self._outline = self._outline._replace(prices=prices_in(system.text, self.header.day))
             for block in blocks:
-                with self._naming_the_line(block):
-                    self._take(block)
+                self._take(block)
 
-    def day_of(self, party: str) -> PartyDay:
-        block = self._blocks[party]
-        with self._naming_the_line(block):
-            return party_day(party_tree(block.text.split("\n")), self.header.day, self._received[party])
+    def day_of(self, party: str) -> PartyDay | None:
+        """None for a party that has a fault."""
+        if party not in self.faults:
+            with self._noting(block := self._blocks[party], [party]):
+                return party_day(party_tree(block.text.split("\n")), self._outline, self._received.by(party))
+        return None
 
     def _take(self, block: _Block) -> None:
-        header = Record(block.text.partition("\n")[0])
-        party = header.name(8)
-        if party in self.parties:
-            raise header.fault(f"repeats party {party}")
-        if (header.text(1), header.text(2)) != (f"{self.header.day:%Y%m%d}", self.header.run_type):
-            raise header.fault("is for another day or run than the report's own header")
-        self.parties.append(party)
+        header = ReportRecord(block.text.partition("\n")[0])
+        party = header.text("party") or "(no id)"
+        with self._noting(block, [party]):
+            if party in self.parties:
+                raise header.fault(f"repeats party {party}")
+            self.parties.append(party)
+            if (header.text("day"), header.text("run type")) != (f"{self.header.day:%Y%m%d}", self.header.run_type):
+                raise header.fault("is for another day or run than the report's own header")
         if self._party in (None, party):
             self._blocks[party] = block
-        self._take_reallocations(party, block.text)
-
-    def _take_reallocations(self, lead_party: str, text: str) -> None:
-        """A Subsidiary Party's energy is worked from records that stand under the Lead Party."""
-        reallocates = "\nMVR|" if self._party is None else f"\nMVR|{self._party}|"
-        if reallocates not in text and not any(f"\nBP7|{unit}|" in text for unit in self._claims):
-            return
-        lines = ["BPH|"]
-        for period in text.split("\nSP7|")[1:]:
-            opening, *units = period.split("\nBP7|")
-            lines.append("SP7|" + opening.partition("\n")[0])
-            wanted = (unit for unit in units if reallocates in unit or unit.partition("|")[0] in self._claims)
-            lines += (line for unit in wanted for line in f"BP7|{unit}".split("\n") if line.startswith(("BP7", "MVR")))
-        for record in party_tree(lines).children("SP7"):
-            number = period_number(record, self.header.day)
-            for each in record.children("BP7"):
-                name, unit = each.name(1), reported_unit(each, lead_party)
-                for party in {*(share.party for share in unit.reallocations), *self._claims.get(name, ())} - {
-                    lead_party
-                }:
-                    self._received[party].setdefault(number, {})[name] = unit
+        self.lead_parties |= dict.fromkeys(units_in(block.text), party)
+        if subsidiaries := self._received.subsidiaries_in(block.text):
+            with self._noting(block, subsidiaries):
+                self._received.take(party, block.text, self.header.day)
 
     @contextmanager
-    def _naming_the_line(self, block: _Block) -> Iterator[None]:
+    def _noting(self, block: _Block, parties: Collection[str]) -> Iterator[None]:
         try:
             yield
         except BadRecord as bad:
             line = block.first_line + block.text.split("\n").index(bad.line)
-            raise BadInput(f"{self.path}: line {line}: {bad}") from bad
+            self.faults = dict.fromkeys(parties, f"{self.path}: line {line}: {bad}") | self.faults
 
 
 @contextmanager
@@ -126,20 +111,22 @@ def _opened(path: Path) -> Iterator[TextIOWrapper]:
 
 
 def _header(path: Path, lines: list[str]) -> Header:
-    flow, run = (Record(line) for line in [*lines, "", ""][:2])
     if lines == [""]:
         raise BadInput(f"{path}: the file is empty")
-    if flow.text(0) != "AAA":
+    if not lines[0].startswith("AAA|"):
         raise BadInput(f"{path}: this is not a settlement report, which starts with AAA|S0142")
-    if not (named := re.fullmatch(r"S0142([0-9]{3})", flow.text(1))):
-        raise BadInput(f"{path}: this is the flow {flow.text(1)[:5]!r}, and only the settlement report S0142 is read")
+    flow = (first := ReportRecord(lines[0])).text("flow")
+    if not (named := re.fullmatch(r"S0142([0-9]{3})", flow)):
+        raise BadInput(f"{path}: this is the flow {flow[:5]!r}, and only the settlement report S0142 is read")
     if int(named[1]) not in VERSIONS:
         known = f"{VERSIONS[0]:03} to {VERSIONS[-1]:03}"
         raise BadInput(f"{path}: S0142 version {named[1]} is unknown. Versions {known} can be read")
-    run_type = next((each for each in RUN_TYPES if each == run.text(2)), None)
-    with suppress(ValueError):
-        if run.text(0) == "SRH" and run_type and FIRST_DAY <= (day := date.fromisoformat(run.text(1))) <= LAST_DAY:
-            return Header(day, run_type, int(run.text(3)), flow.text(3), int(named[1]))
+    if lines[1:] and lines[1].startswith("SRH|") and (run := ReportRecord(lines[1])).text("run type") in RUNS:
+        with suppress(ValueError):
+            if FIRST_DAY <= (day := date.fromisoformat(run.text("day"))) <= LAST_DAY:
+                return Header(
+                    day, run.text("run type"), int(run.text("run number")), first.text("created"), int(named[1])
+                )
     raise BadInput(f"{path}: line 2: it should be an SRH record, with the day, the run type and the run number")
 
 
@@ -157,10 +144,10 @@ def _blocks(path: Path, chunk: str, file: TextIOWrapper) -> Iterator[_Block]:
             raise BadInput(f"{path}: line {line}: the records from here run on for over {_LARGEST_BLOCK // _CHUNK} MiB")
         chunk = file.read(_CHUNK) + file.readline(_CHUNK)
     last = _Block(line, "".join(pieces)[1:].rstrip("\x1a \n"))
-    count, trailer = line + last.text.count("\n"), Record(last.text.rpartition("\n")[2])
-    if trailer.text(0) != "ZZZ":
+    count, trailer = line + last.text.count("\n"), last.text.rpartition("\n")[2]
+    if not trailer.startswith("ZZZ|"):
         raise BadInput(f"{path}: the report is truncated: it ends at line {count:,} with no ZZZ record")
-    if trailer.text(1) != str(count):
-        cause = f"its ZZZ record counts {trailer.text(1)[:20] or 'no'} lines, and it has {count}"
+    if (counted := ReportRecord(trailer).text("lines")) != str(count):
+        cause = f"its ZZZ record counts {counted[:20] or 'no'} lines, and it has {count}"
         raise BadInput(f"{path}: the report is truncated or has been edited: {cause}")
     yield last

@@ -77,7 +77,7 @@ class Working:
         moved = qsd = u["QBS"] - qsnd
         if unit.registration.trades:
             moved = 0
-            if unit.accepted or unit.wholesale_notified:
+            if unit.acceptance_received or unit.wholesale_notified:
                 moved = u["QDE"] = u["QM"] - u["planned"]
                 u["WM"] = min(max((moved - qsd) / moved, 0), 1) if moved else 0
         whole = float(unit.asset_delivered + sum(unit.supplier_delivered.values()))
@@ -145,8 +145,14 @@ class Working:
         u, trading_unit = self.units[name], unit.registration.trading_unit
         volumes = {4: unit.notified, 5: u["QBS"], 8: u["QM"], 14: self.trading_units[trading_unit], 18: unit.baseline}
         volumes |= {19: u.get("QDE"), 22: u.get("QSV"), 23: u.get("QCV"), 24: -u["FD"] or None, 26: u.get("QDV")}
+        volumes[7] = u["planned"] + u["QBS"]
         cash = {3: u["CND"], 25: u["SCC"] or None, 27: u["SDC"] or None}
-        yield "BP7", {1: name, 12: ratio(u["TLM"]), 13: trading_unit} | each(mwh, volumes) | each(money, cash)
+        yield (
+            "BP7",
+            {1: name, 12: ratio(u["TLM"]), 13: trading_unit, 20: ratio(u.get("WM"))}
+            | each(mwh, volumes)
+            | each(money, cash),
+        )
         for pair, ((bid, bid_price), (offer, offer_price)) in self.pairs[name].items():
             cash = {14: bid * bid_price * u["TLM"], 15: offer * offer_price * u["TLM"]}
             terms = {1: pair, 2: rate(bid_price), 3: rate(offer_price), 4: mwh(bid), 5: mwh(offer)}

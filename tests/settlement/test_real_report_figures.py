@@ -70,3 +70,14 @@ def test_the_first_accounts(reports):
         [residual] = residual_entries([Position(ACCOUNT, None, D(0), account["RCRP"] * whole)], period["TRC"], whole)
         [paid] = compensation_entries("A", "U", pot(period), demand=account["CMP"] * pot(period).final_demand)
         assert (round(residual.amount, 2), round(paid.amount, 2)) == (account["RCRC"], account["SVCC"])
+
+
+@pytest.mark.parametrize(("run", "implied"), [("2026-02-17 R3", "-5791.53"), ("2026-08-28 SF", "-29326.53")])
+def test_the_gap_between_compensation_charged_and_paid_is_direct_compensation_for_bids(reports, run, implied):
+    """Version 013 prints none. This shows that the gap has the sign of Bids, and not that it is Elexon's figure."""
+    charged, paid, price = (D(reports[run][name]) for name in ("daySVCC", "daySPCC", "SCRP"))
+    mutual, supplied = charged / price, paid / price
+    volumes = {"demand": D(1), "supplied": supplied, "direct": supplied - mutual}  # T4.3C.4
+    entries = list(compensation_entries("A", "U", Pot(price, mutual, D(1)), **volumes))
+    assert [round(entry.amount, 2) for entry in entries] == [charged, paid, D(implied)]
+    assert round(sum(entry.amount * entry.charge.credit_sign for entry in entries), 2) == 0

@@ -13,6 +13,7 @@ from tests.support.invoke import invoke, lines, write_json
 from tests.support.rows import Rows
 
 R = Rows(Period(DAY, 21))
+CASES = ROOT / "tests/cases/money"
 IMBALANCE, SDC = "energyImbalanceCashflow", "directCompensation"
 FIELDS = {
     "CBM": "bmUnitCashflow",
@@ -23,33 +24,6 @@ FIELDS = {
     "SCC": "supplierCompensation",
     "SDC": SDC,
 }
-
-
-@pytest.fixture(scope="module")
-def market(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("market")
-    invoke("simulate", "--out", folder, "--date", DAY, "--scale", 0.03, "--settlement")
-    periods = workings(folder)
-    return folder, periods, write_report(tmp_path_factory.mktemp("report") / "S0142.gz", report_lines(periods))
-
-
-@pytest.fixture(scope="module")
-def example(tmp_path_factory):
-    """The worked example, without its Replacement Reserve. The price is still £70."""
-    rows = "".join((ROOT / f"docs/examples/small-market{part}.jsonl").read_text() for part in ("", "-with-trading"))
-    path = tmp_path_factory.mktemp("example") / "example.jsonl"
-    path.write_text("\n".join(row for row in rows.splitlines() if '"RR' not in row and "rrSchedule" not in row))
-    return path
-
-
-@pytest.fixture(scope="module")
-def small(example):
-    return report_lines(workings(example, numbers=[21]))
-
-
-@pytest.fixture
-def report(tmp_path, small):
-    return write_report(tmp_path / "report", small)
 
 
 def differences(*arguments):
@@ -89,9 +63,11 @@ def test_settle_agrees_with_the_independent_working(market):
     assert all(any(line[field] for line in parties) for field in FIELDS.values())
 
 
-def test_a_simulated_market_reconciles_for_every_party_with_and_without_its_own_rows(market):
+def test_a_simulated_market_reconciles_for_every_party_with_and_without_its_own_rows(market, tmp_path):
     folder, periods, report = market
     assert differences(report) == []
+    older = write_report(tmp_path / "013", report_lines(periods, "II", version=13))
+    assert differences(older) == differences(older, report) == []
     own = ("b1610", "demand", "assetmeter", "contract", "reallocation")
     result = invoke("reconcile", report, *(folder / f"{name}.json" for name in own))
     assert (result.exit_code, f"{len({*periods[1].parties, 'NGC'})} parties: no differences" in result.stderr) == (
@@ -205,6 +181,7 @@ def test_rounding_is_not_a_difference_but_a_kwh_is(report, tmp_path):
         ("SHOPS", "APD", 13, 0.1, "the consumption account has 108.10"),
         ("GEN", "PPC", 4, 0.1, "the period's total is 0.10"),
         ("GEN", "APC", 2, 0.1, "the day's total is 4997.85"),
+        ("GEN", "SSD", 6, 1, "SSP is 71.0000000 for the party, and 70 for the system"),
         ("NGC", "APC", 7, 0.1, "the system's totals give"),
     ],
 )
@@ -274,6 +251,87 @@ def test_version_013_has_no_direct_compensation_and_that_is_said(example, tmp_pa
     assert warning in invoke("reconcile", path, "--totals", "--format", "csv").stdout
 
 
+@pytest.mark.parametrize(("party", "direct"), [("FLEX", 8 * 90), ("CARS", 3.2 * 90), ("GEN", 0), ("SHOPS", 0)])
+def test_version_013s_direct_compensation_is_worked_out_and_only_who_pays_it_is_told(party, direct):
+    *_, worked, net = lines("reconcile", CASES / "v013.txt", "--party", party, "--totals")
+    assert (worked["charge"], worked["recomputed"], worked["periods"]) == (SDC, direct, 1)
+    assert (round(net["reported"] - net["recomputed"], 2), bool(net["missing"])) == (direct, bool(direct))
+
+
+@pytest.mark.parametrize(("earlier", "later"), [(13, 14), (14, 13), (13, 13)])
+def test_direct_compensation_changes_between_runs_by_its_volume_and_not_by_the_version(
+    example, tmp_path, earlier, later
+):
+    less = write_json(tmp_path / "less.json", R.row("DEMAND", bmUnit="V__FLEX", demandVolume=3))
+    first = write_report(tmp_path / "sf", report_lines(workings(example, numbers=[21]), "SF", earlier))
+    same = write_report(tmp_path / "same", report_lines(workings(example, numbers=[21]), "R1", later))
+    second = write_report(tmp_path / "r1", report_lines(workings(example, less, numbers=[21]), "R1", later))
+    assert differences(first, same) == []
+    totals = invoke("reconcile", first, second, "--party", "FLEX", "--totals", "--format", "jsonl").stdout
+    direct = json.loads(totals.splitlines()[-2])
+    assert (direct["earlier"], direct["later"], direct["difference"]) == (8 * 90, 7 * 90, -90)
+
+
+@pytest.mark.parametrize("name", ["base", "v013", "ngc", "v014-vlp", "blank-wm"])
+def test_what_real_reports_are_known_to_hold_raises_no_alarm(name):
+    assert differences(CASES / f"{name}.txt") == []
+
+
+def test_a_dispute_run_is_read_and_comes_after_the_final_reconciliation(small, tmp_path):
+    dispute, final = (
+        write_report(tmp_path / run, [each.replace("|SF|", f"|{run}|") for each in small]) for run in ("D", "RF")
+    )
+    result = invoke("reconcile", dispute, final)
+    assert (result.exit_code, "RF and D, 1 of 48 periods" in result.stderr) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        ("wrong-qdv", ("V__FLEX", SDC, None, 7200 - 8 * 90)),
+        ("price-99999", ("T_WIND", "nonDeliveryCharge", None, round(773.25 - 5 * (70 + 40) * 0.96955, 2))),
+    ],
+)
+def test_a_charge_that_is_wrong_all_the_way_up_to_the_days_total_is_found(name, expected):
+    assert brief(differences(CASES / f"{name}.txt")) == [expected]
+
+
+def test_a_price_that_was_not_used_hides_no_wrong_cashflow_but_a_volume_too_small_to_print_has_one(small, tmp_path):
+    def with_more(start, place, unused_price):
+        wrong = edited(edited(small, "WIND", "BO4", 3, unused_price), "WIND", start, place, 40)
+        return write_report(tmp_path / "report", edited(edited(wrong, "WIND", "PPC", 2, 40), "WIND", "APC", 2, 40))
+
+    assert brief(differences(with_more("BO4", 14, "99999"))) == [("T_WIND", "bmUnitCashflow", None, -40)]
+    assert differences(with_more("BO4", 15, "99999")) == []  # 0.0004 MWh at that price
+
+
+def test_a_whole_wm_is_taken_as_printed_and_that_is_said(small, tmp_path):
+    # With WM 1, CARS sells all 10 MWh and not 6, and its suppliers' 8 MWh are all paid for by the market.
+    changes = [
+        ("BP7", 20, "1"),
+        ("BP7", 23, "8"),
+        ("BP7", 26, "0"),
+        ("BP7", 27, "0"),
+        ("PPC", 11, "0"),
+        ("APC", 13, "0"),
+    ]
+    changes += [("APD", 8, 4 * 1.011), *((start, 3, -4 * 1.011 * 70) for start in ("APD", "PPC", "APC"))]
+    for change in changes:
+        small = edited(small, "CARS", *change)
+    result = invoke("reconcile", write_report(tmp_path / "report", small))
+    assert (result.exit_code, "the WM of V__CARS is taken as printed" in result.stderr) == (0, True)
+
+
+@pytest.mark.parametrize(
+    ("day", "status", "words"), [(date(2025, 11, 26), 1, "differences: 1"), (DAY, 0, "asset meters")]
+)
+def test_less_direct_compensation_than_was_delivered_needs_asset_meters(small, tmp_path, day, status, words):
+    for change in [("BP7", 26, "4"), ("BP7", 27, "360"), ("PPC", 11, "360"), ("APC", 13, "360")]:
+        small = edited(small, "FLEX", *change)
+    result = invoke("reconcile", write_report(tmp_path / "report", on_day(day, small)), "--party", "FLEX")
+    assert (result.exit_code, words in result.stderr) == (status, True)
+
+
 def on_day(day, report_lines):
     return [line.replace(f"{DAY:%Y%m%d}", f"{day:%Y%m%d}") for line in report_lines]
 
@@ -306,15 +364,12 @@ def test_a_deviation_that_is_printed_as_zero_does_not_make_a_unit_trade(small, t
     assert [each["charge"] for each in found if each["source"] == "own"] == [None]
 
 
-def test_a_reallocation_stands_as_given_where_its_lead_party_is_not_in_the_report(small, tmp_path):
-    assert (
-        differences(
-            write_report(
-                tmp_path / "report", small[: small.index(small[1].replace("SRH", "BPH").replace("NGC", "WIND"))]
-            )
-        )
-        == []
-    )
+def test_a_reallocation_stands_as_given_only_where_its_lead_party_is_not_in_the_report(small, tmp_path):
+    wind = small.index(small[1].replace("SRH", "BPH").replace("NGC", "WIND"))
+    result = invoke("reconcile", write_report(tmp_path / "report", small[:wind]))
+    assert (result.exit_code, "the energy from T_WIND is taken as given" in result.stderr) == (0, True)
+    unknown_to_the_lead = write_report(tmp_path / "report", [line for line in small if not line.startswith("MVR")])
+    assert differences(unknown_to_the_lead, "--party", "TRADE")[0]["volume"] == -93.561
 
 
 @pytest.mark.parametrize("name", ["report", "report.gz"])
@@ -345,6 +400,27 @@ def test_a_truncated_report_is_refused_even_after_the_partys_own_records(small, 
 def test_a_damaged_report_is_refused_with_the_cause(report, old, new, message):
     report.write_bytes(report.read_bytes().replace(old.encode(), new.encode()))
     assert message in refusal(report)
+
+
+@pytest.mark.parametrize(
+    ("party", "start", "place", "text", "unchecked"),
+    [
+        ("CARS", "BP7", 8, "n/a", "CARS"),
+        ("CARS", "BPH", 1, "20260204", "CARS"),
+        ("CARS", "SP7", 1, "22", "CARS"),
+        ("CARS", "BPH", 8, "", "(no id)"),
+        ("WIND", "BP7", 12, "", "TRADE, WIND"),
+    ],
+)
+def test_a_surprise_in_one_block_is_named_and_stops_no_other_party(
+    small, tmp_path, party, start, place, text, unchecked
+):
+    path = write_report(tmp_path / "report", edited(edited(small, party, start, place, text), "GEN", "APC", 2, 5))
+    result = invoke("reconcile", path)
+    assert (result.exit_code, "the day's total is 5002.75" in result.stdout) == (2, True)
+    assert f"the charges of {unchecked} could not be checked" in result.stderr
+    assert f"{start} " in result.stderr.partition(f"{path}: line ")[2]
+    assert differences(path, "--party", "SHOPS") == []
 
 
 def test_an_error_names_its_line(small, tmp_path):

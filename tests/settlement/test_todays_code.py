@@ -1,4 +1,4 @@
-"""P354, P376, P415, P444 and P483. The figures are worked from the Code's formulas in docs/worked-example.md."""
+"""P285, P354, P376, P415, P444 and P483. The figures are worked from the Code's formulas in docs/worked-example.md."""
 
 import csv
 import io
@@ -15,6 +15,7 @@ from tests.support.rows import Rows
 R = Rows(Period(date(2026, 2, 3), 21))
 SMALL, TRADING = (ROOT / f"docs/examples/small-market{part}.jsonl" for part in ("", "-with-trading"))
 ONE_PARTY = ROOT / "tests/cases/settle/one-party.jsonl"
+CASES = ROOT / "tests/cases/money"
 ONE_PERIOD = "--period", R.key
 SCV, SCC, SDC = "virtualLeadPartyCompensation", "supplierCompensation", "directCompensation"
 COLUMNS = ("bmUnitCashflow", "nonDeliveryCharge", "energyImbalanceCashflow", "residualCashflow", "rrCashflow")
@@ -222,3 +223,24 @@ def test_simulated_days_side_by_side_each_settle_by_their_own_code(tmp_path):
     before, after = (lines("settle", tmp_path, "--date", day) for day in days)
     assert (any(line[SCC] for line in before), any(line[SCC] for line in after)) == (False, True)
     assert before[-1]["missing"] == after[-1]["missing"] == []
+
+
+def test_an_acceptance_with_no_volume_still_gives_a_trading_unit_its_deviation():
+    # QDE = 0 - -10 and WM = 1, so CARS has 10 x 1.011 against a sale of 5. SHOPS is paid for its 80% of the 10.
+    found = settled(CASES / "boa-at-fpn.jsonl")
+    assert (found["CARS"]["netCredit"], found["SHOPS"][SCC]) == (357.70, 720)
+
+
+@pytest.mark.parametrize(("day", "weight"), [("2013-06-26", 112), ("2013-06-27", 0)])
+def test_interconnector_units_share_the_residual_until_p285(tmp_path, day, weight):
+    rows = (CASES / "2012.jsonl").read_text().replace("2012-02-03", day)
+    (tmp_path / "day.jsonl").write_text(rows.replace("T09:", "T08:").replace("T10:", "T09:"))
+    entries = lines("settle", tmp_path / "day.jsonl", "--period", f"{day}/21", "--party", "TRADE")
+    shares = {each["bmUnit"]: each["volume"] for each in entries if each["charge"] == "residualCashflow"}
+    assert shares.get("I_USER", 0) == weight
+
+
+def test_suppliers_are_charged_more_than_they_are_paid_where_a_secondary_unit_delivers_a_bid():
+    # QCV is 4.8. QDV is 3.2 for V__CARS, and -10 for the Bid of V__FLEX.
+    totals = [sum(line[charge] for line in settled(CASES / "gap.jsonl").values()) for charge in (SCV, SDC, SCC)]
+    assert totals == [4.8 * 90, -612, -180]

@@ -1,15 +1,17 @@
 """What other figures do to a party's charges in one period, and which figure does it."""
 
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from decimal import Decimal
 from typing import Generic, Literal, NamedTuple, TypeVar
 
 from cashout.charges import Account, Charge, Entry
 from cashout.charges.inputs import ZERO
-from models.settlement.report.difference import HALF_KWH, HALF_PENNY, Difference
-from models.settlement.report.figures import SCC, SCV, SDC, PartyPeriod, ReportedUnit, System
+from models.settlement.report.difference import ChargeDifference
+from models.settlement.report.figures import SCC, SCV, SDC, PartyPeriod, System
 from models.settlement.report.recompute import recompute
+from models.settlement.report.rounding import HALF_KWH, HALF_PENNY
+from models.settlement.report.units import ReportedUnit
 
 T = TypeVar("T")
 _Moved = dict[tuple[Charge, str | None], tuple[Decimal, Decimal]]
@@ -26,6 +28,14 @@ class _Figure(NamedTuple, Generic[T]):
     name: str
     value: Callable[[T], object]
     moves: Collection[Charge]
+    follows: bool = False
+    """It follows from other figures, so it is named only where none of them explains a change."""
+
+
+class _Cause(NamedTuple):
+    text: str
+    moves: Collection[Charge]
+    follows: bool = False
 
 
 def _lots(unit: ReportedUnit) -> str | None:
@@ -37,25 +47,26 @@ def _shares(unit: ReportedUnit) -> str | None:
     return ", ".join(f"{_plain(share)}% + {_plain(fixed)} to {party}" for party, fixed, share in shares) or None
 
 
+def _side(unit: ReportedUnit) -> str:
+    return "delivering" if unit.trading_unit_volume > 0 else "offtaking"
+
+
 _ENERGY = (Charge.ENERGY_IMBALANCE, Charge.RESIDUAL)
 _DELIVERY = (Charge.ENERGY_IMBALANCE, Charge.NON_DELIVERY)
 _OF_A_UNIT: Sequence[_Figure[ReportedUnit]] = (
     _Figure("the metered volume", lambda unit: unit.metered, (*_ENERGY, Charge.NON_DELIVERY, SDC)),
     _Figure("the reallocation", _shares, _ENERGY),
-    _Figure("the accepted volume", _lots, (Charge.BM_UNIT, *_DELIVERY)),
-    _Figure("QBS", lambda unit: unit.services, (*_ENERGY, Charge.NON_DELIVERY)),
-    _Figure("FPN", lambda unit: unit.notified, _DELIVERY),
-    _Figure("SEV", lambda unit: unit.baseline, _DELIVERY),
-    _Figure("its trading", lambda unit: "active" if unit.deviates else None, [Charge.ENERGY_IMBALANCE]),
+    _Figure("the accepted volume", _lots, (Charge.BM_UNIT, *_DELIVERY, SDC)),
+    _Figure("QBS", lambda unit: unit.services, (*_ENERGY, Charge.NON_DELIVERY, SDC)),
+    _Figure("FPN", lambda unit: unit.notified, (*_DELIVERY, SDC)),
+    _Figure("SEV", lambda unit: unit.baseline, (*_DELIVERY, SDC)),
+    _Figure("its trading", lambda unit: "active" if unit.deviates else None, (Charge.ENERGY_IMBALANCE, SDC)),
+    _Figure("WM", lambda unit: unit.wholesale_share, (Charge.ENERGY_IMBALANCE, SDC), follows=True),
     _Figure("QSV", lambda unit: unit.supplied, [SCC]),
-    _Figure("QDV", lambda unit: unit.direct, [SDC]),
+    _Figure("QDV", lambda unit: round(unit.direct(), 3), [SDC], follows=True),
     _Figure("Final Demand", lambda unit: unit.final_demand, [SCV]),
     _Figure("TLM", lambda unit: unit.multiplier, (*_ENERGY, Charge.BM_UNIT, Charge.NON_DELIVERY)),
-    _Figure(
-        "the Trading Unit",
-        lambda unit: "delivering" if unit.trading_unit_volume > 0 else "offtaking",
-        [Charge.RESIDUAL],
-    ),
+    _Figure("the Trading Unit", _side, [Charge.RESIDUAL], follows=True),
     _Figure("the Lead Party", lambda unit: unit.lead_party, list(Charge)),
 )
 _OF_THE_CONTRACTS: Sequence[_Figure[PartyPeriod]] = (
@@ -75,30 +86,33 @@ _OF_THE_SYSTEM: Sequence[_Figure[System]] = (
     _Figure("the market's QCV", lambda system: system.pot.volume, [SCV]),
     _Figure("the market's Final Demand", lambda system: system.pot.final_demand, [SCV]),
 )
+_OTHERWISE = {Charge.ENERGY_IMBALANCE: "the account has changed sides, and so has its price"}
+"""Under dual pricing, one unit can take its whole account from one price to the other."""
 
 
-def changes(before: PartyPeriod, after: PartyPeriod, wording: Wording) -> Iterator[Difference]:
+def changes(before: PartyPeriod, after: PartyPeriod, wording: Wording) -> Iterator[ChargeDifference]:
     """First the party's figures change, unit by unit, and then the system's, for the party as a whole.
 
     Otherwise a new price would show as a large gain on its units and a like loss on its contracts.
     """
 
-    def difference(unit: str | None, charge: Charge | None, moved: tuple[Decimal, Decimal], why: str) -> Difference:
-        return Difference(after.party, after.number, unit, charge, *moved, why, wording.source)
+    def difference(
+        unit: str | None, charge: Charge | None, moved: tuple[Decimal, Decimal], why: str
+    ) -> ChargeDifference:
+        return ChargeDifference(after.party, after.number, unit, charge, *moved, why, wording.source)
 
     between = recompute(after._replace(system=before.system))
     moved = _moved(recompute(before), between)
-    causes: dict[str | None, _Causes] = {None: _causes(_OF_THE_CONTRACTS, before, after, wording)}
+    causes: dict[str | None, list[_Cause]] = {None: _causes(_OF_THE_CONTRACTS, before, after, wording)}
     for name in sorted(before.units.keys() | after.units.keys()):
         if (was := before.units.get(name)) != (now := after.units.get(name)):
             causes[name] = _causes(_OF_A_UNIT, was, now, wording)
     for (charge, unit), change in moved.items():
-        # Under dual pricing, one unit can take its whole account from one price to the other.
-        why = _why(causes.get(unit, {}), charge) or "the account has changed sides, and so has its price"
+        why = _why(causes.get(unit, []), charge) or _OTHERWISE.get(charge, "the rounding of its figures differs")
         yield difference(unit, charge, change, why)
     if wording.source == "own":
         for unit in causes.keys() - {unit for _, unit in moved}:
-            if why := "; ".join(text for text in causes[unit] if not text.startswith("the Trading Unit")):
+            if why := "; ".join(cause.text for cause in causes[unit] if not cause.follows):
                 yield difference(unit, None, (ZERO, ZERO), why)
     if of_the_system := _causes(_OF_THE_SYSTEM, before.system, after.system, wording):
         whole = _moved(*([entry._replace(unit=None) for entry in entries] for entries in (between, recompute(after))))
@@ -106,23 +120,22 @@ def changes(before: PartyPeriod, after: PartyPeriod, wording: Wording) -> Iterat
             yield difference(None, charge, change, _why(of_the_system, charge))
 
 
-_Causes = Mapping[str, Collection[Charge]]
-
-
-def _causes(figures: Iterable[_Figure[T]], before: T | None, after: T | None, wording: Wording) -> _Causes:
-    """Each figure that differs, in words, with the charges that it can move."""
+def _causes(figures: Iterable[_Figure[T]], before: T | None, after: T | None, wording: Wording) -> list[_Cause]:
+    """Each figure that differs, in words."""
+    say = wording.template.format
     if before is None or after is None:
         was, now = ("absent", "present") if before is None else ("present", "absent")
-        return {wording.template.format(name="the unit", before=was, after=now): list(Charge)}
-    return {
-        wording.template.format(name=name, before=_plain(value(before)), after=_plain(value(after))): moves
-        for name, value, moves in figures
+        return [_Cause(say(name="the unit", before=was, after=now), list(Charge))]
+    return [
+        _Cause(say(name=name, before=_plain(value(before)), after=_plain(value(after))), moves, follows)
+        for name, value, moves, follows in figures
         if value(before) != value(after)
-    }
+    ]
 
 
-def _why(causes: _Causes, charge: Charge) -> str:
-    return "; ".join(text for text, moves in causes.items() if charge in moves)
+def _why(causes: Iterable[_Cause], charge: Charge) -> str:
+    fitting = [cause for cause in causes if charge in cause.moves]
+    return "; ".join(cause.text for cause in [each for each in fitting if not each.follows] or fitting)
 
 
 def _plain(value: object) -> str:

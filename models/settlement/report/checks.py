@@ -4,41 +4,42 @@ Each printed figure is checked against the printed figures one step beneath it: 
 So rounding never builds up, and a difference shows at the step where it arises.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 
 from cashout.charges import Account, Charge, Entry, UnitType
 from cashout.charges.cashflows import Position, imbalance_entries, residual_entries, system_cashflows
 from cashout.charges.compensation import compensation_entries
-from cashout.charges.inputs import KWH, ONE, SYSTEM_OPERATOR, ZERO
-from models.settlement.report.difference import (
-    HALF_KWH,
-    HALF_PENNY,
-    PRICE_ROUNDING,
-    RATIO_ROUNDING,
-    SYSTEM_OPERATOR_CASHFLOW,
-    Difference,
-)
-from models.settlement.report.figures import PartyDay, PartyPeriod, ReportedUnit
-from models.settlement.report.recompute import unit_type
+from cashout.charges.inputs import ONE, SYSTEM_OPERATOR, ZERO
+from cashout.charges.modifications import Modification
+from models.settlement.report import rounding
+from models.settlement.report.difference import SYSTEM_OPERATOR_CASHFLOW, ChargeDifference
+from models.settlement.report.figures import BASES, PRICES, SCC, SDC, PartyDay, PartyPeriod
+from models.settlement.report.rounding import HALF_KWH, HALF_PENNY, PRICE_ROUNDING
+from models.settlement.report.units import ReportedUnit
 
 TAKEN_AS_GIVEN = (Charge.RR, Charge.RR_DEVIATION)
 """The places of Replacement Reserve volumes in the report are not known."""
-_BY_UNIT = (Charge.BM_UNIT, Charge.NON_DELIVERY, Charge.SUPPLIER_COMPENSATION, Charge.DIRECT_COMPENSATION)
-_BY_ACCOUNT = {Charge.ENERGY_IMBALANCE: "QAEI", Charge.RESIDUAL: "RCRP", Charge.VIRTUAL_LEAD_PARTY_COMPENSATION: "CMP"}
+_BY_UNIT = (Charge.BM_UNIT, Charge.NON_DELIVERY, SCC, SDC)
 
 
-def day_differences(party: str, day: PartyDay) -> Iterator[Difference]:
-    rounding = HALF_PENNY * (len(day.periods) + 1)
+def day_differences(party: str, day: PartyDay) -> Iterator[ChargeDifference]:
+    allowed = HALF_PENNY * (len(day.periods) + 1)
     for charge in Charge:
         added = sum((period.amounts.get(charge, ZERO) for period in day.periods.values()), ZERO)
-        if abs(added - (stated := day.amounts.get(charge, ZERO))) > rounding:
+        if abs(added - (stated := day.amounts.get(charge, ZERO))) > allowed:
             cause = f"the day's total is {stated:.2f}, but its periods add up to {added:.2f}"
-            yield Difference(party, None, None, charge, None, added - stated, cause)
+            yield ChargeDifference(party, None, None, charge, None, added - stated, cause)
     ours, stated = system_operator_cashflow(party, day), day.system_operator_cashflow
-    if abs(ours - stated) > 2 * rounding:
+    if abs(ours - stated) > 2 * allowed:
         cause = f"the day's total is {stated:.2f}, but the system's totals give {ours:.2f}"
-        yield Difference(party, None, None, SYSTEM_OPERATOR_CASHFLOW, None, ours - stated, cause)
+        yield ChargeDifference(party, None, None, SYSTEM_OPERATOR_CASHFLOW, None, ours - stated, cause)
+    if day.version_without_direct:  # where no printed amount would show that a record is lost
+        units = [each for period in day.periods.values() for each in period.units.items()]
+        for name in sorted({name for name, unit in units if unit.type is UnitType.SECONDARY}):
+            for number in (number for number, period in day.periods.items() if name not in period.units):
+                yield ChargeDifference(party, number, name, None, None, ZERO, "the unit has no record in this period")
 
 
 def system_operator_cashflow(party: str, day: PartyDay) -> Decimal:
@@ -47,82 +48,112 @@ def system_operator_cashflow(party: str, day: PartyDay) -> Decimal:
 
 
 class PeriodCheck:
-    def __init__(self, period: PartyPeriod, entries: Sequence[Entry]) -> None:
+    """`differences` are what does not follow, and `warnings` what could only be taken on trust."""
+
+    def __init__(self, period: PartyPeriod, entries: Iterable[Entry], *, prints_direct: bool) -> None:
         self._period, self._system = period, period.system
+        self._led = {name: unit for name, unit in period.units.items() if unit.lead_party == period.party}
         self._entries: dict[Charge, list[Entry]] = {charge: [] for charge in Charge}
         for entry in entries:
             self._entries[entry.charge].append(entry)
         # What the parts of each charge add up to, and how far from that rounding can leave the period's total.
-        self._added, self._rounding = dict.fromkeys(Charge, ZERO), dict.fromkeys(Charge, HALF_PENNY)
-        self._found: list[Difference] = []
-
-    def differences(self) -> list[Difference]:
+        self._added, self._allowed = dict.fromkeys(Charge, ZERO), dict.fromkeys(Charge, HALF_PENNY)
+        self.differences: list[ChargeDifference] = []
+        self.warnings = [
+            f"the energy from {name} is taken as given, since its Lead Party is not in the report"
+            for name, unit in period.units.items()
+            if not unit.lead_party
+        ]
         for charge in _BY_UNIT:
-            self._check_units(charge)
-        for charge in _BY_ACCOUNT:
+            if prints_direct or charge is not SDC:
+                self._check_units(charge)
+        for name, unit in self._led.items():
+            if unit.steps and all(each.unit != name for each in self.differences):
+                self._check_steps(name, unit)
+        for charge in BASES:
             self._check_accounts(charge)
-        for charge, added in self._added.items():
-            stated = self._period.amounts.get(charge, ZERO)
-            if abs(added - stated) > self._rounding[charge] and charge not in TAKEN_AS_GIVEN:
-                cause = f"the period's total is {stated:.2f}, but its parts add up to {added:.2f}"
-                self._note(charge, None, None, added - stated, cause)
-        return self._found
+        self._check_totals()
+        self._check_prices()
 
-    def _note(self, charge: Charge, unit: str | None, volume: Decimal | None, amount: Decimal, cause: str) -> None:
-        self._found.append(Difference(self._period.party, self._period.number, unit, charge, volume, amount, cause))
+    def _note(
+        self, charge: Charge | None, unit: str | None, volume: Decimal | None, amount: Decimal, cause: str
+    ) -> None:
+        party, number = self._period.party, self._period.number
+        self.differences.append(ChargeDifference(party, number, unit, charge, volume, amount, cause))
 
     def _part(
-        self, charge: Charge, unit: str | None, whose: str, ours: Decimal, stated: Decimal | None, rounding: Decimal
+        self, charge: Charge, unit: str | None, whose: str, ours: Decimal, stated: Decimal | None, allowed: Decimal
     ) -> None:
-        """Where the report prints no such part, ours stands in, and so the period's total is checked against it."""
-        printing = HALF_PENNY * (1 + len(self._period.units[unit].accepted) if unit else 1)
-        self._added[charge] += ours if stated is None else stated
-        self._rounding[charge] += rounding if stated is None else printing
-        if stated is not None and abs(ours - stated) > rounding + printing:
-            self._note(charge, unit, None, ours - stated, f"{whose} has {stated:.2f}, but its figures give {ours:.2f}")
+        printing = HALF_PENNY * (len(self._led[unit].accepted) if unit and charge is Charge.BM_UNIT else 1)
+        self._added[charge] += stated or ZERO
+        self._allowed[charge] += printing
+        if abs(gap := ours - (stated or ZERO)) > allowed + printing:
+            has = "no amount" if stated is None else f"{stated:.2f}"
+            self._note(charge, unit, None, gap, f"{whose} has {has}, but its figures give {ours:.2f}")
 
     def _check_units(self, charge: Charge) -> None:
         amounts = {entry.unit: entry.amount for entry in self._entries[charge]}
-        for name, unit in self._period.units.items():
-            if (name in amounts or charge in unit.amounts) and unit.lead_party == self._period.party:
-                ours, stated = amounts.get(name, ZERO), unit.amounts.get(charge)
-                if ours or stated:
-                    self._part(charge, name, "the unit", ours, stated, self._unit_rounding(charge, unit, ours))
-                else:
-                    self._rounding[charge] += HALF_PENNY * bool(unit.accepted or charge is not Charge.NON_DELIVERY)
+        for name, unit in self._led.items():
+            ours, stated = amounts.get(name, ZERO), unit.amounts.get(charge)
+            if not (ours or stated):  # though it may have an amount too small to print
+                may = charge in unit.amounts and (unit.accepted or charge in (SCC, SDC))
+                self._allowed[charge] += HALF_PENNY if may else ZERO
+            elif charge is SDC and stated is None:  # only a Trading unit's is printed, so ours stands in
+                self._added[charge] += ours
+                self._allowed[charge] += rounding.of_unit_amount(charge, unit, ours, self._system)
+            else:
+                allowed = rounding.of_unit_amount(charge, unit, ours, self._system)
+                self._part(charge, name, "the unit", ours, stated, allowed)
 
-    def _unit_rounding(self, charge: Charge, unit: ReportedUnit, amount: Decimal) -> Decimal:
-        if charge not in (Charge.BM_UNIT, Charge.NON_DELIVERY):
-            return HALF_KWH * abs(self._system.pot.price) + PRICE_ROUNDING * (abs(unit.supplied) + abs(unit.direct))
-        common = 2 * RATIO_ROUNDING * abs(amount) + 3 * PRICE_ROUNDING * sum(abs(lot.volume) for lot in unit.accepted)
-        if charge is Charge.BM_UNIT:
-            return common + HALF_KWH * sum(abs(lot.price) for lot in unit.accepted) * unit.multiplier
-        margins = (abs(lot.price - price) for lot in unit.accepted for price in self._system.prices)
-        return common + HALF_KWH * (3 + len(unit.accepted)) * max(margins, default=ZERO) * unit.multiplier
+    def _check_steps(self, name: str, unit: ReportedUnit) -> None:
+        """The figures between a Secondary BM Unit's meter and its money."""
+        delivery, allowed = unit._replace(wholesale_share=None).delivery(), rounding.of_secondary_volume(unit)
+        ours = {"QME": unit.metered + delivery.shortfall, "QDV": unit.direct()}
+        if unit.deviates:
+            ours["QDE"] = delivery.moved
+        for step in sorted(ours.keys() & unit.steps.keys()):
+            if abs(gap := ours[step] - unit.steps[step]) > allowed:
+                self._note(
+                    None, name, gap, ZERO, f"{step} is {unit.steps[step]}, but its figures give {ours[step]:.3f}"
+                )
+        share = unit.wholesale_share
+        if share is not None and abs((share - delivery.wholesale_share) * delivery.moved) > allowed:
+            if share in (ZERO, ONE):  # real reports show no other
+                self.warnings.append(f"the WM of {name} is taken as printed, though T4.3C.1 gives another")
+            else:
+                self._note(
+                    None, name, None, ZERO, f"WM is {share}, but its figures give {delivery.wholesale_share:.7f}"
+                )
+        unexplained = unit._replace(supplier_share=ONE).direct() - unit.direct()
+        if abs(unexplained) > allowed and not unit.steps.get("QCV") and Modification.P483.applies_on(self._period.day):
+            self.warnings.append(f"the QDV of {name} is less than it delivered, which is put down to asset meters")
 
     def _check_accounts(self, charge: Charge) -> None:
         """First the volume over both accounts, since the report does not say which units are in which."""
-        accounts, entries = self._period.accounts, self._entries[charge]
-        volume, amount = _sums(entries)
-        per_mwh, of_units = self._rate(charge), self._volume_rounding(charge)
-        printed = bool(accounts) and all(charge in account.bases for account in accounts.values())
-        if not printed or self._period.party == SYSTEM_OPERATOR:  # whose accounts have volumes that are not charged
-            stated = [account.amounts[charge] for account in accounts.values() if charge in account.amounts]
-            rounding = of_units * per_mwh + self._money_rounding(charge, volume) + HALF_PENNY * len(stated)
-            self._part(charge, None, "the party", amount, sum(stated, ZERO) if stated else None, rounding)
-            return
+        accounts, system = self._period.accounts, self._system
+        volume, amount = _sums(self._entries[charge])
         parts = {account: _sums(self._of_account(charge, account)) for account in accounts}
-        stated_volume = sum((part for part, _ in parts.values()), ZERO)
-        of_basis = self._basis_rounding(charge)
-        if abs(volume - stated_volume) > of_units + of_basis * len(accounts):
-            cause = (
-                f"{_BY_ACCOUNT[charge]} stands for {stated_volume:.3f} MWh, but the party's figures give {volume:.3f}"
-            )
-            self._note(charge, None, volume - stated_volume, amount - sum(money for _, money in parts.values()), cause)
+        stated = sum((part for part, _ in parts.values()), ZERO)
+        allowed = rounding.of_party_volume(charge, self._period) + rounding.of_basis(charge, system) * len(accounts)
+        possible = [volume, *(self._if_delivering(volume) if charge is Charge.RESIDUAL else ())]
+        if all(abs(each - stated) > allowed for each in possible):
+            cause = f"{BASES[charge]} stands for {stated:.3f} MWh, but the party's figures give {volume:.3f}"
+            self._note(charge, None, volume - stated, amount - sum(money for _, money in parts.values()), cause)
         for account, (part, money) in parts.items():
             whose = f"the {'production' if account.production else 'consumption'} account"
-            rounding = of_basis * per_mwh + self._money_rounding(charge, part)
-            self._part(charge, None, whose, money, accounts[account].amounts.get(charge), rounding)
+            allowed = rounding.of_account_amount(charge, part, system)
+            self._part(charge, None, whose, money, accounts[account].amounts.get(charge), allowed)
+
+    def _if_delivering(self, weight: Decimal) -> Iterator[Decimal]:
+        """The party's weight in the residual, were a Trading Unit that is printed as zero really just above it."""
+        members: defaultdict[str, list[str]] = defaultdict(list)
+        for name, unit in self._period.units.items():
+            if not unit.trading_unit_volume:
+                members[unit.trading_unit].append(name)
+        weights = {entry.unit: entry.volume for entry in self._entries[Charge.RESIDUAL]} if members else {}
+        for names in members.values():
+            if abs(sum((self._period.units[name].metered for name in names), ZERO)) <= HALF_KWH * (len(names) + 1):
+                yield weight - 2 * sum(weights.get(name, ZERO) for name in names)
 
     def _of_account(self, charge: Charge, account: Account) -> list[Entry]:
         """The charge that follows from the account's printed QAEI, RCRP or CMP."""
@@ -134,47 +165,19 @@ class PeriodCheck:
             return residual_entries([weighted], system.residual, system.credited)
         return list(compensation_entries(account.party, "", system.pot._replace(final_demand=ONE), demand=basis))
 
-    def _rate(self, charge: Charge) -> Decimal:
-        """The most that one MWh of the charge's volume is worth."""
-        if charge is Charge.ENERGY_IMBALANCE:
-            return max(map(abs, self._system.prices))
-        return abs(
-            self._system.residual / self._system.credited if charge is Charge.RESIDUAL else self._system.pot.price
-        )
+    def _check_totals(self) -> None:
+        for charge, added in self._added.items():
+            stated = self._period.amounts.get(charge, ZERO)
+            if abs(added - stated) > self._allowed[charge] and charge not in TAKEN_AS_GIVEN:
+                cause = f"the period's total is {stated:.2f}, but its parts add up to {added:.2f}"
+                self._note(charge, None, None, added - stated, cause)
 
-    def _basis_rounding(self, charge: Charge) -> Decimal:
-        """In MWh of the charge's volume."""
-        if charge is Charge.ENERGY_IMBALANCE:
-            return HALF_KWH
-        return RATIO_ROUNDING * abs(self._system.credited if charge is Charge.RESIDUAL else self._system.pot.volume)
-
-    def _money_rounding(self, charge: Charge, volume: Decimal) -> Decimal:
-        """From the rounding of the price, or of the system's total that is shared out."""
+    def _check_prices(self) -> None:
         system = self._system
-        if charge is Charge.RESIDUAL:
-            return HALF_PENNY * abs(volume / system.credited)
-        share = abs(volume / system.pot.volume) if system.pot.volume else ONE
-        of_the_pot = ZERO if charge is Charge.ENERGY_IMBALANCE else HALF_KWH * share * abs(system.pot.price)
-        return PRICE_ROUNDING * abs(volume) + of_the_pot
-
-    def _volume_rounding(self, charge: Charge) -> Decimal:
-        """In MWh of the charge's volume, from every unit's figures, the contracts and the system's total."""
-        pot, units = self._system.pot, self._period.units
-        if charge is Charge.VIRTUAL_LEAD_PARTY_COMPENSATION:
-            return HALF_KWH * (len(units) + 1) * abs(pot.volume) / pot.final_demand if pot.volume else ZERO
-        rounding = sum((_energy_rounding(name, unit) for name, unit in units.items()), 2 * HALF_KWH)
-        if charge is Charge.RESIDUAL:  # a Trading Unit that is printed as zero may have been delivering
-            unsure = (each for each in self._entries[charge] if each.unit and not units[each.unit].trading_unit_volume)
-            rounding += 2 * sum(abs(each.volume) for each in unsure)
-        return rounding
-
-
-def _energy_rounding(name: str, unit: ReportedUnit) -> Decimal:
-    """QM and QBS, each reallocation's cut to the kWh, and for a Secondary BM Unit what QDE and QSND come from."""
-    secondary = unit_type(name, unit) is UnitType.SECONDARY
-    figures = 2 + len(unit.reallocations) + (6 + 2 * len(unit.accepted) if secondary else 0)
-    of_multiplier = RATIO_ROUNDING * (abs(unit.metered) + abs(unit.services) + abs(unit.baseline or unit.notified))
-    return HALF_KWH * figures * unit.multiplier + KWH * len(unit.reallocations) + of_multiplier
+        for name, used in zip(PRICES, (*system.prices, system.pot.price), strict=True):
+            listed = system.listed_prices.get(name, used)
+            if abs(used - listed) > 2 * PRICE_ROUNDING and (used or name != "SCRP" or self._entries[SDC]):
+                self._note(None, None, None, ZERO, f"{name} is {used} for the party, and {listed} for the system")
 
 
 def _sums(entries: Sequence[Entry]) -> tuple[Decimal, Decimal]:

@@ -1,4 +1,4 @@
-"""A difference, and how far the report's rounding can take a figure from the one that Elexon worked with."""
+"""One thing that differs in a party's charges, and what it is worth."""
 
 from decimal import Decimal
 from typing import Literal, NamedTuple
@@ -6,15 +6,10 @@ from typing import Literal, NamedTuple
 from cashout.charges import Charge
 from cashout.charges.inputs import ZERO
 
-HALF_PENNY = Decimal("0.005")
-HALF_KWH = Decimal("0.0005")
-PRICE_ROUNDING = Decimal("0.000005")
-RATIO_ROUNDING = Decimal("0.00000005")
-"""Of a multiplier or a proportion."""
 SYSTEM_OPERATOR_CASHFLOW = "systemOperatorCashflow"
 
 
-class Difference(NamedTuple):
+class ChargeDifference(NamedTuple):
     """Ours less the report's, or between two reports the later less the earlier."""
 
     party: str

@@ -10,11 +10,11 @@ from models.facts.store import Facts
 from models.period.standing import Standing
 from models.period.store import PeriodStore
 from models.rows.compensation import ASSETMETER
-from models.rows.settlement import B1610, CONTRACT, DEMAND, REALLOCATION, RUN_TYPES
+from models.rows.settlement import B1610, CONTRACT, DEMAND, REALLOCATION
 from models.settlement.inputs import as_of, reading_faults, registrations
-from models.settlement.report.difference import HALF_KWH, PRICE_ROUNDING
-from models.settlement.report.figures import Header, PartyPeriod, ReportedUnit
-from models.settlement.report.recompute import delivered, unit_type
+from models.settlement.report.figures import Header, PartyPeriod
+from models.settlement.report.rounding import HALF_KWH, PRICE_ROUNDING
+from models.settlement.report.units import ReportedUnit
 from models.settlement.run import Notes
 
 _USED = {"b1610", "demand", "assetmeter", "contract", "reallocation"}
@@ -27,7 +27,7 @@ def subsidiaries(store: PeriodStore) -> set[tuple[str, str]]:
 
 class _OwnPeriod:
     def __init__(self, facts: Facts, header: Header) -> None:
-        run = RUN_TYPES.index(header.run_type)
+        run = header.run
         if faults := list(reading_faults(facts, run)):
             raise InvalidData(faults)
         assets = {key.unit: exact(asset.metered) for _, key, asset in as_of(run, facts, ASSETMETER)}
@@ -92,25 +92,11 @@ class OwnFigures:
         if name in own.meters and unit.lead_party:
             self.compared["meter readings"] += 1
             if abs(own.meters[name] - unit.metered) > HALF_KWH:
-                unit = self._with_reading(name, unit, own.meters[name])
+                unit = unit._replace(metered=own.meters[name], wholesale_share=None)
         for terms in own.reallocations.get(name, ()) if unit.lead_party else ():
             self.compared["reallocations"] += 1
             unit = _with_reallocation(unit, terms)
         return unit
-
-    def _with_reading(self, name: str, unit: ReportedUnit, metered: Decimal) -> ReportedUnit:
-        changed = unit._replace(metered=metered)
-        if unit_type(name, unit) is not UnitType.SECONDARY or not self._header.has_direct_compensation:
-            return changed
-        was, now = (_not_traded(name, each) for each in (unit, changed))
-        # The suppliers' share stays as it was. The rest is in the Lead Party's own asset meters.
-        return changed._replace(direct=now * unit.direct / was if abs(was) > HALF_KWH else now)
-
-
-def _not_traded(name: str, unit: ReportedUnit) -> Decimal:
-    """T4.3C.3, over all the unit's meters."""
-    _, delivery = delivered(name, unit)
-    return delivery.moved * (1 - delivery.wholesale_share)
 
 
 def _with_reallocation(unit: ReportedUnit, terms: Reallocation) -> ReportedUnit:
@@ -125,7 +111,7 @@ def _with_trading_units(period: PartyPeriod, units: dict[str, ReportedUnit]) -> 
     """Another reading can turn a Trading Unit from delivering to offtaking (T2.1)."""
     moved: defaultdict[str, Decimal] = defaultdict(Decimal)
     for name, unit in units.items():
-        if unit is not period.units[name] and unit_type(name, unit) is not UnitType.SECONDARY:
+        if unit is not period.units[name] and unit.type is not UnitType.SECONDARY:
             moved[unit.trading_unit] += unit.metered - period.units[name].metered
             if sum(each.percentage for each in unit.reallocations) > 100:
                 cause = "with the report's other reallocations, which a row of zeros would cancel"

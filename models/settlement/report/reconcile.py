@@ -1,19 +1,19 @@
 """One party's day: the report against its own figures, against the party's, or against another run."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple
 
-from cashout.charges import Charge
+from cashout.charges import Charge, UnitType
 from cashout.charges.cashflows import totals_by_charge
 from cashout.charges.inputs import SYSTEM_OPERATOR, ZERO
-from cashout.charges.modifications import Modification
 from models.settlement.report.changes import Wording, changes
 from models.settlement.report.checks import TAKEN_AS_GIVEN, PeriodCheck, day_differences, system_operator_cashflow
-from models.settlement.report.difference import SYSTEM_OPERATOR_CASHFLOW, Difference
-from models.settlement.report.figures import Header, PartyDay, PartyPeriod
+from models.settlement.report.difference import SYSTEM_OPERATOR_CASHFLOW, ChargeDifference
+from models.settlement.report.figures import SDC, PartyDay, PartyPeriod
 from models.settlement.report.own import OwnFigures
 from models.settlement.report.recompute import recompute
+from models.settlement.report.units import with_supplier_share
 
 NO_DAY = PartyDay({}, {}, ZERO)
 """Of a party that only the other report has."""
@@ -33,27 +33,32 @@ class Total(NamedTuple):
 
 class Reconciled(NamedTuple):
     totals: list[Total]
-    differences: list[Difference]
+    differences: list[ChargeDifference]
     warnings: set[str]
+    periods: int
+    lacking: list[str]
+    """Why the net that the report prints is not all that the party pays."""
 
 
 def reconcile(party: str, day: PartyDay, own: OwnFigures) -> Reconciled:
     found, warnings = list(day_differences(party, day)), _unchecked(day)
     ours = dict.fromkeys(Charge, ZERO) | {charge: day.amounts.get(charge, ZERO) for charge in TAKEN_AS_GIVEN}
+    version, lacking = day.version_without_direct, []
     for period in (_in_their_accounts(each, own, warnings) for each in day.periods.values()):
         entries = recompute(period)
-        found += PeriodCheck(period, entries).differences()
+        check = PeriodCheck(period, entries, prints_direct=not version)
+        found += check.differences
+        warnings.update(check.warnings)
         if (changed := own.put_into(period)) != period:
             found += changes(period, changed, _OWN)
             entries = recompute(changed)
         for charge, amount in totals_by_charge(entries).items():
             ours[charge] += amount
+        if version and any(entry.charge is SDC for entry in entries):
+            lacking = [f"version {version:03} has no direct compensation"]
     recomputed = {SYSTEM_OPERATOR_CASHFLOW: system_operator_cashflow(party, day)} | {str(c): ours[c] for c in Charge}
-    totals = [
-        Total(charge, amount, recomputed[charge], sum((each.amount for each in found if each.charge == charge), ZERO))
-        for charge, amount in _amounts(party, day).items()
-    ]
-    return Reconciled(totals, found, warnings)
+    totals = [Total(name, amount, recomputed[name], _sum(found, name)) for name, amount in _amounts(party, day).items()]
+    return Reconciled(totals, found, warnings, len(day.periods), lacking)
 
 
 def compare_runs(
@@ -67,24 +72,41 @@ def compare_runs(
         for each in second.differences
     ]
     wording = Wording("run", f"{{name}} is {{after}} in {labels[1]} and was {{before}} in {labels[0]}")
-    for number in sorted(earlier.periods.keys() | later.periods.keys()):
-        before, after = (_in_their_accounts(each, own, set()) for each in _both(number, earlier, later))
+    unprinted = earlier.version_without_direct or later.version_without_direct
+    for number in (numbers := sorted(earlier.periods.keys() | later.periods.keys())):
+        both = (_in_their_accounts(each, own, set()) for each in _both(number, earlier, later))
+        before, after = map(_without_qdv, both) if unprinted else both
         if before != after:
             found += changes(before, after, wording)
     was, now = _amounts(party, earlier), _amounts(party, later)
     for charge in (*TAKEN_AS_GIVEN, SYSTEM_OPERATOR_CASHFLOW):
         if change := now.get(charge, ZERO) - was.get(charge, ZERO):
             cause = wording.template.format(name="the day's total", before=was[charge], after=now[charge])
-            found.append(Difference(party, None, None, charge, None, change, cause, "run"))
+            found.append(ChargeDifference(party, None, None, charge, None, change, cause, "run"))
+    # Direct compensation that is not printed is ours, or else it would seem to have changed by all of it.
+    if earlier.version_without_direct and later.version_without_direct:
+        was[SDC] = next(total.other for total in first.totals if total.charge == SDC)
+    if later.version_without_direct:
+        now[SDC] = was[SDC] + _sum(found, SDC)
+    elif earlier.version_without_direct:
+        was[SDC] = now[SDC] - _sum(found, SDC)
     totals = [Total(charge, was[charge], now[charge], now[charge] - was[charge]) for charge in was]
-    return Reconciled(totals, found, first.warnings | second.warnings)
+    lacking = sorted({*first.lacking, *second.lacking})
+    return Reconciled(totals, found, first.warnings | second.warnings, len(numbers), lacking)
 
 
-def lacks_direct_compensation(header: Header) -> bool:
-    return Modification.P444.applies_on(header.day) and not header.has_direct_compensation
+def _sum(differences: Iterable[ChargeDifference], charge: str) -> Decimal:
+    return sum((each.amount for each in differences if each.charge == charge), ZERO)
 
 
-def _amounts(party: str, day: PartyDay) -> Mapping[str, Decimal]:
+def _without_qdv(period: PartyPeriod) -> PartyPeriod:
+    """So that a report that prints QDV is read as the other one has to be."""
+    secondary = {name: unit for name, unit in period.units.items() if unit.type is UnitType.SECONDARY}
+    shared = {name: with_supplier_share(unit, period.day, ["QCV"]) for name, unit in secondary.items()}
+    return period._replace(units={**period.units, **shared})
+
+
+def _amounts(party: str, day: PartyDay) -> dict[str, Decimal]:
     amounts = {charge.value: day.amounts.get(charge, ZERO) for charge in Charge}
     if party == SYSTEM_OPERATOR:
         amounts[SYSTEM_OPERATOR_CASHFLOW] = day.system_operator_cashflow

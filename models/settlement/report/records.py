@@ -5,21 +5,12 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from functools import lru_cache
 
+from cashout.charges import Charge
 from cashout.charges.inputs import ZERO
+from models.settlement.report.layout import CHARGES, FIELDS, PARENTS
 
-_PARENTS = {
-    "APC": "BPH",
-    "SP7": "BPH",
-    "PPC": "SP7",
-    "SSD": "SP7",
-    "APD": "SP7",
-    "BP7": "SP7",
-    "APB": "APD",
-    "BO4": "BP7",
-    "MVR": "BP7",
-}
-"""The types that a party's charges are worked from. Others are passed over."""
 _NUMBER = re.compile(r"[-+]?(\d{1,9}(\.\d{0,20})?|\.\d{1,20})", re.ASCII)
+_MONEY = {kind: [name for name in names if name in CHARGES] for kind, names in FIELDS.items()}
 
 
 class BadRecord(Exception):
@@ -33,22 +24,23 @@ def _decimal(text: str) -> Decimal | None:
     return Decimal(text) if _NUMBER.fullmatch(text) else None
 
 
-class Record:
-    """Fields count from 1, after the type. One that is empty, or that only a later version has, is absent."""
+class ReportRecord:
+    """A line of one of the layout's types. A field that is empty, or that only a later version has, is absent."""
 
-    __slots__ = ("_children", "_fields")
+    __slots__ = ("_children", "_fields", "_places")
 
     def __init__(self, line: str) -> None:
         self._fields = line.split("|")
-        self._children: dict[str, list[Record]] = {}
+        self._places = FIELDS[self._fields[0]]
+        self._children: dict[str, list[ReportRecord]] = {}
 
-    def adopt(self, kind: str, child: "Record") -> None:
+    def adopt(self, kind: str, child: "ReportRecord") -> None:
         self._children.setdefault(kind, []).append(child)
 
-    def children(self, kind: str) -> Sequence["Record"]:
+    def children(self, kind: str) -> Sequence["ReportRecord"]:
         return self._children.get(kind, ())
 
-    def only(self, kind: str) -> "Record":
+    def only(self, kind: str) -> "ReportRecord":
         if len(found := self.children(kind)) != 1:
             raise self.fault(f"has {len(found)} {kind} records, and should have one")
         return found[0]
@@ -56,44 +48,54 @@ class Record:
     def fault(self, cause: str) -> BadRecord:
         return BadRecord("|".join(self._fields), f"{self._fields[0]} {cause}")
 
-    def text(self, place: int) -> str:
+    def bad_field(self, field: str, cause: str) -> BadRecord:
+        return self.fault(f"field {self._places[field]} {cause} ({field})")
+
+    def text(self, field: str) -> str:
+        place = self._places[field]
         return self._fields[place] if place < len(self._fields) else ""
 
-    def name(self, place: int) -> str:
-        if text := self.text(place):
+    def name(self, field: str) -> str:
+        if text := self.text(field):
             return text
-        raise self.fault(f"field {place} is empty")
+        raise self.bad_field(field, "is empty")
 
-    def is_production(self, place: int) -> bool:
-        if self.text(place) not in ("P", "C"):
-            raise self.fault(f"field {place} is {self.text(place)[:40]!r}, and should be P or C")
-        return self.text(place) == "P"
+    def is_production(self) -> bool:
+        if (flag := self.text("account")) not in ("P", "C"):
+            raise self.bad_field("account", f"is {flag[:40]!r}, and should be P or C")
+        return flag == "P"
 
-    def optional(self, place: int) -> Decimal | None:
-        if place >= len(self._fields) or not (text := self._fields[place]):
+    def optional(self, field: str) -> Decimal | None:
+        if not (text := self.text(field)):
             return None
         if (number := _decimal(text)) is None:
-            raise self.fault(f"field {place} is {text[:40]!r}, which is not a number")
+            raise self.bad_field(field, f"is {text[:40]!r}, which is not a number")
         return number
 
-    def or_zero(self, place: int) -> Decimal:
+    def or_zero(self, field: str) -> Decimal:
         """For a figure that is left out where there is none of it."""
-        return self.optional(place) or ZERO
+        return self.optional(field) or ZERO
 
-    def number(self, place: int) -> Decimal:
-        if (number := self.optional(place)) is None:
-            raise self.fault(f"field {place} is empty")
+    def number(self, field: str) -> Decimal:
+        if (number := self.optional(field)) is None:
+            raise self.bad_field(field, "is empty")
         return number
 
+    def printed(self, fields: Iterable[str]) -> dict[str, Decimal]:
+        return {field: number for field in fields if (number := self.optional(field)) is not None}
 
-def party_tree(lines: Iterable[str]) -> Record:
+    def amounts(self) -> dict[Charge, Decimal]:
+        return {CHARGES[field]: amount for field, amount in self.printed(_MONEY[self._fields[0]]).items()}
+
+
+def party_tree(lines: Iterable[str]) -> ReportRecord:
     """The first line is the party's header. Each record belongs to the latest one of its parent's type."""
     remaining = iter(lines)
-    latest = {"BPH": Record(next(remaining))}
+    latest = {"BPH": ReportRecord(next(remaining))}
     for line in remaining:
-        if (kind := line[:3]) in _PARENTS and line[3:4] == "|":
-            latest[kind] = record = Record(line)
-            if _PARENTS[kind] not in latest:
-                raise record.fault(f"has no {_PARENTS[kind]} record above it")
-            latest[_PARENTS[kind]].adopt(kind, record)
+        if (kind := line[:3]) in PARENTS and line[3:4] == "|":
+            latest[kind] = record = ReportRecord(line)
+            if PARENTS[kind] not in latest:
+                raise record.fault(f"has no {PARENTS[kind]} record above it")
+            latest[PARENTS[kind]].adopt(kind, record)
     return latest["BPH"]
