@@ -1,12 +1,13 @@
 """The rows that settlement needs besides a price's. Only B1610 and QAS are public datasets of Elexon's."""
 
+from datetime import date
 from typing import Annotated, Literal, NamedTuple, get_args
 
 from pydantic import Field
 
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Shape, WholeRow
-from models.fields import Day, Flag, Level, LossFactor, Name, Number, OptionalName, Whole
+from models.fields import Flag, Level, LossFactor, Name, Number, OptionalName, Whole
 from models.rows.row import Delivery, PeriodRow, Routed, Row, UnitRow
 from models.rows.supplementary import QuarterHourRow
 from models.slots import STANDING
@@ -28,8 +29,8 @@ class UnitRegistration(Row):
     """A BM Unit's registration, from a day until its next one."""
 
     bm_unit: Name
-    effective_from: Day
-    effective_to: Day | None = None
+    effective_from: date
+    effective_to: date | None = None
     lead_party_id: Name
     bm_unit_type: Literal["T", "E", "M", "G", "S", "I", "V"] = Field(
         description="G and S are Supplier BM Units, I is an Interconnector BM Unit, and V a Secondary one"

@@ -199,3 +199,9 @@ def test_a_simulated_day_settles_and_balances_from_json_and_from_csv(tmp_path, d
         writer.writerows(rows)
         (tmp_path / f"{name}.json").write_text(text.getvalue())
     assert lines("settle", tmp_path) == found
+
+
+def test_a_registration_can_reach_beyond_the_days_that_are_priced(tmp_path):
+    gas = next(row for row in map(json.loads, SMALL.read_text().splitlines()) if row.get("tradingUnitId") == "T_GAS")
+    lasting = write_json(tmp_path / "gas.json", gas | {"effectiveFrom": "2001-03-27", "effectiveTo": "9999-12-31"})
+    assert by_party(without(tmp_path, "REGISTRATION", "T_GAS"), lasting, *ONE_PERIOD)["GEN"]["netCredit"] == 5459.23
