@@ -12,4 +12,4 @@ import cashout.data as data
 for price in data.follow(*sys.argv[1:]):
     period = f"{price['settlementDate']}/{price['settlementPeriod']:02}"
     side = "short" if price["netImbalanceVolume"] > 0 else "long" if price["netImbalanceVolume"] else "balanced"
-    print(period, price["status"], f"{price['systemBuyPrice']:.2f}", side, *price["missing"], flush=True)
+    print(period, price["status"], f"{price['systemBuyPrice']:.2f}", side, price["quality"], flush=True)

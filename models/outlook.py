@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
-from models.messages.prices import is_a_price
+from models.messages.quality import quality_of
 from models.slots import Slot
 
 LEARNS_FROM = 7 * 48
@@ -34,7 +34,7 @@ class Step(NamedTuple):
     def of(cls, price: Mapping[str, Any], time: float) -> "Step":
         created = datetime.fromisoformat(price["createdDateTime"]).timestamp()
         figures = price["revision"], price["systemBuyPrice"], price["netImbalanceVolume"]
-        return cls(price["sequence"], time, created, *figures, is_a_price(price))
+        return cls(price["sequence"], time, created, *figures, quality_of(price) != "none")
 
     @property
     def is_final(self) -> bool:

@@ -117,3 +117,15 @@ tests:
         exp_samples:
           - labels: 'ALERTS{alertname="CashoutDisagreesWithElexon",alertstate="firing",severity="page"}'
             value: 1
+
+  - interval: 1m
+    input_series:
+      - { series: 'cashout_periods_awaiting{dataset="pn"}', values: 0x9 1x30 }
+      - { series: 'cashout_periods_awaiting{dataset="bod"}', values: 0x40 }
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="CashoutRowsAwaited"}', eval_time: 9m, exp_samples: [] }
+      - expr: 'ALERTS{alertname="CashoutRowsAwaited"}'
+        eval_time: 30m
+        exp_samples:
+          - labels: 'ALERTS{alertname="CashoutRowsAwaited",alertstate="firing",dataset="pn",severity="page"}'
+            value: 1

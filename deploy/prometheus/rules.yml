@@ -39,6 +39,12 @@ groups:
         labels: { severity: page }
         annotations: { summary: "A period is past its close and has no final price." }
 
+      - alert: CashoutRowsAwaited
+        expr: max by (dataset) (cashout_periods_awaiting) > 0
+        for: 5m
+        labels: { severity: page }
+        annotations: { summary: "Elexon has no {{ $labels.dataset }} yet for {{ $value }} periods, which have no price." }
+
       - alert: CashoutSlowPrices
         expr: histogram_quantile(0.9, sum by (le) (rate(cashout_input_to_price_seconds_bucket[10m]))) > 2.5
         for: 10m

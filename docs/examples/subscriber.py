@@ -17,4 +17,5 @@ while True:
     period, price = message.key().decode(), json.loads(message.value())
     if price["sequence"] > highest.get(period, 0):  # messages can repeat, and the two topics can cross
         highest[period] = price["sequence"]
-        print(period, price["status"], price["systemBuyPrice"], price["missing"], flush=True)
+        if price["quality"] != "none":  # otherwise the number is not a price
+            print(period, price["status"], price["systemBuyPrice"], price["quality"], flush=True)

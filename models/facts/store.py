@@ -3,12 +3,13 @@
 For each key it keeps the value that was published last, so applying facts again, or in another order, changes nothing.
 """
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from typing import Any, TypeVar, cast
 
 from models.facts.fact import Fact, K, Key, Shape, Subject, Update, V, Value, as_json
 from models.slots import Stamp
 
+_T = TypeVar("_T")
 _named: Any = tuple.__new__  # gives a stored tuple its field names, in a third of the time that calling the class takes
 
 
@@ -16,8 +17,7 @@ class Facts:
     def __init__(self) -> None:
         self._datasets: dict[str, dict[Any, dict[Key, tuple[Stamp, Value]]]] = {}
         self.count = 0
-        self.version = 0
-        """Rises with every change, so that what was worked out from the facts can be kept until then."""
+        self._worked_out: dict[Hashable, Any] = {}
         self.latest: dict[str, Stamp] = {}
         """When each dataset was last published."""
 
@@ -39,7 +39,7 @@ class Facts:
             known[key] = stamp, value
             news.append(fact)
         if news:
-            self.version += 1
+            self._worked_out.clear()
             self.latest[dataset] = max(stamp, self.latest.get(dataset, stamp))
         return Update(dataset, stamp, news)
 
@@ -47,7 +47,16 @@ class Facts:
         subject = key[0]
         del self._datasets[dataset][subject][key]
         self.count -= 1
-        self.version += 1
+        self._worked_out.clear()
+
+    def cached(self, name: Hashable, work_out: Callable[[], _T]) -> _T:
+        """Something that follows from the facts, and is kept until they change."""
+        if name not in self._worked_out:
+            self._worked_out[name] = work_out()
+        return cast(_T, self._worked_out[name])
+
+    def knows(self, dataset: str, key: Key) -> bool:
+        return key in self._datasets.get(dataset, {}).get(key[0], ())
 
     def subjects(self, dataset: str) -> Sequence[Any]:
         return list(self._datasets.get(dataset, ()))

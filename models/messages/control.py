@@ -16,7 +16,14 @@ class Clock(Message):
     source: str = Field("", max_length=64, description="simulated, files, elexon or iris, for the page to show")
     speed: float = Field(default=0, ge=0, le=1e12, description="In a simulation, its seconds for each real one")
     problems: list[str] = Field(default=[], max_length=32, description="What the feed cannot read just now, and why")
+    awaited: dict[str, list[str]] = Field(
+        default={}, description="For each period, what Elexon has yet to publish, named as in a price's `missing`"
+    )
     schema_version: Literal[1] = SCHEMA_VERSION
+
+    @property
+    def is_live(self) -> bool:
+        return self.source in ("elexon", "iris")
 
 
 class Cause(StrEnum):

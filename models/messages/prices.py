@@ -1,15 +1,15 @@
 """The messages that carry a price and its reasons."""
 
-from collections.abc import Mapping
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Field, computed_field
 
 from cashout import Fate, Kind, RankedAction, price_against_niv
 from cashout.stack.report import totals
 from cashout.stack.sensitivity import price_corners
 from models.fields import SCHEMA_VERSION, ForPeriod, Message, iso
+from models.messages.quality import Quality, quality_of
 from models.period.state import Result
 from models.slots import period_of
 
@@ -49,6 +49,15 @@ class Price(ForPeriod):
     missing: list[str] = Field(description="What the price lacks")
     schema_version: Literal[1]
 
+    @computed_field(description="With `none`, the number is not a price")  # type: ignore[prop-decorator]
+    @property
+    def quality(self) -> Quality:
+        return quality_of(self.content())
+
+    def content(self) -> dict[str, Any]:
+        """Every field but the quality, which follows from them."""
+        return self.model_dump(mode="json", exclude={"quality"})
+
     @classmethod
     def of(cls, result: Result, *, created: datetime, sequence: int, revision: int | None) -> "Price":
         period, stack, market = period_of(result.slot), result.stack, result.stack.market
@@ -86,18 +95,6 @@ class Price(ForPeriod):
             missing=result.missing,
             schema_version=SCHEMA_VERSION,
         )
-
-
-def is_a_price(price: Mapping[str, Any]) -> bool:
-    """False for an indicative price that needs a Market Price and has none, so that the Code's zero fills its place."""
-    if (
-        price["status"] != "indicative"
-        or price["marketPrice"] is not None
-        or price.get("assumedMarketPrice") is not None
-    ):
-        return True
-    code, averaged = price["priceDerivationCode"], price["replacementPriceReferenceVolume"]
-    return code == "X" or not (code == "L" or averaged == 0)
 
 
 class StackRow(ForPeriod):
@@ -204,6 +201,7 @@ class PriceAgainstNiv(ForPeriod):
     )
     assumed_market_price: AssumedMarketPrice = None
     schema_version: Literal[1]
+    quality: Quality | None = Field(None, description="That of the price that these points surround")
 
     @classmethod
     def of(cls, result: Result, price: Price) -> "PriceAgainstNiv":
@@ -218,4 +216,5 @@ class PriceAgainstNiv(ForPeriod):
             ],
             assumed_market_price=price.assumed_market_price,
             schema_version=SCHEMA_VERSION,
+            quality=price.quality,
         )

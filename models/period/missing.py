@@ -1,6 +1,6 @@
 """What a price lacks: the `missing` field."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from cashout import Kind, PricedStack
 from cashout.calendar import PERIOD_SECONDS
@@ -9,15 +9,22 @@ from models.facts.store import Facts
 from models.period.actions import Unit
 from models.period.market import loss_of_load
 from models.period.published import of_unknown_total
+from models.period.standing import Standing
+from models.rows.published import PublishedAction
 from models.rows.row import UNNAMED
 from models.slots import NANOSECONDS, Slot
 
 QUIET_SECONDS = 600
 """Acceptances come every few seconds, so none for this long before a period's end means a silent feed."""
 MOST_UNITS = 1000
+LEAST_SHARE = 0.25
+"""Of the listed units that must notify, with a PN. Against a list from 2026, the whole market of 2015 has a third."""
 
 
-def missing(facts: Facts, slot: Slot, stack: PricedStack, units: Mapping[str, Unit], *, final: bool) -> list[str]:
+def missing(
+    facts: Facts, standing: Standing, slot: Slot, stack: PricedStack, units: Mapping[str, Unit], *, final: bool
+) -> list[str]:
+    notified, listed = len(facts.subjects("pn")), standing.notifying_units()
     ends = (slot + 1) * PERIOD_SECONDS * NANOSECONDS
     quiet_from = ends - QUIET_SECONDS * NANOSECONDS
     needs_lolp = stack.rules.single_price and any(row.action.stor_flag for row in stack.buys)
@@ -25,6 +32,7 @@ def missing(facts: Facts, slot: Slot, stack: PricedStack, units: Mapping[str, Un
         "DISBSAD after the period": facts.latest.get("disbsad", ends) < ends,
         "BOALF stale": final and facts.latest.get("boalf", ends) < quiet_from,
         "LOLPDRM": needs_lolp and loss_of_load(facts) is None,
+        f"PN for only {notified} of {listed} units": 0 < notified < LEAST_SHARE * listed,
         "TLM": _rests_on_unknown_losses(stack, units),
     }
     by_unit = sorted(
@@ -38,16 +46,22 @@ def missing(facts: Facts, slot: Slot, stack: PricedStack, units: Mapping[str, Un
     ]
 
 
-def missing_from_published(facts: Facts, stack: PricedStack) -> list[str]:
+def missing_from_published(facts: Facts, rows: Sequence[PublishedAction], stack: PricedStack) -> list[str]:
     """Elexon serves the two sides of a stack apart, so an empty side may be a forgotten file."""
     actions = [row.action for row in (*stack.buys, *stack.sells)]
     wants = {
         "offer": not stack.buys,
         "bid": not stack.sells,
+        "rows": any(_has_a_gap([row for row in rows if row.volume * side > 0]) for side in (1, -1)),
         "id": any(of_unknown_total(actions, stack.rules)),
         "price": any(action.price is None and action.kind is Kind.ACCEPTANCE for action in actions),
     }
     return [*_absent(facts, "mid", "netbsad"), *(f"ISPSTACK:{want}" for want, wanted in wants.items() if wanted)]
+
+
+def _has_a_gap(side: Sequence[PublishedAction]) -> bool:
+    """Elexon numbers each side from 1."""
+    return any(row.sequence_number > len(side) for row in side)
 
 
 def _absent(facts: Facts, *datasets: str) -> list[str]:

@@ -6,11 +6,13 @@ from typing import Any, NamedTuple, TypeVar
 
 from cashout import Rules
 from cashout.losses import LossOffsets, estimate_loss_multiplier, known_offsets, loss_season
-from models.facts.fact import Fact
+from models.facts.fact import Fact, Shape, Update
 from models.facts.store import Facts
 from models.rows.supplementary import ETLMO, WINTERCONTINGENCY
 from models.rows.units import BMUNITS, BMUNITS_ALIAS, ListedUnit, Listing
 
+SIMULATED_UNIT = "T_SIMG-1"
+"""Every simulated market lists it."""
 _Entry = TypeVar("_Entry", bound=Fact[Any, Any])
 
 
@@ -29,8 +31,6 @@ class Standing:
     def __init__(self, facts: Facts, day: date) -> None:
         self._facts = facts
         self._day = day
-        self._cached_offsets: tuple[LossOffsets, bool] | None = None
-        self._cached_at = 0
 
     def unit(self, unit: str) -> ListedUnit | None:
         entry = self._in_force(self._facts.about(BMUNITS, unit))
@@ -39,6 +39,12 @@ class Standing:
     def elexon_id(self, unnamed: str) -> str | None:
         entry = self._in_force(self._facts.about(BMUNITS_ALIAS, unnamed))
         return entry.key.unit if entry else None
+
+    def notifying_units(self) -> int:
+        def count() -> int:
+            return sum(unit.notifies for unit in map(self.unit, self._facts.subjects("bmunits")) if unit)
+
+        return self._facts.cached(("notifying", self._day), count)
 
     def is_winter_contingency_unit(self, unit: str) -> bool:
         covering = self._covering(self._facts.about(WINTERCONTINGENCY, unit), self._day)
@@ -54,7 +60,7 @@ class Standing:
             return Losses(1.0, known=True)  # T2.3.2
         if listed.loss_factor is None:
             return _UNKNOWN
-        offsets, of_the_day = self._offsets()
+        offsets, of_the_day = self._facts.cached(("offsets", self._day), self._offsets)
         # T2.3.3: a Secondary BM Unit follows its GSP Group's Base Trading Unit, which offtakes.
         production = listed.production and not (listed.type == "V" or unit.startswith("V__"))
         loss_factor = listed.loss_factor if rules.zonal_losses else 0.0
@@ -63,11 +69,6 @@ class Standing:
 
     def _offsets(self) -> tuple[LossOffsets, bool]:
         """The day's offsets, or else those of the same season in the latest year that has any, and which it is."""
-        if self._cached_offsets is None or self._cached_at != self._facts.version:
-            self._cached_offsets, self._cached_at = self._find_offsets(), self._facts.version
-        return self._cached_offsets
-
-    def _find_offsets(self) -> tuple[LossOffsets, bool]:
         given, day = self._facts.of(ETLMO), self._day
         while True:
             if season := self._covering(given, day):
@@ -118,5 +119,22 @@ def forget_before(facts: Facts, day: date) -> None:
                 facts.discard("bmunits", entry.key)
 
 
+def repeats_the_list(facts: Facts, update: Update) -> bool:
+    """Whether an update can change no price, since each of its entries says what the season's one before it did."""
+    if update.dataset != BMUNITS.dataset:
+        return False
+    (sent := Facts()).apply(update)
+    shapes: tuple[Shape[Any, Any], ...] = BMUNITS, BMUNITS_ALIAS
+    return all(_repeats(entry, facts.about(shape, entry.key[0])) for shape in shapes for entry in sent.of(shape))
+
+
+def _repeats(entry: Fact[Any, Any], known: Sequence[Fact[Any, Any]]) -> bool:
+    day = date.fromisoformat(entry.key.listed_on)
+    before = max(_listed_by(known, day), key=_by_day, default=None)
+    if before is None or loss_season(date.fromisoformat(before.key.listed_on)) != loss_season(day):
+        return False
+    return bool((before.key._replace(listed_on=entry.key.listed_on), before.value) == (entry.key, entry.value))
+
+
 def is_simulated(standing: Facts) -> bool:
-    return bool(standing.about(BMUNITS, "T_SIMG-1"))
+    return bool(standing.about(BMUNITS, SIMULATED_UNIT))

@@ -76,6 +76,12 @@ class PeriodState:
     def has_raw_inputs(self) -> bool:
         return all(self.facts.has(dataset) for dataset in ("boalf", "pn", "bod"))
 
+    def may_have_a_final(self, *, live: bool) -> bool:
+        """What a live feed lacks is still to come, and until then the number would be no price."""
+        if live:
+            return self.has_raw_inputs or self.facts.has("ispstack") or self.facts.has("singleprice")
+        return self.has_own_data
+
     def price(self, *, final: bool) -> Result:
         """Published stack rows stand in as ready-made actions where the raw inputs are not here."""
         market, assumed = market_of(self.facts, self.rules), None
@@ -87,10 +93,12 @@ class PeriodState:
             if assumed is not None:
                 actions = [row.action for row in (*stack.buys, *stack.sells)]
                 stack = price_stack(actions, self.rules, replace(stack.market, market_price=assumed))
-            return Result(self.slot, stack, missing_from_published(self.facts, stack), assumed)
+            return Result(self.slot, stack, missing_from_published(self.facts, rows, stack), assumed)
         units = self.units()
         stack = price_stack(self.actions(units), self.rules, market)
-        return Result(self.slot, stack, missing(self.facts, self.slot, stack, units, final=final), assumed)
+        return Result(
+            self.slot, stack, missing(self.facts, self.standing, self.slot, stack, units, final=final), assumed
+        )
 
     def units(self) -> dict[str, Unit]:
         """Every unit with an acceptance in or near the period."""

@@ -6,7 +6,7 @@ from pydantic import Field, WithJsonSchema
 
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Nothing, Shape
-from models.fields import Day, Label, LossFactor, OptionalName
+from models.fields import Day, Flag, Label, LossFactor, OptionalName
 from models.rows.row import UNNAMED, Delivery, Routed, Row
 from models.slots import NANOSECONDS, STANDING, period_of
 
@@ -28,6 +28,8 @@ class ListedUnit(NamedTuple):
     type: str | None = None
     dated: bool = False
     """Whether the list said when it was made. Otherwise `listed_on` is only the day on which it came."""
+    notifies: bool = False
+    """Whether it must submit Physical Notifications."""
 
 
 class Alias(NamedTuple):
@@ -54,6 +56,7 @@ class BmUnit(Row):
     lead_party_name: Label = None
     fuel_type: Label = None
     bm_unit_type: Label = None
+    fpn_flag: Flag | None = None
     listed_on: Day | None = Field(None, description="Not one of Elexon's fields: the day on which the list was served")
 
     def facts(self, delivery: Delivery) -> Routed:
@@ -64,7 +67,9 @@ class BmUnit(Row):
             production = self.production_or_consumption_flag == "P"
             labels = self.lead_party_id, self.lead_party_name, self.fuel_type, self.bm_unit_type
             losses = self.transmission_loss_factor, production, bool(self.interconnector_id)
-            entry = ListedUnit(other_id, *losses, *labels, dated=self.listed_on is not None)
+            entry = ListedUnit(
+                other_id, *losses, *labels, dated=self.listed_on is not None, notifies=bool(self.fpn_flag)
+            )
             yield STANDING, Listing(unit, day), entry
             if other_id:
                 yield STANDING, Alias(UNNAMED + other_id, day, unit), Nothing()

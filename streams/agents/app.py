@@ -71,7 +71,7 @@ class Agents:
                 if checkpoint.owns(event.message):
                     await self._periods.take(event.message)
                     if _is_idle(stream):  # otherwise fold the backlog first
-                        await self._periods.publish()
+                        await self._periods.commit()
                         self._published.set()
 
     async def _run_agent(self, stream: StreamT[bytes]) -> None:

@@ -1,4 +1,7 @@
-"""At-least-once delivery: an offset is committed only after the broker has everything that its record caused."""
+"""At-least-once delivery: an offset is committed only after the broker has everything that its record caused.
+
+These are the means. `Periods.commit` has the order in which they are used.
+"""
 
 import asyncio
 import logging
@@ -10,6 +13,7 @@ from typing import NoReturn
 from faust.types import Message
 
 from streams.agents.faust_fixes import App
+from streams.base.processes import leave_last_words
 from streams.kafka.clients import Outgoing
 from streams.kafka.records import Partition, Record
 
@@ -21,6 +25,7 @@ _COMMIT_INTERVAL = 0.2
 def halt(error: BaseException) -> NoReturn:
     """Faust would skip the record and go on. Stopping dead commits nothing, so a restart loses nothing."""
     log.critical("Stopping, with no offset committed past the fault: %r", error, exc_info=error)
+    leave_last_words(error)
     logging.shutdown()
     os._exit(1)
 

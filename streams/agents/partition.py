@@ -1,7 +1,6 @@
 """All the periods of one partition of the events: folds events into them, and prices those that changed.
 
-It does no I/O beyond writing to a table. Its caller keeps the delivery guarantee by going in this order, and
-waiting for the broker after each step: `publish`, send the records, `tidy`, `sweep`, commit the offset.
+It does no I/O beyond writing to a table. `Periods.commit` calls its steps in the order that keeps the guarantees.
 """
 
 from collections import Counter
@@ -10,7 +9,7 @@ from models.facts.fact import Update
 from models.facts.store import Facts
 from models.messages.control import Cause
 from models.period.market import EARLIER_MID
-from models.period.standing import forget_before
+from models.period.standing import forget_before, repeats_the_list
 from models.slots import STANDING, Slot, period_of
 from streams.agents.cache import StateCache
 from streams.agents.changelog import PeriodChangelog, Table, open_changelogs
@@ -81,7 +80,7 @@ class PartitionState:
         event = decode(value)
         if isinstance(event, Tick):
             for period in self._windows.advance(event.time, offset, self._periods.values()):
-                period.may_close, period.closed = False, self._cache.use(period).state.has_own_data
+                period.may_close, period.closed = False, self._cache.use(period).state.may_have_a_final(live=event.live)
                 self.outbox.changed.add(period.slot)
             return
         try:
@@ -92,7 +91,10 @@ class PartitionState:
 
     def _apply_standing(self, update: Update) -> None:
         _check_room(self._standing.facts, update, "the standing data")
+        changes_nothing = repeats_the_list(self._standing.facts, update)
         self._standing.apply(update)
+        if changes_nothing:  # as at each start of a feed. Pricing days of periods again would hold up the live one
+            return
         for period in self._cache:
             period.state.forget_units()
         self.outbox.changed.update(slot for slot in self._periods if not self._windows.has_expired(slot))
@@ -153,9 +155,10 @@ class PartitionState:
 
 
 def _check_room(facts: Facts, update: Update, name: str) -> None:
-    if facts.count + len(update.facts) > FACT_LIMIT:
+    new_subjects = [key[0] for key, _ in update.facts if not facts.knows(update.dataset, key)]
+    if facts.count + len(new_subjects) > FACT_LIMIT:
         raise Refusal(Cause.TOO_LARGE, f"{name} would hold more than {FACT_LIMIT:,} rows")
     if update.dataset in ("boalf", "pn", "bod"):  # a unit's volumes cost the square of its rows
-        for unit, rows in Counter(update.subjects()).items():
+        for unit, rows in Counter(new_subjects).items():
             if rows + facts.count_about(update.dataset, unit) > UNIT_LIMIT:
                 raise Refusal(Cause.TOO_LARGE, f"{unit.strip()} would have more than {UNIT_LIMIT:,} rows in {name}")

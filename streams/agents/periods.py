@@ -1,4 +1,4 @@
-"""The period agent: drives one `PartitionState` for each partition, and waits for the broker between its steps."""
+"""The period agent: drives one `PartitionState` for each partition, and commits its work."""
 
 import asyncio
 import time
@@ -39,33 +39,48 @@ class Periods:
             raise RuntimeError(f"{message.topic} partition {partition} skipped from {state.offset} to {offset}")
         is_tick = message.key == TICK_KEY
         if is_tick:  # so that a backlog shows an indicative price before its final
-            await self.publish(partition)
+            await self.commit(partition)
         state.take(offset, message.value or b"")
         self._checkpoint.saw(message)
         self._unpublished.add(partition)
         if is_tick:
-            await self.publish(partition)
+            await self.commit(partition)
         elif state.should_record:
             state.record()
             await self._table.confirmed()
 
-    async def publish(self, *only: int) -> None:
+    async def commit(self, *only: int) -> None:
+        """Publish what has changed, finals included. Every guarantee rests on this order.
+
+        The broker confirms each step before the next begins. After a crash at any point, the next worker reads the
+        same events again, finds in the table what was already numbered, and sends that.
+        """
         partitions = [each for each in only or self._unpublished if each in self._unpublished]
         states = {each: self._states[each] for each in partitions if not self._states[each].replaying}
         if not states:
             return
-        records = [record for state in states.values() for record in state.publish(time.time())]
+
+        # 1. Store the new facts, and the number of each new price, so that no number can stand for two prices.
+        prices = [record for state in states.values() for record in state.publish(time.time())]
         await self._table.confirmed()
+
+        # 2. Make sure that no other worker has taken the partitions over. Any that does from here on finds step 1.
         await self._checkpoint.fence()
-        await self._checkpoint.send(records)
+
+        # 3. Send the prices, and the dead letters.
+        await self._checkpoint.send(prices)
         for state in states.values():
-            for origin, refusal in state.outbox.refusals().items():
-                await self._checkpoint.send(await self._dead_letter(origin, refusal))
+            for source, refusal in state.outbox.refusals().items():
+                await self._checkpoint.send(await self._dead_letter(source, refusal))
         await self._checkpoint.confirmed()
+
+        # 4. Rewrite the table's wasteful entries, and only then delete the old and the expired ones.
         for step in (PartitionState.tidy, PartitionState.sweep):
             for state in states.values():
                 step(state)
             await self._table.confirmed()
+
+        # 5. Release the events' offsets, which `Committer` hands to the broker within a moment.
         self.tick_due |= {partition: state.next_tick_due for partition, state in states.items()}
         await self._checkpoint.finish(*((self._topics.events, partition) for partition in states))
         self._unpublished -= states.keys()

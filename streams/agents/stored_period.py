@@ -22,7 +22,7 @@ class StoredPeriod:
         self.slot, self.changelog = slot, changelog
         self.closed = self.has_a_final
         self.may_close = not self.closed
-        """False once closed, and while the period is known to have no data of its own."""
+        """False once closed, and while the period is known to lack the data for a final."""
         self._input_at: float | None = None
         self._standing = standing
         self._state: PeriodState | None = None
@@ -72,9 +72,8 @@ class StoredPeriod:
         # The digest leaves out the time and the numbering, so that it changes only with the content.
         price = Price.of(result, created=_NEVER, sequence=0, revision=0 if self.closed else None)
         rows = stack_rows(result, price) if self.closed else None
-        content = digest(
-            (price.encode() + (b"" if rows is None else orjson.dumps(rows))).replace(_NOTHING_ASSUMED, b"")
-        )
+        text = orjson.dumps(price.content()) + (b"" if rows is None else orjson.dumps(rows))
+        content = digest(text.replace(_NOTHING_ASSUMED, b""))
         if content != last.digest:
             # A state is fixed by the events up to an offset, so a worker that replays them numbers it alike.
             revision = (last.revision or 0) + 1 if self.closed else None

@@ -29,9 +29,9 @@ _LOOK_SECONDS = 0.25
 _ASLEEP_SECONDS = 30
 
 
-def write_ticks(writer: Writer, partitions: Iterable[Partition], clock: float) -> None:
+def write_ticks(writer: Writer, partitions: Iterable[Partition], clock: float, *, live: bool = False) -> None:
     for topic, number in partitions:
-        writer.write(Outgoing(topic, TICK_KEY, encode_tick(clock), partition=number))
+        writer.write(Outgoing(topic, TICK_KEY, encode_tick(clock, live=live), partition=number))
     writer.flush()
 
 
@@ -45,7 +45,7 @@ class Timekeeper(threading.Thread):
         self._settings, self._counts, self._ticks_due = settings, counts, ticks_due
         self._topics = Topics(settings.prefix)
         self._feed_time: float | None = None
-        self._feed_spoke = False
+        self._feed_spoke = self._feed_is_live = False
         self._silent_since = self._listened_at = 0.0
 
     def run(self) -> None:
@@ -83,7 +83,7 @@ class Timekeeper(threading.Thread):
         for _ in range(2):
             self._listen(feeds, 0)  # a feed may have begun meanwhile, and set the clock back
             now, due = min(now, self._time() or now), self._ticks_due()
-            write_ticks(writer, [partition for partition, at in due.items() if at <= now], now)
+            write_ticks(writer, [partition for partition, at in due.items() if at <= now], now, live=self._feed_is_live)
             offsets.wait_for_workers(due, lambda: None)
 
     def _listen(self, feeds: Follower, timeout: float) -> None:
@@ -91,7 +91,8 @@ class Timekeeper(threading.Thread):
             timeout = 0
             for record in records:
                 with suppress(Refusal):  # intake sends it to the dead letters
-                    self._feed_time = read_clock(record, self._settings, time.time()).time.timestamp()
+                    clock = read_clock(record, self._settings, time.time())
+                    self._feed_time, self._feed_is_live = clock.time.timestamp(), clock.is_live
                     self._silent_since, self._feed_spoke = time.time(), True
         # After a sleep or a wait for the broker, the feed has had no chance to speak yet.
         if time.time() - self._listened_at > _ASLEEP_SECONDS:

@@ -1,4 +1,4 @@
-"""Child processes that never outlive their parent."""
+"""Child processes, which end with their parent."""
 
 import ctypes
 import os
@@ -7,13 +7,17 @@ import socket
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import IO
 
+from click import ClickException
+
 FEW_ARENAS = {"MALLOC_ARENA_MAX": "2"}
 """An environment in which the C library does not keep a pool of freed memory for every thread."""
+LAST_WORDS = "CASHOUT_LAST_WORDS"
+"""Gives the descriptor of a file in which a child tells its parent why it stopped."""
 _PR_SET_PDEATHSIG = 1
 
 
@@ -24,6 +28,7 @@ def child(
     *,
     output: IO[bytes] | int | None = None,
     folder: Path | None = None,
+    inherits: Sequence[int] = (),
 ) -> Iterator["subprocess.Popen[bytes]"]:
     # Linux can kill the child even when the parent is killed outright.
     on_linux = sys.platform == "linux"
@@ -34,6 +39,7 @@ def child(
         stdout=output or subprocess.DEVNULL,
         stderr=subprocess.STDOUT if output else None,
         cwd=folder,
+        pass_fds=inherits,
         start_new_session=True,  # Ctrl-C reaches the parent alone, which stops its children in order
         preexec_fn=partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGKILL) if on_linux else None,
     )
@@ -46,6 +52,13 @@ def child(
         except (subprocess.TimeoutExpired, KeyboardInterrupt):
             process.kill()
             process.wait()
+
+
+def leave_last_words(cause: BaseException | None) -> None:
+    if cause and LAST_WORDS in os.environ:
+        words = cause.format_message() if isinstance(cause, ClickException) else repr(cause)
+        with suppress(OSError):
+            os.write(int(os.environ[LAST_WORDS]), words.encode(errors="replace"))
 
 
 def cashout_command(*arguments: str) -> list[str]:

@@ -54,6 +54,9 @@ _POINTS = (
 
 
 def explain(stack: PricedStack, price: Json, rows: Sequence[Json], points: Sequence[Json]) -> None:
+    if price["quality"] == "none":
+        print(f"{period(price)}: no price, for want of {printable(shorten(price['missing'], 8))}\n")
+        return
     print(f"{period(price)}: buy price {stack.system_buy_price:.2f}, sell price {stack.system_sell_price:.2f} GBP/MWh")
     for sentence in _story(stack, price, rows):
         print(f"  {printable(sentence)}")
@@ -70,8 +73,6 @@ def _story(stack: PricedStack, price: Json, rows: Sequence[Json]) -> list[str]:
     net, market, rules = stack.net_imbalance_volume, stack.market, stack.rules
     length = "short" if net > 0 else "long" if net < 0 else "balanced"
     story = [f"NIV is {net:.4f} MWh: the system is {length}. Derivation code {stack.derivation_code}."]
-    if price["status"] != "final":
-        story.insert(0, "This is not an imbalance price: the files lack BOALF, PN or BOD for the period.")
     setters = [row for row in rows if row["parAdjustedVolume"]]
     if market.contingency_price is not None:
         return [*story, "A contingency price (T1.7) takes the place of the one that the stack would set."]

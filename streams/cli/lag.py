@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 
 import click
 
+from models.slots import HOUR
 from streams.base.errors import Failure
-from streams.base.progress import say
+from streams.base.progress import printable, say
 from streams.base.settings import Settings
 from streams.cli import options
 from streams.cli.options import Between, option
 from streams.cli.output import Column, Json, Printer, number
 
 if TYPE_CHECKING:
-    from streams.kafka.offsets import Offsets
     from streams.views.pipeline import Pipeline
 
 _COLUMNS = (
@@ -49,7 +49,7 @@ def lag(
     with Offsets(settings, ensure_topics(settings)) as offsets:
         pipeline = Gauge(offsets, topics).read()
         Printer(output_format, _COLUMNS).print_all(_rows(pipeline, {t: name for name, t in topics.inputs.items()}))
-        for line in _last_hour(settings, offsets):
+        for line in _last_hour(settings):
             (print if output_format == "table" else say)(line)
     for (topic, partition), behind in pipeline.lags.items():
         too_slow = behind.seconds > max_seconds and topic != topics.runs  # a settlement run may take minutes
@@ -77,25 +77,23 @@ def _rows(pipeline: "Pipeline", datasets: dict[str, str]) -> Iterator[Json]:
             }
 
 
-def _last_hour(settings: Settings, offsets: "Offsets") -> Iterator[str]:
-    from streams.kafka.records import Follower
+def _last_hour(settings: Settings) -> Iterator[str]:
     from streams.kafka.topics import Topics
     from streams.views.board import Board
     from streams.views.pipeline import field_of, is_revision, latency
+    from streams.views.subscription import Subscription
 
-    topics, board, since = Topics(settings.prefix), Board(settings), time.time() - 3600
-    starts = offsets.since(offsets.partitions(topics.indicative, topics.final, topics.dead_letters), since)
-    # An outage can be longer than the hour, and what is overdue is counted from the last final.
-    for partition, end in offsets.ends(offsets.partitions(topics.final, topics.clock)).items():
-        starts[partition] = min(starts.get(partition, end), max(0, end - 10))
+    topics, board, since = Topics(settings.prefix), Board(settings), time.time() - HOUR
+    look_backs = dict.fromkeys((topics.indicative, topics.final, topics.dead_letters), HOUR)
     latencies, revisions, causes = list[float](), 0, Counter[object]()
-    with Follower(settings) as follower:
-        for record in follower.start(starts).to_end():
+    with Subscription(settings, [topics.dead_letters, topics.clock], look_backs) as subscription:
+        for record in subscription.recent():
             board.take(record)
             if record.timestamp >= since:
                 latencies += [seconds] if (seconds := latency(record)) is not None else []
                 revisions += record.topic == topics.final and is_revision(record)
                 causes.update([field_of(record, "cause")] if record.topic == topics.dead_letters else [])
+    yield from map(printable, board.problems)
     yield f"Periods overdue to close: {board.overdue()}"
     yield f"In the last hour: {revisions} revisions; dead letters: {_listed(causes)}"
     if latencies:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from models.messages.prices import is_a_price
+from models.messages.quality import blank_if_no_price
 from streams.base.progress import printable, say
 from streams.files.spreadsheet import CsvWriter
 
@@ -74,26 +74,31 @@ def _status(price: Json) -> str:
     return f"revision {price['revision']}" if (price["revision"] or 0) > 1 else str(price["status"])
 
 
-def _pounds(name: str) -> Callable[[Json], str]:
-    return lambda price: number(name)(price) if is_a_price(price) else "-"
-
-
 def _lacks(price: Json) -> str:
     lacks, assumed = shorten(price["missing"]), price.get("assumedMarketPrice")
-    if not is_a_price(price):
-        return f"(no price yet) {lacks}"
     return lacks if assumed is None else f"(assumes a Market Price of {assumed:z.2f}) {lacks}"
 
 
 PRICE_COLUMNS = (
     Column("Period", -13, period),
     Column("Status", -10, _status),
-    Column("Buy price", 9, _pounds("systemBuyPrice")),
-    Column("Sell price", 10, _pounds("systemSellPrice")),
+    Column("Quality", -8, lambda price: price["quality"]),
+    Column("Buy price", 9, lambda price: number("systemBuyPrice")(price) or "-"),
+    Column("Sell price", 10, lambda price: number("systemSellPrice")(price) or "-"),
     Column("NIV MWh", 10, number("netImbalanceVolume", 4)),
     Column("Code", -4, lambda price: price["priceDerivationCode"]),
     Column("Missing", -1, _lacks),
 )
+
+
+class PricePrinter(Printer):
+    """Only JSON, whose readers rely on the type of each field, keeps a number that is not a price."""
+
+    def __init__(self, output_format: str, columns: Sequence[Column] = PRICE_COLUMNS) -> None:
+        super().__init__(output_format, columns)
+
+    def print(self, row: Json) -> None:
+        super().print(blank_if_no_price(row) if "quality" in row and self._format != "jsonl" else row)
 
 
 def credit(*, simulated: bool) -> None:

@@ -12,7 +12,7 @@ from streams.base.progress import say
 from streams.cli import options
 from streams.cli.explain import explain
 from streams.cli.options import option
-from streams.cli.output import PRICE_COLUMNS, Printer, credit
+from streams.cli.output import PricePrinter, Printer, credit
 from streams.files.reader import Reading
 from streams.history.days import History
 from streams.history.prices import RULES, Priced, Pricing, cadl_seconds
@@ -49,22 +49,20 @@ def price(
     what_if = dict(overrides)
     history = History(files, replace(reading, cadl_seconds=cadl_seconds(what_if)), jobs)
     pricing = Pricing(history, what_if, periods, with_stacks=with_stack)
-    printer, without_actions = Printer(output_format, PRICE_COLUMNS), 0
+    printer, no_price = PricePrinter(output_format), 0
     for priced in pricing:
-        without_actions += not priced.from_actions
+        no_price += priced.price["quality"] == "none"
         _show(priced, printer, output_format)
     credit(simulated=history.simulated)
-    if without_actions:
-        say(f"Not imbalance prices, because the files lack BOALF, PN or BOD for them: {_periods(without_actions)}.")
+    if no_price:
+        say(f"No price, because the files lack BOALF, PN, BOD or a MID that is needed: {_periods(no_price)}.")
     if pricing.left_out:
         say(f"Left out, because the files have acceptances and nothing else for them: {_periods(pricing.left_out)}.")
     history.fail_on_bad_rows()
 
 
 def _show(priced: Priced, printer: Printer, output_format: str) -> None:
-    final, from_actions, rows, points, stack = priced
-    if output_format == "table" and not from_actions:
-        final = final | {"status": "INCOMPLETE"}
+    final, rows, points, stack = priced
     if stack is None:
         printer.print(final)
     elif output_format == "table":

@@ -1,24 +1,29 @@
 """`cashout run`."""
 
+import os
 import signal
+import sys
+import traceback
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
 
 import click
 from click.core import ParameterSource
 
+from streams.base import logs
 from streams.base.errors import BadInput, Failure
 from streams.base.processes import free_port
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.cli import options
-from streams.cli.output import PRICE_COLUMNS, Printer, credit
+from streams.cli.output import PricePrinter, credit
 from streams.cli.sources import with_feed
 
 if TYPE_CHECKING:
     from streams.feeds.feed import Feed
+    from streams.system.supervisor import System
 
 
 @click.command()
@@ -37,7 +42,6 @@ def run(settings: Settings, feed: "Feed", host: str, port: int, data_dir: Path |
     The broker is the embedded one unless --kafka names another. With FILES, or --simulate --periods N, it prints
     the final prices and ends. Otherwise it prints each price until Ctrl-C, and restarts any part that stops.
     """
-    from streams.cli.watch import print_live
     from streams.system.replay import finish
     from streams.system.supervisor import System
 
@@ -45,22 +49,45 @@ def run(settings: Settings, feed: "Feed", host: str, port: int, data_dir: Path |
         raise click.UsageError("--data-dir is for the embedded broker, so it does not go with --kafka")
     if not feed.live:  # their dates are the user's own choice
         settings = replace(settings, clock="data", horizon_days=36500)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        with System(settings, feed, host, _choose_port(host, port), data_dir) as system:
-            credit(simulated=feed.source == "simulated")
-            say(f"Prices are at {system.url}, and in the topics {settings.prefix}.* at {system.settings.kafka}")
-            if not feed.ends:
-                reminder = f"The page: {system.url}"
-                system.keep_up(partial(print_live, system.settings, system.counts, output_format, reminder=reminder))
-            outcome = finish(system)
-    except KeyboardInterrupt:
-        if feed.ends:
-            raise
-        return
-    Printer(output_format, PRICE_COLUMNS).print_all(outcome.finals)
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) is not signal.SIG_IGN:  # as it is under nohup
+            signal.signal(number, signal.default_int_handler)
+    system = System(settings, feed, host, partial(_choose_port, host, port), data_dir)
+    if not feed.ends:
+        _keep_running(system, output_format)
+    with system:
+        _announce(system)
+        outcome = finish(system)
+    PricePrinter(output_format).print_all(outcome.finals)
     if outcome.problem:
         raise Failure(outcome.problem)
+
+
+def _keep_running(system: "System", output_format: str) -> NoReturn:
+    from streams.cli.watch import print_live
+    from streams.system.outlet import Outlet
+
+    sys.stderr = outlet = Outlet(sys.stderr.fileno())
+    logs.configure(system.settings)
+    status = 1
+    try:
+        with system:
+            _announce(system)
+            system.keep_up(partial(print_live, system.settings, output_format, reminder=f"The page: {system.url}"))
+    except (KeyboardInterrupt, BrokenPipeError):
+        status = 0
+    except click.ClickException as error:
+        say(f"Error: {error.format_message()}")
+        status = error.exit_code
+    except Exception:
+        traceback.print_exc()
+    outlet.drain()
+    os._exit(status)  # a thread may be waiting to print, and an ordinary exit would wait behind it
+
+
+def _announce(system: "System") -> None:
+    credit(simulated=system.feed.simulated)
+    say(f"Prices are at {system.url}, and in the topics {system.settings.prefix}.* at {system.settings.kafka}")
 
 
 def _choose_port(host: str, port: int) -> int:

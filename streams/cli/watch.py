@@ -1,22 +1,19 @@
 """`cashout watch`."""
 
-import time
-from collections.abc import Callable, Mapping
+import sys
 from contextlib import suppress
 from datetime import date
 from typing import NoReturn
 
 import click
 
-from models.messages.prices import is_a_price
 from models.slots import slot_of
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.cli import options
 from streams.cli.options import option
-from streams.cli.output import PRICE_COLUMNS, Column, Json, Printer, share
+from streams.cli.output import PRICE_COLUMNS, Column, Json, PricePrinter, share
 
-_SCORECARD_SECONDS = 26 * 3600
 _RECENT = 6
 
 
@@ -39,54 +36,41 @@ def watch(settings: Settings, finals_only: bool, output_format: str) -> None:
     from streams.kafka.topics import ensure_topics
 
     with suppress(KeyboardInterrupt):
-        print_live(settings, ensure_topics(settings), output_format, lambda: None, finals_only=finals_only)
+        ensure_topics(settings)
+        print_live(settings, output_format, finals_only=finals_only)
 
 
-def print_live(
-    settings: Settings,
-    counts: Mapping[str, int],
-    output_format: str,
-    check: Callable[[], None],
-    *,
-    finals_only: bool = False,
-    reminder: str = "",
-) -> NoReturn:
-    from streams.kafka.offsets import Offsets
-    from streams.kafka.records import Follower
+def print_live(settings: Settings, output_format: str, *, finals_only: bool = False, reminder: str = "") -> NoReturn:
     from streams.kafka.topics import Topics
-    from streams.views.board import HISTORY_SECONDS, Board
+    from streams.views.board import Board
+    from streams.views.subscription import Subscription
 
     topics, board = Topics(settings.prefix), Board(settings)
-    followed = topics.final, topics.indicative, topics.inputs["disebsp"]
     *figures, missing = PRICE_COLUMNS
-    printer = Printer(output_format, PRICE_COLUMNS if finals_only else [*figures, *_OUTLOOK_COLUMNS, missing])
+    printer = PricePrinter(output_format, PRICE_COLUMNS if finals_only else [*figures, *_OUTLOOK_COLUMNS, missing])
     shown: dict[int, object] = {}
 
     def show(price: Json) -> None:
         """A table is for people, so it leaves out a price that has not moved."""
         final, number = price["status"] == "final", price["settlementPeriod"]
-        figure = price["settlementDate"], is_a_price(price) and f"{price['systemBuyPrice']:z.2f}"
+        figure = price["settlementDate"], price["quality"] != "none" and f"{price['systemBuyPrice']:z.2f}"
         if final or (not finals_only and (output_format != "table" or shown.get(number) != figure)):
             shown[number] = figure
             outlook = board.outlook(slot_of(date.fromisoformat(price["settlementDate"]), number), board.now())
             printer.print({**price, "outlook": outlook} if outlook and output_format != "csv" else price)
-        if final and reminder:
+        if final and reminder and sys.stdout.isatty():  # where the address would otherwise scroll out of sight
             say(reminder)
 
-    with Offsets(settings, counts) as offsets, Follower(settings) as follower:
-        since = time.time() - (_SCORECARD_SECONDS if finals_only else HISTORY_SECONDS)
-        clock = {partition: max(0, end - 1) for partition, end in offsets.ends([(topics.clock, 0)]).items()}
-        follower.start(offsets.since(offsets.partitions(*followed), since) | clock)
-        for record in follower.to_end():
+    with Subscription(settings, also=[topics.inputs["disebsp"], topics.clock]) as subscription:
+        for record in subscription.recent():
             board.take(record)
-        known = [price for _, price in sorted(board.prices.items()) if price["status"] == "final" or not finals_only]
+        known = [price for price in board.prices.values() if price["status"] == "final" or not finals_only]
         for price in known[-_RECENT:]:
             show(price)
         if summary := board.scorecard.describe_all():
             say(summary)
         while True:
-            check()
-            for record in follower.poll(0.25):
+            for record in subscription.news():
                 change = board.take(record)
                 if change.price:
                     show(change.price)

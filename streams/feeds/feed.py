@@ -10,7 +10,7 @@ from streams.base.settings import Settings
 class Feed:
     source: str
     """Its name on the clock topic."""
-    ends = live = False
+    ends = live = simulated = False
     slots: Sequence[Slot] = ()
     """The periods that it will bring to a final, in order, as far as that is known."""
 

@@ -7,6 +7,7 @@ from threading import Event
 
 from cashout.calendar import PERIOD_SECONDS, Period
 from models.fields import iso
+from models.period.standing import SIMULATED_UNIT
 from models.period.state import NAME_THE_PERIOD
 from models.slots import NANOSECONDS, Slot, period_of, slot_of
 from streams.base.errors import BadInput, Failure
@@ -41,6 +42,8 @@ class FileFeed(Feed):
         # Acceptances go last, so that few volumes are worked out before their PN and BOD are there.
         self._records.sort(key=lambda record: record.topic == topics.inputs["boalf"])
         self.slots = sorted(slots)
+        unit_lists = (record.value for record in self._records if record.topic == topics.inputs["bmunits"])
+        self.simulated = any(SIMULATED_UNIT.encode() in each for each in unit_lists)
 
     def run(self, settings: Settings, stop: Event) -> None:
         sender = Sender(settings, self.source)
@@ -57,6 +60,7 @@ class FileFeed(Feed):
 
 class SimulatedFeed(Feed):
     source = "simulated"
+    simulated = True
 
     def __init__(self, seed: int, scale: float, first: Slot, periods: int | None, speed: float) -> None:
         self._market, self._periods, self._speed = SimulatedMarket(seed, scale), periods, speed

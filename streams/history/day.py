@@ -66,7 +66,7 @@ class Day:
         return [update for packed in self.packed.get(slot, ()) for update in packed.updates(self.read_at)]
 
     def state(self, slot: Slot, rules: Rules | None = None) -> PeriodState:
-        """For pricing: it lacks the PN and BOD of the units that have no acceptance."""
+        """For pricing: it lacks the BOD of the units that have no acceptance."""
         state = PeriodState(slot, self.standing, rules)
         for update in without_idle_units(self.updates(slot)):
             state.apply(update)
@@ -77,7 +77,7 @@ class Day:
 
 
 def without_idle_units(updates: list[Update]) -> list[Update]:
-    """Most of a period's PN and BOD is for units with no acceptance, which cannot bear on its price."""
+    """Most of a period's BOD is for units with no acceptance, which cannot bear on its price."""
     subjects = {subject for update in updates if update.dataset == "boalf" for subject in update.subjects()}
     if any(subject.startswith(UNNAMED) for subject in subjects):  # any unit's rows may be what gives it its name
         return updates
@@ -86,4 +86,4 @@ def without_idle_units(updates: list[Update]) -> list[Update]:
         facts = [(key, value) for key, value in update.facts if (unit := key[0]) in subjects or unit[0] == UNNAMED]
         return update._replace(facts=facts or update.facts[:1])  # one is kept, to show that the dataset came
 
-    return [needed(update) if update.dataset in ("pn", "bod") else update for update in updates]
+    return [needed(update) if update.dataset == "bod" else update for update in updates]

@@ -22,8 +22,6 @@ BAD_ROW = "bad row"
 
 class Priced(NamedTuple):
     price: dict[str, Any]
-    from_actions: bool
-    """False where the period lacks BOALF, PN or BOD and has no stack, so that this is not its imbalance price."""
     rows: Sequence[dict[str, Any]] = ()
     points: Sequence[dict[str, Any]] = ()
     stack: PricedStack | None = None
@@ -88,7 +86,7 @@ def _priced(state: PeriodState, touched_by_a_bad_row: bool, with_stack: bool) ->
         result.missing.insert(0, BAD_ROW)
     closed = datetime.fromtimestamp(Settings().closes_at(state.slot), UTC)
     final = Price.of(result, created=closed, sequence=1, revision=1)
-    priced = Priced(final.as_json(), state.has_raw_inputs or any(map(state.facts.has, ("ispstack", "singleprice"))))
+    priced = Priced(final.as_json())
     if not with_stack:
         return priced
     points = [PricePoint(**point._asdict()).as_json() for point in price_against_niv(result.stack)]

@@ -49,6 +49,8 @@ _PROPERTIES = {
     "metadata.max.retention.bytes": 16 * _MEGABYTE,
     "metadata.max.idle.interval.ms": 0,
 }
+DURABLE = {"log.flush.interval.messages": 1}
+"""Every write reaches the disk before it is acknowledged. A power cut would otherwise lose some, at random."""
 _START_SECONDS = 300
 
 

@@ -36,6 +36,8 @@ class Tick(NamedTuple):
     """Everything that had come before the clock said `time` stands ahead of this in the partition."""
 
     time: float
+    live: bool = False
+    """Whether a live feed gave the time. Such a feed goes on asking for what a period lacks."""
 
 
 def stored(**fields: object) -> bytes:
@@ -65,14 +67,14 @@ def encode_arrival(arrival: Arrival) -> Iterator[bytes]:
         yield stored(slot=arrival.slot, origin=tuple(arrival.origin), update=orjson.Fragment(chunk))
 
 
-def encode_tick(time: float) -> bytes:
-    return stored(clock=time)
+def encode_tick(time: float, *, live: bool = False) -> bytes:
+    return stored(clock=time, live=live)
 
 
 def decode(value: bytes) -> Arrival | Tick:
     fields = opened(value)
     if "clock" in fields:
-        return Tick(fields["clock"])
+        return Tick(fields["clock"], fields.get("live", False))
     return Arrival(fields["slot"], Update.from_json(fields["update"]), Origin(*fields["origin"]))
 
 

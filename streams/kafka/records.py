@@ -78,9 +78,10 @@ class Follower:
 
     def _note_ends(self, records: list[Record]) -> None:
         """The client reports an end only after an empty fetch, and a partition that is busy never gives one."""
-        for partition, offset in {(record.topic, record.partition): record.offset for record in records}.items():
+        last = {(record.topic, record.partition): record.offset for record in records}
+        for partition in self._behind & last.keys():
             _, end = self._consumer.get_watermark_offsets(TopicPartition(*partition), cached=True)
-            if offset + 1 == end:
+            if last[partition] + 1 == end:
                 self._behind.discard(partition)
 
     def to_end(self) -> Iterator[Record]:

@@ -51,12 +51,12 @@ def archive_partition(day: date | None) -> int:
     return 0 if day is None else 1 + day.toordinal() % (ARCHIVE_PARTITIONS - 1)
 
 
-class Layout(NamedTuple):
+class TopicPlan(NamedTuple):
     partitions: int
     config: dict[str, str]
 
 
-def layouts(settings: Settings) -> dict[str, Layout]:
+def plans(settings: Settings) -> dict[str, TopicPlan]:
     topics, many = Topics(settings.prefix), settings.partitions
 
     def kept(days: float) -> dict[str, str]:
@@ -71,26 +71,26 @@ def layouts(settings: Settings) -> dict[str, Layout]:
     # Compacted eagerly, because a restart reads whatever has not been.
     eager = {"segment.ms": str(_HOUR), "min.cleanable.dirty.ratio": "0.1", "delete.retention.ms": str(_HOUR)}
     return {
-        **{topic: Layout(many if name in LIVE_DATASETS else 1, log) for name, topic in topics.inputs.items()},
-        topics.clock: Layout(1, log),
-        topics.runs: Layout(1, log),
-        topics.indicative: Layout(many, kept(7)),
-        topics.final: Layout(many, compacted),
-        topics.stacks: Layout(many, compacted | eager),
-        topics.against_niv: Layout(many, compacted | eager),
-        topics.charges: Layout(1, compacted),
+        **{topic: TopicPlan(many if name in LIVE_DATASETS else 1, log) for name, topic in topics.inputs.items()},
+        topics.clock: TopicPlan(1, log),
+        topics.runs: TopicPlan(1, log),
+        topics.indicative: TopicPlan(many, kept(7)),
+        topics.final: TopicPlan(many, compacted),
+        topics.stacks: TopicPlan(many, compacted | eager),
+        topics.against_niv: TopicPlan(many, compacted | eager),
+        topics.charges: TopicPlan(1, compacted),
         # A dead letter holds a whole input record, and so must be allowed to outgrow one.
-        topics.dead_letters: Layout(1, kept(30) | {"max.message.bytes": str(8 * 2**20)}),
-        topics.events: Layout(many, log),
-        topics.changelog: Layout(many, compacted | eager),
-        topics.archive: Layout(ARCHIVE_PARTITIONS, kept(-1)),
+        topics.dead_letters: TopicPlan(1, kept(30) | {"max.message.bytes": str(8 * 2**20)}),
+        topics.events: TopicPlan(many, log),
+        topics.changelog: TopicPlan(many, compacted | eager),
+        topics.archive: TopicPlan(ARCHIVE_PARTITIONS, kept(-1)),
     }
 
 
 def ensure_topics(settings: Settings) -> dict[str, int]:
     """Create whichever are absent, and return each one's partition count. An existing topic is left as it is."""
     errors: list[str] = []
-    wanted, topics = layouts(settings), Topics(settings.prefix)
+    wanted, topics = plans(settings), Topics(settings.prefix)
     options: dict[str, Any] = config(settings) | {"error_cb": lambda error: _note(errors, error)}
     try:
         admin = AdminClient(options)
@@ -112,7 +112,7 @@ def _note(errors: list[str], error: KafkaError) -> None:
         errors.append(error.str())
 
 
-def _create(admin: AdminClient, wanted: dict[str, Layout], replication: int) -> dict[str, int]:
+def _create(admin: AdminClient, wanted: dict[str, TopicPlan], replication: int) -> dict[str, int]:
     deadline, asked = time.monotonic() + 6 * TIMEOUT, False
     while True:
         found = admin.list_topics(timeout=TIMEOUT).topics

@@ -5,13 +5,20 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+import psutil
 from platformdirs import user_data_path
 
+from models.period.standing import SIMULATED_UNIT
 from streams.base.errors import BadInput, Failure
+from streams.base.settings import Settings
+from streams.kafka.offsets import Offsets
+from streams.kafka.records import Follower
+from streams.kafka.topics import Topics, archive_partition
 
+_CHILD_OF = "CASHOUT_CHILD_OF"
 _MEGABYTE = 10**6
 FULL_MEGABYTES, ROOMY_MEGABYTES = 20, 50
 """With less free than the first, `run` stops writing. It needs the second to start."""
@@ -28,6 +35,7 @@ def data_folder(given: Path | None, *, live: bool) -> Iterator[Path]:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             _lock(folder, held)
+            _end_orphans(folder)
             if shortage := no_room(folder, ROOMY_MEGABYTES):
                 raise Failure(f"{shortage}. Make room, or give another --data-dir")
             (folder / "run.lock").write_text(str(os.getpid()))
@@ -44,6 +52,21 @@ def no_room(folder: Path, megabytes: int) -> str | None:
     return f"the disk is full: {folder} has {free} MB free, and needs {ROOMY_MEGABYTES} MB"
 
 
+def check_not_mixed(folder: Path, settings: Settings, offsets: Offsets, *, simulated: bool) -> None:
+    """Files can be real or simulated, and only the topics know which the folder has had."""
+    topics = Topics(settings.prefix)
+    if not any(offsets.ends(offsets.partitions(topics.archive)).values()):
+        return
+    with Follower(settings).start({(topics.archive, archive_partition(None)): 0}) as unit_lists:
+        if simulated != any(SIMULATED_UNIT.encode() in record.value for record in unit_lists.to_end()):
+            raise _mixture(folder, *(("real", "simulated") if simulated else ("simulated", "real")))
+
+
+def _mixture(folder: Path, held: str, kind: str) -> BadInput:
+    """Simulated rows among real ones would give plausible, wrong prices."""
+    return BadInput(f"{folder} holds {held} data, which {kind} data must not join: give another --data-dir")
+
+
 def _lock(folder: Path, held: ExitStack) -> None:
     """The system lets go of the lock however this process ends."""
     lock = held.enter_context((folder / "run.lock").open("a+"))
@@ -57,11 +80,25 @@ def _lock(folder: Path, held: ExitStack) -> None:
         ) from error
 
 
+def _end_orphans(folder: Path) -> None:
+    """Outside Linux, children outlive a run that is killed. They are found by a mark that they inherit.
+
+    The folder is locked, so any that bears the mark belongs to a run that has gone.
+    """
+    status = folder.stat()
+    os.environ[_CHILD_OF] = mark = f"{status.st_dev}:{status.st_ino}:{folder}"
+    marked = (each for each in psutil.process_iter(["environ"]) if (each.info["environ"] or {}).get(_CHILD_OF) == mark)
+    orphans = [each for each in marked if each.pid != os.getpid()]
+    for orphan in orphans:
+        with suppress(psutil.NoSuchProcess):
+            orphan.kill()
+    psutil.wait_procs(orphans, 5)
+
+
 def _check_kind(folder: Path, kind: str) -> None:
-    """Simulated rows among real ones would give plausible, wrong prices."""
     label = folder / "kind.txt"
     held = label.read_text("utf-8", "replace").strip() if label.exists() else ""
     if not held:
         label.write_text(f"{kind}\n")
     elif held != kind:
-        raise BadInput(f"{folder} holds {held[:20]} data, which {kind} data must not join: give another --data-dir")
+        raise _mixture(folder, held[:20], kind)

@@ -1,17 +1,17 @@
 """The parts of the system, as things that start, stop, and say why they stopped."""
 
 import logging
-import re
 import signal
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from subprocess import PIPE, Popen
+from tempfile import TemporaryFile
 from threading import Event, Thread
 from typing import IO, NamedTuple
 
 from streams.base.errors import Failure
-from streams.base.processes import cashout_command, child
+from streams.base.processes import LAST_WORDS, cashout_command, child
 from streams.base.progress import say
 from streams.base.retries import back_off
 from streams.base.settings import Settings
@@ -21,22 +21,21 @@ from streams.kafka.apache import ApacheKafka
 log = logging.getLogger(__name__)
 
 _MOST_FAULTS = 5
-_ERROR = re.compile(r'(?:^Error: |Stopping, .*?: |^(?=[\w.]+(?:Error|Exception): ))(.+?)(?:","exception".*)?$')
 
 
-class Fault(NamedTuple):
+class Stoppage(NamedTuple):
     cause: str
     at_once: float = 60
     """A part that stops with this within so many seconds of its start has not really come back."""
 
 
-def fault_of(process: "Popen[bytes]", last_words: str) -> Fault | None:
+def fault_of(process: "Popen[bytes]", last_words: str) -> Stoppage | None:
     status = process.poll()
     if status is None:
         return None
     if -status in (signal.SIGKILL, signal.SIGTERM) or status in (0, 128 + signal.SIGTERM):
-        return Fault("it was ended from outside", at_once=2)
-    return Fault(f"signal {-status}" if status < 0 else last_words or f"status {status}")
+        return Stoppage("it was ended from outside", at_once=2)
+    return Stoppage(f"signal {-status}" if status < 0 else last_words or f"status {status}")
 
 
 class Part:
@@ -53,7 +52,7 @@ class Part:
     def _halt(self) -> None:
         raise NotImplementedError
 
-    def _fault(self) -> Fault | None:
+    def _fault(self) -> Stoppage | None:
         raise NotImplementedError
 
     def start(self) -> None:
@@ -79,13 +78,13 @@ class Part:
         try:
             self.start()
         except Failure as failure:
-            self._failed(Fault(failure.message, at_once=float("inf")))
+            self._failed(Stoppage(failure.message, at_once=float("inf")))
 
     def excuse(self) -> None:
         """Its faults so far had a cause outside it."""
         self._faults = 0
 
-    def _failed(self, fault: Fault) -> None:
+    def _failed(self, fault: Stoppage) -> None:
         self._faults = self._faults + 1 if time.monotonic() - self._began < fault.at_once else 1
         self.stop()
         self._cause, self._due = fault.cause, time.monotonic() + back_off(self._faults)
@@ -105,38 +104,41 @@ class Broker(Part):
     def _halt(self) -> None:
         self.kafka.stop()
 
-    def _fault(self) -> Fault | None:
+    def _fault(self) -> Stoppage | None:
         return None if self.kafka.process.poll() is None else fault_of(self.kafka.process, self.kafka.last_words())
 
 
 class Command(Part):
-    """A `cashout` command in a child process. Its log passes through, and its last error is kept as the cause."""
+    """A `cashout` command in a child process, whose log passes through."""
 
     def __init__(self, name: str, arguments: Sequence[str], environment: Mapping[str, str]) -> None:
         self.name, self._arguments, self._environment = name, arguments, environment
-        self._held, self._last_error = ExitStack(), ""
+        self._held = ExitStack()
 
     def _launch(self) -> None:
-        self._process = self._held.enter_context(
-            child(cashout_command(*self._arguments), self._environment, output=PIPE)
-        )
-        self._last_error, self._relay = "", Thread(target=self._pass_on, args=[self._process.stdout], daemon=True)
+        self._last_words = self._held.enter_context(TemporaryFile())  # noqa: SIM115
+        descriptor = self._last_words.fileno()
+        environment = {**self._environment, LAST_WORDS: str(descriptor)}
+        command = cashout_command(*self._arguments)
+        self._process = self._held.enter_context(child(command, environment, output=PIPE, inherits=[descriptor]))
+        self._relay = Thread(target=_pass_on, args=[self._process.stdout], daemon=True)
         self._relay.start()
-
-    def _pass_on(self, output: IO[bytes]) -> None:
-        with output:
-            for line in (each.decode(errors="replace").rstrip() for each in output):
-                if error := _ERROR.search(line):
-                    self._last_error = error[1][:300]
-                say(line)
 
     def _halt(self) -> None:
         self._held.close()
 
-    def _fault(self) -> Fault | None:
-        if self._process.poll() is not None:
-            self._relay.join(1)
-        return fault_of(self._process, self._last_error)
+    def _fault(self) -> Stoppage | None:
+        if self._process.poll() is None:
+            return None
+        self._relay.join(1)
+        self._last_words.seek(0)
+        return fault_of(self._process, self._last_words.read(300).decode(errors="replace"))
+
+
+def _pass_on(output: IO[bytes]) -> None:
+    with output:
+        for line in output:
+            say(line.decode(errors="replace").rstrip())
 
 
 class Feeding(Part):
@@ -172,9 +174,9 @@ class Feeding(Part):
         if self._thread.is_alive():
             self._thread.join(3)
 
-    def _fault(self) -> Fault | None:
+    def _fault(self) -> Stoppage | None:
         if self._error and self._feed.ends:
             raise self._error
         if self._error is None:
             return None
-        return Fault(self._error.message if isinstance(self._error, Failure) else repr(self._error))
+        return Stoppage(self._error.message if isinstance(self._error, Failure) else repr(self._error))

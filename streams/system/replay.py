@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
+from models.messages.quality import quality_of
 from models.slots import period_of
 from streams.agents.timekeeper import write_ticks
 from streams.base.progress import say
@@ -33,7 +34,8 @@ def finish(system: System) -> Outcome:
                 if record.topic == topics.indicative and record.key in keys and time.monotonic() - said > 1:
                     said, message = time.monotonic(), orjson.loads(record.value)
                     price, volume = message["systemBuyPrice"], message["netImbalanceVolume"]
-                    say(f"{(record.key or b'').decode()} indicative {price:.2f}, NIV {volume:.1f}")
+                    shown = "no price yet" if message["quality"] == "none" else f"{price:.2f}, NIV {volume:.1f}"
+                    say(f"{(record.key or b'').decode()} indicative {shown}")
 
         while not system.feeding.finished:
             meanwhile(0.1)
@@ -56,4 +58,5 @@ def _outcome(system: System, topics: Topics, keys: list[bytes]) -> Outcome:
     problem = next((f"period {key.decode()} got no final" for key in keys if key not in finals), None)
     if letters:
         problem = f"{len(letters)} records became dead letters. The first: {letters[0]['detail']}"
-    return Outcome([orjson.loads(finals[key]) for key in keys if key in finals], problem)
+    prices = (orjson.loads(finals[key]) for key in keys if key in finals)
+    return Outcome([price | {"quality": quality_of(price)} for price in prices], problem)

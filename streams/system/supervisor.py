@@ -1,10 +1,13 @@
 """The whole system on one machine, kept running."""
 
+import signal
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
+from queue import Empty, SimpleQueue
+from threading import Thread
 from typing import NoReturn, Self
 
 from streams.base.errors import Failure, NothingToPrice
@@ -14,12 +17,12 @@ from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.feeds.feed import Feed
 from streams.feeds.replay import check_not_expired
-from streams.kafka.apache import ApacheKafka
+from streams.kafka.apache import DURABLE, ApacheKafka
 from streams.kafka.jars import NoKafka, java_command
 from streams.kafka.memory import MemoryBroker, MemoryGuard
 from streams.kafka.offsets import Offsets
 from streams.kafka.topics import Topics, ensure_topics
-from streams.system.data_folder import FULL_MEGABYTES, ROOMY_MEGABYTES, data_folder, no_room
+from streams.system.data_folder import FULL_MEGABYTES, ROOMY_MEGABYTES, check_not_mixed, data_folder, no_room
 from streams.system.parts import Broker, Command, Feeding, Part
 
 _USUAL_PORT = 9092
@@ -34,10 +37,12 @@ _FALLBACK_COST = (
 class System:
     """The broker, the worker and the web server are child processes, and the feed is a thread."""
 
-    def __init__(self, settings: Settings, feed: Feed, host: str, port: int, data_dir: Path | None = None) -> None:
+    def __init__(
+        self, settings: Settings, feed: Feed, host: str, port: Callable[[], int], data_dir: Path | None
+    ) -> None:
+        """The port is asked for once the data folder is ours, since an earlier run's orphan may be holding it."""
         self.settings, self.feed, self._data_dir = settings, feed, data_dir
-        self._listening = "--host", host, "--port", str(port)
-        self.url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+        self._host, self._port = host, port
         self._held = ExitStack()
         self._broker: Broker | None = None
         self._memory: MemoryGuard | None = None
@@ -51,6 +56,7 @@ class System:
         return self
 
     def __exit__(self, *_: object) -> None:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a closing terminal sends more than one
         self._held.close()
 
     def _start(self) -> None:
@@ -58,13 +64,17 @@ class System:
         self.counts = ensure_topics(self.settings)
         environment = self.settings.as_environment() | FEW_ARENAS | {"CASHOUT_PORT": ""}  # the web server's own
         self._add(Command("worker", ["worker"], environment))
-        self._web = Command("web server", ["web", *self._listening], environment)
+        host, port = self._host, self._port()
+        self.url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+        self._web = Command("web server", ["web", "--host", host, "--port", str(port)], environment)
         self._add(self._web)
         self.feed.prepare(self.settings)
         if self.feed.ends and not self.feed.slots:
             raise NothingToPrice
         self.offsets = self._held.enter_context(Offsets(self.settings, self.counts))
         topics = Topics(self.settings.prefix)
+        if self._broker and not self.feed.live:
+            check_not_mixed(self._broker.kafka.folder, self.settings, self.offsets, simulated=self.feed.simulated)
         check_not_expired(self.feed, self.settings, self.offsets)
         self._memory = MemoryGuard(memory, self.offsets, topics) if memory else None
         self.ends_before = self.offsets.ends(self.offsets.partitions(topics.indicative, topics.dead_letters))
@@ -96,35 +106,42 @@ class System:
     def _start_apache_kafka(self) -> None:
         java = java_command()
         folder = self._held.enter_context(data_folder(self._data_dir, live=self.feed.live))
-        if self._data_dir or self.feed.live:
+        if kept := self._data_dir or self.feed.live:
             say(f"The topics are kept in {folder}")
-        self._broker = Broker(ApacheKafka(java, folder, _broker_port()))
+        properties = DURABLE if kept else {}
+        self._broker = Broker(ApacheKafka(java, folder, _broker_port(), properties))
         self._held.callback(self._broker.stop)
         try:
             self._broker.start()
         except Failure as failure:
             if "Address already in use" not in failure.message:
                 raise
-            self._broker.kafka = ApacheKafka(java, folder, free_port())  # the port was taken while Java started
+            self._broker.kafka = ApacheKafka(java, folder, free_port(), properties)  # it was taken while Java started
             self._broker.start()
         self.settings = replace(self.settings, kafka=self._broker.kafka.address, replication=1)
         if self.settings.fetch_wait_ms == Settings.fetch_wait_ms:
             # Empty fetches are most of the cost at rest, and this broker answers one as soon as a record comes.
             self.settings = replace(self.settings, fetch_wait_ms=500)
 
-    def keep_up(self, show: Callable[[Callable[[], None]], None]) -> NoReturn:
-        """`show` never returns, and calls what it is given a few times a second. It too may need the broker back."""
+    def keep_up(self, show: Callable[[], None]) -> NoReturn:
+        """`show` gets a thread of its own, since it waits whenever nobody reads its output."""
         give_back_freed_memory()
-        while True:
+        ended: SimpleQueue[Exception] = SimpleQueue()
+
+        def keep_showing() -> None:
             try:
-                show(self.check)
-            except Failure:
-                self.check()
-                if self._broker is None or self._broker.running:
-                    raise
-            while self._broker and not self._broker.running:
-                time.sleep(0.25)
-                self.check()
+                while True:
+                    with suppress(Failure):  # the broker is away, which `check` reports
+                        show()
+                    time.sleep(1)
+            except Exception as error:
+                ended.put(error)
+
+        Thread(target=keep_showing, daemon=True).start()
+        while True:
+            self.check()
+            with suppress(Empty):
+                raise ended.get(timeout=0.25)
 
     def check(self) -> None:
         """Start again whatever has stopped. Raises Failure where that does not help."""

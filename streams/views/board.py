@@ -14,7 +14,8 @@ import orjson
 from cashout.calendar import PERIOD_SECONDS, Period
 from models.messages.control import Clock
 from models.messages.prices import Price, PriceAgainstNiv
-from models.outlook import LEARNS_FROM, Step, outlook, past_moves
+from models.messages.quality import quality_of
+from models.outlook import Step, outlook, past_moves
 from models.rows.published import PublishedPrice
 from models.slots import DAY, NANOSECONDS, Slot, slot_of
 from streams.base.settings import Settings
@@ -22,15 +23,13 @@ from streams.kafka.events import AS_OF
 from streams.kafka.inputs import Refusal, parse, published_at, read_clock
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics
+from streams.views.prices import LatestPrices, trim
 from streams.views.scorecard import Scorecard
 from streams.views.units import UnitList
 
 log = logging.getLogger(__name__)
 
-PRICES_KEPT = 48 * 400
-DETAILS_KEPT = LEARNS_FROM + 8
-HISTORY_SECONDS = LEARNS_FROM * PERIOD_SECONDS
-"""How far back the indicative prices must be read for the outlook."""
+RECENT_PERIODS = 64
 REPLAYS = ("simulated", "files")
 _OVERDUE_SECONDS = 120
 _MOST_STEPS = 1500
@@ -55,9 +54,10 @@ class Change(NamedTuple):
 
 
 class Board:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, prices: int = RECENT_PERIODS, details: int = RECENT_PERIODS) -> None:
+        """The numbers say for how many periods it keeps the latest price, and the history and the stack."""
         self._settings, self._topics = settings, Topics(settings.prefix)
-        self.prices: dict[Slot, dict[str, Any]] = {}
+        self.prices, self._details_kept = LatestPrices(prices), details
         self.details: dict[Slot, Detail] = {}
         self.histories: dict[Slot, list[Step]] = {}
         self.scorecard, self.units = Scorecard(self.histories), UnitList()
@@ -84,14 +84,12 @@ class Board:
     def _take_price(self, record: Record) -> Change:
         price = Price.model_validate_json(record.value)
         slot, message = slot_of(price.settlement_date, price.settlement_period), orjson.loads(record.value)
+        message["quality"] = quality_of(message)  # a stored message may lack it
         as_of = int(record.headers[AS_OF]) / 1000 if AS_OF in record.headers else price.created_date_time.timestamp()
         closed_at = self._settings.closes_at(slot) if price.status == "final" else 0
         self._add_step(slot, Step.of(message, max(as_of, closed_at)))
-        if slot in self.prices and self.prices[slot]["sequence"] >= price.sequence:
+        if not self.prices.add(slot, message):
             return Change()
-        self.prices[slot] = message
-        if len(self.prices) > PRICES_KEPT:
-            del self.prices[min(self.prices)]
         scored = price.status == "final" and self.scorecard.add_ours(slot, message)
         return Change(price=message, scored=[slot] * scored)
 
@@ -102,8 +100,7 @@ class Board:
         if place == len(steps) or steps[place].sequence != step.sequence:
             steps.insert(place, step)
             del steps[:-_MOST_STEPS]
-        if len(self.histories) > DETAILS_KEPT:
-            del self.histories[min(self.histories)]
+        trim(self.histories, self._details_kept)
 
     def _take_stack(self, record: Record) -> Change:
         slot, sequence = slot_named((record.key or b"").decode()), int(record.headers["sequence"])
@@ -143,8 +140,7 @@ class Board:
 
     def _detail(self, slot: Slot) -> Detail:
         detail = self.details.setdefault(slot, Detail())
-        if len(self.details) > DETAILS_KEPT:
-            del self.details[min(self.details)]
+        trim(self.details, self._details_kept)
         return detail
 
     @property
@@ -152,9 +148,19 @@ class Board:
         """The feed that last spoke, unless prices for later times show that another has taken over."""
         if self.clock is None:
             return None
-        finals = (slot for slot, price in reversed(self.prices.items()) if price["status"] == "final")
-        overtaken = self._settings.closes_at(next(finals, 0)) > self.clock.time.timestamp() + PERIOD_SECONDS
+        overtaken = (
+            self._settings.closes_at(self.prices.latest_final or 0) > self.clock.time.timestamp() + PERIOD_SECONDS
+        )
         return None if overtaken and time.time() - self.clock_heard > PERIOD_SECONDS else self.clock.source
+
+    @property
+    def problems(self) -> list[str]:
+        """What the feed cannot read, or still waits for."""
+        return self.clock.problems if self.clock and self.source else []
+
+    def awaiting(self, dataset: str) -> int:
+        """For how many periods Elexon has none of it yet."""
+        return sum(dataset in lacks for lacks in self.clock.awaited.values()) if self.clock and self.source else 0
 
     def now(self) -> float:
         if self.clock is None or not (self.source in REPLAYS or self._settings.clock == "data"):
@@ -185,10 +191,9 @@ class Board:
 
     def overdue(self) -> int:
         """How many periods after the latest final should have closed by now."""
-        finals = [slot for slot, price in self.prices.items() if price["status"] == "final"]
         if not self.prices:
             return 0
-        first = max(finals) + 1 if finals else min(self.prices)
+        first = self.prices.latest_final + 1 if self.prices.latest_final else min(self.prices)
         late_by = self.now() - _OVERDUE_SECONDS - self._settings.closes_at(first)
         return max(0, int(late_by // PERIOD_SECONDS) + 1)
 

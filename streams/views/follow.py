@@ -11,20 +11,17 @@ from urllib.request import urlopen
 import orjson
 from confluent_kafka import KafkaException
 
-from models.messages.prices import Price, is_a_price
+from models.messages.prices import Price
 from models.slots import Slot, slot_of
 from streams.base.errors import Failure
 from streams.base.retries import back_off
 from streams.base.settings import Settings
-from streams.kafka.clients import TIMEOUT, reader
-from streams.kafka.offsets import Offsets
-from streams.kafka.records import Follower
-from streams.kafka.topics import Topics
+from streams.kafka.clients import TIMEOUT
+from streams.views.subscription import Subscription
 
 log = logging.getLogger(__name__)
 
 _AT_THE_START = 48
-_LOOK_BACK = 26 * 3600
 _PERIODS_REMEMBERED = 48 * 400
 _LONGEST_PAUSE = 5.0
 _PATIENCE = 10.0
@@ -72,14 +69,17 @@ def _news(messages: Iterable[Any], seen: dict[Slot, _Seen], *, may_have_restarte
             log.warning("Passing over a message that is not a price: %r", str(error)[:200])
             continue
         if slot not in latest or latest[slot][0].sequence < price.sequence:
-            latest[slot] = _Seen(price.sequence, price.created_date_time.timestamp()), fields
+            latest[slot] = (
+                _Seen(price.sequence, price.created_date_time.timestamp()),
+                fields | {"quality": price.quality},
+            )
     news: dict[Slot, dict[str, Any]] = {}
     for slot, (now, fields) in latest.items():
         before = seen.get(slot)
         # A system that has lost its topics counts from 1 again.
         if not before or now.sequence > before.sequence or (may_have_restarted and now.created > before.created):
             seen[slot] = now
-            news |= {slot: fields} if is_a_price(fields) else {}
+            news |= {slot: fields} if fields["quality"] != "none" else {}
     while len(seen) > _PERIODS_REMEMBERED:
         del seen[next(iter(seen))]
     return news
@@ -104,16 +104,7 @@ def _from_web(address: str) -> Connection:
 
 
 def _from_kafka(settings: Settings) -> Connection:
-    """It creates no topic, and so needs only the right to read."""
-    topics = Topics(settings.prefix)
-    with closing(reader(settings)) as consumer:
-        found = consumer.list_topics(timeout=TIMEOUT).topics
-    counts = {name: len(found[name].partitions) if name in found else 0 for name in (topics.indicative, topics.final)}
-    if absent := [name for name, count in counts.items() if not count]:
-        raise Failure(f"there is no topic {absent[0]}: is the prefix right, and has a worker run?")
-    with Offsets(settings, counts) as offsets:
-        starts = offsets.since(offsets.partitions(*counts), time.time() - _LOOK_BACK)
-    with Follower(settings) as follower:
-        yield [record.value for record in follower.start(starts).to_end()]
+    with Subscription(settings) as prices:
+        yield [record.value for record in prices.recent()]
         while True:
-            yield [record.value for record in follower.poll(0.25)]
+            yield [record.value for record in prices.news()]

@@ -1,7 +1,6 @@
 """Our finals against Elexon's published prices."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
 from itertools import islice, takewhile
 from statistics import median
 from typing import Any, NamedTuple
@@ -11,6 +10,7 @@ from models.outlook import Histories, Step
 from models.rows.published import PublishedPrice
 from models.slots import Slot, Stamp, period_of
 from models.verification.verdict import same_to_the_penny
+from streams.views.prices import trim
 
 WINDOW = 48
 """The summary covers this many of the latest periods that both have priced."""
@@ -50,14 +50,12 @@ class Scorecard:
         self._histories = histories
         self._ours: dict[Slot, Mapping[str, Any]] = {}
         self._theirs: dict[Slot, tuple[Stamp, PublishedPrice]] = {}
-        self._our_first: dict[Slot, float] = {}
         self._their_first: dict[Slot, FirstRun] = {}
 
     def add_ours(self, slot: Slot, final: Mapping[str, Any]) -> bool:
         """Whether the period now has a score."""
         self._ours[slot] = final
-        self._our_first.setdefault(slot, datetime.fromisoformat(final["createdDateTime"]).timestamp())
-        self._trim(self._ours, self._our_first)
+        trim(self._ours, _KEPT)
         return self.score(slot) is not None
 
     def add_theirs(self, price: PublishedPrice, published_at: Stamp) -> bool:
@@ -69,23 +67,26 @@ class Scorecard:
         if created and created < (slot + 1) * PERIOD_SECONDS + _FIRST_RUN_SECONDS:
             run = FirstRun(created, price.system_buy_price)
             self._their_first[slot] = min(run, self._their_first.get(slot, run))
-        self._trim(self._theirs, self._their_first)
+        trim(self._theirs, _KEPT)
+        trim(self._their_first, _KEPT)
         return self.score(slot) != before
 
-    @staticmethod
-    def _trim(prices: dict[Slot, Any], firsts: dict[Slot, Any]) -> None:
-        if len(prices) > _KEPT:
-            del prices[oldest := min(prices)]
-            firsts.pop(oldest, None)
-
     def score(self, slot: Slot) -> Score | None:
-        if slot not in self._ours or slot not in self._theirs:
+        if slot not in self._ours or slot not in self._theirs or self._ours[slot]["quality"] == "none":
             return None
         ours, theirs = self._ours[slot], self._theirs[slot][1]
         prices = (ours["systemBuyPrice"], theirs.system_buy_price), (ours["systemSellPrice"], theirs.system_sell_price)
-        first, steps = self._their_first.get(slot), self._histories.get(slot)
-        sooner = (first.created - self._our_first[slot]) / 60 if first else None
-        near = _minutes_within_one_pound(steps, first) if first and steps else None
+        first, steps = self._their_first.get(slot), self._histories.get(slot, ())
+        # Compaction keeps only a period's last final, and a revision says nothing of when the first came.
+        our_first = next(
+            (step.created for step in steps if step.is_final and step.is_a_price and step.revision == 1), None
+        )
+        sooner = (first.created - our_first) / 60 if first and our_first else None
+        near = (
+            _minutes_within_one_pound(steps, first)
+            if first and any((step.revision or 1) == 1 for step in steps)
+            else None
+        )
         worst = max(prices, key=lambda pair: abs(pair[0] - pair[1]))
         return Score(*worst, same_to_the_penny(*worst), sooner, near)
 

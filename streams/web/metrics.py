@@ -46,6 +46,12 @@ class Metrics(Collector):
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("cashout_broker_up", "Whether the broker answers", self._pipeline is not None)
         yield GaugeMetricFamily("cashout_periods_overdue", "Periods that should have closed", self._board.overdue())
+        awaited = GaugeMetricFamily(
+            "cashout_periods_awaiting", "Periods of which Elexon has none yet", labels=["dataset"]
+        )
+        for dataset in ("PN", "BOD", "BOALF"):
+            awaited.add_metric([dataset.lower()], self._board.awaiting(dataset))
+        yield awaited
         if self._pipeline:
             yield from _pipeline_metrics(self._pipeline)
         if summary := self._board.scorecard.summary():

@@ -3,7 +3,8 @@
 import asyncio
 import gzip
 import io
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from bisect import bisect_left, bisect_right
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from datetime import date
 from functools import cache
 from importlib.util import find_spec
@@ -17,6 +18,7 @@ from pydantic.alias_generators import to_camel
 
 from models.fields import Message, iso
 from models.messages.prices import Price, StackRow
+from models.messages.quality import blank_if_no_price
 from models.slots import Slot, period_of
 from streams.base.http import probe_answer
 from streams.files.spreadsheet import CsvWriter
@@ -56,9 +58,9 @@ def _wants_csv(request: web.Request) -> bool:
     return wanted == "csv"
 
 
-def _csv(name: str, rows: Sequence[Mapping[str, Any]], model: type[Message]) -> web.Response:
+def _csv(name: str, rows: Iterable[Mapping[str, Any]], model: type[Message]) -> web.Response:
     """The columns are always the model's, though a row may be from before it gained a field."""
-    columns = list(map(to_camel, model.model_fields))
+    columns = list(map(to_camel, [*model.model_fields, *model.model_computed_fields]))
     writer = CsvWriter(text := io.StringIO())
     for row in rows:
         writer.write({column: row.get(column) for column in columns})
@@ -66,7 +68,7 @@ def _csv(name: str, rows: Sequence[Mapping[str, Any]], model: type[Message]) -> 
     return web.Response(text=text.getvalue() or ",".join(columns) + "\n", content_type="text/csv", headers=headers)
 
 
-def _days(request: web.Request) -> tuple[str, str] | None:
+def _days(request: web.Request) -> tuple[date, date] | None:
     """The first and the last day that are asked for, if any is."""
     days = {}
     for name in request.query.keys() & {"date", "from", "to"}:
@@ -79,7 +81,11 @@ def _days(request: web.Request) -> tuple[str, str] | None:
     first, last = days.get("from", days.get("date", date.min)), days.get("to", days.get("date", date.max))
     if last < first:
         raise _error(web.HTTPBadRequest, f"to is {last}, which is before {first}")
-    return (first.isoformat(), last.isoformat()) if days else None
+    return (first, last) if days else None
+
+
+def _day_of(slot: Slot) -> date:
+    return period_of(slot).day
 
 
 def _absent(what: str, slot: Slot) -> web.HTTPError:
@@ -98,7 +104,7 @@ class Routes:
         self._view, self._board = view, view.board
 
     def application(self) -> web.Application:
-        app, period = web.Application(), "{day}/{number}"
+        app, period = web.Application(middlewares=[self._once_rebuilt]), "{day}/{number}"
         handlers: dict[str, Handler] = {
             "/": self._page,
             "/plotly.js": self._chart_library,
@@ -122,6 +128,18 @@ class Routes:
         app.on_response_prepare.append(self._add_headers)
         return app
 
+    @web.middleware
+    async def _once_rebuilt(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        """An answer from half of the topics would look whole."""
+        if request.path.startswith("/api/") and request.path not in ("/api/status", "/api/events"):
+            await self._view.rebuilt.wait()
+        return await handler(request)
+
+    async def _slot_in_detail(self, request: web.Request) -> Slot:
+        if (slot := _slot(request)) <= (self._board.prices.latest_final or 0):
+            await self._view.detailed.wait()
+        return slot
+
     async def _add_headers(self, _: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(_HEADERS)
         response.headers.setdefault("Cache-Control", "no-cache")
@@ -136,13 +154,12 @@ class Routes:
         return web.Response(body=gzip.decompress(_plotly()), headers=headers)
 
     async def _prices(self, request: web.Request) -> web.Response:
-        prices = [self._board.prices[slot] for slot in sorted(self._board.prices)]
-        days = _days(request)
-        prices = (
-            [each for each in prices if days[0] <= each["settlementDate"] <= days[1]] if days else prices[-_LATEST:]
-        )
+        slots = list(self._board.prices)
+        if days := _days(request):
+            slots = slots[bisect_left(slots, days[0], key=_day_of) : bisect_right(slots, days[1], key=_day_of)]
+        prices = [self._board.prices[slot] for slot in (slots if days else slots[-_LATEST:])]
         if _wants_csv(request):  # a year takes a second, which live prices must not wait for
-            return await asyncio.to_thread(_csv, "prices", prices, Price)
+            return await asyncio.to_thread(_csv, "prices", map(blank_if_no_price, prices), Price)
         return _json(prices)
 
     async def _price(self, request: web.Request) -> web.Response:
@@ -151,7 +168,7 @@ class Routes:
         return _json(self._board.prices[slot])
 
     async def _history(self, request: web.Request) -> web.Response:
-        if (slot := _slot(request)) not in self._board.histories:
+        if (slot := await self._slot_in_detail(request)) not in self._board.histories:
             raise _absent("history", slot)
         return _json(
             [
@@ -170,14 +187,14 @@ class Routes:
         )
 
     async def _stack(self, request: web.Request) -> web.Response:
-        if (stack := self._board.stack(slot := _slot(request))) is None:
+        if (stack := self._board.stack(slot := await self._slot_in_detail(request))) is None:
             raise _absent("stack", slot)
         if not _wants_csv(request):
             return _json(stack)
         return _csv(f"stack-{str(period_of(slot)).replace('/', '-')}", orjson.loads(stack), StackRow)
 
     async def _against_niv(self, request: web.Request) -> web.Response:
-        if (points := self._board.against_niv(slot := _slot(request))) is None:
+        if (points := self._board.against_niv(slot := await self._slot_in_detail(request))) is None:
             raise _absent("stack", slot)
         return _json(points)
 
@@ -185,6 +202,7 @@ class Routes:
         return _json(self._board.outlooks())
 
     async def _units(self, _: web.Request) -> web.Response:
+        await self._view.detailed.wait()
         return _json(self._board.units.as_json())
 
     async def _scorecard(self, _: web.Request) -> web.Response:

@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from streams.base.http import listen
 from streams.base.memory import give_back_freed_memory
+from streams.base.processes import leave_last_words
 from streams.base.settings import Settings
 from streams.kafka.topics import ensure_topics
 from streams.web.routes import Routes
@@ -36,5 +37,6 @@ async def _serve(settings: Settings, counts: Mapping[str, int], host: str, port:
         with suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), 0.5)
     view.hub.close()
+    leave_last_words(view.fault)
     logging.shutdown()
     os._exit(1 if view.fault else 0)  # the threads may be inside a call to the broker

@@ -4,7 +4,8 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from itertools import chain, islice
 from typing import Any
 
 from cashout.calendar import PERIOD_SECONDS
@@ -13,15 +14,20 @@ from models.slots import DAY, period_of
 from streams.base.errors import Failure
 from streams.base.settings import Settings
 from streams.kafka.offsets import Offsets
-from streams.kafka.records import Follower, Record
-from streams.kafka.topics import Topics, archive_partition
-from streams.views.board import HISTORY_SECONDS, REPLAYS, Board
+from streams.kafka.records import Record
+from streams.kafka.topics import Topics
+from streams.views.board import REPLAYS, Board
 from streams.views.pipeline import Gauge, Pipeline
+from streams.views.subscription import Subscription
 from streams.web.events import Hub
 from streams.web.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
+_PRICE_DAYS, _DETAIL_DAYS = 400, 7
+_ALL_DAYS = 36_500
+"""For the lists of units, since an entry that does not change is not sent again."""
+_BATCH = 100
 _BROKER_SILENCE = 15
 _LAG_SECONDS = 10
 _FEED_SECONDS = 300
@@ -32,10 +38,11 @@ class View:
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self._topics = settings, Topics(settings.prefix)
-        self.board, self.hub = Board(settings), Hub()
+        self.board, self.hub = Board(settings, 48 * _PRICE_DAYS, 48 * _DETAIL_DAYS + 8), Hub()
         self.metrics = Metrics(self.board, self._topics)
         self._pipeline: Pipeline | None = None
-        self._rebuilt = False
+        self.rebuilt, self.detailed = asyncio.Event(), asyncio.Event()
+        """Set once it has every price, and once it has the older periods' histories and stacks too."""
         self.fault: BaseException | None = None
 
     @property
@@ -44,13 +51,13 @@ class View:
         return self._pipeline if fresh else None
 
     def why_unready(self) -> str | None:
-        if not self._rebuilt:
+        if not self.rebuilt.is_set():
             return "The server is still reading the price topics."
         return None if self.pipeline else "The broker does not answer."
 
     def why_stale(self) -> str | None:
         board, pipeline, now = self.board, self.pipeline, time.time()
-        if pipeline is None or not self._rebuilt:
+        if pipeline is None or not self.rebuilt.is_set():
             return self.why_unready()
         prices = (lag.seconds for (topic, _), lag in pipeline.lags.items() if topic != self._topics.runs)
         if (behind := max(prices)) > _LAG_SECONDS:
@@ -71,50 +78,72 @@ class View:
             "source": self.board.source,
             "graceMinutes": self.settings.grace_minutes,
             "stale": self.why_stale(),
-            "problems": self.board.clock.problems if self.board.clock and self.board.source else [],
+            "problems": self.board.problems,
         }
 
     def start(self, counts: Mapping[str, int]) -> None:
-        loop = asyncio.get_running_loop()
-        for work in (self._follow, self._measure):
-            threading.Thread(target=self._guarded, args=[work, counts, loop], daemon=True).start()
+        self._in_a_thread(self._follow, asyncio.get_running_loop())
+        self._in_a_thread(self._measure, counts)
 
-    def _guarded(self, work: Callable[..., None], *arguments: object) -> None:
-        try:
-            work(*arguments)
-        except Exception as error:
-            log.exception("The view can no longer be kept current")
-            self.fault = error
+    def _in_a_thread(self, work: Callable[..., None], *arguments: object) -> None:
+        def guarded() -> None:
+            try:
+                work(*arguments)
+            except Exception as error:
+                log.exception("The view can no longer be kept current")
+                self.fault = error
 
-    def _follow(self, counts: Mapping[str, int], loop: asyncio.AbstractEventLoop) -> None:
+        threading.Thread(target=guarded, daemon=True).start()
+
+    def _follow(self, loop: asyncio.AbstractEventLoop) -> None:
         topics = self._topics
-        recent = topics.stacks, topics.against_niv, topics.inputs["disebsp"]
-        with Offsets(self.settings, counts) as offsets, Follower(self.settings) as follower:
-            ends = offsets.ends(offsets.partitions(topics.dead_letters, topics.clock))
-            ends[topics.clock, 0] = max(0, ends[topics.clock, 0] - 10)
-            since = offsets.since(offsets.partitions(*recent), time.time() - (self.settings.retention_days + 1) * DAY)
-            since |= offsets.since(offsets.partitions(topics.indicative), time.time() - HISTORY_SECONDS)
-            whole = [*offsets.partitions(topics.final), (topics.archive, archive_partition(None))]
-            follower.start(ends | since | dict.fromkeys(whole, 0))
+        also = (
+            topics.stacks,
+            topics.against_niv,
+            topics.inputs["disebsp"],
+            topics.clock,
+            topics.dead_letters,
+            topics.archive,
+        )
+        look_backs = {topics.final: _PRICE_DAYS * DAY, topics.dead_letters: 0}
+        with Subscription(self.settings, also, look_backs) as subscription:
+            self._rebuild(subscription.recent(), self.rebuilt, loop)
+            self._in_a_thread(self._look_further_back, subscription, loop)
             while True:
-                records = follower.poll(0.25)
-                # Waiting for the loop keeps a backlog in the broker, not in memory.
-                asyncio.run_coroutine_threadsafe(self._take(records, follower.caught_up), loop).result()
+                if records := subscription.news():
+                    asyncio.run_coroutine_threadsafe(self._take(records), loop).result()
 
-    async def _take(self, records: list[Record], caught_up: bool) -> None:
+    def _look_further_back(self, subscription: Subscription, loop: asyncio.AbstractEventLoop) -> None:
+        """Live prices do not wait for the details of older periods."""
+        topics, corrected = self._topics, self.settings.retention_days + 1
+        days = dict.fromkeys((topics.stacks, topics.against_niv, topics.inputs["disebsp"]), corrected)
+        days |= {topics.indicative: _DETAIL_DAYS, topics.archive: _ALL_DAYS}
+        earlier = (subscription.earlier(topic, back * DAY) for topic, back in days.items())
+        self._rebuild(chain.from_iterable(earlier), self.detailed, loop)
+
+    def _rebuild(self, records: Iterator[Record], done: asyncio.Event, loop: asyncio.AbstractEventLoop) -> None:
+        """Old records are not news, so no client hears of them. Waiting for the loop keeps them out of memory."""
+
+        async def take(batch: list[Record]) -> None:
+            for record in batch:
+                self.board.take(record)
+
+        while batch := list(islice(records, _BATCH)):
+            asyncio.run_coroutine_threadsafe(take(batch), loop).result()
+        loop.call_soon_threadsafe(done.set)
+
+    async def _take(self, records: list[Record]) -> None:
         for record in records:
             change = self.board.take(record)
-            if self._rebuilt:
-                self.metrics.observe(record)
+            self.metrics.observe(record)
             if change.price:
                 self.hub.send("price", change.price)
             if change.stack is not None:
                 self.hub.send("stack", {"period": str(period_of(change.stack))})
-            if change.scored and self._rebuilt:
+            if change.scored:
                 self.hub.send("scorecard", {"periods": [str(period_of(slot)) for slot in change.scored]})
-        self._rebuilt = caught_up
 
-    def _measure(self, counts: Mapping[str, int], _: asyncio.AbstractEventLoop) -> None:
+    def _measure(self, counts: Mapping[str, int]) -> None:
         with Offsets(self.settings, counts) as offsets:
             gauge = Gauge(offsets, self._topics)
             while True:

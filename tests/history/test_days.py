@@ -150,8 +150,8 @@ def test_a_period_that_lacks_its_raw_inputs_is_marked_and_one_with_only_acceptan
     later, last = Rows(R.period.shift(2)), Rows(R.period.shift(4))
     rows = [*R.generator("T_A"), R.hold("T_A", 1, 160), later.mid(45), last.hold("T_A", 2, 160)]
     result = invoke("price", write_json(tmp_path / "a", *rows))
-    assert [line.split()[1] for line in result.stdout.splitlines()[1:]] == ["final", "INCOMPLETE"]
-    assert "lack BOALF, PN or BOD for them: 1 period." in result.stderr
+    assert [line.split()[2] for line in result.stdout.splitlines()[1:]] == ["partial", "none"]
+    assert "lack BOALF, PN, BOD or a MID that is needed: 1 period." in result.stderr
     assert "acceptances and nothing else for them: 1 period." in result.stderr
 
 

@@ -87,7 +87,7 @@ def test_feed_worker_and_watch_as_separate_processes_with_the_scorecard(deploy, 
     watch = system.start("watch")
     market = write_json(tmp_path / "market.json", *R.generator("T_A"), R.hold("T_A", 1, 160))
     assert system.command("feed", market).returncode == 0
-    wait_for(lambda: f"{R.key}  final           80.00" in watch.log, "the final")
+    wait_for(lambda: f"{R.key}  final       partial       80.00" in watch.log, "the final")
     system.send(R.row("DISEBSP", systemBuyPrice=80.5, systemSellPrice=80.5))
     wait_for(lambda: "a difference of -0.50" in watch.log and "0 of the last 1" in watch.log, "the score")
     system.drain()

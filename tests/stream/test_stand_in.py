@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 
 from models.facts.fact import Update
 from models.facts.store import Facts
-from models.messages.prices import is_a_price
 from models.period.market import for_later_periods
 from models.period.state import PeriodState
 from models.slots import slot_of
@@ -89,7 +88,8 @@ def test_the_latest_market_price_before_stands_in_whatever_the_order(rows):
 @pytest.mark.parametrize("rows", [FLAGGED, [R.netbsad()]], ids=["repriced", "no actions"])
 def test_with_nothing_in_eight_periods_to_assume_there_is_no_price(rows, distance, market_price, assumed):
     price = last_price([*rows, before(distance).mid(market_price)])
-    assert (price["assumedMarketPrice"], is_a_price(price)) == (assumed, assumed is not None)
+    assert price["assumedMarketPrice"] == assumed
+    assert (price["quality"] != "none") == (assumed is not None and rows is FLAGGED)
 
 
 def test_a_final_is_not_revised_by_the_mid_before_it():

@@ -15,7 +15,7 @@ from streams.kafka.records import Follower
 from streams.system import data_folder as folders
 from streams.system import parts
 from streams.system.data_folder import data_folder
-from streams.system.parts import Command, Fault, Part
+from streams.system.parts import Command, Part, Stoppage
 from tests.support.brokers import local_kafka
 from tests.support.deployment import cashout, wait_for
 from tests.support.live_run import on_the_wall_clock
@@ -62,7 +62,7 @@ def test_a_part_is_started_again_for_ever_with_a_back_off_that_a_good_spell_rese
         _launch = _halt = lambda self: None
 
         def _fault(self):
-            return Fault("status 1")
+            return Stoppage("status 1")
 
     clock, part, waits = SimpleNamespace(now=0), Fragile(), []
     monkeypatch.setattr(parts, "time", SimpleNamespace(monotonic=lambda: clock.now))

@@ -5,6 +5,7 @@ from datetime import date
 
 import orjson
 
+from models.messages.quality import quality_of
 from models.slots import NANOSECONDS, slot_of
 from streams.feeds.sender import Sender
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
@@ -29,7 +30,8 @@ def priced_rows(datasets):
 
 def comparable(price):
     """Files carry no publication times, so they cannot show that a small market's acceptances paused."""
-    return content(price) | {"missing": [item for item in price["missing"] if item != "BOALF stale"]}
+    price = content(price) | {"missing": [item for item in price["missing"] if item != "BOALF stale"]}
+    return price | {"quality": quality_of(price)}
 
 
 class Replay:

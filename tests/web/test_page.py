@@ -70,7 +70,7 @@ def test_the_price_changes_without_a_reload_and_a_stack_opens(page, deploy, brok
 def test_text_stays_text_and_a_lost_server_shows_until_it_is_back(page, deploy, broker):
     system, unit = deploy(broker), "<img src=x onerror=alert(1)><b>T"
     system.worker()
-    system.send(R.hold(unit, 1, 160), R.mid(45), R.pn(unit, 0))
+    system.send(R.hold(unit, 1, 160), R.mid(45), R.pn(unit, 0), R.generator("T_B")[1])
     system.produce("clock", {"time": R.at(44), "source": "files"})
     server = system.start("web").ready()
     page.goto(f"http://127.0.0.1:{server.port}/")
@@ -85,7 +85,7 @@ def test_text_stays_text_and_a_lost_server_shows_until_it_is_back(page, deploy, 
     system.send([R.disbsad(1, 12345, 100)])
     system.start("web", "--port", server.port)
     expect(page.locator("#now-price")).to_have_text("123.45")
-    expect(page.locator("#now-status")).to_have_text("revised")
+    expect(page.locator("#now-status")).to_have_text("revised, partial")
     system.send(R.row("DISEBSP", systemBuyPrice=123.45, systemSellPrice=123.45, createdDateTime=R.at(44)))
     expect(page.locator("#scorecard")).to_contain_text("1 of the last 1 finals (100%) agree with Elexon")
 
@@ -104,7 +104,7 @@ def test_no_price_then_an_assumed_one_then_who_sets_it_and_the_alerts(page, depl
     page.context.grant_permissions(["notifications"])
     page.add_init_script(RECORD_NOTIFICATIONS)
     page.goto(f"http://127.0.0.1:{system.start('web').ready().port}/")
-    expect(page.locator("#now-niv")).to_have_text("NIV 5.0 MWh")
+    expect(page.locator("#now-missing")).to_contain_text("MID")
     expect(page.locator("#now-price")).to_have_text("No price yet")
     expect(page).to_have_title("cashout")
 

@@ -12,7 +12,7 @@ from streams.views.board import Board
 from tests.support.deployment import wait_for
 from tests.support.rows import R, Rows
 
-TEMPLATE = Price.of(R.price(R.mid(1)), created=R.period.start, sequence=1, revision=None).as_json()
+TEMPLATE = Price.of(R.price(R.mid(1)), created=R.period.start, sequence=1, revision=None).as_json() | {"missing": []}
 
 
 def published(rows, minute, price, niv=10, revision=None, **more):
@@ -74,10 +74,10 @@ def test_the_server_and_watch_learn_the_outlook_from_the_topics(deploy, broker):
         system.produce(topic, value, key=str(value.get("startTime")), headers=headers)
     watch, server = system.start("watch"), system.start("web").ready()
     assert [(each["low"], each["high"]) for each in server.json("/api/outlook")] == [(105, 145)]
-    wait_for(lambda: "no price yet" in watch.log, "the prices")
+    wait_for(lambda: " none " in watch.log, "the prices")
     priced, unpriced = watch.log.splitlines()[-2:]
     assert "105.00 to 145.00    25%" in priced
-    assert unpriced.split()[:4] == ["2024-06-05/22", "indicative", "-", "-"]
+    assert unpriced.split()[:5] == ["2024-06-05/22", "indicative", "none", "-", "-"]
 
 
 @pytest.mark.parametrize(

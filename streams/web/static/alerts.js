@@ -8,15 +8,13 @@ const last = { price: null, side: null };
 
 // Each price is compared with the last one shown, which at a period's start is the period before's.
 export function checkAlerts(price) {
-  if (!price) return;
+  if (!price || isBlank(price)) return;
   const [level, side, news] = [price.systemBuyPrice, length(price.netImbalanceVolume), []];
-  if (!isBlank(price)) {
-    const crossed = wanted.levels.filter((each) => last.price !== null && last.price >= each !== level >= each);
-    if (crossed.length) {
-      news.push(`The price has ${level > last.price ? "risen" : "fallen"} through ${crossed.map(pounds).join(" and ")} to ${pounds(level)}.`);
-    }
-    last.price = level;
+  const crossed = wanted.levels.filter((each) => last.price !== null && last.price >= each !== level >= each);
+  if (crossed.length) {
+    news.push(`The price has ${level > last.price ? "risen" : "fallen"} through ${crossed.map(pounds).join(" and ")} to ${pounds(level)}.`);
   }
+  last.price = level;
   if (side !== "balanced") {
     if (wanted.flip && last.side && side !== last.side) {
       news.push(`The system has flipped to ${side}: NIV is ${figure(price.netImbalanceVolume, 1)} MWh.`);

@@ -109,7 +109,7 @@ export function drawHistory(history, price) {
       ...points(history.filter((step) => standing(step) === kind)), mode: "markers", marker: mark(kind, 10),
     })),
     {
-      ...points(history, (step) => step.netImbalanceVolume), mode, yaxis: "y2", fill: "tozeroy",
+      ...points(history, (step) => (step.noPriceYet ? null : step.netImbalanceVolume)), mode, yaxis: "y2", fill: "tozeroy",
       line: { color: colour("muted"), width: 1, shape: "hv" },
     },
   ], {

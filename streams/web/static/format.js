@@ -27,9 +27,7 @@ export function countdown(milliseconds) {
 export const keyOf = (price) => `${price.settlementDate}/${String(price.settlementPeriod).padStart(2, "0")}`;
 export const isMarketPrice = ({ priceDerivationCode: code, replacementPriceReferenceVolume: averaged }) =>
   code === "K" || code === "L" || (code !== "X" && averaged === 0);
-// With no Market Price to use or to assume, the Code gives zero, which would read as a forecast.
-export const isBlank = (price) =>
-  price.status === "indicative" && isMarketPrice(price) && (price.marketPrice ?? price.assumedMarketPrice ?? null) === null;
+export const isBlank = (price) => price.quality === "none";
 export const pounds = (value) => figure(value).replace(/^−?/, "$&£");
 export const standing = (price) => (price.revision > 1 ? "revised" : price.status);
 export const length = (volume) => (volume > 0 ? "short" : volume < 0 ? "long" : "balanced");

@@ -26,6 +26,7 @@ export function showStatus(status, connected) {
 }
 
 const shownPrice = (price) => (isBlank(price) ? "no price yet" : pounds(price.systemBuyPrice));
+const verdict = (price) => `${standing(price)}${price.quality === "partial" ? ", partial" : ""}`;
 const outlookText = ({ low, high, probabilityShort }) =>
   `80% range ${pounds(low)} to ${pounds(high)} · ${figure(Math.min(99, Math.max(1, 100 * probabilityShort)), 0)}% to end short`;
 
@@ -34,14 +35,14 @@ export function showNow(key, price, outlook, status) {
   const assumed = price?.assumedMarketPrice ?? null;
   const now = Date.parse(status.time);
   const start = price ? Date.parse(price.startTime) : now - (now % HALF_HOUR);
-  const volume = price?.netImbalanceVolume;
+  const volume = priced ? price.netImbalanceVolume : undefined;
   const remaining = (until) => (until > now ? countdown(until - now) : "–");
   set("now-period", `period ${Number(key.slice(11))}, ${times(start)}`);
-  set("now-status", price ? standing(price) : "", `pill ${price ? standing(price) : ""}`);
+  set("now-status", price ? verdict(price) : "", `pill ${price ? standing(price) : ""}`);
   set("now-price", priced ? figure(price.systemBuyPrice) : "No price yet", priced ? "" : "absent");
-  set("now-length", price ? length(volume).toUpperCase() : "", length(volume));
-  const dual = price && price.systemSellPrice !== price.systemBuyPrice ? `, sell price ${figure(price.systemSellPrice)}` : "";
-  set("now-niv", price ? `NIV ${figure(volume, 1)} MWh${dual}` : "");
+  set("now-length", priced ? length(volume).toUpperCase() : "", length(volume));
+  const dual = priced && price.systemSellPrice !== price.systemBuyPrice ? `, sell price ${figure(price.systemSellPrice)}` : "";
+  set("now-niv", priced ? `NIV ${figure(volume, 1)} MWh${dual}` : "");
   set("now-outlook", outlook ? outlookText(outlook) : priced && price.status !== "final" ? "No outlook until there are 48 periods to learn from" : "", outlook ? "known" : "");
   byId("now-outlook").title = outlook ? `Learnt from ${outlook.periods} periods at minute ${outlook.minute}` : "";
   set("now-ends", remaining(start + HALF_HOUR));
@@ -72,9 +73,9 @@ export function showRecent(prices) {
     button.value = keyOf(price);
     [
       [times(Date.parse(price.startTime)), ""],
-      [standing(price), standing(price)],
+      [verdict(price), standing(price)],
       [shownPrice(price), ""],
-      [`${figure(volume, 0)} MWh`, length(volume)],
+      isBlank(price) ? ["", ""] : [`${figure(volume, 0)} MWh`, length(volume)],
     ].forEach(([textContent, className], cell) => Object.assign(button.children[cell], { textContent, className }));
   });
 }
@@ -100,8 +101,8 @@ export function showChooser(prices, key, price, outlook, score, following) {
   if (select.value !== key) select.value = key;
   byId("follow").setAttribute("aria-pressed", following);
   set("chosen", !price ? "" : [
-    `${shownPrice(price)}, ${standing(price)}${price.revision > 1 ? ` (revision ${price.revision})` : ""}`,
-    `NIV ${figure(price.netImbalanceVolume, 1)} MWh`,
+    `${shownPrice(price)}, ${verdict(price)}${price.revision > 1 ? ` (revision ${price.revision})` : ""}`,
+    !isBlank(price) && `NIV ${figure(price.netImbalanceVolume, 1)} MWh`,
     outlook && outlookText(outlook),
     price.replacementPrice !== null && !isBlank(price) && `Replacement Price ${pounds(price.replacementPrice)}`,
     score && `Elexon ${pounds(score.elexon)}`,

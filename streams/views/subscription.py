@@ -1,0 +1,68 @@
+"""The one follower of the price topics. The web server, `watch`, `follow` and `lag` all read through it."""
+
+import time
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from typing import Self
+
+from streams.base.errors import Failure
+from streams.base.settings import Settings
+from streams.kafka.clients import TIMEOUT, reader
+from streams.kafka.offsets import Offsets
+from streams.kafka.records import Follower, Partition, Record
+from streams.kafka.topics import Topics
+
+LOOK_BACK = 26 * 3600
+"""Seconds. It takes in the last 48 finals, and it is why starting costs no more as the topics age."""
+_TAIL = 10
+
+
+class Subscription:
+    """Follows the two price topics and those in `also`. It creates nothing, and so needs only the right to read."""
+
+    def __init__(
+        self, settings: Settings, also: Iterable[str] = (), look_backs: Mapping[str, float] | None = None
+    ) -> None:
+        self._settings, topics, now = settings, Topics(settings.prefix), time.time()
+        self._counts = _partition_counts(settings, [topics.indicative, topics.final, *also])
+        if topics.archive in self._counts:  # only its first partition is of use here: it has the lists of units
+            self._counts[topics.archive] = 1
+        seconds = {topics.clock: 0.0, **(look_backs or {})}
+        self._starts: dict[Partition, int] = {}
+        with Offsets(settings, self._counts) as offsets:
+            for topic in self._counts:
+                self._starts |= offsets.since(offsets.partitions(topic), now - seconds.get(topic, LOOK_BACK))
+            # However long the system has been quiet, its last finals and its clock say where it stopped.
+            tails = [partition for partition in self._starts if partition[0] in (topics.final, topics.clock)]
+            for partition, end in offsets.ends(tails).items():
+                self._starts[partition] = min(self._starts[partition], max(0, end - _TAIL))
+        self._follower = Follower(settings).start(self._starts)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._follower.__exit__()
+
+    def recent(self) -> Iterator[Record]:
+        """What the topics hold already. None of it is news."""
+        return self._follower.to_end()
+
+    def news(self) -> list[Record]:
+        """Whatever has come since, after a short wait for it."""
+        return self._follower.poll(0.25)
+
+    def earlier(self, topic: str, seconds: float) -> Iterator[Record]:
+        """What came before `recent`, back to so many seconds ago. Another thread may read it."""
+        with Offsets(self._settings, self._counts) as offsets, Follower(self._settings) as follower:
+            starts = offsets.since(offsets.partitions(topic), time.time() - seconds)
+            follower.start({each: start for each, start in starts.items() if start < self._starts[each]})
+            yield from (each for each in follower.to_end() if each.offset < self._starts[each.topic, each.partition])
+
+
+def _partition_counts(settings: Settings, topics: list[str]) -> dict[str, int]:
+    with closing(reader(settings)) as consumer:
+        found = consumer.list_topics(timeout=TIMEOUT).topics
+    if absent := [name for name in topics if name not in found or not found[name].partitions]:
+        raise Failure(f"there is no topic {absent[0]}: is the prefix right, and has a worker run?")
+    return {name: len(found[name].partitions) for name in topics}
