@@ -107,16 +107,20 @@ def volumes(
     *sources: Sources,
     by: Literal["acceptance", "unit", "party", "fuel"] = "acceptance",
     per: Literal["period", "day", "all"] | None = None,
+    units: str | Iterable[str] = (),
     jobs: Jobs = None,
     keep_going: bool = False,
     assume_zone: str | None = None,
 ) -> DataFrame:
-    """Accepted Offer and Bid volumes and their cashflows: acceptances per period, or totals per day."""
+    """Accepted Offer and Bid volumes and their cashflows: acceptances per period, or totals per day.
+
+    `units` keeps only those, by their Elexon or National Grid ids.
+    """
     from cashout.data import _calls
     from streams.history.volumes import Volumes
 
     with _calls.reading(sources, jobs, keep_going, assume_zone) as call:
-        rows = Volumes(call.history, by, per)
+        rows = Volumes(call.history, by, per, [units] if isinstance(units, str) else [*map(str, units)])
         return call.frame(rows, lambda: rows.left_out, rows.columns)
 
 

@@ -33,6 +33,7 @@ _FIGURES = [
     Column("Bid MWh", 11, number("bidVolume", 3)),
     Column("Flagged", 11, number("flaggedBidVolume", 3)),
     Column("Bid £", 13, number("bidCashflow")),
+    Column("Periods", 9, lambda row: f"{row['periods']}/{row['periodsExpected']}"),
     Column("Missing", -1, lambda row: shorten(row["missing"])),
 ]
 
@@ -41,11 +42,20 @@ _FIGURES = [
 @options.files(required=True)
 @option("--by", type=click.Choice(list(GROUPS)), default="acceptance", help="Party and fuel need the unit list.")
 @option("--per", type=click.Choice(list(SPANS)), help="[default: period for acceptances, and day for the others]")
+@option(
+    "--unit", "units", metavar="ID", multiple=True, help="Only this unit, by either of its ids. It can be repeated."
+)
 @options.reading()
 @options.jobs()
 @options.output_format()
 def volumes(
-    files: Sequence[Path], by: By, per: Per | None, reading: Reading, jobs: int | None, output_format: str
+    files: Sequence[Path],
+    by: By,
+    per: Per | None,
+    units: Sequence[str],
+    reading: Reading,
+    jobs: int | None,
+    output_format: str,
 ) -> None:
     """Add up the accepted Offer and Bid volumes in FILES, and their cashflows.
 
@@ -53,9 +63,19 @@ def volumes(
     Flagged volume is the part of the whole that has an SO, CADL or emergency flag.
     """
     history = History(files, reading, jobs)
-    rows = Volumes(history, by, per)
-    Printer(output_format, [*_WHEN[rows.per], *_WHOSE[by], *_FIGURES]).print_all(rows)
+    rows = Volumes(history, by, per, units)
+    printer, found = Printer(output_format, [*_WHEN[rows.per], *_WHOSE[by], *_FIGURES]), False
+    for row in rows:
+        printer.print(row)
+        found = True
+    if not found:
+        say(f"There is no accepted volume{f' for {shorten(units)}' * bool(units)}.")
     credit(simulated=history.simulated)
+    agree, checked = rows.checks[True], rows.checks[True] + rows.checks[False]
+    against = (
+        f"Of the {checked:,} that have Elexon's totals, {agree:,} agree." if checked else "None has Elexon's totals."
+    )
+    say(f"Periods counted: {rows.checks.total():,}. {against}")
     if rows.left_out:
-        say(f"Periods left out, because the files have acceptances but lack PN or BOD for them: {rows.left_out:,}.")
+        say(f"Periods left out, because the files have no stack and lack BOALF, PN or BOD for them: {rows.left_out:,}.")
     history.fail_on_bad_rows()

@@ -1,22 +1,20 @@
 """Accepted Offer and Bid volumes and their cashflows (T3.8-3.11), by acceptance or in total."""
 
-from collections import defaultdict
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from decimal import Decimal, localcontext
+from decimal import Decimal
+from difflib import get_close_matches
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from itertools import groupby
+from typing import Any, Literal
 
-from cashout import Action, Kind
 from cashout.calendar import PERIOD_SECONDS
-from cashout.charges.balancing import Lot, cashflow, total
-from cashout.charges.inputs import exact
 from cashout.charges.period import ARITHMETIC
 from models.fields import iso
-from models.period.actions import losses_of
-from models.period.published import published_actions
-from models.period.state import PeriodState
 from models.rows.row import UNNAMED
+from models.settlement.accepted import AcceptedPeriod
+from models.slots import Slot, period_of, slots_of_day
 from streams.base.errors import BadInput
 from streams.history.day import Day
 from streams.history.days import History
@@ -44,15 +42,6 @@ FIGURES = (
 )
 
 
-class _Accepted(NamedTuple):
-    """One acceptance's volume from one pair, at the price that its unit is paid."""
-
-    unit: str
-    action: Action
-    issued: str | None
-    lacks: list[str]
-
-
 @dataclass
 class _Total:
     figures: defaultdict[str, Decimal] = field(default_factory=lambda: defaultdict(Decimal))
@@ -64,100 +53,102 @@ class _Total:
         self.missing |= missing
 
 
-_Totals = dict[tuple[Any, ...], _Total]
+@dataclass
+class _Span:
+    """A period, a day or all of them."""
+
+    totals: defaultdict[tuple[Any, ...], _Total] = field(default_factory=lambda: defaultdict(_Total))
+    counted: set[Slot] = field(default_factory=set)
+    left_out: set[Slot] = field(default_factory=set)
+    missing: set[str] = field(default_factory=set)
+    checks: Counter[bool | None] = field(default_factory=Counter)
+    units: set[str] = field(default_factory=set)
+
+    def add(self, other: "_Span") -> None:
+        for key, each in other.totals.items():
+            self.totals[key].add(each.figures, each.missing)
+        self.counted |= other.counted
+        self.left_out |= other.left_out
+        self.missing |= other.missing
+
+    def expected(self) -> range:
+        """Every period from the first day's start to the last day's end."""
+        first, last = (slots_of_day(period_of(slot).day) for slot in (min(self.counted), max(self.counted)))
+        return range(first[0], last[-1] + 1)
+
+    def gaps(self) -> Iterator[str]:
+        """The periods that the files show to have passed, and do not have the volumes of."""
+        between = range(min(self.counted), max(self.counted))
+        absent = [
+            slot for slot in self.expected() if slot in self.left_out or (slot in between and slot not in self.counted)
+        ]
+        for _, run in groupby(enumerate(absent), lambda each: each[1] - each[0]):
+            first, *rest = (period_of(slot) for _, slot in run)
+            yield f"period:{first}" + (f" to {rest[-1]}" if rest else "")
 
 
 class Volumes:
     """Iterate it for the rows, in time order. Acceptances are by period, and totals by day, unless `per` is given."""
 
-    def __init__(self, history: History, by: By = "acceptance", per: Per | None = None) -> None:
+    def __init__(
+        self, history: History, by: By = "acceptance", per: Per | None = None, units: Collection[str] = ()
+    ) -> None:
         if by not in list(GROUPS) or per not in [None, *SPANS]:  # a caller may give a list, which has no hash
             raise BadInput(f"volumes are by {', '.join(GROUPS)}, and per {', '.join(SPANS)}")
         self.per: Per = per or ("period" if by == "acceptance" else "day")
-        self._history, self._names = history, (*SPANS[self.per], *GROUPS[by])
-        self.columns = (*self._names, *FIGURES, "missing")
+        self._history, self._units = history, frozenset(units)
+        self._work = partial(total_day, names=GROUPS[by], per=self.per, units=self._units)
+        self.columns = (*SPANS[self.per], *GROUPS[by], *FIGURES, "missing", "periods", "periodsExpected")
         self.left_out = 0
-        """The periods so far that have acceptances, but lack PN or BOD and have no stack."""
+        """The periods so far that have acceptances or a published price, but neither raw inputs nor a stack."""
+        self.checks = Counter[bool | None]()
+        """The periods counted so far, by whether they agree with Elexon's totals. None is where there are none."""
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        totals, found = defaultdict[tuple[Any, ...], _Total](_Total), False
-        for of_day, usable, left_out in self._history.each_day(partial(total_day, names=self._names), "Adding up"):
-            found, self.left_out = found or usable, self.left_out + left_out
-            for key, each in of_day.items():
-                totals[key].add(each.figures, each.missing)
-            if self.per != "all":
-                yield from self._rows(totals)
-                totals.clear()
-        if not found:
+        whole, known = _Span(), set[str]()
+        for span in (span for spans in self._history.each_day(self._work, "Adding up") for span in spans):
+            self.left_out += len(span.left_out)
+            self.checks += span.checks
+            known |= span.units
+            if self.per == "all":
+                whole.add(span)
+            else:
+                yield from self._rows(span)
+        if not self.checks:
             raise BadInput("the files hold no accepted volumes: that takes BOALF, PN and BOD, or published stack rows")
-        yield from self._rows(totals)
+        for unit in sorted(self._units - known):
+            hint = "".join(f" Did you mean {like}?" for like in get_close_matches(unit.upper(), known, 1))
+            raise BadInput(f"{unit} has no accepted volume in the files, and is in no unit list.{hint}")
+        yield from self._rows(whole)
 
-    def _rows(self, totals: _Totals) -> Iterator[dict[str, Any]]:
-        for key in sorted(totals, key=lambda key: [(part is None, part) for part in key]):
-            figures = (round(float(totals[key].figures[name]), 6) + 0.0 for name in FIGURES)
-            yield dict(zip(self.columns, (*key, *figures, sorted(totals[key].missing)), strict=True))
+    def _rows(self, span: _Span) -> Iterator[dict[str, Any]]:
+        if not span.totals:
+            return
+        period, missing = period_of(slot := min(span.counted)), span.missing.union(span.gaps())
+        when = (period.day.isoformat(), period.number, iso(slot * PERIOD_SECONDS))[: len(SPANS[self.per])]
+        covers = len(span.counted), 1 if self.per == "period" else len(span.expected())
+        for key, each in sorted(span.totals.items(), key=lambda item: [(part is None, part) for part in item[0]]):
+            figures = (round(float(each.figures[name]), 6) + 0.0 for name in FIGURES)
+            yield dict(zip(self.columns, (*when, *key, *figures, sorted(each.missing | missing), *covers), strict=True))
 
 
-def total_day(day: Day, names: tuple[str, ...]) -> tuple[_Totals, bool, int]:
-    """The totals for each value of the named fields, whether any period had the data, and how many were left out."""
-    totals, usable, left_out = defaultdict[tuple[Any, ...], _Total](_Total), False, 0
+def total_day(day: Day, names: tuple[str, ...], per: Per, units: frozenset[str]) -> list[_Span]:
+    """The totals for each value of the named fields: for the day, or for each of its periods."""
+    spans = defaultdict[Slot | None, _Span](_Span)
+    spans[None].units = {name.removeprefix(UNNAMED) for name in day.standing.subjects("bmunits") if units}
     for state in day.states():
+        span = spans[state.slot if per == "period" else None]
         if not (state.has_raw_inputs or state.facts.has("ispstack")):
-            left_out += any(unit.accepted.instructed for unit in state.units().values())
+            if state.facts.has("disebsp") or any(unit.accepted.instructed for unit in state.units().values()):
+                span.left_out.add(state.slot)
             continue
-        usable = True
-        for accepted in _from_inputs(state) if state.has_raw_inputs else _from_stack(state):
-            losses = losses_of(state.ids.subjects_of(accepted.unit), state.facts, state.standing, state.rules)
-            missing = {*accepted.lacks, *["TLM"] * (not losses.known), *[BAD_ROW] * (state.slot in day.bad_rows)}
-            about = _about(state, accepted)
-            totals[tuple(about[name] for name in names)].add(_figures(accepted.action, losses.multiplier), missing)
-    return dict(totals), usable, left_out
-
-
-def _from_inputs(state: PeriodState) -> Iterator[_Accepted]:
-    """The stack's own actions will not do: it prices a few Offers otherwise, and leaves a few Bids out."""
-    for name, unit in state.units().items():
-        short = {action.acceptance for action in unit.actions if action.cadl_flag}
-        lacks = [f"{dataset}:{name.removeprefix(UNNAMED)}" for dataset in unit.accepted.lacks]
-        for acceptance, pair, volume, price in unit.accepted.volumes:
-            if not acceptance.rr_schedule:  # T3.9.1-3.9.2
-                flags = acceptance.number in short, acceptance.so_flag, acceptance.emergency_flag, acceptance.stor_flag
-                action = Action(name, volume, price, Kind.ACCEPTANCE, acceptance.number, pair, *flags)
-                yield _Accepted(name, action, iso(state.slot * PERIOD_SECONDS + acceptance.time), lacks)
-
-
-def _from_stack(state: PeriodState) -> Iterator[_Accepted]:
-    actions = [row.action() for row in published_actions(state.facts)]
-    sides = {"offer" if action.volume > 0 else "bid" for action in actions}
-    absent = [f"ISPSTACK:{side}" for side in ("offer", "bid") if side not in sides]
-    for action in actions:
-        if action.kind is Kind.ACCEPTANCE:
-            yield _Accepted(action.id, action, None, absent + ["originalPrice"] * (action.price is None))
-
-
-def _about(state: PeriodState, accepted: _Accepted) -> dict[str, Any]:
-    listed, action = state.standing.unit(accepted.unit), accepted.action
-    return {
-        "settlementDate": state.period.day.isoformat(),
-        "settlementPeriod": state.period.number,
-        "startTime": iso(state.slot * PERIOD_SECONDS),
-        "bmUnit": accepted.unit.removeprefix(UNNAMED),
-        "leadPartyId": listed and listed.lead_party,
-        "leadPartyName": listed and listed.lead_party_name,
-        "fuelType": listed and listed.fuel,
-        "acceptanceNumber": action.acceptance,
-        "acceptanceTime": accepted.issued,
-        "soFlag": action.so_flag,
-        "cadlFlag": action.cadl_flag,
-        "emergencyFlag": action.emergency_flag,
-        "storFlag": action.stor_flag,
-    }
-
-
-def _figures(action: Action, loss_multiplier: float) -> dict[str, Decimal]:
-    """T3.10: a cashflow is positive where the unit is paid."""
-    lots, side = [Lot(exact(action.volume), exact(action.price or 0))], "Offer" if action.volume > 0 else "Bid"
-    with localcontext(ARITHMETIC):
-        own = {"Volume": total(lots), "Cashflow": cashflow(lots) * exact(loss_multiplier)}
-    flagged = action.so_flag or action.cadl_flag or action.emergency_flag  # T-1 3-5
-    return {start + name: own[name] for start in (side.lower(), *[f"flagged{side}"] * flagged) for name in own}
+        accepted = AcceptedPeriod(state)
+        span.counted.add(state.slot)
+        span.checks[accepted.agrees] += 1
+        span.missing.update(accepted.lacks(), [BAD_ROW] * (state.slot in day.bad_rows))
+        for lot in accepted.lots:
+            span.units |= (ids := accepted.names(lot) if units else set())
+            if not units or units & ids:
+                about = accepted.about(lot)
+                span.totals[tuple(about[name] for name in names)].add(*accepted.figures(lot))
+    return list(spans.values())

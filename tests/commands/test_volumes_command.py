@@ -5,12 +5,14 @@ from datetime import date
 
 import pytest
 
+import cashout.data
 from cashout import Period
 from tests.conftest import ROOT
 from tests.support.invoke import invoke, lines, write_json
 from tests.support.rows import R, Rows
 
 TOMORROW = Rows(Period(date(2024, 6, 6), 21))
+CASES = ROOT / "tests/cases/money"
 FIGURES = ("offerVolume", "offerCashflow", "bidVolume", "bidCashflow")
 FLAGGED = ("flaggedOfferVolume", "flaggedOfferCashflow", "flaggedBidVolume", "flaggedBidCashflow")
 
@@ -85,7 +87,7 @@ def test_what_is_lacking_is_said(tmp_path):
     result = invoke("volumes", write_json(tmp_path / "a", *rows), "--keep-going", "--by", "fuel", "--format", "jsonl")
     assert result.exit_code == 1
     assert json.loads(result.stdout)["missing"] == ["BOD:T_NEW", "PN:T_NEW", "TLM", "bad row"]
-    assert "lack PN or BOD for them: 1" in result.stderr
+    assert "lack BOALF, PN or BOD for them: 1" in result.stderr
 
 
 def test_the_cashflows_are_the_ones_that_settle_pays():
@@ -105,6 +107,67 @@ def test_the_cashflows_are_the_ones_that_settle_pays():
         assert row["offerCashflow"] + row["bidCashflow"] == pytest.approx(before_losses, abs=0.01)
 
 
-def test_the_real_period_has_elexons_volumes(elexon):
+def test_the_real_period_has_the_volumes_that_give_elexons_price(elexon):
     [total] = lines("volumes", elexon / "2022-03-19", "--by", "fuel")
     assert (total["offerVolume"], total["bidVolume"]) == pytest.approx((508.9031, -1207.6908), abs=1e-4)
+
+
+def test_a_real_day_says_how_much_of_it_is_counted_and_a_real_stack_comes_to_elexons_totals(elexon):
+    [total] = lines("volumes", elexon / "2021-04-01", "--by", "fuel")
+    assert (total["periods"], total["periodsExpected"]) == (32, 48)
+    assert "Of the 1 that have Elexon's totals, 1 agree" in invoke("volumes", elexon / "2015-05-13").stderr
+
+
+@pytest.mark.parametrize("per", ["day", "all"])
+def test_a_total_says_what_it_covers_and_names_a_period_that_it_lacks(tmp_path, per):
+    def total(path):
+        return table(
+            lines("volumes", path, "--by", "fuel", "--per", per),
+            "offerCashflow",
+            "periods",
+            "periodsExpected",
+            "missing",
+        )
+
+    def without(*words):
+        rows = (CASES / "stack-whole.jsonl").read_text().splitlines()
+        (tmp_path / "less").write_text("\n".join(row for row in rows if not all(word in row for word in words)))
+        return tmp_path / "less"
+
+    # Each period has 50 MWh at £80 and 50 at £100.
+    assert total(CASES / "stack-whole.jsonl") == [(27000, 3, 48, [])]
+    assert total(CASES / "stack-no-period-2.jsonl") == [(18000, 2, 48, ["period:2026-02-03/02"])]
+    assert total(without('"settlementPeriod": 2')) == [(18000, 2, 48, ["period:2026-02-03/02"])]
+    assert total(without("ISPSTACK", '"settlementPeriod": 3')) == [(18000, 2, 48, ["period:2026-02-03/03"])]
+    assert total(without("T_B", '"settlementPeriod": 3')) == [(22000, 3, 48, ["Elexon's totals:2026-02-03/03"])]
+
+
+def test_an_absent_side_of_a_stack_marks_the_totals_of_units_that_it_would_have_held(tmp_path):
+    rows = map(json.loads, (CASES / "stack-whole.jsonl").read_text().splitlines())
+    kept = [
+        row for row in rows if row["dataset"] != "DISEBSP" and (row.get("id"), row["settlementPeriod"]) != ("T_C", 2)
+    ]
+    found = lines("volumes", write_json(tmp_path / "stack", kept), "--unit", "T_C", "--by", "unit")
+    assert table(found, "bidVolume", "missing") == [(-20, ["ISPSTACK:bid"])]
+
+
+def test_all_days_are_expected_from_the_first_to_the_last(market):
+    total, *_ = lines("volumes", market, "--by", "fuel", "--per", "all")
+    assert table([total], "periods", "periodsExpected", "missing") == [
+        (2, 96, ["period:2024-06-05/22 to 2024-06-06/20"])
+    ]
+
+
+def test_chosen_units_by_either_id(market, tmp_path):
+    more = listed("T_WIND", "BIG", "WIND") | {"nationalGridBmUnit": "WIND-1"}, listed("T_IDLE", "BIG", "WIND")
+    files = market, write_json(tmp_path / "units", *more)
+    found = lines("volumes", *files, "--unit", "WIND-1", "--unit", "T_ODD", "--by", "unit", "--per", "all")
+    assert table(found, "bmUnit", *FIGURES) == [("T_ODD", 12, 2400, 0, 0), ("T_WIND", 0, 0, -80, 3920)]
+    idle, unknown = (invoke("volumes", *files, "--unit", unit) for unit in ("T_IDLE", "t_wind"))
+    assert (idle.exit_code, idle.stdout, "no accepted volume" in idle.stderr) == (0, "", True)
+    assert (unknown.exit_code, "Did you mean T_WIND?" in unknown.stderr) == (2, True)
+
+
+def test_chosen_units_from_python(market):
+    for units in ("T_WIND", ["T_WIND"]):
+        assert cashout.data.volumes(market, by="unit", units=units)["bidVolume"].tolist() == [-40, -40]

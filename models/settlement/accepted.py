@@ -1,0 +1,109 @@
+"""One period's accepted Offer and Bid volumes and their cashflows (T3.8-3.11), and how far they can be trusted."""
+
+from collections.abc import Iterator, Sequence
+from decimal import Decimal, localcontext
+from math import fsum
+from typing import Any, NamedTuple
+
+from cashout import Action, Kind
+from cashout.calendar import PERIOD_SECONDS
+from cashout.charges.balancing import Lot, cashflow, total
+from cashout.charges.inputs import exact
+from cashout.charges.period import ARITHMETIC
+from models.fields import iso
+from models.period.actions import losses_of
+from models.period.published import published_actions, published_price
+from models.period.state import PeriodState
+from models.rows.row import UNNAMED
+
+_LEEWAY = 0.0005
+"""MWh for each volume in a total, since Elexon rounds levels and what it prints."""
+_ABOUT_VOLUMES = ("ISPSTACK:offer", "ISPSTACK:bid", "ISPSTACK:rows", "PN for only")
+"""Among what a price lacks, the signs that whole units are absent."""
+
+
+class AcceptedLot(NamedTuple):
+    """One acceptance's volume from one pair, at the price that its unit is paid."""
+
+    unit: str
+    action: Action
+    issued: str | None
+    lacks: list[str]
+
+
+class AcceptedPeriod:
+    """For a period that has raw inputs or a published stack."""
+
+    def __init__(self, state: PeriodState) -> None:
+        self._state = state
+        self.lots = list(_from_inputs(state) if state.has_raw_inputs else _from_stack(state))
+        self.agrees = _agrees_with_elexon(state, self.lots)
+        """With Elexon's totals of accepted volume. None where the files do not have them."""
+
+    def lacks(self) -> list[str]:
+        """What could belong to any unit, and so bears on every total that covers the period."""
+        if self.agrees:
+            return []
+        absent = [name for name in self._state.price(final=True).missing if name.startswith(_ABOUT_VOLUMES)]
+        return absent + [f"Elexon's totals:{self._state.period}"] * (self.agrees is False)
+
+    def names(self, lot: AcceptedLot) -> set[str]:
+        """Its unit's Elexon and National Grid ids."""
+        return {subject.removeprefix(UNNAMED) for subject in self._state.ids.subjects_of(lot.unit)}
+
+    def about(self, lot: AcceptedLot) -> dict[str, Any]:
+        listed, action = self._state.standing.unit(lot.unit), lot.action
+        return {
+            "bmUnit": lot.unit.removeprefix(UNNAMED),
+            "leadPartyId": listed and listed.lead_party,
+            "leadPartyName": listed and listed.lead_party_name,
+            "fuelType": listed and listed.fuel,
+            "acceptanceNumber": action.acceptance,
+            "acceptanceTime": lot.issued,
+            "soFlag": action.so_flag,
+            "cadlFlag": action.cadl_flag,
+            "emergencyFlag": action.emergency_flag,
+            "storFlag": action.stor_flag,
+        }
+
+    def figures(self, lot: AcceptedLot) -> tuple[dict[str, Decimal], set[str]]:
+        """With what they lack. T3.10: a cashflow is positive where the unit is paid."""
+        state, action = self._state, lot.action
+        losses = losses_of(state.ids.subjects_of(lot.unit), state.facts, state.standing, state.rules)
+        priced, side = [Lot(exact(action.volume), exact(action.price or 0))], "Offer" if action.volume > 0 else "Bid"
+        with localcontext(ARITHMETIC):
+            own = {"Volume": total(priced), "Cashflow": cashflow(priced) * exact(losses.multiplier)}
+        flagged = action.so_flag or action.cadl_flag or action.emergency_flag  # T-1 3-5
+        figures = {start + name: own[name] for start in (side.lower(), *[f"flagged{side}"] * flagged) for name in own}
+        return figures, {*lot.lacks, *["TLM"] * (not losses.known)}
+
+
+def _from_inputs(state: PeriodState) -> Iterator[AcceptedLot]:
+    """The stack's own actions will not do: it prices a few Offers otherwise, and leaves a few Bids out."""
+    for name, unit in state.units().items():
+        short = {action.acceptance for action in unit.actions if action.cadl_flag}
+        lacks = [f"{dataset}:{name.removeprefix(UNNAMED)}" for dataset in unit.accepted.lacks]
+        for acceptance, pair, volume, price in unit.accepted.volumes:
+            if not acceptance.rr_schedule:  # T3.9.1-3.9.2
+                flags = acceptance.number in short, acceptance.so_flag, acceptance.emergency_flag, acceptance.stor_flag
+                action = Action(name, volume, price, Kind.ACCEPTANCE, acceptance.number, pair, *flags)
+                yield AcceptedLot(name, action, iso(state.slot * PERIOD_SECONDS + acceptance.time), lacks)
+
+
+def _from_stack(state: PeriodState) -> Iterator[AcceptedLot]:
+    for action in (row.action() for row in published_actions(state.facts)):
+        if action.kind is Kind.ACCEPTANCE:
+            yield AcceptedLot(action.id, action, None, ["originalPrice"] * (action.price is None))
+
+
+def _agrees_with_elexon(state: PeriodState, lots: Sequence[AcceptedLot]) -> bool | None:
+    """Where Elexon gives one total, a null for the other is zero."""
+    price = published_price(state.facts)
+    theirs = (price.total_accepted_offer_volume, price.total_accepted_bid_volume) if price else (None, None)
+    if theirs == (None, None):
+        return None
+    sides = ([lot.action.volume for lot in lots if lot.action.volume * sign > 0] for sign in (1, -1))
+    return all(
+        abs(fsum(ours) - (published or 0)) <= _LEEWAY * (len(ours) + 1)
+        for ours, published in zip(sides, theirs, strict=True)
+    )
