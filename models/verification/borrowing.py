@@ -10,7 +10,7 @@ from models.period.standing import Losses
 from models.period.state import PeriodState
 from models.rows.published import PublishedAction, PublishedPrice
 from models.rows.supplementary import TLM
-from models.verification.difference import Difference
+from models.verification.disagreement import Disagreement
 from models.verification.rounding import HALF_PENNY, MULTIPLIER_ROUNDING
 
 
@@ -22,13 +22,13 @@ def with_elexons_adjustments(market: Market, price: PublishedPrice | None) -> Ma
     return replace(market, buy_price_adjustment=buy, sell_price_adjustment=sell)
 
 
-def adjustment_differences(ours: Market, theirs: Market) -> Iterator[Difference]:
+def adjustment_differences(ours: Market, theirs: Market) -> Iterator[Disagreement]:
     for name, mine, published in (
         ("BPA", ours.buy_price_adjustment, theirs.buy_price_adjustment),
         ("SPA", ours.sell_price_adjustment, theirs.sell_price_adjustment),
     ):
         if abs(mine - published) > HALF_PENNY:
-            yield Difference.of("price adjustment", name, mine, published)
+            yield Disagreement.of("price adjustment", name, mine, published)
 
 
 class Multipliers:
@@ -57,12 +57,12 @@ class Multipliers:
     def is_known(self, unit: str) -> bool:
         return unit in self.elexons or self._ours(unit).known
 
-    def differences(self, *, given: bool) -> Iterator[Difference]:
+    def differences(self, *, given: bool) -> Iterator[Disagreement]:
         """Among the multipliers that a file gives, or else among the estimates that had all their data."""
         for unit, theirs in self.elexons.items():
             ours = self._ours(unit)
             if ours.known and self._is_given(unit) == given and abs(ours.multiplier - theirs) > MULTIPLIER_ROUNDING:
-                yield Difference.of("loss multiplier", unit, ours.multiplier, theirs)
+                yield Disagreement.of("loss multiplier", unit, ours.multiplier, theirs)
 
     def _ours(self, unit: str) -> Losses:
         state = self._state

@@ -10,6 +10,8 @@ from math import fsum
 
 from cashout import Action, PricedStack, price_stack
 from cashout.stack.actions import is_stor_action
+from models.messages.prices import Price
+from models.messages.quality import quality_of
 from models.period.actions import adjustments, in_stor_window
 from models.period.missing import weighted_units
 from models.period.published import of_unknown_total, published_market
@@ -18,7 +20,7 @@ from models.rows.published import PublishedAction, PublishedPrice
 from models.rows.row import UNNAMED
 from models.verification.borrowing import Multipliers, adjustment_differences, with_elexons_adjustments
 from models.verification.bounds import Bounds, within
-from models.verification.difference import Difference
+from models.verification.disagreement import Disagreement
 from models.verification.inputs import Matching, level_rounding
 from models.verification.rounding import HALF_PENNY, NOISE, rounding_of_volumes
 from models.verification.stages import Stages
@@ -32,11 +34,12 @@ class Check:
     def __init__(self, state: PeriodState, rows: Sequence[PublishedAction], price: PublishedPrice | None) -> None:
         self._state, self._price = state, price
         self._rows = rows = sorted(rows, key=lambda row: (row.volume < 0, row.sequence_number))
-        self.of_inputs: list[Difference] = []
-        self.of_calculation: list[Difference] = []
+        self.of_inputs: list[Disagreement] = []
+        self.of_calculation: list[Disagreement] = []
         self.unchecked = [] if price else ["NIV", "the price"]
 
         result = state.price(final=True)
+        self.quality = quality_of(Price.of(result, created=state.period.start, sequence=1, revision=1).as_json())
         ours = [row.action for row in (*result.stack.buys, *result.stack.sells)]
         theirs = self._compare_actions(ours) if state.has_raw_inputs and rows else [row.action() for row in rows]
         self.multipliers = Multipliers(state, rows, theirs)
@@ -52,7 +55,7 @@ class Check:
             self.of_inputs += adjustment_differences(own_market, adjusted)
         self._market = adjusted if adjusted and not state.facts.has("netbsad") else own_market
 
-        if state.has_raw_inputs:
+        if state.has_raw_inputs or not rows:
             self.of_inputs += self.multipliers.differences(given=True)
             self.unaided = result.stack
             self._ours = [self.multipliers.with_elexons(action) for action in ours]
@@ -66,6 +69,8 @@ class Check:
             self._check_elexons_stack()
         if state.has_raw_inputs and price:
             self._check_our_stack(price)
+        elif price and not rows:
+            self._check_our_volumes(price)
 
     def _compare_actions(self, ours: Sequence[Action]) -> list[Action]:
         state = self._state
@@ -79,7 +84,7 @@ class Check:
         market = published_market(self._rows, self._state.facts, rules)
         ours, theirs = self._market.reserve_scarcity_price, market.reserve_scarcity_price
         if abs(ours - theirs) > HALF_PENNY and any(is_stor_action(action, rules) for action in actions):
-            self.of_inputs.append(Difference.of("scarcity price", "RSVP", ours, theirs))
+            self.of_inputs.append(Disagreement.of("scarcity price", "RSVP", ours, theirs))
 
         stages = Stages(self._rows, actions, rules, with_elexons_adjustments(market, self._price) or market)
         self.unchecked[:0] = stages.unchecked
@@ -113,14 +118,23 @@ class Check:
             return
         elif not volumes:
             self._blame(prices, self._doubt_about_the_price(self.stack))
-        elif absent := next((name for name in self.lacks if name not in _HARMLESS), None):
-            self._blame(volumes + prices, f"the inputs lack {absent.partition(':')[0]}")
+        elif absent := self._absent_input():
+            self._blame(volumes + prices, absent)
         elif originals or (net and not totals.originals_are_published):
             self.of_inputs += volumes + prices
         else:
             self.of_calculation += volumes + prices
 
-    def _blame(self, differences: Iterable[Difference], doubt: str | None) -> None:
+    def _check_our_volumes(self, price: PublishedPrice) -> None:
+        """BOD only prices the volumes, though de minimis needs its pairs too."""
+        stacks = Bounds(self._ours, list(map(level_rounding, self._ours)), self._state.rules, self._market).stacks()
+        totals = Totals(stacks, price, "raw inputs")
+        self._blame([*totals.of_net_imbalance(), *totals.of_original_volumes()], self._absent_input())
+
+    def _absent_input(self) -> str | None:
+        return next((f"the inputs lack {name.partition(':')[0]}" for name in self.lacks if name not in _HARMLESS), None)
+
+    def _blame(self, differences: Iterable[Disagreement], doubt: str | None) -> None:
         """The calculation is at fault only where there is no doubt that the inputs were the same."""
         if doubt:
             self.of_inputs += [difference.because(doubt) for difference in differences]

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from cashout import Action, Kind
 from models.rows.published import PublishedAction
-from models.verification.difference import Difference, name_of
+from models.verification.disagreement import Disagreement, name_of
 from models.verification.rounding import HALF_PENNY, LEVEL_ROUNDING, NOISE, rounding_of_volumes
 
 UNUSED_ADJUSTMENT = "DISBSAD row that Elexon did not use"
@@ -48,17 +48,19 @@ class Matching:
                 left.remove(action)
                 return
 
-    def differences(self) -> Iterator[Difference]:
+    def differences(self) -> Iterator[Disagreement]:
         for place, row in enumerate(self._rows):
             if action := self._partners.get(place):
-                yield from (Difference.of(cause, name_of(action), *both) for cause, *both in self._unlike(action, row))
+                yield from (
+                    Disagreement.of(cause, name_of(action), *both) for cause, *both in self._unlike(action, row)
+                )
             elif abs(row.volume) > self._tolerance(theirs := row.action()):
                 cause = "adjustment that DISBSAD lacks" if theirs.kind is Kind.ADJUSTMENT else _volume_cause(theirs)
-                yield Difference.of(cause, name_of(theirs), None, row.volume)
+                yield Disagreement.of(cause, name_of(theirs), None, row.volume)
         for action in (action for left in self._left.values() for action in left):
             if abs(action.volume) > self._tolerance(action):
                 cause = UNUSED_ADJUSTMENT if action.kind is Kind.ADJUSTMENT else _volume_cause(action)
-                yield Difference.of(cause, name_of(action), action.volume, None)
+                yield Disagreement.of(cause, name_of(action), action.volume, None)
 
     def _unlike(self, action: Action, row: PublishedAction) -> Iterator[tuple[str, object, object]]:
         if abs(action.volume - row.volume) > self._tolerance(action):

@@ -7,7 +7,7 @@ from cashout import Action, Market, RankedAction, Rules
 from models.period.published import of_unknown_total
 from models.rows.published import PublishedAction
 from models.verification.bounds import Bounds, within
-from models.verification.difference import Difference, name_of_row
+from models.verification.disagreement import Disagreement, name_of_row
 from models.verification.rounding import HALF_PENNY, NOISE, rounding_of_volumes
 
 _COLUMNS = {
@@ -41,7 +41,7 @@ class Stages:
                 for each in ours:
                     each.after_de_minimis = each.after_arbitrage = each.action.volume * bool(row.dmat_adjusted_volume)
 
-    def of_volumes(self) -> Iterator[Difference]:
+    def of_volumes(self) -> Iterator[Disagreement]:
         yield from self._volumes("de minimis", attrgetter("after_de_minimis"))
         yield from self._volumes("arbitrage", attrgetter("after_arbitrage"))
         yield from self._volumes("NIV tagging", attrgetter("after_niv"))
@@ -54,14 +54,14 @@ class Stages:
             if theirs is not None and not within(theirs, weights, 3 * self._rounding + NOISE):
                 yield _difference("loss-adjusted volume", row, ours, weights[0], theirs)
 
-    def _volumes(self, stage: str, volume: Callable[[RankedAction], float]) -> Iterator[Difference]:
+    def _volumes(self, stage: str, volume: Callable[[RankedAction], float]) -> Iterator[Disagreement]:
         for row, ours in () if stage in self.unchecked else self._pairs:
             theirs = getattr(row, _COLUMNS[stage]) or 0.0
             # Both this figure and the original volume that ours comes from were rounded.
             if not within(theirs, map(volume, ours), 2 * self._rounding + NOISE):
                 yield _difference(stage, row, ours, volume(ours[0]), theirs)
 
-    def of_prices(self) -> Iterator[Difference]:
+    def of_prices(self) -> Iterator[Disagreement]:
         """Elexon's final price means something only on a row that keeps volume after PAR tagging."""
         for row, ours in self._pairs:
             prices = [each.price or 0.0 for each in ours if each.after_par]
@@ -79,5 +79,5 @@ def _weight(row: RankedAction) -> float:
     return row.after_par * row.action.loss_multiplier
 
 
-def _difference(stage: str, row: PublishedAction, ours: Sequence[RankedAction], *figures: object) -> Difference:
-    return Difference.of(stage, name_of_row(row, ours[0].action), *figures)
+def _difference(stage: str, row: PublishedAction, ours: Sequence[RankedAction], *figures: object) -> Disagreement:
+    return Disagreement.of(stage, name_of_row(row, ours[0].action), *figures)

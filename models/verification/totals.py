@@ -7,7 +7,7 @@ from cashout import Action, Kind, PricedStack
 from cashout.stack.report import totals
 from models.rows.published import PublishedPrice
 from models.verification.bounds import within
-from models.verification.difference import Difference, name_of
+from models.verification.disagreement import Disagreement, name_of
 from models.verification.inputs import UNUSED_ADJUSTMENT
 from models.verification.rounding import HALF_PENNY, LEVEL_ROUNDING, rounding_of
 
@@ -37,27 +37,27 @@ class Totals:
     def originals_are_published(self) -> bool:
         return all(getattr(self._price, field) is not None for field in _ORIGINAL.values())
 
-    def of_original_volumes(self) -> Iterator[Difference]:
+    def of_original_volumes(self) -> Iterator[Disagreement]:
         """These are sums of what entered the stack, so no step of tagging can change them."""
         for place, (name, field) in enumerate(_ORIGINAL.items()):
             yield from self._volume(name, field, [amounts[place].total for amounts in self._amounts])
 
-    def of_net_imbalance(self) -> Iterator[Difference]:
+    def of_net_imbalance(self) -> Iterator[Disagreement]:
         return self._volume("NIV", "net_imbalance_volume", [stack.net_imbalance_volume for stack in self._stacks])
 
-    def of_tagged_volumes(self) -> Iterator[Difference]:
+    def of_tagged_volumes(self) -> Iterator[Disagreement]:
         """One side is tagged against the other, so their roundings, which cancel between the bounds, can add up."""
         net = [fsum(side.total for side in amounts) for amounts in self._amounts]
         for place, (name, field) in enumerate(_TAGGED.items()):
             ours = [amounts[place].tagged for amounts in self._amounts]
             yield from self._volume(name, field, ours, slack=max(net) - net[0])
 
-    def _volume(self, name: str, field: str, ours: Sequence[float], slack: float = 0.0) -> Iterator[Difference]:
+    def _volume(self, name: str, field: str, ours: Sequence[float], slack: float = 0.0) -> Iterator[Disagreement]:
         theirs = getattr(self._price, field)
         if theirs is not None and not within(theirs, ours, self._tolerance + slack):
-            yield Difference.of(f"totals from {self._source}", name, ours[0], theirs)
+            yield Disagreement.of(f"totals from {self._source}", name, ours[0], theirs)
 
-    def of_prices(self) -> Iterator[Difference]:
+    def of_prices(self) -> Iterator[Disagreement]:
         price, stacks, cause = self._price, self._stacks, f"price from {self._source}"
         for name, ours, theirs in (
             ("SBP", [stack.system_buy_price for stack in stacks], price.system_buy_price),
@@ -65,12 +65,12 @@ class Totals:
             ("Replacement Price", [s.replacement.price for s in stacks if s.replacement], price.replacement_price),
         ):
             if ours and theirs is not None and not within(theirs, ours, HALF_PENNY):
-                yield Difference.of(cause, name, ours[0], theirs)
+                yield Disagreement.of(cause, name, ours[0], theirs)
         codes = [stack.derivation_code for stack in stacks]
         if price.price_derivation_code and price.price_derivation_code not in codes:
-            yield Difference.of(cause, "derivation code", codes[0], price.price_derivation_code)
+            yield Disagreement.of(cause, "derivation code", codes[0], price.price_derivation_code)
 
-    def late_adjustments(self, adjustments: Sequence[Action]) -> list[Difference]:
+    def late_adjustments(self, adjustments: Sequence[Action]) -> list[Disagreement]:
         """The rows with the highest ids, where Elexon's totals are those of all the others."""
         buys, sells = self._price.total_adjustment_buy_volume, self._price.total_adjustment_sell_volume
         if buys is None and sells is None:
@@ -80,5 +80,7 @@ class Totals:
             volumes = [action.volume for action in in_order[:count]]
             bought, sold = fsum(max(volume, 0) for volume in volumes), fsum(min(volume, 0) for volume in volumes)
             if abs(bought - (buys or 0)) <= self._tolerance and abs(sold - (sells or 0)) <= self._tolerance:
-                return [Difference.of(UNUSED_ADJUSTMENT, name_of(late), late.volume, None) for late in in_order[count:]]
+                return [
+                    Disagreement.of(UNUSED_ADJUSTMENT, name_of(late), late.volume, None) for late in in_order[count:]
+                ]
         return []

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from models.messages.quality import blank_if_no_price
 from models.verification.verdict import Outcome
 from streams.base.progress import say
 from streams.cli import options
@@ -18,14 +19,14 @@ def _result(verdict: Json) -> str:
     kinds = (Outcome.CALCULATION, verdict["calculationDifferences"]), (Outcome.INPUTS, verdict["inputDifferences"])
     firsts = [f"{outcome}: {differences[0]}" for outcome, differences in kinds if differences]
     more = verdict["differenceCount"] - len(firsts)
-    return "; ".join(filter(None, (*(firsts or [Outcome.AGREES]), more and f"{more:,} more", verdict["note"])))
+    return "; ".join(filter(None, (*(firsts or [verdict["outcome"]]), more and f"{more:,} more", verdict["note"])))
 
 
 _VERDICT_COLUMNS = (
     Column("Period", -13, period),
     Column("Checked", -16, lambda verdict: verdict["checked"]),
     Column("Rows", 5, lambda verdict: verdict["rows"]),
-    Column("Our SBP", 9, number("systemBuyPrice")),
+    Column("Our SBP", 9, lambda verdict: number("systemBuyPrice")(blank_if_no_price(verdict))),
     Column("Elexon's", 9, number("publishedBuyPrice")),
     Column("Penny", -5, lambda verdict: {True: "right", False: "out"}.get(verdict["agreesToThePenny"])),
     Column("Result", -1, _result),
@@ -45,31 +46,36 @@ def verify(files: Sequence[Path], reading: Reading, jobs: int | None, output_for
     """Recompute Elexon's published stacks and prices in FILES, and compare them at every stage.
 
     Each period agrees, or its inputs differ from Elexon's, or the same inputs give another result.
-    Exits with 1 unless every period agrees.
+    Exits with 1 if any differs, or none agrees. The totals count the published prices that could not be checked.
     """
     history = History(files, reading, jobs)
     verification = Verification(history)
     Printer(output_format, _VERDICT_COLUMNS).print_all(verdict.as_json() for verdict in verification)
     tally = verification.tally
     credit(simulated=history.simulated)
-    if tally.unchecked:
-        say(f"{tally.unchecked:,} published prices have no stack and no raw inputs here, and were not checked.")
     for line in _summary(tally):
         (print if output_format == "table" else say)(line)
     history.fail_on_bad_rows()
-    if tally.causes:
+    if tally.causes or not tally.outcomes[Outcome.AGREES]:
         raise SystemExit(1)
 
 
 def _summary(tally: Tally) -> Iterator[str]:
     in_part = f" In {tally.checked_in_part:,} of them some checks could not be made." if tally.checked_in_part else ""
-    yield f"{tally.outcomes[Outcome.AGREES]:,} of {tally.outcomes.total():,} periods agree in every check.{in_part}"
+    periods = tally.outcomes.total() + tally.unchecked
+    yield f"{tally.outcomes[Outcome.AGREES]:,} of {periods:,} periods agree in every check.{in_part}"
     for outcome, heading in _HEADINGS.items():
         causes = [(key, count) for key, count in tally.causes.most_common() if key[0] is outcome]
         yield f"{heading} in {tally.outcomes[outcome]:,}{':' if causes else '.'}"
         yield from (f"{count:8,}  {key[1]} (first in {tally.first_with[key]})" for key, count in causes)
+    if unchecked := tally.unchecked + tally.outcomes[Outcome.UNCHECKED]:
+        yield f"The published price could not be checked in {unchecked:,}:"
+    if tally.unchecked:
+        yield f"{tally.unchecked:8,}  no stack and no raw inputs (first in {tally.first_unchecked})"
+    if count := tally.outcomes[Outcome.UNCHECKED]:
+        yield f"{count:8,}  the volumes agree, but the inputs are too few for a price"
     if not tally.priced:
-        yield "The files hold no published prices to compare to the penny."
+        yield "There are no prices to compare to the penny."
         return
     helped, unaided, priced = tally.to_the_penny, tally.to_the_penny_unaided, tally.priced
     yield f"{helped:,} of {priced:,} periods agree to the penny ({_share(helped, priced)})."

@@ -19,6 +19,7 @@ class Tally:
         self.checked_in_part = 0
         self.unchecked = 0
         """The published prices that have neither a stack nor raw inputs."""
+        self.first_unchecked: Period | None = None
 
     def add(self, verdict: Verdict) -> None:
         self.outcomes[verdict.outcome] += 1
@@ -41,7 +42,8 @@ class Verification:
     def __iter__(self) -> Iterator[Verdict]:
         self.tally = Tally()
         for verdicts, unchecked in self._history.each_day(verify_day, "Verifying"):
-            self.tally.unchecked += unchecked
+            self.tally.unchecked += len(unchecked)
+            self.tally.first_unchecked = self.tally.first_unchecked or min(unchecked, default=None)
             for verdict in verdicts:
                 self.tally.add(verdict)
                 yield verdict
@@ -49,12 +51,12 @@ class Verification:
             raise BadInput("nothing to verify: give published stack rows, or published prices with BOALF, PN and BOD")
 
 
-def verify_day(day: Day) -> tuple[list[Verdict], int]:
-    """The day's verdicts, and the number of its published prices that there was nothing to check against."""
-    verdicts, unchecked = [], 0
+def verify_day(day: Day) -> tuple[list[Verdict], list[Period]]:
+    """The day's verdicts, and the periods whose published prices there was nothing to check against."""
+    verdicts, unchecked = [], []
     for state in day.states():
         if verdict := verify(state, day.bad_rows.get(state.slot, ())):
             verdicts.append(verdict)
-        else:
-            unchecked += state.facts.has("disebsp")
+        elif state.facts.has("disebsp"):
+            unchecked.append(state.period)
     return verdicts, unchecked

@@ -146,8 +146,9 @@ def test_pinball_loss_charges_a_tenth_for_width_and_nine_tenths_for_a_miss():
     assert (pinball_loss(10, 30, 25), pinball_loss(10, 30, 40)) == pytest.approx((1, 6))
 
 
-def test_real_acceptances_lead_to_elexons_price(elexon):
+def test_real_acceptances_lead_to_elexons_price_and_to_the_sum_of_their_volumes(elexon):
     each = lines("backtest", elexon / "2022-03-19", "--each")
+    # The price is Elexon's, but not the NIV, which is the accepted volumes alone: 508.9031 - 1207.6908.
     assert (each[-1]["systemBuyPrice"], each[-1]["netImbalanceVolume"]) == pytest.approx((-90.32, -698.7877), abs=1e-4)
     assert abs(each[0]["netImbalanceVolume"]) < 600
     assert column(lines("backtest", elexon / "2022-01-01"), "periods") == [48] * 7

@@ -23,6 +23,7 @@ def test_the_real_period_from_raw_inputs(elexon):
     [price] = lines("price", folder / "physical.csv", folder / "bid-offer.csv", folder / "mid.csv")
     assert (price["settlementPeriod"], price["systemBuyPrice"], price["systemSellPrice"]) == (27, -90.32, -90.32)
     volumes = [price[name] for name in ("netImbalanceVolume", "totalAcceptedOfferVolume", "totalAcceptedBidVolume")]
+    # These are worked from the raw inputs, and are not published. Elexon's NIV is -1194.7878, presumably with DISBSAD.
     assert volumes == pytest.approx([-698.7877, 508.9031, -1207.6908], abs=5e-5)
 
 

@@ -65,9 +65,26 @@ def test_a_corrupted_figure_is_named(elexon, tmp_path, key, stage):
 def test_a_period_can_be_right_to_the_penny_and_still_lack_an_input(elexon):
     result = invoke("verify", elexon / "2022-03-19")
     assert result.exit_code == 1
+    # Ours is the sum of the period's accepted volumes, with no DISBSAD. Only the second figure is published.
     assert "NIV: ours -698.78772, Elexon's -1194.78780 (the inputs lack DISBSAD)" in result.stdout
     assert "0 of 1 periods agree in every check" in result.stdout
     assert "1 of 1 periods agree to the penny (100.0%)" in result.stdout
+
+
+def test_a_real_niv_from_the_whole_markets_raw_inputs_agrees_but_with_no_bod_its_price_does_not_count(elexon):
+    [price] = lines("price", elexon / "2023-12-01")
+    assert (price["netImbalanceVolume"], price["quality"]) == (pytest.approx(-106.614, abs=5e-4), "none")
+    verdict = verdict_on(elexon / "2023-12-01")
+    assert verdict["netImbalanceVolume"] == pytest.approx(verdict["publishedNetImbalanceVolume"], abs=5e-4)
+    assert (verdict["outcome"], verdict["differenceCount"]) == ("price not checked", 0)
+    assert (verdict["agreesToThePenny"], verdict["notChecked"]) == (None, ["the price"])
+    assert "0 of 1 periods agree" in invoke("verify", elexon / "2023-12-01").stdout
+
+
+def test_the_totals_count_a_published_price_that_there_was_nothing_to_check_against():
+    totals = invoke("verify", ROOT / "tests/cases/money/stack-no-period-2.jsonl").stdout
+    assert "2 of 3 periods agree" in totals
+    assert "could not be checked in 1:\n       1  no stack and no raw inputs (first in 2026-02-03/02)" in totals
 
 
 def published_row(number, unit, volume, price, kept, **more):
@@ -195,6 +212,13 @@ TOTALS |= {"totalAdjustmentBuyVolume": 0, "totalAdjustmentSellVolume": 0}
 def test_what_is_put_down_to_the_inputs_and_what_to_the_calculation(judge, rows, outcome, cause):
     verdict = judge(*WHOLE, *rows)
     assert (verdict["outcome"], verdict["cause"]) == (outcome, cause)
+
+
+@pytest.mark.parametrize(("niv", "outcome"), [(40, "price not checked"), (41, "inputs differ")])
+def test_without_bod_niv_is_checked_and_a_price_of_zero_does_not_agree_by_chance(judge, niv, outcome):
+    rows = [row for each in WHOLE for row in (each if isinstance(each, list) else [each]) if row["dataset"] != "BOD"]
+    verdict = judge(rows, price_row(0, netImbalanceVolume=niv))
+    assert (verdict["outcome"], verdict["agreesToThePenny"], verdict["quality"]) == (outcome, None, "none")
 
 
 def test_a_difference_of_input_does_not_hide_a_fault_in_the_tagging(judge):

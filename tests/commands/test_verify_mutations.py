@@ -76,7 +76,8 @@ def test_a_changed_stage_is_named_as_another_result(bench, stage, decimals, by):
     cut = {row["originalPrice"] for row in stack if 0 < abs(row["nivAdjustedVolume"]) < abs(row["volume"])}
     cut |= {row["originalPrice"] for row in stack if 0 < abs(row["arbitrageAdjustedVolume"]) < abs(row["volume"])}
     setting = [row for row in stack if row["parAdjustedVolume"]]
-    for row in [*random.sample(stack, 2), random.choice(setting)]:
+    actions = [row for row in stack if row["volume"]]  # a row that rounds to nothing is no action
+    for row in [*random.sample(actions, 2), random.choice(setting)]:
         step = 0.1 if decimals == 4 and (row["originalPrice"] in cut or row in setting) else by
         verdict = bench.verdict(bench.price, [changed(row, stage, step) if each is row else each for each in stack])
         assert (verdict.outcome, verdict.difference_count) == (Outcome.CALCULATION, 1)

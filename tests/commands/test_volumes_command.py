@@ -109,6 +109,7 @@ def test_the_cashflows_are_the_ones_that_settle_pays():
 
 def test_the_real_period_has_the_volumes_that_give_elexons_price(elexon):
     [total] = lines("volumes", elexon / "2022-03-19", "--by", "fuel")
+    # These are worked from the raw inputs. Elexon's own totals for the period are not in the files.
     assert (total["offerVolume"], total["bidVolume"]) == pytest.approx((508.9031, -1207.6908), abs=1e-4)
 
 

@@ -22,6 +22,7 @@ def check_real_period(result):
     assert result.returncode == 0, result.stderr
     [final] = json_lines(result.stdout)
     assert (key_of(final), final["status"], final["systemBuyPrice"]) == ("2022-03-19/27", "final", -90.32)
+    # The price is Elexon's, but not the NIV, which is the accepted volumes alone: 508.9031 - 1207.6908.
     assert final["netImbalanceVolume"] == pytest.approx(-698.7877, abs=5e-5)
     return final
 

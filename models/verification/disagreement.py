@@ -6,20 +6,20 @@ from cashout import Action
 from models.rows.published import PublishedAction
 
 
-class Difference(NamedTuple):
+class Disagreement(NamedTuple):
     cause: str
     """What it is counted under: the figure or the stage, or the input that explains it."""
     text: str
 
     @classmethod
-    def of(cls, cause: str, subject: str, ours: object, theirs: object) -> "Difference":
+    def of(cls, cause: str, subject: str, ours: object, theirs: object) -> "Disagreement":
         mine, published = _shown(ours), _shown(theirs)
         if mine == published:
             mine, published = repr(ours), repr(theirs)
         return cls(cause, f"{cause}, {subject}: ours {mine}, Elexon's {published}")
 
-    def because(self, reason: str) -> "Difference":
-        return Difference(reason, f"{self.text} ({reason})")
+    def because(self, reason: str) -> "Disagreement":
+        return Disagreement(reason, f"{self.text} ({reason})")
 
 
 def _shown(value: object) -> str:
