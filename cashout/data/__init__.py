@@ -24,7 +24,7 @@ from cashout.data._errors import Error, as_error
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-__all__ = ["Error", "backtest", "fetch", "follow", "prices", "stacks", "verify", "volumes"]
+__all__ = ["Error", "backtest", "fetch", "follow", "forecast", "prices", "stacks", "verify", "volumes"]
 
 Source: TypeAlias = "str | PathLike[str] | DataFrame"
 Sources: TypeAlias = "Source | Iterable[Source]"
@@ -43,23 +43,28 @@ def fetch(
     out: str | PathLike[str] | None = None,
     format: Literal["json", "parquet"] | None = None,
     api_url: str | None = None,
+    prices_only: bool = False,
 ) -> list[Path]:
     """Save Elexon's data for a day or a range of days, and return those days' files. What is saved is not got again.
 
-    They go to `out` as JSON, or without it to the user's cache folder as Parquet.
+    They go to `out` as JSON, or without it to the user's cache folder as Parquet. `prices_only` saves just what
+    `forecast` needs.
     """
     from platformdirs import user_cache_path
 
     from cashout.data import _calls
     from streams.feeds.elexon.api import API_URL
-    from streams.feeds.elexon.download import fetch_days
+    from streams.feeds.elexon.download import PRICES_AND_MID, fetch_days
 
     first, last = _calls.day(day), _calls.day(to or day)
     folder = user_cache_path("cashout") / "days" if out is None else Path(out).expanduser()
     file_format = format or ("parquet" if out is None else "json")
-    fetch_days(first, last, folder, api_url=_calls.url(api_url or API_URL), file_format=file_format)
+    fetch_days(
+        first, last, folder, api_url=_calls.url(api_url or API_URL), file_format=file_format, prices_only=prices_only
+    )
     starts = ("bmunits", *(f"{first + timedelta(days=offset)}-" for offset in range((last - first).days + 1)))
-    return sorted(path for path in folder.iterdir() if path.name.startswith(starts))
+    ends = PRICES_AND_MID if prices_only else ""
+    return sorted(path for path in folder.iterdir() if path.name.startswith(starts) and path.stem.endswith(ends))
 
 
 @as_error()
@@ -155,6 +160,27 @@ def backtest(
     with _calls.reading(sources, jobs, keep_going, assume_zone) as call:
         replay = Backtest(call.history, _calls.delay(acceptance_delay))
         return call.frame(replay.each() if each else replay.summary(), lambda: replay.left_out)
+
+
+@as_error()
+def forecast(
+    *sources: Sources,
+    each: bool = False,
+    since: str | date | None = None,
+    jobs: Jobs = None,
+    keep_going: bool = False,
+    assume_zone: str | None = None,
+) -> DataFrame:
+    """From published prices and MID: the forecast's scores at each `ahead`, or with `each` the forecasts themselves.
+
+    The days before `since` are only learnt from.
+    """
+    from cashout.data import _calls
+    from streams.history.forecast import Forecasts
+
+    with _calls.reading(sources, jobs, keep_going, assume_zone) as call:
+        made = Forecasts(call.history, None if since is None else _calls.day(since))
+        return call.frame(made.each() if each else made.summary(), lambda: made.left_out)
 
 
 def follow(

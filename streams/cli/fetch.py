@@ -24,11 +24,12 @@ from streams.feeds.elexon.download import FORMATS, fetch_days
     default="json",
     help="Parquet takes far less space.",
 )
+@option("--prices-only", is_flag=True, help="Save just Elexon's prices and MID, which is all that `forecast` needs.")
 @options.api_url()
-def fetch(first: date, last: date | None, out: Path, file_format: str, api_url: str) -> None:
+def fetch(first: date, last: date | None, out: Path, file_format: str, prices_only: bool, api_url: str) -> None:
     """Save a day's inputs and Elexon's results as files, for `price` and `verify`.
 
     Run again, it resumes where it stopped, and refreshes whatever it saved before Elexon's next-day run.
     """
-    fetch_days(first, last or first, out, api_url=api_url, file_format=file_format)
+    fetch_days(first, last or first, out, api_url=api_url, file_format=file_format, prices_only=prices_only)
     credit(simulated=False)

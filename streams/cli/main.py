@@ -1,6 +1,7 @@
 """The list of commands."""
 
 import io
+import os
 import sys
 
 import click
@@ -10,6 +11,7 @@ from streams.cli import (
     dead_letters,
     feed,
     fetch,
+    forecast,
     lag,
     price,
     reconcile,
@@ -30,6 +32,7 @@ def main() -> None:
 
     Each option can also be set by a variable: --grace-minutes by CASHOUT_GRACE_MINUTES, and so on.
     """
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the outlook's matrices are small, and more threads only spin
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
 
@@ -45,6 +48,7 @@ for command in (
     price.price,
     verify.verify,
     backtest.backtest,
+    forecast.forecast,
     volumes.volumes,
     fetch.fetch,
     simulate.simulate,

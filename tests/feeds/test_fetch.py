@@ -100,7 +100,7 @@ def test_the_fetch_command_takes_a_range_and_stops_on_a_refusal(tmp_path, fetch)
         backwards = fetch(server, tmp_path / "b", "--date", DAY, "--to", "2026-02-02")
         server.trouble = lambda: (404, {}, b"")
         refused = fetch(server, tmp_path / "b", "--date", DAY)
-    assert (result.exit_code, len(list((tmp_path / "a").iterdir()))) == (0, 1 + 2 * (9 + 96))
+    assert (result.exit_code, len(list((tmp_path / "a").iterdir()))) == (0, 1 + 2 * (6 + 96))
     assert "2026-02-04: saved" in result.stderr
     assert (backwards.exit_code, "in order" in backwards.stderr) == (2, True)
     assert (refused.exit_code, "HTTP 404" in refused.stderr) == (1, True)
@@ -111,9 +111,29 @@ def test_a_stack_that_does_not_exist_is_named_and_asked_for_again_next_time(tmp_
         server.trouble = lambda: (404, {}, b"") if server.requests[-1][1].endswith(f"/bid/{DAY}/7") else None
         result = fetch(server, tmp_path, "--date", DAY)
         assert (result.exit_code, f"{DAY}-ispstack-07-bid.json (HTTP 404)" in result.stderr) == (0, True)
-        assert len(list(tmp_path.iterdir())) == 10 + 95
+        assert len(list(tmp_path.iterdir())) == 7 + 95
         server.trouble = lambda: None
-        assert "in 1 files, and kept 105" in fetch(server, tmp_path, "--date", DAY).stderr
+        assert "in 1 files, and kept 102" in fetch(server, tmp_path, "--date", DAY).stderr
+
+
+@pytest.mark.parametrize("file_format", ["json", "parquet"])
+def test_an_empty_pn_is_not_kept_as_settled(publications, tmp_path, fetch, file_format):
+    arguments, pn = ("--date", DAYS[0], "--format", file_format), tmp_path / f"{DAYS[0]}-pn.{file_format}"
+    with Insights([each for each in publications if each.dataset != "pn"], time.time) as server:
+        assert "Elexon gave no PN" in fetch(server, tmp_path, *arguments).stderr
+    assert not pn.exists()
+    (tmp_path / f"{DAYS[0]}-dci.{file_format}").rename(pn)  # an empty one, as a released version left it
+    with Insights(publications, time.time) as server:
+        fetch(server, tmp_path, *arguments)
+        assert [path.split("/")[2] for _, path, _ in server.requests] == ["PN", "DCI"]
+    assert not any("PN" in price["missing"] for price in lines("price", tmp_path)[:48])
+
+
+def test_prices_only_takes_two_calls_a_day_and_is_enough_for_a_forecast(publications, tmp_path, fetch):
+    with Insights(publications, time.time) as server:
+        fetch(server, tmp_path, "--date", DAYS[0], "--to", DAYS[2], "--prices-only")
+    assert (len(server.requests), {path.stem[11:] for path in tmp_path.iterdir()}) == (6, {"disebsp", "mid"})
+    assert [line["periods"] for line in lines("forecast", tmp_path)] == [141, 140, 139, 138]
 
 
 def saved_at(folder, seconds):
@@ -128,7 +148,7 @@ def test_files_are_refreshed_until_the_next_day_run_is_past(tmp_path, fetch, hou
         saved_at(tmp_path, day_start(DAY + timedelta(days=1)).timestamp() + hours_after_the_day * HOUR)
         server.requests.clear()
         fetch(server, tmp_path, "--date", DAY)
-    assert len(server.requests) == refreshed * (10 + 96)
+    assert len(server.requests) == 3 + refreshed * (7 + 96)  # the three are the empty PN, BOD and BOALF
 
 
 def test_a_unit_list_is_dated_and_one_from_an_earlier_season_is_kept(publications, tmp_path):

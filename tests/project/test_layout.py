@@ -48,6 +48,7 @@ def test_imports_run_one_way():
     assert set(imported_by("models")) - sys.stdlib_module_names == {
         "cashout",
         "models",
+        "numpy",
         "orjson",
         "pydantic",
         "pydantic_core",

@@ -21,12 +21,25 @@ from streams.feeds.elexon.api import API_URL, Api, NoAnswer, Request, Timer
 from streams.files import parquet
 
 FORMATS = ("json", "parquet")
+PRICES_AND_MID = ("disebsp", "mid")
+_NEVER_EMPTY = ("pn", "bod", "boalf")
+"""No day is without these, so an empty reply means that the API has yet to get them."""
+_LARGEST_EMPTY_FILE = {".json": 2, ".parquet": 1024}
+"""In bytes. A folder may hold such files, from a version that kept empty replies."""
 _ATTEMPTS = 7
 _UNTIL_SETTLED = DAY + 2 * HOUR
 """Elexon runs each period again about 24 hours and 15 minutes after its end. The rest allows for a late run."""
 
 
-def fetch_days(first: date, last: date, folder: Path, *, api_url: str = API_URL, file_format: str = "json") -> None:
+def fetch_days(
+    first: date,
+    last: date,
+    folder: Path,
+    *,
+    api_url: str = API_URL,
+    file_format: str = "json",
+    prices_only: bool = False,
+) -> None:
     if not FIRST_DAY <= first <= last <= datetime.now(LONDON).date():
         raise BadInput(f"the days must be in order, from {FIRST_DAY} on, and not in the future")
     if file_format not in FORMATS:
@@ -35,24 +48,31 @@ def fetch_days(first: date, last: date, folder: Path, *, api_url: str = API_URL,
         parquet.require()
     download = Download(api_url, folder, Timer(Event()), file_format)
     for offset in range((last - first).days + 1):
-        download.save_day(first + timedelta(days=offset))
+        download.save_day(first + timedelta(days=offset), prices_only)
 
 
 class Download:
     def __init__(self, url: str, folder: Path, timer: Timer, file_format: str = "json") -> None:
         self._api, self._folder, self._timer, self._format = Api(url, timer), folder, timer, file_format
 
-    def save_day(self, day: date) -> None:
+    def save_day(self, day: date, prices_only: bool = False) -> None:
         """A file from an earlier attempt is kept, unless it was saved before Elexon's next-day run."""
         settled, started = slots_of_day(day).stop * PERIOD_SECONDS + _UNTIL_SETTLED, self._timer.now()
-        files = {self._folder / f"{name}.{self._format}": request for name, request in _files(day, started)}
-        wanted = [path for path in files if not (path.exists() and path.stat().st_mtime >= settled)]
+        files = {
+            self._folder / f"{name}.{self._format}": request
+            for name, request in _files(day, started)
+            if request.dataset in PRICES_AND_MID or not prices_only
+        }
+        wanted = [path for path, request in files.items() if not _is_settled(path, request.dataset, settled)]
         saved = absent = rows = 0
-        with reporting(lambda: f"{day}: {saved + absent} of {len(wanted)} files"):
+        empty: list[str] = []
+        with reporting(lambda: f"{day}: {saved + absent + len(empty)} of {len(wanted)} files"):
             for path in wanted:
                 if (fetched := self._fetch(files[path])) is None:
                     absent += 1
                     say(f"Elexon has nothing for {path.name} (HTTP 404)")
+                elif not fetched and files[path].dataset in _NEVER_EMPTY:
+                    empty.append(files[path].dataset.upper())
                 else:
                     self._save(path, files[path], fetched)
                     saved, rows = saved + 1, rows + len(fetched)
@@ -60,6 +80,8 @@ class Download:
         lacking = f". Stacks that Elexon does not have: {absent}" if absent else ""
         early = ". Elexon has yet to run the whole day again, so fetch it again later" if started < settled else ""
         say(f"{day}: saved {rows:,} rows in {saved} files{kept}{lacking}{early}")
+        if empty:
+            say(f"{day}: Elexon gave no {' or '.join(empty)}, and a price needs them. Fetch the day again later")
 
     def _fetch(self, request: Request) -> list[RawRow] | None:
         """None for a stack that does not exist."""
@@ -100,6 +122,12 @@ class Download:
         else:
             partial.write_bytes(orjson.dumps(rows))
         partial.replace(path)
+
+
+def _is_settled(path: Path, dataset: str, since: float) -> bool:
+    if not path.exists() or path.stat().st_mtime < since:
+        return False
+    return dataset not in _NEVER_EMPTY or path.stat().st_size > _LARGEST_EMPTY_FILE[path.suffix]
 
 
 def _files(day: date, now: float) -> Iterator[tuple[str, Request]]:

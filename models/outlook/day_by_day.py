@@ -1,0 +1,54 @@
+"""The forecast over a run of past finals, as it would have been made: each day's is fitted on the days before."""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, NamedTuple
+
+from models.fields import iso
+from models.outlook.forecast import Forecaster, forecasts
+from models.outlook.inputs import Situations
+from models.outlook.scoring import AHEAD, SCORES, Forecast, Means, Outturn, Outturns, Persistence, scores
+from models.slots import Slot, period_of, slots_of_day
+
+
+class PastForecast(NamedTuple):
+    slot: Slot
+    ahead: int
+    ours: Forecast
+    naive: Forecast
+    basis: str
+
+    def as_json(self, final: Outturn | None) -> dict[str, Any]:
+        period = period_of(self.slot)
+        return {
+            "settlementDate": period.day.isoformat(),
+            "settlementPeriod": period.number,
+            "startTime": iso(period.start),
+            "ahead": self.ahead,
+            "deciles": self.ours.deciles,
+            "probabilityShort": self.ours.probability_short,
+            "basis": self.basis,
+            "systemBuyPrice": final and final.price,
+        }
+
+
+def day_by_day(finals: Outturns, first: Slot = 0) -> Iterator[PastForecast]:
+    """Each final gives a forecast of each of the four periods after it, from `first` on."""
+    days = {period_of(slot).day for slot in finals if slot + AHEAD[-1] >= first}
+    for day in map(slots_of_day, sorted(days)):
+        slots, forecaster = [slot for slot in day if slot in finals], Forecaster(finals, day.start)
+        situations = Situations(finals, slots, [finals[slot] for slot in slots])
+        ours = {ahead: forecasts(forecaster.model(ahead), situations, ahead) for ahead in AHEAD}
+        naive = {ahead: Persistence(finals, day.start, ahead) for ahead in AHEAD}
+        for (index, slot), ahead in product(enumerate(slots), AHEAD):
+            if slot + ahead >= first:
+                guess = naive[ahead].after(finals[slot])
+                yield PastForecast(slot + ahead, ahead, ours[ahead][index], guess, forecaster.basis)
+
+
+def summarise(finals: Outturns, first: Slot = 0) -> list[dict[str, Any]]:
+    means = {ahead: Means() for ahead in AHEAD}
+    for slot, ahead, ours, naive, _ in day_by_day(finals, first):
+        if slot in finals:
+            means[ahead].add(scores(ours, naive, finals[slot]))
+    return [{"ahead": ahead, "periods": each.counts["loss"], **each.of(SCORES)} for ahead, each in means.items()]

@@ -1,0 +1,80 @@
+"""The forecast of a period from earlier ones. Its two cases are a short system and a long one."""
+
+from collections.abc import Sequence
+from datetime import date
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+import orjson
+
+from models.outlook.inputs import Situations, table
+from models.outlook.mixture import Floats, Mixture
+from models.outlook.scoring import Forecast, Outturns
+from models.slots import Slot
+
+LEARNS_FROM = 28 * 48
+FEWEST_PERIODS = 48
+"""With fewer finals than this, nothing is refitted."""
+FURTHEST = 6
+"""Until a period closes, the fourth after the running one is this far from the last final."""
+_BUILT_IN = files("models.outlook") / "built_in.json"
+_PULL, _STEPS = 400, 6
+
+
+@cache
+def built_in(ahead: int) -> Mixture:
+    fitted = orjson.loads(_BUILT_IN.read_bytes())["ahead"][str(ahead)]
+    return Mixture(np.array(fitted["chance"]), np.array(fitted["quantiles"]))
+
+
+def seen_by_built_in() -> tuple[date, date]:
+    fitted = orjson.loads(_BUILT_IN.read_bytes())
+    return date.fromisoformat(fitted["firstDay"]), date.fromisoformat(fitted["lastDay"])
+
+
+class Lessons:
+    """What `finals` say of the periods that followed each of the `latest` outturns."""
+
+    def __init__(self, finals: Outturns, latest: Outturns) -> None:
+        self._finals, self._slots = finals, list(latest)
+        self._situations = Situations(finals, self._slots, list(latest.values())) if latest else None
+
+    def refit(self, start: Mixture, ahead: int, pull: float = _PULL, steps: int = _STEPS) -> Mixture:
+        if self._situations is None:
+            return start
+        inputs = self._situations.inputs(ahead)
+        price, niv, _ = table([self._finals.get(slot + ahead) for slot in self._slots])
+        ended = ~np.isnan(price)
+        return start.refitted(inputs.values[ended], niv[ended] > 0, inputs.measured(price)[ended], pull, steps)
+
+
+class Forecaster:
+    """The built-in parameters, refitted on the four weeks of finals before `until`."""
+
+    def __init__(self, finals: Outturns, until: Slot) -> None:
+        self.finals = {slot: finals[slot] for slot in range(until - LEARNS_FROM, until) if slot in finals}
+        self.periods = len(self.finals) if len(self.finals) >= FEWEST_PERIODS else 0
+        self._lessons = Lessons(self.finals, self.finals if self.periods else {})
+        self._models: dict[int, Mixture] = {}
+
+    @property
+    def basis(self) -> str:
+        return "refitted" if self.periods else "built-in"
+
+    def model(self, ahead: int) -> Mixture:
+        if ahead not in self._models:
+            self._models[ahead] = self._lessons.refit(built_in(ahead), ahead)
+        return self._models[ahead]
+
+
+def forecasts(model: Mixture, situations: Situations, ahead: int) -> list[Forecast]:
+    inputs = situations.inputs(ahead)
+    deciles, short = model.predict(inputs.values)
+    return rounded(inputs.in_pounds(deciles), short)
+
+
+def rounded(deciles: Floats, probability_short: Floats) -> list[Forecast]:
+    """To the penny, and never certain."""
+    chances: Sequence[float] = probability_short.clip(0.001, 0.999).round(4).tolist()
+    return [Forecast(*each) for each in zip((deciles.round(2) + 0.0).tolist(), chances, strict=True)]

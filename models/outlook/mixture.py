@@ -1,0 +1,76 @@
+"""A price as one of two cases: a logistic regression for which, and a quantile regression for the price in each."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.outlook.scoring import DECILES
+
+Floats = NDArray[np.float64]
+
+LEVELS = np.arange(0.05, 1, 0.1)
+"""Each case is drawn as ten equally likely prices, at these quantiles."""
+_NEAR_ENOUGH = 0.005
+"""A miss counts as at least this large, so that no weight is infinite."""
+
+
+class Mixture(NamedTuple):
+    """The coefficients. Inputs have a row for each period, and are of about the size of 1."""
+
+    chance: Floats
+    """Of the first case, by input."""
+    quantiles: Floats
+    """By case, level and input."""
+
+    def refitted(
+        self, inputs: Floats, first_case: NDArray[np.bool_], prices: Floats, pull: float, steps: int
+    ) -> "Mixture":
+        """`pull` holds each coefficient near its present value, so that a few periods move it only a little."""
+        cases = zip((first_case, ~first_case), self.quantiles, strict=True)
+        return Mixture(
+            _logistic_regression(inputs, first_case, self.chance, pull / 4),  # a side says less than a price
+            np.array([_quantile_regression(inputs[rows], prices[rows], start, pull, steps) for rows, start in cases]),
+        )
+
+    def towards(self, other: "Mixture", share: float) -> "Mixture":
+        return Mixture(*(ours + share * (theirs - ours) for ours, theirs in zip(self, other, strict=True)))
+
+    def predict(self, inputs: Floats) -> tuple[Floats, Floats]:
+        """Each row's deciles, and its chance of the first case."""
+        chance = _logistic(inputs @ self.chance)
+        prices = np.hstack([inputs @ case.T for case in self.quantiles])
+        weights = np.repeat(np.column_stack([chance, 1 - chance]), len(LEVELS), axis=1) / len(LEVELS)
+        order = prices.argsort(axis=1)
+        prices, weights = np.take_along_axis(prices, order, 1), np.take_along_axis(weights, order, 1)
+        below = weights.cumsum(axis=1) - weights / 2
+        return np.array([np.interp(DECILES, *row) for row in zip(below, prices, strict=True)]), chance
+
+    def medians(self, inputs: Floats) -> Floats:
+        """The middle price of each case, by case and row."""
+        middle = len(LEVELS) // 2
+        return np.asarray(self.quantiles[:, middle - 1 : middle + 1].mean(axis=1) @ inputs.T)
+
+
+def _logistic(log_odds: Floats) -> Floats:
+    return np.asarray((1 + np.tanh(log_odds / 2)) / 2)
+
+
+def _logistic_regression(inputs: Floats, happened: NDArray[np.bool_], start: Floats, pull: float) -> Floats:
+    """By Newton's method, on a curvature that is never less than the true one, so that it cannot overshoot."""
+    inverse, fit = np.linalg.inv(inputs.T @ inputs / 4 + pull * np.eye(len(start))), start
+    for _ in range(40):
+        fit = fit + inverse @ ((happened - _logistic(inputs @ fit)) @ inputs - pull * (fit - start))
+    return fit
+
+
+def _quantile_regression(inputs: Floats, prices: Floats, start: Floats, pull: float, steps: int) -> Floats:
+    """Every level at once, by least squares that are weighted again at each step."""
+    ridge, fit = pull * np.eye(inputs.shape[1]), start
+    for _ in range(steps):
+        misses = prices - fit @ inputs.T
+        weights = 1 / np.maximum(abs(misses), _NEAR_ENOUGH)
+        slope = (weights * misses + 2 * LEVELS[:, None] - 1) @ inputs - pull * (fit - start)
+        curvature = (inputs.T * weights[:, None, :]) @ inputs + ridge
+        fit = fit + np.linalg.solve(curvature, slope[..., None])[..., 0]
+    return fit

@@ -1,0 +1,62 @@
+"""`cashout forecast`."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+import click
+
+from streams.cli import options
+from streams.cli.options import option
+from streams.cli.output import Column, Printer, credit, number, period, share
+from streams.files.reader import Reading
+from streams.history.days import History
+
+_AHEAD = Column("Ahead", 5, lambda line: line["ahead"])
+_SUMMARY_COLUMNS = (
+    _AHEAD,
+    Column("Periods", 7, lambda line: line["periods"]),
+    Column("Loss", 6, number("loss")),
+    Column("In 80% range", 12, share("coverage")),
+    Column("Brier", 5, number("brierScore", 3)),
+    Column("Persistence: loss", 17, number("persistenceLoss")),
+    Column("In 80% range", 12, share("persistenceCoverage")),
+    Column("Brier", 5, number("persistenceBrierScore", 3)),
+)
+_EACH_COLUMNS = (
+    Column("Period", -13, period),
+    _AHEAD,
+    Column("Low", 8, lambda line: f"{line['deciles'][0]:.2f}"),
+    Column("Median", 8, lambda line: f"{line['deciles'][4]:.2f}"),
+    Column("High", 8, lambda line: f"{line['deciles'][8]:.2f}"),
+    Column("Short", 5, share("probabilityShort")),
+    Column("Price", 8, number("systemBuyPrice")),
+)
+
+
+@click.command()
+@options.files(required=True)
+@option("--each", is_flag=True, help="Print each forecast, in place of their scores.")
+@option("--since", type=options.DAY, help="Leave out the periods before this day, though they are still learnt from.")
+@options.reading()
+@options.jobs()
+@options.output_format()
+def forecast(
+    files: Sequence[Path], each: bool, since: date | None, reading: Reading, jobs: int | None, output_format: str
+) -> None:
+    """Forecast each period's price from one to four periods before, with the published prices and MID in FILES.
+
+    It prints how well that did, beside persistence. The loss is the pinball loss over nine deciles, in £/MWh.
+    """
+    from streams.history.forecast import Forecasts  # which loads NumPy
+
+    history = History(files, reading, jobs)
+    made = Forecasts(history, since)
+    if each and output_format == "csv":  # a cell that began with a minus would be taken for a formula
+        Printer(output_format, ()).print_all(line | {"deciles": str(line["deciles"])} for line in made.each())
+    elif each:
+        Printer(output_format, _EACH_COLUMNS).print_all(made.each())
+    else:
+        Printer(output_format, _SUMMARY_COLUMNS).print_all(made.summary())
+    credit(simulated=history.simulated)
+    history.fail_on_bad_rows()
