@@ -62,7 +62,7 @@ def price(work):
 
 
 def parquet(work):
-    from streams.files.parquet import write
+    from streams.files.parse.parquet import write
 
     as_json, as_parquet = simulated_day(work), work / "parquet"
     as_parquet.mkdir(exist_ok=True)

@@ -52,7 +52,8 @@ Whole = Annotated[int, Field(strict=True, ge=-(2**53), le=2**53)]
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e10, le=1e10)]
 Level = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e6, le=1e6)]
 Multiplier = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0.5, le=1.5)]
-LossFactor = Annotated[float, Field(allow_inf_nan=False, ge=-0.2, le=0.2)]
+LARGEST_LOSS_FACTOR = 0.2
+LossFactor = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST_LOSS_FACTOR, le=LARGEST_LOSS_FACTOR)]
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=64)]
 OptionalName = Annotated[str, StringConstraints(strip_whitespace=True, max_length=64)] | None
 Label = Annotated[

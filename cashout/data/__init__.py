@@ -11,7 +11,7 @@ Each function does the work of the command of the same name. This is the one par
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Mapping
 from concurrent.futures import Executor
 from datetime import date, timedelta
 from os import PathLike
@@ -74,6 +74,7 @@ def prices(
     jobs: Jobs = None,
     keep_going: bool = False,
     assume_zone: str | None = None,
+    columns: Mapping[str, str] | None = None,
     **rules: float | bool,
 ) -> DataFrame:
     """A row for each period, with DISEBSP's columns. Further arguments override rules, as in `par=50`."""
@@ -81,7 +82,7 @@ def prices(
     from streams.history.prices import Pricing
 
     what_if = _calls.what_if(rules)
-    with _calls.reading(sources, jobs, keep_going, assume_zone, what_if) as call:
+    with _calls.reading(sources, jobs, keep_going, assume_zone, columns, what_if) as call:
         pricing = Pricing(call.history, what_if, _calls.periods(periods))
         return call.frame((priced.price for priced in pricing), lambda: pricing.left_out)
 
@@ -93,6 +94,7 @@ def stacks(
     jobs: Jobs = None,
     keep_going: bool = False,
     assume_zone: str | None = None,
+    columns: Mapping[str, str] | None = None,
     **rules: float | bool,
 ) -> DataFrame:
     """A row for each action, with ISPSTACK's columns, its `fate`, and what its period's price lacks."""
@@ -100,11 +102,11 @@ def stacks(
     from models.messages.prices import StackRow
     from streams.history.prices import Pricing
 
-    what_if, columns = _calls.what_if(rules), [*(str(each.alias) for each in StackRow.model_fields.values()), "missing"]
-    with _calls.reading(sources, jobs, keep_going, assume_zone, what_if) as call:
+    what_if, names = _calls.what_if(rules), [*(str(each.alias) for each in StackRow.model_fields.values()), "missing"]
+    with _calls.reading(sources, jobs, keep_going, assume_zone, columns, what_if) as call:
         pricing = Pricing(call.history, what_if, _calls.periods(periods), with_stacks=True)
         rows = (row | {"missing": priced.price["missing"]} for priced in pricing for row in priced.rows)
-        return call.frame(rows, lambda: pricing.left_out, columns)
+        return call.frame(rows, lambda: pricing.left_out, names)
 
 
 @as_error()
@@ -116,6 +118,7 @@ def volumes(
     jobs: Jobs = None,
     keep_going: bool = False,
     assume_zone: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> DataFrame:
     """Accepted Offer and Bid volumes and their cashflows: acceptances per period, or totals per day.
 
@@ -124,18 +127,24 @@ def volumes(
     from cashout.data import _calls
     from streams.history.volumes import Volumes
 
-    with _calls.reading(sources, jobs, keep_going, assume_zone) as call:
+    with _calls.reading(sources, jobs, keep_going, assume_zone, columns) as call:
         rows = Volumes(call.history, by, per, [units] if isinstance(units, str) else [*map(str, units)])
         return call.frame(rows, lambda: rows.left_out, rows.columns)
 
 
 @as_error()
-def verify(*sources: Sources, jobs: Jobs = None, keep_going: bool = False, assume_zone: str | None = None) -> DataFrame:
+def verify(
+    *sources: Sources,
+    jobs: Jobs = None,
+    keep_going: bool = False,
+    assume_zone: str | None = None,
+    columns: Mapping[str, str] | None = None,
+) -> DataFrame:
     """A row for each period that Elexon's results can be checked in. A difference is a row, and raises nothing."""
     from cashout.data import _calls
     from streams.history.verification import Verification
 
-    with _calls.reading(sources, jobs, keep_going, assume_zone) as call:
+    with _calls.reading(sources, jobs, keep_going, assume_zone, columns) as call:
         verdicts = Verification(call.history)
         rows = (verdict.as_json() | {"startTime": verdict.period.start.isoformat()} for verdict in verdicts)
         return call.frame(rows, lambda: verdicts.tally.unchecked)
@@ -149,6 +158,7 @@ def backtest(
     jobs: Jobs = None,
     keep_going: bool = False,
     assume_zone: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> DataFrame:
     """How far the price stood from its final at each minute, or with `each` the prices as they stood.
 
@@ -157,7 +167,7 @@ def backtest(
     from cashout.data import _calls
     from streams.history.backtest import Backtest
 
-    with _calls.reading(sources, jobs, keep_going, assume_zone) as call:
+    with _calls.reading(sources, jobs, keep_going, assume_zone, columns) as call:
         replay = Backtest(call.history, _calls.delay(acceptance_delay))
         return call.frame(replay.each() if each else replay.summary(), lambda: replay.left_out)
 
@@ -170,6 +180,7 @@ def forecast(
     jobs: Jobs = None,
     keep_going: bool = False,
     assume_zone: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> DataFrame:
     """From published prices and MID: the forecast's scores at each `ahead`, or with `each` the forecasts themselves.
 
@@ -178,7 +189,7 @@ def forecast(
     from cashout.data import _calls
     from streams.history.forecast import Forecasts
 
-    with _calls.reading(sources, jobs, keep_going, assume_zone) as call:
+    with _calls.reading(sources, jobs, keep_going, assume_zone, columns) as call:
         made = Forecasts(call.history, None if since is None else _calls.day(since))
         return call.frame(made.each() if each else made.summary(), lambda: made.left_out)
 

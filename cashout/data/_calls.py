@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from click import ClickException
 
 from cashout import Period
+from cashout.data import _frames as frames
 from streams.base.errors import BadInput
 from streams.base.progress import collecting
 from streams.base.settings import Settings
 from streams.cli import options
-from streams.files import frames
-from streams.files.reader import Reading
+from streams.files.reading import Reading
 from streams.history.days import History
 from streams.history.jobs import Jobs
 from streams.history.prices import cadl_seconds
@@ -86,12 +86,20 @@ class Call(NamedTuple):
 
 @contextmanager
 def reading(
-    sources: Iterable[Any], jobs: Jobs, keep_going: bool, zone: str | None, rules: Mapping[str, Any] | None = None
+    sources: Iterable[Any],
+    jobs: Jobs,
+    keep_going: bool,
+    zone: str | None,
+    columns: Mapping[str, str] | None,
+    rules: Mapping[str, Any] | None = None,
 ) -> Iterator[Call]:
     frames.require()
     if not (jobs is None or isinstance(jobs, Executor) or (isinstance(jobs, int) and jobs > 0)):
         raise BadInput("jobs must be a number of processes from 1 up, or a concurrent.futures executor")
-    how = Reading(cadl_seconds(rules or {}), keep_going, zone and options.ZONE(str(zone)))
+    if not isinstance(columns or {}, Mapping):
+        raise BadInput("columns must be a dict from your columns' names to Elexon's fields")
+    meanings = tuple(options.MEANING(f"{theirs}={ours or ''}") for theirs, ours in (columns or {}).items())
+    how = Reading(cadl_seconds(rules or {}), keep_going, zone and options.ZONE(str(zone)), meanings)
     with TemporaryDirectory(prefix="cashout-") as folder, collecting() as notes:
         try:
             if not (paths := _paths(sources, Path(folder))):

@@ -22,8 +22,6 @@ class Dataset:
     name: str
     """Ends its topic's name. In capitals it is the `dataset` field of its rows."""
     model: type[Row]
-    signs: tuple[str, ...]
-    """Fields that give it away when a row does not name its dataset. Any one is enough."""
     use: Use = Use.PRICE
 
     @cached_property
@@ -35,46 +33,62 @@ class Dataset:
         """Each field's JSON Schema, by Elexon's name."""
         return dict(self.model.model_json_schema()["properties"])
 
+    @cached_property
+    def aliases(self) -> dict[str, bool]:
+        """Whether each field is required, by Elexon's name. Making the schema takes longer than a small file does."""
+        return {str(each.alias): each.is_required() for each in self.model.model_fields.values()}
 
-# Signs are tried in this order, so a dataset stands before any whose signs it shares.
+    @cached_property
+    def kinds(self) -> dict[str, str]:
+        """Each field's format in JSON Schema, or else its type."""
+        return {name: _kind(schema) for name, schema in self.fields.items()}
+
+
+def _kind(schema: dict[str, Any]) -> str:
+    option = [option for option in schema.get("anyOf", [schema]) if option.get("type") != "null"][-1]
+    kind = option.get("format") or option.get("type", "string")
+    return str(kind[0] if isinstance(kind, list) else kind)
+
+
+# Of two datasets that fit a table equally well, the first is taken.
 DATASETS = {
     dataset.name: dataset
     for dataset in (
-        Dataset("ispstack", published.PublishedAction, ("originalPrice", "bidOfferPairId")),
-        Dataset("disebsp", published.PublishedPrice, ("systemSellPrice", "systemBuyPrice"), Use.COMPARISON),
-        Dataset("registration", settlement.UnitRegistration, ("tradingUnitId",), Use.SETTLEMENT),
-        Dataset("b1610", settlement.MeteredVolume, ("halfHourEndTime", "quantity"), Use.SETTLEMENT),
-        Dataset("demand", settlement.DemandVolume, ("demandVolume",), Use.SETTLEMENT),
-        Dataset("imv", settlement.InterconnectorVolume, ("interconnectorVolume",), Use.SETTLEMENT),
-        Dataset("contract", settlement.ContractVolume, ("contractVolume",), Use.SETTLEMENT),
-        Dataset("reallocation", settlement.VolumeReallocation, ("subsidiaryPartyId",), Use.SETTLEMENT),
-        Dataset("qas", settlement.ApplicableServices, ("bmUnitApplicableBalancingServicesVolume",), Use.SETTLEMENT),
-        Dataset("disconnection", settlement.Disconnection, ("disconnectionVolume",), Use.SETTLEMENT),
-        Dataset("delivered", settlement.SupplierDelivered, ("supplierBmUnit",), Use.SETTLEMENT),
-        Dataset("rractivation", settlement.ReserveActivation, ("activationLevel",), Use.SETTLEMENT),
-        Dataset("absvd", compensation.NonBmServices, ("nonBmServicesVolume",), Use.SETTLEMENT),
-        Dataset("sev", compensation.ExpectedVolume, ("settlementExpectedVolume",), Use.SETTLEMENT),
-        Dataset("wholesale", compensation.WholesaleNotification, ("wholesaleActivityFlag",), Use.SETTLEMENT),
-        Dataset("assetmeter", compensation.AssetMeter, ("assetMeteredVolume",), Use.SETTLEMENT),
-        Dataset("finaldemand", compensation.FinalDemand, ("grossDemandVolume",), Use.SETTLEMENT),
-        Dataset("scrp", compensation.CompensationPrice, ("supplierCompensationReferencePrice",), Use.SETTLEMENT),
-        Dataset("singleprice", supplementary.SinglePrice, ("singlePrice",)),
-        Dataset("bmunits", units.BmUnit, ("elexonBmUnit",)),
-        Dataset("etlmo", supplementary.EstimatedLossOffsets, ("productionOffset", "consumptionOffset")),
-        Dataset("tlm", supplementary.LossMultiplier, ("transmissionLossMultiplier",)),
-        Dataset("boaflags", supplementary.AcceptanceFlags, ("emergencyFlag", "sbrFlag", "gasEmergencyFlag")),
-        Dataset("wintercontingency", supplementary.WinterContingencyUnit, ("winterContingencyFlag",)),
-        Dataset("rrneed", supplementary.ReserveNeedMet, ("needMetVolume",)),
-        Dataset("rrinterconnector", supplementary.ReserveInterconnectorSchedule, ("scheduledVolume",)),
-        Dataset("dci", balancing.DemandControlInstruction, ("demandControlId",)),
-        Dataset("lolpdrm", balancing.LossOfLoad, ("lossOfLoadProbability",)),
-        Dataset("netbsad", balancing.PriceAdjustments, ("buyPricePriceAdjustment", "sellPricePriceAdjustment")),
-        Dataset("mid", balancing.MarketIndex, ("dataProvider",)),
-        Dataset("boalf", segments.AcceptanceLevel, ("acceptanceNumber", "acceptanceTime")),
-        Dataset("bod", segments.BidOffer, ("pairId", "offer", "bid")),
-        Dataset("disbsad", balancing.AdjustmentAction, ("cost", "isTendered")),
-        Dataset("pn", segments.PhysicalNotification, ("levelFrom", "levelTo")),
-        Dataset("storwindow", supplementary.StorWindow, ()),
+        Dataset("ispstack", published.PublishedAction),
+        Dataset("disebsp", published.PublishedPrice, Use.COMPARISON),
+        Dataset("registration", settlement.UnitRegistration, Use.SETTLEMENT),
+        Dataset("b1610", settlement.MeteredVolume, Use.SETTLEMENT),
+        Dataset("demand", settlement.DemandVolume, Use.SETTLEMENT),
+        Dataset("imv", settlement.InterconnectorVolume, Use.SETTLEMENT),
+        Dataset("contract", settlement.ContractVolume, Use.SETTLEMENT),
+        Dataset("reallocation", settlement.VolumeReallocation, Use.SETTLEMENT),
+        Dataset("qas", settlement.ApplicableServices, Use.SETTLEMENT),
+        Dataset("disconnection", settlement.Disconnection, Use.SETTLEMENT),
+        Dataset("delivered", settlement.SupplierDelivered, Use.SETTLEMENT),
+        Dataset("rractivation", settlement.ReserveActivation, Use.SETTLEMENT),
+        Dataset("absvd", compensation.NonBmServices, Use.SETTLEMENT),
+        Dataset("sev", compensation.ExpectedVolume, Use.SETTLEMENT),
+        Dataset("wholesale", compensation.WholesaleNotification, Use.SETTLEMENT),
+        Dataset("assetmeter", compensation.AssetMeter, Use.SETTLEMENT),
+        Dataset("finaldemand", compensation.FinalDemand, Use.SETTLEMENT),
+        Dataset("scrp", compensation.CompensationPrice, Use.SETTLEMENT),
+        Dataset("singleprice", supplementary.SinglePrice),
+        Dataset("bmunits", units.BmUnit),
+        Dataset("etlmo", supplementary.EstimatedLossOffsets),
+        Dataset("tlm", supplementary.LossMultiplier),
+        Dataset("boaflags", supplementary.AcceptanceFlags),
+        Dataset("wintercontingency", supplementary.WinterContingencyUnit),
+        Dataset("rrneed", supplementary.ReserveNeedMet),
+        Dataset("rrinterconnector", supplementary.ReserveInterconnectorSchedule),
+        Dataset("dci", balancing.DemandControlInstruction),
+        Dataset("lolpdrm", balancing.LossOfLoad),
+        Dataset("netbsad", balancing.PriceAdjustments),
+        Dataset("mid", balancing.MarketIndex),
+        Dataset("boalf", segments.AcceptanceLevel),
+        Dataset("bod", segments.BidOffer),
+        Dataset("disbsad", balancing.AdjustmentAction),
+        Dataset("pn", segments.PhysicalNotification),
+        Dataset("storwindow", supplementary.StorWindow),
     )
 }
 LIVE_DATASETS = ("boalf", "pn", "bod", "disbsad", "netbsad", "mid", "lolpdrm")

@@ -9,7 +9,7 @@ from streams.base.progress import say
 from streams.cli import options
 from streams.cli.options import option
 from streams.cli.output import PRICE_COLUMNS, Column, Printer, credit, number, share
-from streams.files.reader import Reading
+from streams.files.reading import Reading
 from streams.history.backtest import Backtest
 from streams.history.days import History
 from streams.history.timings import ACCEPTANCE_DELAY

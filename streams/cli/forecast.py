@@ -9,7 +9,7 @@ import click
 from streams.cli import options
 from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period, share
-from streams.files.reader import Reading
+from streams.files.reading import Reading
 from streams.history.days import History
 
 _AHEAD = Column("Ahead", 5, lambda line: line["ahead"])

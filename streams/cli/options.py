@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable
 from dataclasses import fields, replace
 from datetime import date
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -18,8 +19,10 @@ from cashout.rules import FIRST_DAY
 from streams.base import logs
 from streams.base.settings import Settings
 from streams.feeds.elexon.api import API_URL
-from streams.files.reader import Reading
-from streams.files.spelling import read_flag
+from streams.files.reading import Meanings, Reading
+from streams.files.recognise.headers import plain
+from streams.files.recognise.layouts import FIELDS
+from streams.files.spell.cells import read_flag
 from streams.history.prices import RULES
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
@@ -100,6 +103,18 @@ def _override(text: str) -> tuple[str, Any]:
     return name, override
 
 
+def _meaning(text: str) -> tuple[str, str]:
+    theirs, equals, ours = (part.strip() for part in text.rpartition("="))
+    if not (theirs and equals):
+        raise ValueError(f"write {text!r} as THEIRS=FIELD, such as 'Accept No=acceptanceNumber'")
+    fields = {plain(name): name for name in ("", *FIELDS)}
+    if plain(ours) not in fields:
+        like = " or ".join(fields[each] for each in get_close_matches(plain(ours), fields))
+        raise ValueError(f"{ours!r} is not a field of any dataset{f': did you mean {like}?' * bool(like)}")
+    return theirs, fields[plain(ours)]
+
+
+MEANING = Parsed("THEIRS=FIELD", _meaning)
 ZONE, RULE = Parsed("ZONE", _zone), Parsed("RULE=VALUE", _override)
 
 
@@ -109,9 +124,10 @@ def reading() -> Decorator:
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @option("--keep-going", is_flag=True, help="Name each bad row and leave it out. The status is still a failure.")
         @option("--assume-zone", type=ZONE, help="For times that have none: UTC or Europe/London.")
+        @option("--column", type=MEANING, multiple=True, help="What a column means. With no FIELD, it is ignored.")
         @functools.wraps(command)
-        def collect(keep_going: bool, assume_zone: str | None, **arguments: Any) -> None:
-            command(reading=Reading(keep_going=keep_going, assume_zone=assume_zone), **arguments)
+        def collect(keep_going: bool, assume_zone: str | None, column: Meanings, **arguments: Any) -> None:
+            command(reading=Reading(keep_going=keep_going, assume_zone=assume_zone, meanings=column), **arguments)
 
         return collect
 

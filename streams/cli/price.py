@@ -8,12 +8,11 @@ from typing import Any
 import click
 
 from cashout import Period
-from streams.base.progress import say
 from streams.cli import options
 from streams.cli.explain import explain
 from streams.cli.options import option
 from streams.cli.output import PricePrinter, Printer, credit
-from streams.files.reader import Reading
+from streams.files.reading import Reading
 from streams.history.days import History
 from streams.history.prices import RULES, Priced, Pricing, cadl_seconds
 
@@ -49,15 +48,10 @@ def price(
     what_if = dict(overrides)
     history = History(files, replace(reading, cadl_seconds=cadl_seconds(what_if)), jobs)
     pricing = Pricing(history, what_if, periods, with_stacks=with_stack)
-    printer, no_price = PricePrinter(output_format), 0
+    printer = PricePrinter(output_format)
     for priced in pricing:
-        no_price += priced.price["quality"] == "none"
         _show(priced, printer, output_format)
     credit(simulated=history.simulated)
-    if no_price:
-        say(f"No price, because the files lack BOALF, PN, BOD or a MID that is needed: {_periods(no_price)}.")
-    if pricing.left_out:
-        say(f"Left out, because the files have acceptances and nothing else for them: {_periods(pricing.left_out)}.")
     history.fail_on_bad_rows()
 
 
@@ -71,7 +65,3 @@ def _show(priced: Priced, printer: Printer, output_format: str) -> None:
         printer.print_all(rows)
     else:
         printer.print({**final, "stack": rows, "priceAgainstNiv": points})
-
-
-def _periods(count: int) -> str:
-    return "1 period" if count == 1 else f"{count:,} periods"

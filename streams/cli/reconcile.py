@@ -12,7 +12,6 @@ from cashout.charges import InvalidData
 from cashout.charges.inputs import ZERO
 from cashout.charges.statement import to_the_penny
 from models.messages.statements import INCOMPLETE
-from models.period.store import PeriodStore
 from models.settlement.report.difference import ChargeDifference, credit_sign
 from models.settlement.report.figures import SDC, Header
 from models.settlement.report.own import OwnFigures, subsidiaries
@@ -25,8 +24,9 @@ from streams.cli import options
 from streams.cli.options import option
 from streams.cli.output import Column, Json, Printer, number, shorten
 from streams.cli.statements import NOTE, end_on_bad_rows
-from streams.files.containers import data_files
-from streams.files.reader import Reading, Remarks, load
+from streams.files.reading import Reading
+from streams.files.unpack.folders import data_files
+from streams.history.days import History
 from streams.history.s0142 import Report, is_report
 
 _MOST_IN_A_TABLE = 50
@@ -60,8 +60,8 @@ def reconcile(
     second = [path for path in others if is_report(path)]
     if second[1:]:
         raise BadInput(f"two reports can be compared, and there are {len(second) + 1}")
-    rows, remarks = [path for path in others if path not in second], Remarks()
-    store = load(rows, PeriodStore(), reading, remarks)
+    rows = [path for path in others if path not in second]
+    store = (history := History(rows, reading)).store()
     with collector_paused(), reporting(lambda: "Reading the report"):
         reports = _in_order([Report(path, party, subsidiaries(store)) for path in (report, *second)])
     try:
@@ -71,13 +71,13 @@ def reconcile(
         results = _results(reports, _parties(reports, party), own)
     except InvalidData as invalid:
         raise BadInput(f"your rows for {reports[0].header.day} cannot be used: {invalid}") from invalid
-    if (own.given or (rows and not own.knows_units)) and not (own.compared or remarks.bad_rows):
+    if (own.given or (rows and not own.knows_units)) and not (own.compared or history.bad_rows):
         header = reports[0].header
         wanted = f"{party or 'a party of the report'} on {header.day}, for the {header.run_type} run or an earlier one"
         raise BadInput(f"the files hold no meter reading, contract or reallocation of {wanted}")
     differences = [each for result in results.values() for each in result.differences]
     differences.sort(key=lambda each: (-abs(each.amount), each.party, each.period or 0, each.unit or ""))
-    missing = [f"{INCOMPLETE}: a bad row was left out"] * bool(remarks.bad_rows)
+    missing = [f"{INCOMPLETE}: a bad row was left out"] * bool(history.bad_rows)
     if totals or (party and output_format == "table"):
         _print_totals(reports, results, missing, output_format)
     if not totals:
@@ -85,7 +85,7 @@ def reconcile(
     for remark in _remarks(reports, results, own, differences, missing):
         say(remark)
     _end_on_faults(reports, party)
-    end_on_bad_rows(remarks)
+    end_on_bad_rows(history)
     if differences:
         raise click.exceptions.Exit(1)
 

@@ -11,7 +11,6 @@ from cashout.charges import InvalidData, contingency_prices
 from cashout.charges.inputs import exact
 from models.messages.statements import RunRequest, Statement
 from models.period.published import published_price
-from models.period.standing import is_simulated
 from models.period.store import PeriodStore
 from models.rows.settlement import RUN_TYPES, RunType
 from models.settlement.run import Run, runs_with_data, statements, why_stopped, with_changes
@@ -23,9 +22,9 @@ from streams.cli import options
 from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period, shorten
 from streams.cli.statements import ONE_PARTY, end_on_bad_rows, print_breakdown, print_statements, print_totals
-from streams.files.findings import Unreadable
-from streams.files.reader import Reading, Remarks, load
-from streams.files.text import read_text
+from streams.files.reading import Reading, Unreadable
+from streams.files.unpack.text import read_text
+from streams.history.days import History
 
 
 @click.command()
@@ -56,11 +55,11 @@ def settle(
     """
     if party and totals:
         raise click.UsageError("--totals are the whole system's, so they cannot go with --party")
-    issued, remarks = _read_statements(previous) if previous else None, Remarks()
-    store = load(files, PeriodStore(), reading, remarks)
-    day = _the_day(store, day, periods)
+    issued, history = _read_statements(previous) if previous else None, History(files, reading)
+    day = _the_day(history, day, periods)
+    store = history.store([day])
     runs = runs_with_data(store, day)
-    run = Run(day, run_type or (runs[-1] if runs else "SF"), sorted(set(periods)), remarks.marked)
+    run = Run(day, run_type or (runs[-1] if runs else "SF"), sorted(set(periods)), history.marked)
     try:
         with collector_paused(), reporting(lambda: f"Settling {day}"):
             if party:
@@ -71,13 +70,12 @@ def settle(
                 print_statements(_statements_with_changes(store, run, runs, issued), output_format)
     except InvalidData as invalid:
         raise BadInput(f"{why_stopped(run, invalid)}\n{ONE_PARTY}") from invalid
-    credit(simulated=is_simulated(store.standing))
-    end_on_bad_rows(remarks)
+    credit(simulated=history.simulated)
+    end_on_bad_rows(history)
 
 
-def _the_day(store: PeriodStore, day: date | None, periods: Sequence[Period]) -> date:
-    metered = {state.period.day for state in store.periods.values() if state.facts.has("b1610")}
-    days = sorted({each.day for each in periods} | ({day} if day else set()) or metered)
+def _the_day(history: History, day: date | None, periods: Sequence[Period]) -> date:
+    days = sorted({each.day for each in periods} | ({day} if day else set()) or history.days_with("b1610"))
     if not days:
         raise BadInput("the files hold no metered volumes (B1610)")
     if len(days) > 1:
@@ -155,9 +153,8 @@ def contingency_price(
     As jsonl or csv, the result is SINGLEPRICE rows. Given to `price`, `settle` or `feed`, they take the place of the
     calculated price.
     """
-    remarks = Remarks()
-    store = load(files, PeriodStore(), reading, remarks)
-    rows = (price for state in store.in_order() if (price := published_price(state.facts)))
+    saved = History(files, reading)
+    rows = (price for state in saved.store().in_order() if (price := published_price(state.facts)))
     history = {row.period: (exact(row.system_buy_price), exact(row.system_sell_price)) for row in rows}
     try:
         prices = contingency_prices(day or commenced, commenced, history, set(excluded))
@@ -172,5 +169,5 @@ def contingency_price(
         }
         for each, price in prices.items()
     )
-    credit(simulated=is_simulated(store.standing))
-    end_on_bad_rows(remarks)
+    credit(simulated=saved.simulated)
+    end_on_bad_rows(saved)

@@ -14,6 +14,8 @@ from cashout.calendar import PERIOD_SECONDS
 from models.slots import slot_of
 from streams.cli import options
 from streams.cli.options import Between, Parsed, option
+from streams.files.reading import Reading
+from streams.history.days import History
 
 if TYPE_CHECKING:
     from streams.feeds.feed import Feed
@@ -40,9 +42,11 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
     @option("--iris-queue")
     @option("--iris-websockets", is_flag=True, help="Reach IRIS on port 443, where a firewall blocks AMQP.")
     @option("--iris-proxy", type=Parsed("URL", _proxy), help="Reach IRIS through this HTTP proxy, by WebSockets.")
+    @options.reading()
     @functools.wraps(command)
     def choose(
         files: Sequence[Path],
+        reading: Reading,
         simulate: bool,
         day: date | None,
         seed: int,
@@ -68,6 +72,7 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
         if (periods or day) and not simulate:
             raise click.UsageError("--periods and --date go with --simulate")
         feed: Feed
+        history = History(files, reading)
         if simulate:
             first = slot_of(day, 1) if day else int(time.time() // PERIOD_SECONDS)
             feed = SimulatedFeed(seed, scale, first, periods, speed)
@@ -78,7 +83,8 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
         elif elexon:
             feed = ApiFeed(api_url)
         else:
-            feed = FileFeed(files)
+            feed = FileFeed(history.show)
         command(feed=feed, **others)
+        history.fail_on_bad_rows()
 
     return choose

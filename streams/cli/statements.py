@@ -10,7 +10,7 @@ from models.slots import STANDING, period_of
 from streams.base.errors import BadInput
 from streams.base.progress import say
 from streams.cli.output import Column, Json, Printer, number, period, shorten
-from streams.files.reader import Remarks, fail_on_bad_rows
+from streams.history.days import History
 
 NOTE = Column("Note", -1, lambda row: "incomplete" if any(INCOMPLETE in note for note in row["missing"]) else "")
 ONE_PARTY = "To check one party's charges without the whole market's data, use `cashout reconcile`."
@@ -113,7 +113,7 @@ def _entries(settled: Settled, party: str) -> Iterator[Json]:
         }
 
 
-def end_on_bad_rows(remarks: Remarks) -> None:
-    if periods := [str(period_of(slot)) for slot in sorted(remarks.marked) if slot != STANDING]:
+def end_on_bad_rows(history: History) -> None:
+    if periods := [str(period_of(slot)) for slot in sorted(history.marked) if slot != STANDING]:
         say(f"A bad row was left out of these periods: {shorten(periods, 12)}")
-    fail_on_bad_rows(len(remarks.bad_rows))
+    history.fail_on_bad_rows()

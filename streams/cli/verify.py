@@ -10,7 +10,7 @@ from models.verification.verdict import Outcome
 from streams.base.progress import say
 from streams.cli import options
 from streams.cli.output import Column, Json, Printer, credit, number, period
-from streams.files.reader import Reading
+from streams.files.reading import Reading
 from streams.history.days import History
 from streams.history.verification import Tally, Verification
 

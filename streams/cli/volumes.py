@@ -9,7 +9,7 @@ from streams.base.progress import say
 from streams.cli import options
 from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period, shorten
-from streams.files.reader import Reading
+from streams.files.reading import Reading
 from streams.history.days import History
 from streams.history.volumes import GROUPS, SPANS, By, Per, Volumes
 

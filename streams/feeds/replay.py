@@ -1,21 +1,20 @@
 """Feeds whose clock is the data's: files, and the simulator."""
 
 import time
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Callable
 from threading import Event
 
 from cashout.calendar import PERIOD_SECONDS, Period
 from models.fields import iso
 from models.period.standing import SIMULATED_UNIT
 from models.period.state import NAME_THE_PERIOD
-from models.slots import NANOSECONDS, Slot, period_of, slot_of
+from models.slots import NANOSECONDS, Slot, Stamp, period_of, slot_of
 from streams.base.errors import BadInput, Failure
 from streams.base.settings import Settings
 from streams.feeds.feed import Feed
 from streams.feeds.sender import HEARTBEAT_SECONDS, Sender, records
 from streams.feeds.simulator.market import SimulatedMarket
-from streams.files.reader import read
+from streams.files.check.rows import MICROSECOND, Checked
 from streams.kafka.clients import Outgoing
 from streams.kafka.events import last_ticks
 from streams.kafka.offsets import Offsets
@@ -28,15 +27,22 @@ class FileFeed(Feed):
     source = "files"
     ends = True
 
-    def __init__(self, paths: Sequence[Path]) -> None:
-        self._paths = paths
+    def __init__(self, read: Callable[[Callable[[Checked], None]], object]) -> None:
+        """`read` reads the files, and shows each table of good rows to the function that it is given."""
+        self._read = read
         self._records: list[Outgoing] = []
 
     def prepare(self, settings: Settings) -> None:
-        topics, slots = Topics(settings.prefix), set[Slot]()
-        for publication, updates in read(self._paths):
-            self._records += records(publication, topics)
-            slots.update(updates if publication.dataset in NAME_THE_PERIOD else ())
+        topics, slots, now, stamps = Topics(settings.prefix), set[Slot](), time.time_ns(), dict[Stamp, Stamp]()
+
+        def take(checked: Checked) -> None:
+            publication, stamp = checked.publication, checked.publication.published_at
+            if stamp >= now:  # reading tells tables apart by nanoseconds, which a record's header cannot hold
+                stamp = stamps.setdefault(stamp, now + len(stamps) * MICROSECOND)
+            self._records += records(publication._replace(published_at=stamp), topics)
+            slots.update(checked.updates if publication.dataset in NAME_THE_PERIOD else ())
+
+        self._read(take)
         if not self._records:
             raise BadInput("the files hold no rows")
         # Acceptances go last, so that few volumes are worked out before their PN and BOD are there.

@@ -1,1 +1,1 @@
-"""Files of Elexon data, recognised by their content."""
+"""One file's way in: unpack, parse, recognise, spell, check. `reader` takes it through these five steps."""

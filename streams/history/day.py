@@ -1,14 +1,11 @@
-"""One Settlement Day's facts, packed so that they are cheap to keep and to send to another process."""
+"""One Settlement Day's facts, from whichever files."""
 
-import io
-import pickle
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from typing import NamedTuple
-
-from cramjam import zstd
 
 from cashout import Rules
 from models.facts.fact import Update
@@ -16,26 +13,16 @@ from models.facts.store import Facts
 from models.period.state import PeriodState
 from models.rows.row import UNNAMED
 from models.slots import Slot, Stamp, slots_of_day
+from streams.history.joining.replaced import Replaced, Sourced, replaced_in
+from streams.history.spool import Packed
 
 
-class Packed(NamedTuple):
-    """Updates, pickled and compressed."""
+class Lot(NamedTuple):
+    """What one task read for one period."""
 
-    data: bytes
-    delay: int = 0
-    """Added to each publication time that reading gave out, so that a later file corrects an earlier one."""
-
-    @classmethod
-    def of(cls, updates: Iterable[Update]) -> "Packed":
-        pickler = pickle.Pickler(pickled := io.BytesIO())
-        pickler.fast = True  # facts hold no cycles, so nothing need be remembered
-        pickler.dump(list(updates))
-        return cls(bytes(zstd.compress(pickled.getbuffer(), 1)))
-
-    def updates(self, read_at: Stamp) -> Iterator[Update]:
-        for update in pickle.loads(zstd.decompress(self.data)):
-            given_out = update.published_at >= read_at
-            yield update._replace(published_at=update.published_at + self.delay) if given_out else update
+    updates: Packed[Sourced]
+    givers: set[tuple[str, str]]
+    """Each dataset and file among them, which can be looked at with nothing unpacked."""
 
 
 @dataclass(frozen=True)
@@ -47,23 +34,35 @@ class Day:
     """An update that was published at or after this has no time of its own. An earlier one has its archive's."""
     bad_rows: Mapping[Slot, Sequence[str]]
     """The rows that were left out under `keep_going`, by the periods that they bear on."""
-    packed: Mapping[Slot, Sequence[Packed]]
-    packed_standing: Packed
+    lots: Mapping[Slot, Sequence[Lot]]
+    packed_standing: Packed[Update]
 
     @cached_property
     def standing(self) -> Facts:
         facts = Facts()
-        for update in self.packed_standing.updates(self.read_at):
+        for update in self.packed_standing:
             facts.apply(update)
         return facts
 
     def slots(self) -> list[Slot]:
         """The day's periods that any row reaches, in order."""
-        return [slot for slot in slots_of_day(self.day) if slot in self.packed]
+        return [slot for slot in slots_of_day(self.day) if slot in self.lots]
+
+    def has(self, dataset: str) -> bool:
+        return any(name == dataset for slot in self.slots() for lot in self.lots[slot] for name, _ in lot.givers)
 
     def updates(self, slot: Slot) -> list[Update]:
         """For one of the day's periods. For each of the eight before the day, it gives the MID alone."""
-        return [update for packed in self.packed.get(slot, ()) for update in packed.updates(self.read_at)]
+        return [update for lot in self.lots.get(slot, ()) for _, update in lot.updates]
+
+    def replaced(self) -> Replaced:
+        """The day's rows that another file's have taken the place of."""
+        found = Replaced()
+        for slot in self.slots():
+            files = Counter(dataset for dataset, _ in set().union(*(lot.givers for lot in self.lots[slot])))
+            lots = (lot for lot in self.lots[slot] if any(files[dataset] > 1 for dataset, _ in lot.givers))
+            found += replaced_in(slot, (each for lot in lots for each in lot.updates))
+        return found
 
     def state(self, slot: Slot, rules: Rules | None = None) -> PeriodState:
         """For pricing: it lacks the BOD of the units that have no acceptance."""

@@ -1,40 +1,36 @@
-"""Works through any number of saved days, in memory that does not grow with them.
+"""The one way in for files. It works through any number of saved days, in memory that does not grow with them.
 
-First every file is read and checked, and its facts are put aside on disk under the days that they bear on. Only then
-is each day worked on. So files may come in any order and hold any days, and bad input is found before any result.
+First every file is read and checked, the rows that were cut between files are joined, and the facts are put aside under
+the days that they bear on. Only then is each day worked on. So files may come in any order and hold any days, and bad
+input is found before any result.
 """
 
-from collections import defaultdict
+import time
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 from models.facts.fact import Update
 from models.facts.store import Facts
-from models.period.market import LOOK_BACK
 from models.period.standing import is_simulated
-from models.slots import STANDING, Slot, Stamp, period_of
+from models.period.store import PeriodStore
+from models.slots import STANDING, Slot, Stamp, slots_of_day
+from streams.base.errors import Failure
+from streams.base.memory import collector_paused
 from streams.base.progress import Countdown, reporting, say
-from streams.files.amendments import Amendment
-from streams.files.checking import Checked
-from streams.files.containers import data_files
-from streams.files.findings import PassedOver
-from streams.files.reader import (
-    MICROSECOND,
-    Part,
-    Reading,
-    Remarks,
-    fail_on_bad_rows,
-    join_parts,
-    read_at,
-    read_file,
-    say_passed_over,
-)
-from streams.history.day import Day, Packed
+from streams.files.reading import Reading
+from streams.files.recognise.headers import names
+from streams.files.unpack.folders import data_files
+from streams.history.day import Day, Lot
 from streams.history.jobs import Jobs, Pool, pool_of
-from streams.history.spool import Spool, temporary_folder
+from streams.history.joining.part import Part
+from streams.history.joining.replaced import Replaced, describe, replaced_in
+from streams.history.spool import Packed, Spool
+from streams.history.tasks import Found, Group, Watch, join_parts, read_files
 
 T = TypeVar("T")
 
@@ -43,101 +39,135 @@ _TASK_BYTES = 8 * 2**20
 _ENOUGH_FOR_PROCESSES = 128 * 2**20
 _UNPACKED_SIZE = {".gz": 20, ".zip": 20, ".xlsx": 20, ".xls": 3, ".parquet": 40, ".pq": 40}
 """Roughly how many bytes of JSON each byte stands for."""
-
-_ByPeriod = dict[Slot, Packed]
-
-
-class _Read(NamedTuple):
-    """What one task made of its files."""
-
-    days: dict[date, _ByPeriod]
-    standing: Packed
-    remarks: Remarks
+_STAMPS_A_FILE = 10**7
+"""More than the rows that a file has room for."""
 
 
 class History:
-    def __init__(self, paths: Sequence[Path], reading: Reading | None = None, jobs: Jobs = None) -> None:
-        self._paths, self._reading, self._jobs = paths, reading or Reading(), jobs
-        self.simulated = False
-        self.bad_rows = 0
-        """These two are known once `each_day` has begun to yield."""
+    """The files are read once, when first needed. `watch` then sees each table of good rows, in this process."""
+
+    def __init__(
+        self, paths: Sequence[Path], reading: Reading | None = None, jobs: Jobs = None, watch: Watch = None
+    ) -> None:
+        self._reading, self._jobs, self._watch = reading or Reading(), 1 if watch else jobs, watch
+        self.passed_over, self.bad_rows, self.simulated = Counter[str](), 0, False
+        self._sizes = [(path, _size(path)) for path in data_files(paths)]
+        self._read_at: Stamp = 0
+        self._days, self._standing = Spool[date | None, dict[Slot, Lot]](), Packed[Update]([])
+        self._marks = defaultdict[Slot, list[str]](list)
+
+    def do_without(self, unused: Iterable[str]) -> None:
+        """Datasets, and fields written as `dataset.field`, that cannot affect the result. See `Reading.unused`."""
+        self._reading = replace(self._reading, unused=frozenset(unused))
+
+    @property
+    def marked(self) -> Collection[Slot]:
+        """The periods that a bad row bears on."""
+        return self._marks.keys()
 
     def each_day(
         self, work: Callable[[Day], T], doing: str = "Pricing", only: Collection[date] | None = None
     ) -> Iterator[T]:
         """What `work` returns for each day, in order. It and its result must be fit to send between processes."""
-        files = list(data_files(self._paths))
-        sizes = [_size(path) for path in files]
-        with (
-            pool_of(self._jobs, enough_work=sum(sizes) > _ENOUGH_FOR_PROCESSES) as pool,
-            temporary_folder() as for_days,
-            temporary_folder() as for_parts,
-        ):
-            sorter = _Sorter(spool := Spool[date, _ByPeriod](for_days), Spool(for_parts))
-            sorter.read(files, sizes, self._reading, pool)
-            self.simulated, self.bad_rows = is_simulated(sorter.standing), sorter.bad_row_count
-            days = [day for day in sorted(spool.names()) if only is None or day in only]
-            with reporting(countdown := Countdown(doing, "days", list(map(spool.size, days)))):
-                for result in pool.map(work, sorter.take(days)):
+        with pool_of(self._jobs, enough_work=sum(size for _, size in self._sizes) > _ENOUGH_FOR_PROCESSES) as pool:
+            self._read(pool)
+            days, replaced = self._among(only), Replaced()
+            with reporting(countdown := Countdown(doing, "days", [self._days.sizes[day] for day in days])):
+                for result, of_day in pool.map(partial(_work_on, work), map(self._day, days)):
                     countdown.done += 1
+                    replaced += of_day
                     yield result
+        _say_all(describe(replaced))
+
+    def days_with(self, dataset: str) -> list[date]:
+        self._read(Pool())
+        return [day.day for day in map(self._day, self._among(None)) if day.has(dataset)]
+
+    def show(self, watch: Watch) -> None:
+        """Reads the files for `watch` alone, and keeps nothing."""
+        self._watch, self._jobs = watch, 1
+        list(self.each_day(bool, "Checking"))
+        self._days = Spool()
+
+    def store(self, days: Collection[date] | None = None) -> PeriodStore:
+        """The standing facts and these days' periods, all in memory at once. None is every day."""
+        self._read(Pool())
+        store, replaced = PeriodStore(), Replaced()
+        with collector_paused():
+            for update in self._standing:
+                store.apply({STANDING: update})
+            for day in map(self._day, self._among(days)):
+                replaced += day.replaced()
+                for slot in day.slots():
+                    for update in day.updates(slot):
+                        store.apply({slot: update})
+        _say_all(describe(replaced))
+        return store
 
     def fail_on_bad_rows(self) -> None:
-        fail_on_bad_rows(self.bad_rows)
+        if self.bad_rows:
+            raise Failure(f"bad rows were left out ({self.bad_rows:,}), so the periods that are marked may be wrong")
 
-
-class _Sorter:
-    """Sorts what the files hold by day."""
-
-    def __init__(self, days: Spool[date, _ByPeriod], parts: Spool[str, list[Part]]) -> None:
-        self._days, self._parts = days, parts
-        self._read_at = read_at()
-        self._passed_over = PassedOver()
-        self._bad_rows: defaultdict[date, dict[Slot, list[str]]] = defaultdict(dict)
-        self.standing = Facts()
-        self.bad_row_count = 0
-
-    def read(self, files: Sequence[Path], sizes: Sequence[int], reading: Reading, pool: Pool) -> None:
-        groups, delay = list(_groups(files, sizes)), 0
-        with reporting(countdown := Countdown("Reading", "files", sizes)):
-            results = pool.map(partial(_read_files, reading, self._read_at), groups)
-            for group, read in zip(groups, results, strict=True):
-                self._keep(read, delay)
-                delay += read.remarks.stamps_used * MICROSECOND
+    def _read(self, pool: Pool) -> None:
+        """The first pass."""
+        if self._read_at:
+            return
+        now, parts, replaced, headers = time.time_ns(), Spool[Group, Packed[Part]](), Replaced(), set[str]()
+        groups = list(_groups(self._sizes, now))
+        with reporting(countdown := Countdown("Reading", "files", [size for _, size in self._sizes])):
+            results = pool.map(partial(read_files, self._reading, self._watch), groups)
+            for group, found in zip(groups, results, strict=True):
+                self._keep(found)
+                for name, lot in found.parts.items():
+                    parts.add(name, *lot)
+                headers |= found.remarks.headers
                 countdown.done += len(group)
-        parts = ([part for some in self._parts.take(name) for part in some] for name in self._parts.names())
         with reporting(lambda: "Joining the rows that belong together"):
-            for read in pool.map(partial(_join, reading), parts):
-                self._keep(read, 0)
-        say_passed_over(self._passed_over)
+            every = ((name[0], list(parts.get(name))) for name in parts.sizes)
+            for found in pool.map(partial(join_parts, self._reading, self._watch), every):
+                self._keep(found)
+                replaced += found.replaced
+        standing, facts = [each for lots in self._days.get(None) for each in lots[STANDING].updates], Facts()
+        for _, update in standing:
+            facts.apply(update)
+        self._read_at, self._standing, self.simulated = now, Packed(list(facts.snapshot())), is_simulated(facts)
+        _say_all(describe(replaced + replaced_in(STANDING, standing)))
+        unmet = (given for given, _ in self._reading.meanings if not any(names(given, each) for each in headers))
+        _say_all(f"No table that was read has a column called {given!r}." for given in unmet)
+        if unused := self.passed_over:
+            kinds = ", ".join(f"{kind} {total:,}" for kind, total in unused.most_common(8))
+            say(f"Passed over unused records ({unused.total():,}): {kinds}{', ...' * (len(unused) > 8)}")
 
-    def _keep(self, read: _Read, delay: int) -> None:
-        """Each task gives out publication times from the same start, and `delay` puts them after those before it."""
-        for day, periods in read.days.items():
-            self._days.add(day, {slot: packed._replace(delay=delay) for slot, packed in periods.items()})
-        for update in read.standing._replace(delay=delay).updates(self._read_at):
-            self.standing.apply(update)
-        for name, parts in read.remarks.parts.items():
-            self._parts.add(name, [_delayed(part, delay) for part in parts])
-        self._passed_over += read.remarks.passed_over
-        for message, slots in read.remarks.bad_rows:
+    def _keep(self, found: Found) -> None:
+        for day, lot in found.days.items():
+            self._days.add(day, *lot)
+        self.passed_over += found.remarks.passed_over
+        _say_all(found.remarks.notes)
+        for message, slots in found.remarks.bad_rows:
             say(message)
-            self.bad_row_count += 1
+            self.bad_rows += 1
             for slot in slots:
-                self._bad_rows[period_of(slot).day].setdefault(slot, []).append(message)
+                self._marks[slot].append(message)
 
-    def take(self, days: Iterable[date]) -> Iterator[Day]:
-        standing = Packed.of(self.standing.snapshot())
-        for day in days:
-            packed: defaultdict[Slot, list[Packed]] = defaultdict(list)
-            for periods in self._days.take(day):
-                for slot, each in periods.items():
-                    packed[slot].append(each)
-            yield Day(day, self._read_at, self._bad_rows.get(day, {}), dict(packed), standing)
+    def _among(self, days: Collection[date] | None) -> list[date]:
+        return sorted(day for day in self._days.sizes if day and (days is None or day in days))
+
+    def _day(self, day: date) -> Day:
+        lots = defaultdict[Slot, list[Lot]](list)
+        for periods in self._days.get(day):
+            for slot, lot in periods.items():
+                lots[slot].append(lot)
+        marks = {slot: self._marks[slot] for slot in slots_of_day(day) if slot in self._marks}
+        return Day(day, self._read_at, marks, dict(lots), self._standing)
 
 
-def _delayed(part: Part, delay: int) -> Part:
-    return part._replace(published_at=part.published_at + delay) if isinstance(part, Amendment) else part
+def _work_on(work: Callable[[Day], T], day: Day) -> tuple[T, Replaced]:
+    return work(day), day.replaced()
+
+
+def _say_all(lines: Iterable[str]) -> None:
+    for line in lines:
+        say(line)
 
 
 def _size(path: Path) -> int:
@@ -145,37 +175,11 @@ def _size(path: Path) -> int:
     return path.stat().st_size * _UNPACKED_SIZE.get(path.suffix.lower(), 1) if path.exists() else 0
 
 
-def _groups(files: Sequence[Path], sizes: Sequence[int]) -> Iterator[list[Path]]:
-    group, total = list[Path](), 0
-    for path, size in zip(files, sizes, strict=True):
-        group.append(path)
-        if (total := total + size) >= _TASK_BYTES:
+def _groups(sizes: Sequence[tuple[Path, int]], read_at: Stamp) -> Iterator[list[tuple[Path, Stamp]]]:
+    """Rows with no publication time count as published when they are read, each file after the one before."""
+    group, total = [], 0
+    for number, (path, size) in enumerate(sizes):
+        group.append((path, read_at + number * _STAMPS_A_FILE))
+        if (total := total + size) >= _TASK_BYTES or number == len(sizes) - 1:
             yield group
             group, total = [], 0
-    if group:
-        yield group
-
-
-def _read_files(reading: Reading, now: Stamp, paths: Sequence[Path]) -> _Read:
-    remarks = Remarks()
-    return _packed((checked for path in paths for checked in read_file(path, reading, now, remarks)), remarks)
-
-
-def _join(reading: Reading, parts: Sequence[Part]) -> _Read:
-    remarks = Remarks()
-    return _packed(join_parts(parts, reading, remarks), remarks)
-
-
-def _packed(publications: Iterable[Checked], remarks: Remarks) -> _Read:
-    by_period: defaultdict[Slot, list[Update]] = defaultdict(list)
-    for _, updates in publications:
-        for slot, update in updates.items():
-            by_period[slot].append(update)
-    standing = Packed.of(by_period.pop(STANDING, ()))
-    days: defaultdict[date, _ByPeriod] = defaultdict(dict)
-    for slot, of_period in by_period.items():
-        day, soon = period_of(slot).day, period_of(slot + LOOK_BACK).day
-        days[day][slot] = Packed.of(of_period)
-        if soon != day and (index := [update for update in of_period if update.dataset == "mid"]):
-            days[soon][slot] = Packed.of(index)
-    return _Read(dict(days), standing, remarks)

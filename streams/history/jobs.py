@@ -22,7 +22,7 @@ _AHEAD_OF_AN_EXECUTOR = 64
 
 
 class Pool:
-    def __init__(self, executor: Executor | None, ahead: int) -> None:
+    def __init__(self, executor: Executor | None = None, ahead: int = 0) -> None:
         self._executor, self._ahead = executor, ahead
 
     def map(self, task: Callable[[A], T], arguments: Iterable[A]) -> Iterator[T]:
@@ -55,7 +55,7 @@ def pool_of(jobs: Jobs, *, enough_work: bool) -> Iterator[Pool]:
     if isinstance(jobs, Executor):
         yield Pool(jobs, _AHEAD_OF_AN_EXECUTOR)
     elif jobs == 1 or (jobs is None and not enough_work):
-        yield Pool(None, 0)
+        yield Pool()
     else:
         # The standard library's pool would run a user's script again in each process, unless it guards its main part.
         import loky

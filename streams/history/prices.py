@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 from cashout import Period, PricedStack, Rules, price_against_niv, rules_on
 from models.messages.prices import Price, PricePoint, stack_rows
 from models.period.state import PeriodState
+from models.rows.datasets import DATASETS, Use
 from models.rows.row import LONGEST_CADL
 from streams.base.errors import BadInput, NothingToPrice
+from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.history.day import Day
 from streams.history.days import History
@@ -18,6 +20,11 @@ from streams.history.days import History
 RULES = {each.name: each.type for each in fields(Rules)}
 BAD_ROW = "bad row"
 """In `missing`, where a row that bears on the period was left out."""
+_STAGES = ("dmatAdjustedVolume", "arbitrageAdjustedVolume", "nivAdjustedVolume", "parAdjustedVolume", "finalPrice")
+UNUSED_BY_A_PRICE = {
+    *(name for name, dataset in DATASETS.items() if dataset.use is not Use.PRICE),
+    *(f"ispstack.{name}" for name in (*_STAGES, "repricedIndicator", "tlmAdjustedVolume", "tlmAdjustedCost")),
+}
 
 
 class Priced(NamedTuple):
@@ -44,12 +51,20 @@ class Pricing:
         with_stacks: bool = False,
     ) -> None:
         self._history, self._periods = history, periods
+        history.do_without(UNUSED_BY_A_PRICE)
         self._work = partial(price_day, what_if=what_if or {}, periods=frozenset(periods), with_stacks=with_stacks)
         self.left_out = 0
         """The periods so far that have acceptances, but nothing else to price them with."""
 
     def __iter__(self) -> Iterator[Priced]:
-        return self._chosen() if self._periods else self._all()
+        no_price = 0
+        for priced in self._chosen() if self._periods else self._all():
+            no_price += priced.price["quality"] == "none"
+            yield priced
+        if no_price:
+            say(f"No price, because the files lack BOALF, PN, BOD or a MID that is needed: {_periods(no_price)}.")
+        if self.left_out:
+            say(f"Left out, because the files have acceptances and nothing else for them: {_periods(self.left_out)}.")
 
     def _all(self) -> Iterator[Priced]:
         found = False
@@ -65,6 +80,10 @@ class Pricing:
         if absent := [str(period) for period in self._periods if period not in found]:
             raise BadInput(f"the files hold nothing to price for {', '.join(absent)}")
         yield from (found[period] for period in self._periods)
+
+
+def _periods(count: int) -> str:
+    return "1 period" if count == 1 else f"{count:,} periods"
 
 
 def price_day(

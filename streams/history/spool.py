@@ -1,50 +1,72 @@
-"""Keeps what has been read on disk, so that memory does not grow with the number of days."""
+"""Keeps what has been read: in memory while it is small, and beyond that on disk."""
 
+import io
+import os
 import pickle
 import tempfile
+import weakref
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-from typing import Generic, TypeVar
+from functools import cached_property
+from typing import IO, Generic, TypeVar
+
+from cramjam import zstd
 
 from streams.base.errors import Failure
 
 N = TypeVar("N", bound=Hashable)
 T = TypeVar("T")
 
+_MOST_IN_MEMORY = 500_000
+"""Facts or rows. A full-size day has about 400,000."""
+
+
+class Packed(Generic[T]):
+    """A list that is compressed once it has to go to disk or to another process, and stays so until it is read."""
+
+    def __init__(self, things: list[T] | bytes) -> None:
+        self._things = things
+
+    def __iter__(self) -> Iterator[T]:
+        return iter(self._things if isinstance(self._things, list) else pickle.loads(zstd.decompress(self._things)))
+
+    def __reduce__(self) -> tuple[type, tuple[bytes]]:
+        if isinstance(self._things, bytes):
+            return Packed, (self._things,)
+        pickler = pickle.Pickler(pickled := io.BytesIO())
+        pickler.fast = True  # rows and facts hold no cycles, so nothing need be remembered
+        pickler.dump(self._things)
+        return Packed, (bytes(zstd.compress(pickled.getbuffer(), 1)),)
+
 
 class Spool(Generic[N, T]):
     """A list of things for each name, in the order in which they were added."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._files: dict[N, Path] = {}
+    def __init__(self) -> None:
+        self._things: defaultdict[N, list[T | int]] = defaultdict(list)
+        """A number is a place in the file."""
+        self.sizes = Counter[N]()
 
-    def names(self) -> list[N]:
-        return list(self._files)
+    @cached_property
+    def _file(self) -> IO[bytes]:
+        file = tempfile.TemporaryFile(prefix="cashout-")  # noqa: SIM115
+        weakref.finalize(self, file.close)
+        return file
 
-    def size(self, name: N) -> int:
-        return self._files[name].stat().st_size
-
-    def add(self, name: N, thing: T) -> None:
-        path = self._files.setdefault(name, self._folder / str(len(self._files)))
+    def add(self, name: N, thing: T, size: int) -> None:
+        self.sizes[name] += size
+        if self.sizes.total() <= _MOST_IN_MEMORY:
+            self._things[name].append(thing)
+            return
         try:
-            with path.open("ab") as file:
-                pickle.dump(thing, file)
+            self._things[name].append(self._file.seek(0, os.SEEK_END))
+            pickle.dump(thing, self._file)
+            self._file.flush()
         except OSError as error:
-            place = self._folder.parent
-            raise Failure(f"cannot keep working data in {place}: {error.strerror}. TMPDIR chooses the place") from error
+            raise Failure(f"cannot keep working data on disk: {error.strerror}. TMPDIR chooses the place") from error
 
-    def take(self, name: N) -> list[T]:
-        things = []
-        with self._files[name].open("rb") as file:
-            while file.peek(1):
-                things.append(pickle.load(file))
-        self._files[name].unlink()
-        return things
-
-
-@contextmanager
-def temporary_folder() -> Iterator[Path]:
-    with tempfile.TemporaryDirectory(prefix="cashout-") as folder:
-        yield Path(folder)
+    def get(self, name: N) -> Iterator[T]:
+        for thing in self._things[name]:
+            if isinstance(thing, int):
+                self._file.seek(thing)
+            yield pickle.load(self._file) if isinstance(thing, int) else thing

@@ -18,7 +18,7 @@ from models.slots import Slot, period_of, slots_of_day
 from streams.base.errors import BadInput
 from streams.history.day import Day
 from streams.history.days import History
-from streams.history.prices import BAD_ROW
+from streams.history.prices import BAD_ROW, UNUSED_BY_A_PRICE
 
 By = Literal["acceptance", "unit", "party", "fuel"]
 Per = Literal["period", "day", "all"]
@@ -40,6 +40,7 @@ FIGURES = (
     *("offerVolume", "bidVolume", "offerCashflow", "bidCashflow"),
     *("flaggedOfferVolume", "flaggedBidVolume", "flaggedOfferCashflow", "flaggedBidCashflow"),
 )
+_UNUSED = {*UNUSED_BY_A_PRICE, "mid", "netbsad", "lolpdrm", "ispstack.transmissionLossMultiplier"} - {"disebsp"}
 
 
 @dataclass
@@ -98,6 +99,7 @@ class Volumes:
         self.per: Per = per or ("period" if by == "acceptance" else "day")
         self._history, self._units = history, frozenset(units)
         self._work = partial(total_day, names=GROUPS[by], per=self.per, units=self._units)
+        history.do_without(_UNUSED)
         self.columns = (*SPANS[self.per], *GROUPS[by], *FIGURES, "missing", "periods", "periodsExpected")
         self.left_out = 0
         """The periods so far that have acceptances or a published price, but neither raw inputs nor a stack."""

@@ -7,11 +7,10 @@ import pytest
 from cashout import price_stack
 from models.period.actions import adjustments
 from models.period.published import published_price
-from models.period.store import PeriodStore
 from models.verification.totals import Totals
-from streams.files.reader import load
 from tests.conftest import ROOT
 from tests.support.invoke import invoke, lines, write_json
+from tests.support.reading import load
 from tests.support.rows import R
 
 CASES = ROOT / "tests/cases/verify"
@@ -141,7 +140,7 @@ def test_a_few_rows_of_a_real_stack_check_our_volumes_and_do_not_blame_the_taggi
 
 def test_the_rows_that_disbsad_gained_after_elexons_run_are_found_from_its_totals(elexon):
     found = Counter()
-    for state in load([elexon / "2025-06-29", elexon / "insights/disebsp-2025-10-26.json"], PeriodStore()).in_order():
+    for state in load([elexon / "2025-06-29", elexon / "insights/disebsp-2025-10-26.json"]).in_order():
         if (price := published_price(state.facts)) and state.facts.has("disbsad"):
             actions = adjustments(state.facts)
             totals = Totals([price_stack(actions, state.rules)], price, "raw inputs")

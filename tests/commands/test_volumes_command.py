@@ -83,7 +83,7 @@ def test_a_published_stack_stands_in_for_the_raw_inputs():
 
 def test_what_is_lacking_is_said(tmp_path):
     assert invoke("volumes", write_json(tmp_path / "a", R.hold("T_A", 1, 160))).exit_code == 2
-    rows = day(R), R.hold("T_NEW", 1, 10), TOMORROW.hold("T_A", 1, 160), R.mid("dear")
+    rows = day(R), R.hold("T_NEW", 1, 10), TOMORROW.hold("T_A", 1, 160), R.pn("T_B", "high")
     result = invoke("volumes", write_json(tmp_path / "a", *rows), "--keep-going", "--by", "fuel", "--format", "jsonl")
     assert result.exit_code == 1
     assert json.loads(result.stdout)["missing"] == ["BOD:T_NEW", "PN:T_NEW", "TLM", "bad row"]

@@ -10,17 +10,16 @@ from hypothesis import strategies as st
 
 from cashout import Period
 from models.messages.prices import Price, stack_rows
-from models.period.store import PeriodStore
 from models.slots import slot_of
 from streams.base.errors import BadInput
 from streams.base.progress import Countdown
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
-from streams.files.reader import load
 from streams.history import days
 from streams.history.days import History
 from streams.history.prices import Pricing
 from tests.support.deployment import content
 from tests.support.invoke import invoke, lines, write_json
+from tests.support.reading import load
 from tests.support.rows import R, Rows
 
 ACROSS_MIDNIGHT = latest_state(SimulatedMarket(seed=4, scale=0.02).play(slot_of(date(2026, 2, 3), 46), 6))
@@ -49,7 +48,7 @@ def whole(tmp_path_factory):
 
 def test_day_by_day_gives_what_one_store_of_everything_gives(whole):
     path, prices = whole
-    states = [state for state in load([path], PeriodStore()).in_order() if state.has_own_data]
+    states = [state for state in load([path]).in_order() if state.has_own_data]
     assert [str(state.period) for state in states][2:4] == ["2026-02-03/48", "2026-02-04/01"]
     for state, (price, rows) in zip(states, prices, strict=True):
         result = state.price(final=True)
@@ -141,7 +140,7 @@ def test_a_files_edge_does_not_cut_an_amended_acceptance_but_a_new_amendment_rep
     """Each segment is 60 MW above the unit's plan for 10 minutes, which is 10 MWh."""
     paths = [write_json(tmp_path / "plans", *R.generator("T_A"))]
     paths += [write_json(tmp_path / str(number), rows) for number, rows in enumerate(files)]
-    in_one_store = load(paths, PeriodStore()).state(slot_of(R.period.day, R.period.number)).price(final=True)
+    in_one_store = load(paths).state(slot_of(R.period.day, R.period.number)).price(final=True)
     assert lines("price", *paths)[0]["netImbalanceVolume"] == pytest.approx(volume)
     assert in_one_store.stack.net_imbalance_volume == pytest.approx(volume)
 

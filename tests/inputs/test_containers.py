@@ -20,11 +20,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streams.base.errors import BadInput
-from streams.files import json_rows, parquet, text
-from streams.files.findings import Findings
-from streams.files.reader import Reading, read
+from streams.files.parse import json_rows, parquet
+from streams.files.reading import Reading
+from streams.files.unpack import text
 from tests.conftest import ROOT
 from tests.support.invoke import invoke, lines
+from tests.support.reading import publications, rows_in
 from tests.support.rows import R
 
 CASES = ROOT / "tests/cases/files"
@@ -81,8 +82,7 @@ def test_a_workbook_with_titles_real_dates_and_other_sheets(saved):
     pn = [["PN"], [], [None, "Date", "SP", "BM Unit", "Time From", "Time To", "Level From", "Level To"]]
     pn.append([None, date(2024, 6, 6), 1, "T_A", *times, 1.234, 2])
     path = saved(workbook(notes=[["About", "this"]], pn=pn, hidden=[ACTIONS, ["2024-06-06", 1, 1, 9, 9, 0, 0]]))
-    [(publication, _)] = read([path])
-    [row] = publication.rows
+    [row] = rows_in(path)
     assert (row["timeFrom"], row["timeTo"], row["levelFrom"]) == ("2024-06-05T23:00:00Z", "2024-06-05T23:30:00Z", 1.234)
     assert "sheet 'notes' 1" in (said := invoke("price", path).stderr)
     assert "hidden sheet 'hidden' 2" in said
@@ -156,7 +156,7 @@ fields = st.dictionaries(st.sampled_from(["cost", "volume", "oddRow"]), values)
 def test_any_rows_survive_parquet(tmp_path, some):
     rows = [{"dataset": "DISBSAD", **row} for row in some]
     parquet.write(tmp_path / "rows", rows)
-    again = [row for batch in parquet.parse((tmp_path / "rows").read_bytes(), Findings()) for row in batch.rows]
+    again = parquet.parse((tmp_path / "rows").read_bytes()).rows
     assert again == rows
     assert [[value is True for value in row.values()].count(True) for row in again] == [
         [value is True for value in row.values()].count(True) for row in rows
@@ -188,7 +188,7 @@ def test_parquets_own_types_in_several_groups_of_rows(tmp_path):
 def test_an_array_parsed_in_pieces_is_the_same_array(saved, monkeypatch, note):
     monkeypatch.setattr(json_rows, "_PIECE", 10)
     rows = [R.disbsad(number, 60, 1, note=note) for number in range(5)]
-    assert [publication.rows for publication, _ in read([saved(json.dumps(rows).encode())])] == [rows]
+    assert rows_in(saved(json.dumps(rows).encode())) == rows
 
 
 @pytest.mark.parametrize("name", ["stack.parquet", "stack.xlsx", "legacy-names-physical.csv", "legacy-b1770.csv"])
@@ -199,4 +199,4 @@ def test_a_damaged_file_is_read_or_named(saved, name, where, replacement, keep_g
     start = int(where * len(data))
     with suppress(BadInput):
         path = saved(data[:start] + replacement + data[start + len(replacement) :])
-        assert all(publication.rows for publication, _ in read([path], Reading(keep_going=keep_going)))
+        assert all(publication.rows for publication in publications([path], Reading(keep_going=keep_going)))

@@ -8,11 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from models.period.store import PeriodStore
 from streams.base.errors import BadInput
-from streams.files import text
-from streams.files.reader import load, read
+from streams.files.unpack import text
 from tests.support.invoke import invoke, lines, write_json
+from tests.support.reading import load, publications, rows_in
 from tests.support.rows import R
 
 ROWS = [*R.generator("T_A", 80.5), *R.hold("T_A", 1, 160), R.mid(45.25), R.disbsad(1, 600, 10)]
@@ -123,12 +122,12 @@ def with_row(row):
     [
         (
             with_row(R.hold("T_A", 1, 1, timeTo="2024-06-05T09:30:00")[0]),
-            "line 3: BOALF row 1: timeTo '2024-06-05T09:30:00' has no time zone",
+            "line 3: timeTo '2024-06-05T09:30:00' has no time zone",
         ),
         (with_row(R.netbsad() | {"settlementPeriod": 49}), "line 3: NETBSAD row 1: 2024-06-05 has periods 1 to 48"),
         (
             with_row({k: v for k, v in R.disbsad(1, 5, 1).items() if k != "cost"}),
-            "line 3: DISBSAD row 1: cost is missing",
+            "The nearest dataset is DISBSAD, for which cost is missing",
         ),
         (with_row(R.pn("T_A", float("nan"))), "line 3: NaN"),
         (with_row(R.pn("T_A", True)), "levelFrom is True"),
@@ -152,7 +151,10 @@ def with_row(row):
         (PORTAL.replace("£/MWh", "p/kWh") + "\n05/06/2024,21,APXMIDP,1467,4", "line 1: column"),
         (f"{PORTAL}\n6/5/2024,21,APXMIDP,1467,4", "could have the day or the month first"),
         (LEGACY.replace("BOALF,", "BOALF.,"), "line 4: 'BOALF.' is not the name of a dataset"),
-        ("Settlement Date,Period,Id,Cost (£k),Volume,SO Flag,STOR Flag\n", "line 1: column 'Cost (£k)'"),
+        (
+            "Settlement Date,Period,Id,Cost (£k),Volume,SO Flag,STOR Flag\n05/06/2024,1,1,1,1,F,F",
+            "line 1: column 'Cost (£k)'",
+        ),
         (f'{PORTAL}\n05/06/2024,21,APXMIDP,"1,46",4.5', "has a decimal comma"),
         (TIBCO.replace("2024:06:05:08:10:01", '"2024:06:05:08:10:01'), "line 4: this is not a whole TIBCO message"),
         (with_row(R.mid(1, provider="B") | {"note": json.loads("[" * 300 + "]" * 300)}), "nested more than 250"),
@@ -221,12 +223,12 @@ def test_every_real_file_loads(elexon):
     files = [path for path in elexon.rglob("*.*") if path.name not in not_rows]
     assert len(files) >= 22
     for path in files:
-        assert sum(len(publication.rows) for publication, _ in read([path])) > 0, path
+        assert rows_in(path), path
 
 
 def test_the_rarer_tibco_messages(elexon):
     rows = {}
-    for publication, _ in read([elexon / "tibco-samples.txt"]):
+    for publication in publications([elexon / "tibco-samples.txt"]):
         rows.setdefault(publication.dataset, []).extend(publication.rows)
     assert [row["settlementPeriod"] for row in rows["lolpdrm"]] == [5, 7, 11, 19]
     assert [(row["levelFrom"], row["levelTo"]) for row in rows["boalf"]] == [(367, 310), (310, 310), (310, 367)]
@@ -276,5 +278,5 @@ def test_a_damaged_file_gives_a_finite_price_or_a_message(saved, sample, edits):
         start = int(where * len(data))
         data = data[:start] + replacement + data[start + length :]
     with suppress(BadInput):
-        for state in load([saved(data)], PeriodStore()).in_order():
+        for state in load([saved(data)]).in_order():
             assert abs(state.price(final=True).stack.system_buy_price) < 1e20

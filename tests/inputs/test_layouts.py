@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 from cashout import Period
-from streams.files.reader import read
 from tests.conftest import ROOT
 from tests.support.invoke import invoke, lines, write_json
+from tests.support.reading import rows_in
 from tests.support.rows import R, Rows
 
 CASES = ROOT / "tests/cases/files"
@@ -27,10 +27,6 @@ def cases(names):
 def result(*arguments):
     [price] = lines("price", *arguments)
     return price["systemBuyPrice"], price["netImbalanceVolume"]
-
-
-def rows_in(path):
-    return [row for publication, _ in read([path]) for row in publication.rows]
 
 
 def refusal(*arguments):
@@ -187,7 +183,10 @@ def test_the_old_apis_records(saved, tmp_path):
         (json.dumps([R.row("B1610", bmUnit="A", quantity=1, halfHourEndTime="2024-05-06T09:30:00")]), "disagrees"),
         (f"{MID},price\n2024-06-05,21,A,45,9,46", "two columns both mean price, and they differ"),
         (f"{MID.replace('price', 'price_x')},price_y\n2024-06-05,21,A,45,9,46", "two columns both mean price"),
-        (json.dumps([{"ETLMOj+": 0, "ETLMOj-": 0, "fromDate": True}]), "fromDate 'True' is not a date"),
+        (
+            json.dumps([{"ETLMOj+": 0, "ETLMOj-": 0, "fromDate": True, "toDate": "2024-01-01"}]),
+            "fromDate 'True' is not a date",
+        ),
         (f"{MID}\n2024-06-05,21,A,NA,9", "price 'NA' is not a number"),
         (f"{MID}\n2024-06-05,21,NULL,45,9", "dataProvider is empty"),
         (json.dumps([R.mid(float("inf"))]), "Infinity is not a number"),

@@ -17,9 +17,9 @@ from models.rows.row import Delivery
 from models.rows.sorting import sort_rows
 from models.slots import NANOSECONDS, STANDING, slot_of, stamp_of
 from streams.feeds.simulator.market import SimulatedMarket
-from streams.files.reader import load
 from tests.conftest import ROOT
 from tests.support.invoke import lines
+from tests.support.reading import load
 from tests.support.rows import R, Rows
 
 UNIT = R.generator("T_A")
@@ -189,7 +189,7 @@ def test_the_estimates_are_the_multipliers_in_elexons_stacks_of_2026(elexon):
         *elexon.glob("insights/ispstack-*"),
         elexon / "2026-08-06/stack-rows.json",
     ]
-    states = load(files, PeriodStore()).in_order()
+    states = load(files).in_order()
     rows = [(state, row) for state in states for row in published_actions(state.facts)]
     assert len({row.id for _, row in rows}) == 4
     for state, row in rows:

@@ -11,11 +11,10 @@ from datetime import date
 
 from cashout import periods_of
 from cashout.charges import UnitType, settle_period
-from models.period.store import PeriodStore
 from models.rows.settlement import RUN_TYPES
 from models.settlement.inputs import PeriodReader, registrations
 from models.slots import slot_of
-from streams.files.reader import load
+from tests.support.reading import load
 
 DAY = date(2026, 2, 3)
 WIDTHS = {"SPI": 53, "APC": 13, "PPC": 11, "SSD": 79, "APD": 14, "BP7": 27, "BO4": 15}
@@ -166,7 +165,7 @@ def each(form, figures):
 
 
 def workings(*paths, run="SF", numbers=None):
-    store = load(paths, PeriodStore())
+    store = load(paths)
     registered = registrations(store.standing, DAY)
     return {
         number: Working(PeriodReader(store.state(slot_of(DAY, number)), registered, RUN_TYPES.index(run)).inputs())

@@ -23,7 +23,7 @@ from models.rows.publication import RawRow, are_rows
 from models.slots import DAY, HOUR, Slot, period_of
 from streams.base import json_text
 from streams.base.retries import back_off
-from streams.files.text import SIZE_LIMIT
+from streams.files.unpack.text import SIZE_LIMIT
 
 API_URL = "https://data.elexon.co.uk/bmrs/api/v1"
 CALL_INTERVAL = 0.34

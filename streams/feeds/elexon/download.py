@@ -18,7 +18,7 @@ from streams.base.errors import BadInput, Failure
 from streams.base.progress import reporting, say
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import API_URL, Api, NoAnswer, Request, Timer
-from streams.files import parquet
+from streams.files.parse import parquet
 
 FORMATS = ("json", "parquet")
 PRICES_AND_MID = ("disebsp", "mid")

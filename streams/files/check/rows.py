@@ -1,0 +1,88 @@
+"""Checks rows against their model and against each other, and makes their facts."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from models.facts.fact import Key, Update, Value
+from models.rows.datasets import DATASETS
+from models.rows.publication import Publication
+from models.rows.row import Delivery
+from models.rows.sorting import sort_rows
+from models.slots import Slot, Stamp
+from streams.files.check.logs import is_amended, runs
+from streams.files.check.times import disagreements, seconds_of
+from streams.files.reading import Findings, Source
+from streams.files.recognise.batches import Batch
+from streams.files.spell.derive import period_in
+from streams.files.table import Numbered
+
+MICROSECOND = 1000
+SETS = {"disbsad": "id", "ispstack": "sequenceNumber"}
+"""The datasets in which an array is a period's whole set, and the field that numbers its members."""
+_LONGEST_RUN = {"disebsp": 0, "ispstack": 300}
+"""The most seconds by which `createdDateTime` may differ within one of Elexon's runs."""
+
+
+class Checked(NamedTuple):
+    """Good rows that were published together, and their facts."""
+
+    source: Source
+    publication: Publication
+    updates: dict[Slot, Update]
+    place: Callable[[int], str]
+    """The file and line of the row with this index."""
+    batch: Batch | None = None
+    """None for rows that were joined from several files."""
+
+    def facts_by_row(self) -> Iterator[list[tuple[Slot, Key, Value]]]:
+        dataset, rows, published_at, in_array = self.publication
+        return (list(DATASETS[dataset].model.facts_of([row], Delivery(published_at, in_array))) for row in rows)
+
+
+def check(rows: Numbered, batch: Batch, stamps: Iterator[Stamp], findings: Findings) -> list[Checked]:
+    table, found = batch.table, []
+    in_a_log = table.form == "log" and batch.layout.name != "neso"  # whose rows are numbered as one set
+    for run in runs(rows, table) if in_a_log else [rows] if rows else []:
+        first, row = next(iter(run.items()))
+        stamp = next(stamps)
+        if table.received:  # an archive's times are whole seconds, which leaves room to keep the order
+            stamp = table.received[line := table.line_of(first)] + line % 10**6 * MICROSECOND
+        # In an array these would replace more than themselves.
+        alone = in_a_log and (batch.layout.dataset.name in SETS or is_amended(row))
+        found.append(_check_together(run, batch, Delivery(stamp, not alone, findings.reading.cadl_seconds), findings))
+    return [checked for checked in found if checked.publication.rows]
+
+
+def _check_together(rows: Numbered, batch: Batch, delivery: Delivery, findings: Findings) -> Checked:
+    dataset = batch.layout.dataset
+
+    def leave_out(causes: dict[int, str]) -> None:
+        indices, others = list(rows), 0 if findings.reading.keep_going else len(causes) - 1
+        for position, cause in causes.items():
+            index, more = indices[position], f" ({others:,} more rows have problems)" if others else ""
+            cause = f"{dataset.name.upper()} row {index + 1}: {cause}{more}"
+            findings.refuse(cause, batch.table.line_of(index), rows.pop(index))
+
+    superseded = [rows.pop(index) for index in _of_earlier_runs(dataset.name, rows)]
+    leave_out(dict(disagreements(list(rows.values()))))
+    updates, problems = sort_rows(dataset, list(rows.values()), delivery)
+    if problems:  # again, since a row that contradicts another may have left some of its facts
+        leave_out(dict(problems))
+        updates, _ = sort_rows(dataset, list(rows.values()), delivery)
+    findings.remarks.passed_over[f"superseded {dataset.name.upper()}"] += len(superseded)
+    publication = Publication(dataset.name, list(rows.values()), delivery.published_at, delivery.in_array)
+    source, line_of, indices = findings.source, batch.table.line_of, list(rows)
+    return Checked(source, publication, updates, lambda index: source.place(line_of(indices[index])), batch)
+
+
+def _of_earlier_runs(dataset: str, rows: Numbered) -> list[int]:
+    """Elexon works each period out again a day later, and a table that was added to can hold both results."""
+    if (longest := _LONGEST_RUN.get(dataset)) is None:
+        return []
+    made = {
+        index: ((period_in(row), (row.get("volume") or 0) < 0), created)
+        for index, row in rows.items()
+        if (created := seconds_of(str(row.get("createdDateTime")), "Z"))
+    }
+    latest = dict(sorted(made.values(), key=lambda each: each[1]))
+    return [index for index, (subject, created) in made.items() if created < latest[subject] - longest]

@@ -1,0 +1,96 @@
+"""Where a row gives its time twice, by day and period and by the clock, the two must agree."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import date, datetime
+from functools import lru_cache
+from itertools import repeat
+from typing import Any
+
+from cashout.calendar import PERIOD_SECONDS
+from cashout.rules import FIRST_DAY
+from models.fields import EARLIEST, LAST_DAY, LATEST, iso
+from models.rows.publication import RawRow
+from models.slots import DAY, HOUR, Slot, period_of, slot_of, slots_between, slots_of_day
+from streams.files.recognise.headers import plain
+from streams.files.spell.dates import read_date, read_time
+
+# For each clock time: the field that names its period, and the earliest and latest it may be from that period's start.
+_GIVEN_TWICE = {
+    "startTime": ("settlementPeriod", 0, 0),
+    "halfHourEndTime": ("settlementPeriod", PERIOD_SECONDS, PERIOD_SECONDS),
+    "timeFrom": ("settlementPeriodFrom", 0, PERIOD_SECONDS),
+}
+
+
+def opening(day: object, number: object) -> int | None:
+    """When the period starts, or None if these name none."""
+    if isinstance(day, str) and isinstance(number, int):
+        with suppress(ValueError, OverflowError):
+            if FIRST_DAY <= (named := date.fromisoformat(day[:10])) <= LAST_DAY:
+                return slot_of(named, number) * PERIOD_SECONDS
+    return None
+
+
+def disagreements(rows: Sequence[RawRow]) -> Iterator[tuple[int, str]]:
+    """Each distinct case is looked at once, and the segments of PN and BOD, which their models check, not at all."""
+    notified = bool(rows) and "levelFrom" in rows[0] and "acceptanceNumber" not in rows[0]
+    fields = set(rows[0]) - {"timeFrom"} if notified else set().union(*rows)
+    for clock, (period, *_) in _GIVEN_TWICE.items():
+        if clock in fields and "settlementDate" in fields:
+            names = clock, "settlementDate", period, "settlementPeriodTo"
+            cases = list(zip(*(map(dict.get, rows, repeat(name)) for name in names), strict=True))
+            if causes := {case: cause for case in set(cases) if (cause := _disagreement(clock, *case))}:
+                yield from ((index, causes[case]) for index, case in enumerate(cases) if case in causes)
+
+
+def _disagreement(clock: str, text: Any, day: object, number: Any, last: object) -> str | None:
+    if text is None or day is None:
+        return None
+    _, earliest, latest = _GIVEN_TWICE[clock]
+    if whole_day := number is None:  # an acceptance may be listed under the day before or after one of its segments
+        number, earliest, latest = 1, -DAY, 2 * DAY
+    opens, instant = opening(day, number), seconds_of(str(text), zone="Z" * (clock == "halfHourEndTime"))
+    if opens is None and type(day) is str and type(number) is int:
+        return None  # there is no such period, which the row's model will say
+    if opens is None or instant is None:
+        return f"{clock} {text!r} cannot be matched with period {number!r} of {day!r}"
+    # Which day an acceptance names when it crosses midnight is not documented.
+    days = (0, DAY - HOUR, DAY, DAY + HOUR) if isinstance(last, int) and last < number else (0,)
+    if any(earliest <= instant + shift - opens <= latest for shift in days):
+        return None
+    hint = ": is the month before the day?" if abs(instant - opens) > 2 * DAY else ""
+    named = f"settlementDate {day}" if whole_day else f"period {period_of(opens // PERIOD_SECONDS)}"
+    return f"{clock} {text} disagrees with {named}, which starts at {iso(opens)}{hint}"
+
+
+@lru_cache(maxsize=16384)
+def seconds_of(text: str, zone: str) -> float | None:
+    """`zone` is for a time that has none. None where it is not a time."""
+    with suppress(ValueError):
+        instant = datetime.fromisoformat(text)
+        instant = instant if instant.tzinfo else datetime.fromisoformat(text + zone)
+        return instant.timestamp() if instant.tzinfo else None
+    return None
+
+
+def slots_touched(row: RawRow, cadl_seconds: float) -> set[Slot]:
+    """The periods that a bad row might bear on, by whichever of its fields can be read."""
+    cells = {plain(name): str(cell).strip() for name, cell in row.items() if isinstance(cell, str | int | float)}
+    slots, instants = set[Slot](), list[float]()
+    with suppress(KeyError, ValueError):
+        if FIRST_DAY <= (day := date.fromisoformat(read_date(cells["settlementdate"]))) <= LAST_DAY:
+            slots = set(slots_of_day(day))
+            slots = {slot_of(day, int(cells.get("settlementperiod") or cells["settlementperiodfrom"]))}
+    for name in ("starttime", "timefrom", "timeto"):
+        with suppress(KeyError, ValueError):
+            text = read_time(cells[name])
+            readings = (seconds_of(text, zone) for zone in ("Z", "+01:00"))
+            instants += [each for each in readings if each and EARLIEST <= each <= LATEST]
+    reach = cadl_seconds if "acceptancenumber" in cells or "acceptancetime" in cells else 0
+    if instants:
+        start, end = min(instants), max(instants)
+        spans = [(start, end)] if end - start <= DAY else [(start, start), (end, end)]
+        by_clock = {slot for a, b in spans for slot in slots_between(a - reach, max(b, a + 1) + reach)}
+        slots = by_clock | (slots if len(slots) == 1 else set())
+    return slots

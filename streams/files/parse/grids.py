@@ -1,0 +1,91 @@
+"""CSV files and sheets: those with a header, and legacy BMRS records, which have none."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, islice
+
+from streams.files.parse import legacy
+from streams.files.reading import Findings, Meanings, Unreadable
+from streams.files.recognise.fit import LABELS, TITLE_LINES, best_fit, has_header, is_header
+from streams.files.recognise.headers import distinct, plain
+from streams.files.table import Record, Table
+
+
+def parse_csv(text: str, findings: Findings) -> Table:
+    """The delimiter is the one that shows a known header, or failing that the most cells."""
+    openings = {",": list[Record]()}
+    for delimiter in ",;\t|":
+        with suppress(Unreadable):
+            openings[delimiter] = list(islice(_records(text[:100_000], delimiter, strict=False), TITLE_LINES))
+    known = (each for each, records in openings.items() if has_header(records, findings.reading.meanings))
+    delimiter = next(known, None) or max(openings, key=lambda each: sum(map(_filled, openings[each])))
+    return parse_records(_records(text, delimiter, strict=True), findings, delimiter)
+
+
+def _records(text: str, delimiter: str, *, strict: bool) -> Iterator[Record]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    unclosed = strict and text.count('"') % 2
+    try:
+        for cells in reader:
+            if unclosed and any("\n" in cell for cell in cells):
+                raise Unreadable("a quotation mark is never closed: the file may be truncated", reader.line_num)
+            if any(stripped := [cell.strip().lstrip("\ufeff") for cell in cells]):
+                yield reader.line_num, stripped
+    except csv.Error as error:
+        raise Unreadable(f"this is not valid CSV: {error}", reader.line_num) from error
+
+
+def parse_records(records: Iterable[Record], findings: Findings, delimiter: str = ",") -> Table:
+    meanings, rest = findings.reading.meanings, iter(records)
+    opening = list(islice(rest, TITLE_LINES))
+    start = _start_of_table(opening, meanings)
+    if str(opening[start][1][0]).upper() == "HDR":
+        return legacy.parse(chain(opening[start:], rest), findings)
+    rows, lines, header_lines = [], [], dict[tuple[str, ...], int]()
+    for line, cells in chain(opening[start:], rest):
+        if not header_lines or cells == opening[start][1] or _is_another_header(cells, meanings):  # of a joined file
+            header, width = distinct(map(str, cells)), max(at for at, cell in enumerate(cells, 1) if cell != "")
+            header_lines.setdefault(header, line)
+        elif not _is_a_remark(cells):
+            row = dict(zip(header, cells, strict=False))
+            if len(cells) < width or any(cell != "" for cell in cells[len(header) :]):
+                hint = (
+                    "is the file truncated" if len(cells) < width else "does a column lack a name, or a cell its quotes"
+                )
+                findings.refuse(f"the row has {len(cells)} cells and the header {width}: {hint}?", line, row)
+            else:
+                rows.append(row)
+                lines.append(line)
+    if (
+        not (rows or findings.refused)
+        and (fit := best_fit(header, meanings)[0]).lacks
+        and {*LABELS}.isdisjoint(map(plain, header))
+    ):
+        raise Unreadable(fit.refusal(), header_lines[header])
+    return Table(rows, lines.__getitem__, delimiter=delimiter, header_lines=header_lines)
+
+
+def _start_of_table(opening: list[Record], meanings: Meanings) -> int:
+    """At the first header that is known, or else at the fullest line, so that a refusal can name its columns."""
+    for at, record in enumerate(opening):
+        if has_header([record], meanings):
+            return at
+    if max(map(_filled, opening[:-1]), default=0) < 2:
+        raise Unreadable("it is not JSON, a table with a header, legacy BMRS CSV or a TIBCO archive", 1)
+    return opening.index(max(opening[:-1], key=_filled))
+
+
+def _filled(record: Record) -> int:
+    return sum(cell != "" for cell in record[1])
+
+
+def _is_another_header(cells: Sequence[object], meanings: Meanings) -> bool:
+    """A row of data soon shows a cell that starts with a digit, which spares it the slower test."""
+    return all(isinstance(cell, str) and not cell[:1].isdigit() for cell in cells) and is_header(cells, meanings)
+
+
+def _is_a_remark(cells: Sequence[object]) -> bool:
+    """The old API's reports have starred lines above them, and a mark at their end."""
+    return str(cells[0]).startswith(("*", "<EOF>")) and all(cell == "" for cell in cells[1:])

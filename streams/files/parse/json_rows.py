@@ -1,0 +1,138 @@
+"""JSON, JSON Lines, and IRIS bodies."""
+
+import json
+import re
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from itertools import groupby
+from typing import Any
+
+from streams.base import json_text
+from streams.files.parse.envelopes import unwrap
+from streams.files.reading import Findings, Unreadable
+from streams.files.table import Table
+
+_PIECE = 2**17
+
+
+def parse_array(data: bytes) -> Table | None:
+    """The quick way for what Insights serves, a plain array in UTF-8. None if it is anything else."""
+    if not data.startswith(b"["):
+        return None
+    rows: list[Any] = []
+    start = 1
+    try:
+        # In pieces, the parser needs little memory of its own. A cut anywhere but between two rows cannot parse.
+        while end := data.find(b"},", start + _PIECE) + 1:
+            rows += json_text.loads(b"[%b]" % data[start:end])
+            start = end + 1
+        last = json_text.loads(b"[" + data[start:])
+    except json.JSONDecodeError:
+        return None
+    if not last:
+        return None
+    return Table(rows + last, _line_finder(data, None), typed=True)
+
+
+def parse(text: str, findings: Findings) -> Iterable[Table]:
+    try:
+        return [_table(text)]
+    except json.JSONDecodeError as error:
+        if not re.search("after document|Extra data", error.msg) and not _second_line_is_a_row(text):
+            raise Unreadable(_cause(error), error.lineno) from error
+    return _parse_lines(text, findings)
+
+
+def _table(text: str) -> Table:
+    document, typed = _loads(text)
+    if isinstance(document, str):  # IRIS encodes its bodies twice
+        try:
+            document, typed = _loads(document)
+        except json.JSONDecodeError as error:
+            raise Unreadable(f"in the JSON that this string holds, {_cause(error)}", 1) from error
+    rows, key, stated = unwrap(document)
+    lone = len(rows) == 1 and rows[0] is document
+    return Table(rows, _line_finder(text, key), "log" if lone else "table", stated, typed)
+
+
+def _loads(text: str) -> tuple[Any, bool]:
+    """The document, and whether it is strict JSON. Python's own writes NaN for a value that is absent."""
+    try:
+        return json_text.loads(text), True
+    except json.JSONDecodeError as error:
+        if not _at(error, "NaN"):
+            raise
+
+    def constant(word: str) -> float:
+        if word != "NaN":
+            raise json.JSONDecodeError(word, text, text.find(word))
+        return float(word)
+
+    try:
+        return json.loads(text, parse_constant=constant, parse_int=float), False
+    except RecursionError as error:
+        raise json.JSONDecodeError("depth limit exceeded", "", 0) from error
+
+
+def _at(error: json.JSONDecodeError, word: str) -> bool:
+    return bool(re.match(word, error.doc[max(error.pos - 1, 0) : error.pos + 10].lstrip(":,[ \t\n")))
+
+
+def _second_line_is_a_row(text: str) -> bool:
+    """Then it is JSON Lines whose first line is damaged."""
+    return bool(re.match(r"\s*\{.*[^\[,\s]\s*\n\{.*\} *(\n|$)", text[:100_000]))
+
+
+def _parse_lines(text: str, findings: Findings) -> Iterator[Table]:
+    """An array is a table of its own. The single rows between two arrays make one log."""
+    for form, group in groupby(_messages(text, findings), lambda message: message[1].form):
+        if form == "log":
+            lines, tables = zip(*group, strict=True)
+            rows = [table.rows[0] for table in tables]
+            yield Table(rows, lines.__getitem__, form, typed=all(table.typed for table in tables))
+        else:
+            for line, table in group:
+                yield table._replace(line_of=([line] * len(table.rows)).__getitem__, form="message")
+
+
+def _messages(text: str, findings: Findings) -> Iterator[tuple[int, Table]]:
+    for number, line in enumerate(text.split("\n"), 1):
+        try:
+            if line.strip():
+                yield number, _table(line.lstrip("\ufeff"))
+        except (json.JSONDecodeError, Unreadable) as error:
+            findings.refuse(error.cause if isinstance(error, Unreadable) else _cause(error), number)
+
+
+def _cause(error: json.JSONDecodeError) -> str:
+    if "depth" in error.msg or "recursion" in error.msg:
+        return f"the JSON is nested more than {json_text.DEPTH_LIMIT} levels deep"
+    if _at(error, "-?Infinity"):
+        return "Infinity is not a number"
+    if "end of data" in error.msg or error.pos >= len(error.doc.rstrip()):
+        return "the JSON stops before its end: the file is truncated"
+    return f"this is not valid JSON: {error.msg} at column {error.colno}"
+
+
+def _line_finder(text: str | bytes, key: str | None) -> Callable[[int], int]:
+    """Parsing keeps no positions, so the array is walked again. Only errors pay for it."""
+    lines: list[int] = []
+
+    def line_of(row: int) -> int:
+        if not lines:
+            lines.extend(_lines_of_rows(text if isinstance(text, str) else text.decode(), key))
+        return lines[min(row, len(lines) - 1)]
+
+    return line_of
+
+
+def _lines_of_rows(text: str, key: str | None) -> list[int]:
+    opening = rf'(?<!\\)"{re.escape(key)}"\s*:\s*\[\s*' if key else r"\A\s*\[\s*"
+    array = re.search(opening, text)
+    position = array.end() if array else len(text) - len(text.lstrip())
+    lines, decoder, gap = [text.count("\n", 0, position) + 1], json.JSONDecoder(), re.compile(r"\s*,\s*")
+    with suppress(ValueError, RecursionError):
+        while array and "\n" in text and (comma := gap.match(text, decoder.raw_decode(text, position)[1])):
+            lines.append(lines[-1] + text.count("\n", position, comma.end()))
+            position = comma.end()
+    return lines

@@ -1,0 +1,86 @@
+"""What the five steps share: the user's options, and a place for all that they find besides rows."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, NamedTuple
+
+from models.rows.publication import RawRow
+from models.rows.row import LONGEST_CADL
+from models.slots import Slot
+from streams.base.errors import BadInput
+
+Meanings = tuple[tuple[str, str], ...]
+"""Pairs of a column's header and the field that it holds. An empty field has the column ignored."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read."""
+
+    cadl_seconds: float = LONGEST_CADL
+    keep_going: bool = False
+    assume_zone: str | None = None
+    meanings: Meanings = ()
+    unused: frozenset[str] = frozenset()
+    """The datasets, and the fields written as `dataset.field`, that cannot affect the command's result."""
+
+
+class Unreadable(Exception):
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause, line)
+        self.cause, self.line = cause, line
+
+
+class Source(NamedTuple):
+    """A file, a member of an archive or a sheet of a workbook."""
+
+    name: str
+    counts: str = "line"
+
+    def within(self, inner: str, counts: str = "line") -> "Source":
+        return Source(f"{self.name}: {inner}", counts)
+
+    def place(self, line: int | None) -> str:
+        return self.name if line is None else f"{self.name}: {self.counts} {line}"
+
+
+@dataclass
+class Remarks:
+    """What there is to tell the user about any number of files."""
+
+    notes: dict[str, None] = field(default_factory=dict)
+    passed_over: Counter[str] = field(default_factory=Counter)
+    """Records that are not used, by type."""
+    bad_rows: list[tuple[str, list[Slot]]] = field(default_factory=list)
+    """Each one's place and cause, and the periods that it bears on, as far as that can be told."""
+    headers: set[str] = field(default_factory=set)
+    """Those that were met, to hold the user's `meanings` against."""
+
+
+@dataclass
+class Findings:
+    """What the steps find in one source."""
+
+    source: Source
+    reading: Reading
+    remarks: Remarks
+    refused: list[tuple[Unreadable, tuple[RawRow, ...]]] = field(default_factory=list)
+    """Each cause, with as much of its rows as could be made out."""
+
+    def refuse(self, cause: str, line: int | None, *rows: RawRow) -> None:
+        """It returns only under `keep_going`, and the caller then leaves the rows out."""
+        if not self.reading.keep_going:
+            raise Unreadable(cause, line)
+        self.refused.append((Unreadable(cause, line), rows))
+
+    def note(self, text: str, line: int | None) -> None:
+        self.remarks.notes[f"{self.source.place(line)}: {text}."] = None
+
+
+def needed(module: str, purpose: str) -> Any:
+    """A library that only the `data` extra installs."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise BadInput(f"{purpose} needs the `data` extra: run pip install '.[data]' in a clone ({error})") from error

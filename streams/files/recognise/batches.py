@@ -1,0 +1,116 @@
+"""Sorts a table's rows into a batch for each layout."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import lru_cache
+from itertools import chain
+from operator import itemgetter
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from models.rows.datasets import Use
+from models.rows.publication import RawRow
+from streams.files.reading import Findings, Meanings, Unreadable
+from streams.files.recognise.fit import LABELS, Fit, best_fit, fit_of
+from streams.files.recognise.headers import names, plain
+from streams.files.recognise.layouts import SHAPED_LIKE_PN, Columns, Layout, columns_of, layout_named, why_not_unused
+from streams.files.table import Table, is_absent
+
+_SUMMARIES = ("MAIN PRICE SUMMARY", "MARKET PRICE SUMMARY")
+"""The results that the old API put after a stack."""
+
+
+class Batch(NamedTuple):
+    layout: Layout
+    table: Table
+    meanings: Meanings
+
+    def columns(self, index: int) -> Columns:
+        return columns_of(self.layout, tuple(self.table.rows[index]), self.meanings)
+
+
+def recognise(table: Table, findings: Findings) -> Iterator[Batch]:
+    meanings, folders = findings.reading.meanings, _folder_columns(findings.source.name)
+    if (stated := folders.pop("dataset", None)) and (layout_named(stated) or stated.upper() in SHAPED_LIKE_PN):
+        table = table._replace(stated=table.stated or stated)
+    for layout, own in _by_layout(table, tuple(folders), findings).items():
+        has, offered = (columns_of(layout, tuple(each), meanings) for each in (own.rows[0], folders))
+        if extra := {groups[0][0]: folders[groups[0][0]] for name, groups in offered.items() if name not in has}:
+            own = own._replace(rows=[extra | row for row in own.rows])
+        if meanings or fit_of(layout, tuple(own.rows[0]), meanings).lacks:  # the first row may be the only odd one
+            findings.remarks.headers.update(headers := tuple(dict.fromkeys(chain(*own.rows))))
+            if _lacks_what_is_used(fit := fit_of(layout, headers, meanings), findings):
+                findings.refuse(fit.refusal(), own.line_of_header(0), *own.rows)
+                continue
+        yield Batch(layout, own, meanings)
+
+
+def _folder_columns(path: str) -> RawRow:
+    """Parquet that is saved in parts keeps a column in the names of its folders."""
+    found = re.findall(r"(?:^|[/\\]|: )([^/\\=:]+)=([^/\\]*)(?=[/\\])", path)
+    return {unquote(name): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value) for name, value in found}
+
+
+def _lacks_what_is_used(fit: Fit, findings: Findings) -> bool:
+    dataset = fit.layout.dataset.name
+    return any(findings.reading.unused.isdisjoint((dataset, f"{dataset}.{name}")) for name in fit.lacks)
+
+
+def _by_layout(table: Table, folders: tuple[str, ...], findings: Findings) -> dict[Layout, Table]:
+    with suppress(TypeError, KeyError, ValueError):  # the quick way, for what Insights serves
+        [label] = set(map(itemgetter("dataset"), table.rows))
+        if isinstance(label, str) and (layout := layout_named(label)):
+            return {layout: table}
+    found, refused = defaultdict[Layout, list[int]](list), defaultdict[str, list[int]](list)
+    for index, row in enumerate(table.rows):
+        if not isinstance(row, dict):
+            findings.refuse(f"row {index + 1} is not a JSON object", table.line_of(index))
+            continue
+        try:
+            if layout := _layout_of(row, table.stated, folders, findings):
+                found[layout].append(index)
+        except Unreadable as error:
+            refused[error.cause].append(index)
+    for cause, indices in refused.items():
+        findings.refuse(cause, table.line_of_header(indices[0]), *table.only(indices).rows)
+    return {layout: table.only(indices) for layout, indices in found.items()}
+
+
+def _layout_of(row: RawRow, stated: str | None, folders: tuple[str, ...], findings: Findings) -> Layout | None:
+    """By the row's own label, or else by its best fit. None for a type that is not used."""
+    meanings = findings.reading.meanings
+    label = next((row[each] for each in _label_columns(tuple(row), meanings) if not is_absent(row[each])), None)
+    if not isinstance(label, str):
+        fit, rival = best_fit((*row, *folders), meanings)
+        name = fit.layout.dataset.name
+        fits = not (fit.look_alike or {f"{name}.{field}" for field in fit.lacks} - findings.reading.unused)
+        # MELS, MILS and QPN rows have every field of a PN row, so there the envelope knows better.
+        if fits and not (stated and name == "pn"):
+            if rival:
+                findings.note(f"read as {name.upper()}, though it is also like {rival.layout.name.upper()}", None)
+            return fit.layout
+        if fit.look_alike or not (label := stated):
+            raise Unreadable(fit.refusal())
+    if not (layout := layout_named(label)):
+        _check_unused(label.strip(), row, meanings)
+        findings.remarks.passed_over[label.strip()] += 1
+    return layout
+
+
+@lru_cache(maxsize=1024)
+def _label_columns(headers: tuple[str, ...], meanings: Meanings) -> list[str]:
+    told = {header: name for given, name in meanings for header in headers if names(given, header)}
+    return [header for label in LABELS for header in headers if told.get(header, plain(header)) == label]
+
+
+def _check_unused(label: str, row: RawRow, meanings: Meanings) -> None:
+    if label.upper() in _SUMMARIES:
+        return
+    fit, _ = best_fit(tuple(header for header, cell in row.items() if not is_absent(cell)), meanings)
+    dataset, name = fit.layout.dataset, fit.layout.dataset.name.upper()
+    if cause := why_not_unused(label):
+        raise Unreadable(cause)
+    if not fit.lacks and dataset.use is Use.PRICE and dataset.name not in ("pn", "bmunits"):
+        raise Unreadable(f"{label} is no known dataset, but the row has {name}'s fields: name it so, or take it out")

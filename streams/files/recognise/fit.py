@@ -1,0 +1,108 @@
+"""Finds the layout that fits a table's headers best, and says what is wrong where none fits."""
+
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import islice
+from typing import NamedTuple
+
+from models.rows.datasets import LIVE_DATASETS
+from streams.files.reading import Meanings
+from streams.files.recognise.headers import names, plain
+from streams.files.recognise.layouts import LAYOUTS, Layout, columns_of
+from streams.files.table import Record
+
+TITLE_LINES = 30
+LABELS = ("dataset", "recordtype")
+_KNOWN = {*LABELS, *(each for layout in LAYOUTS.values() for words in layout.spellings.values() for each in words)}
+_ELEXONS = (*LIVE_DATASETS, "disebsp", "ispstack", "b1610")
+
+_OLD_B1610 = "the old API's B1610, whose quantity seems to be in MW and not MWh: use Insights' /datasets/B1610"
+_WORKED_OUT = "which `cashout volumes` works out from BOALF, BOD and PN: `cashout fetch` gets those"
+_LIMITS = "a unit's limits (MELS, MILS, MDO or MDB), which only look like PN rows: use /datasets/PN"
+# Tables that must not be taken for ours. Each is known by having all of these columns.
+_LOOK_ALIKES = {
+    "quantity documentType": _OLD_B1610,
+    "quantity activeFlag": _OLD_B1610,
+    "quantity ngcBmUnitId": _OLD_B1610,
+    "quantity publishTime": "a total of generation or demand, not a unit's metered volume: use /datasets/B1610",
+    "acceptanceNumber bidOfferPairId offerPrice": (
+        "the reply of /balancing/settlement/acceptances, which has prices and no volumes: use BOALF, BOD and PN, or "
+        "the settlement stack, which `cashout fetch` gets"
+    ),
+    "totalVolumeAccepted": f"Elexon's accepted volumes, {_WORKED_OUT}",
+    "totalCashflow": f"Elexon's indicative cashflows, {_WORKED_OUT}",
+    "indicatedImbalance": "the reply of /balancing/settlement/market-depth, which has only totals: use the stack",
+    "buyActionCount": "the reply of /balancing/nonbm/disbsad/summary, which has only totals: use /datasets/DISBSAD",
+    "levelFrom notificationSequence": _LIMITS,
+    "levelFrom serialNumber": _LIMITS,
+    "imbalanceQuantityMAW": "B1780, the imbalance volume, with no price: use B1770 or Insights' system prices",
+    "lolp1HourForecast": "the old API's LOLPDRM, which does not say when each forecast was made: use `cashout fetch`",
+    "1 2 45 46": "a table with a column for each period: give each period a row, with its number in settlementPeriod",
+}
+
+
+class Fit(NamedTuple):
+    layout: Layout
+    used: frozenset[str]
+    """The headers that it understands."""
+    others: list[str]
+    lacks: list[str]
+    score: int
+    """One for each field that is there, less one for each that is needed and would have to be derived or is not."""
+    look_alike: str | None
+
+    def refusal(self) -> str:
+        lacks = f"{', '.join(self.lacks) or 'no field'} {'are' if self.lacks[1:] else 'is'} missing"
+        others = ", ".join(map(str.strip, self.others[:20]))[:300] + ", ..." * bool(self.others[20:])
+        return (
+            f"this is {self.look_alike or 'not a row of any known dataset, as it stands'}. "
+            f"The nearest dataset is {self.layout.dataset.name.upper()}, for which {lacks}. "
+            f"Columns not understood: {others or 'none'}. "
+            "Say what a column means with --column THEIRS=FIELD, or put the file in a folder called FIELD=VALUE"
+        )
+
+
+@lru_cache(maxsize=4096)
+def fit_of(layout: Layout, headers: tuple[str, ...], meanings: Meanings) -> Fit:
+    columns = columns_of(layout, headers, meanings)
+    used = frozenset(header for groups in columns.values() for copies in groups for header in copies)
+    untold = [header for header in headers if not any(names(given, header) for given, _ in meanings)]
+    others = [header for header in untold if header not in used and plain(header) not in (*LABELS, "")]
+    present = set(map(plain, untold))
+    alike = (what for signs, what in _LOOK_ALIKES.items() if present.issuperset(map(plain, signs.split())))
+    absent = {*layout.required} - {*columns, "bmUnit" * ("nationalGridBmUnit" in columns)}
+    return Fit(layout, used, others, layout.lacks(columns), len(columns) - len(absent), next(alike, None))
+
+
+@lru_cache(maxsize=4096)
+def best_fit(headers: tuple[str, ...], meanings: Meanings = ()) -> tuple[Fit, Fit | None]:
+    """The best, and any other that the table might be. Where the best lacks a field, it is only the nearest."""
+    dated = any(plain(header) in ("settlementperiod", "timefrom", "starttime") for header in headers)
+    barred = ("storwindow", "fuels") if dated else ("storwindow",)  # they need so little that anything would pass
+    fits = [fit_of(layout, headers, meanings) for layout in LAYOUTS.values() if layout.name not in barred]
+    best = max(fits, key=lambda fit: (fit.score, -len(fit.lacks)))
+    if best.lacks:
+        lacking = (fit for fit in fits if fit.lacks)
+        return max(lacking, key=lambda fit: (len(fit.used), fit.layout.name in _ELEXONS, fit.score)), None
+    others = (fit for fit in fits if fit.layout.dataset is not best.layout.dataset)
+    rival = next((fit for fit in others if fit.used > best.used or (fit.score, fit.lacks) == (best.score, [])), None)
+    # BOD and BOALF have every field of PN. Where their own could be under unknown names, a guess is too dear.
+    if rival and rival.lacks and (len(rival.lacks) <= len(rival.others) or rival.score >= best.score):
+        return rival, None
+    return best, rival
+
+
+def is_whole(headers: tuple[str, ...], meanings: Meanings = ()) -> bool:
+    return not best_fit(headers, meanings)[0].lacks
+
+
+def is_header(cells: Sequence[object], meanings: Meanings = ()) -> bool:
+    headers = tuple(cell for cell in cells if isinstance(cell, str))
+    known = sum(plain(each) in _KNOWN or any(names(given, each) for given, _ in meanings) for each in headers)
+    return known >= 3 or (known == 2 and is_whole(headers, meanings))
+
+
+def has_header(records: Iterable[Record], meanings: Meanings) -> bool:
+    """Legacy records start with an HDR line instead."""
+    lines = (cells for _, cells in islice(records, TITLE_LINES) if len(cells) > 1)
+    return any(str(cells[0]).upper() == "HDR" or is_header(cells, meanings) for cells in lines)

@@ -1,0 +1,1 @@
+"""Step 4: from cells as they were written to rows as Elexon would serve them."""

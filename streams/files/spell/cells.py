@@ -1,0 +1,100 @@
+"""Gives each cell the type that its field has. A date goes to `dates.read_date`, and a number to `numbers.Numbers`."""
+
+import re
+from collections.abc import Callable, Mapping
+from functools import cache
+from math import isnan
+
+from models.rows.publication import RawRow
+from streams.files.recognise.batches import Batch
+from streams.files.recognise.headers import plain
+from streams.files.recognise.layouts import HINTS
+from streams.files.spell.dates import month_first, read_date, read_time
+from streams.files.spell.numbers import Numbers
+from streams.files.table import is_absent
+
+_NUMERIC = ("number", "integer")
+_PERIOD = {"settlementDate", "settlementPeriod"}
+_IDENTIFIES = re.compile("(id|unit|provider)$", re.IGNORECASE)
+"""Rows are matched by these fields, so they cannot be left to a guess, as a label can."""
+_FLAGS = dict.fromkeys(("t", "true", "y", "yes", "1", "1.0"), True)
+_FLAGS |= dict.fromkeys(("f", "false", "n", "no", "0", "0.0"), False)
+
+
+def read_flag(cell: str) -> bool:
+    if cell.lower() not in _FLAGS:
+        raise ValueError("is neither true nor false")
+    return _FLAGS[cell.lower()]
+
+
+class Cells:
+    """Reads one batch's cells. `fields` has the field that each header means."""
+
+    def __init__(self, batch: Batch, fields: Mapping[str, str]) -> None:
+        self._table, self._schemas, rows = batch.table, batch.layout.dataset.fields, batch.table.rows
+        self._kinds = HINTS | batch.layout.dataset.kinds
+        self._derives_period = "settlementDate" in self._schemas and not {*fields.values()} >= _PERIOD
+        numeric = (row.get(header) for header, name in fields.items() if self._kinds[name] in _NUMERIC for row in rows)
+        number = Numbers((cell for cell in numeric if isinstance(cell, str)), batch.table.delimiter)
+        self._readers: dict[str, Callable[[str], object]] = {
+            "number": number,
+            "integer": lambda cell: int(value) if (value := number(cell)).is_integer() else value,
+            "boolean": read_flag,
+            "date": read_date,
+            "date-time": read_time,
+            "string": lambda cell: cell[:-2] if cell.endswith(".0") and cell[:-2].isdigit() else cell,
+        }
+        self._read_text = cache(self._text)
+        self._has_clock_times = cache(lambda header: any(":" in str(row.get(header)) for row in rows))
+
+    def read(self, name: str, groups: list[list[str]], row: RawRow) -> object:
+        value = None
+        for copies in groups:
+            for header in copies:
+                cell = row[header]
+                own = self._read_text(name, header, cell) if type(cell) is str else self._typed(name, header, cell)
+                if value is None:
+                    value = own
+                elif own is not None and own != value:
+                    raise ValueError(f"two columns both mean {name}, and they differ: {value!r} and {own!r}")
+            if value is not None:
+                break
+        return value
+
+    def _typed(self, name: str, header: str, cell: object) -> object:
+        kind = self._kinds[name]
+        if isinstance(cell, float) and isnan(cell):
+            if kind in _NUMERIC and not self._may_be_absent(name):
+                raise ValueError(f"NaN is not a number, and {name} needs one")
+            return None
+        if isinstance(cell, list | dict):
+            raise ValueError(f"{name} holds more than one value")
+        if cell is None or (isinstance(cell, bool) and not kind.startswith("date")):
+            return cell
+        if isinstance(cell, float) and cell.is_integer() and kind != "number":
+            cell = int(cell)
+        return cell if kind in _NUMERIC else self._read_text(name, header, str(cell))
+
+    def _text(self, name: str, header: str, cell: str) -> object:
+        kind, text = self._kinds[name], cell.strip()
+        if is_absent(text) and (kind == "string" or self._means_no_value(name, text)):
+            return None
+        if name == "bmUnit" and plain(header) == "unit" and text[1:2] != "_":  # it may say MW
+            return None
+        if self._table.code_page_guessed and not text.isascii() and _IDENTIFIES.search(name):
+            raise ValueError(f"{name} {text[:60]!r} is in an unknown code page: save the file as UTF-8")
+        if kind == "date-time" and re.fullmatch(r"\d{4}-\d\d-\d\d", text) and self._has_clock_times(header):
+            text += " 00:00"  # R leaves midnight off
+        try:
+            return self._readers[kind](text)
+        except ValueError as error:
+            if name in self._schemas or kind == "boolean" or self._derives_period:
+                raise ValueError(f"{name} {text[:60]!r} {error}") from error
+            return month_first(text) if kind == "date-time" else None  # only a hint, which need not be readable
+
+    def _means_no_value(self, name: str, text: str) -> bool:
+        """`#N/A` is a look-up that failed. Taken as no cost, it would leave an action unpriced."""
+        return text.lower() in ("", "null") or (self._may_be_absent(name) and not text.startswith("#"))
+
+    def _may_be_absent(self, name: str) -> bool:
+        return name not in self._schemas or {"type": "null"} in self._schemas[name].get("anyOf", ())

@@ -1,0 +1,89 @@
+"""Dates and times as people and their tools write them."""
+
+import re
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
+
+from cashout.calendar import LONDON
+from models.fields import iso
+
+_MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+_CLOCK = re.compile(
+    r"(.*?)(?:T|,? +)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)? ?(Z|UTC|GMT|BST|[+-]\d\d(?::?\d\d)?)?",
+    re.IGNORECASE,
+)
+_ZONES = {"UTC": "Z", "GMT": "Z", "BST": "+01:00"}
+
+
+@lru_cache(maxsize=4096)
+def read_date(cell: str) -> str:
+    """Day first, as in Britain, unless the year leads or the month is named."""
+    if instant := _from_epoch(cell) or _from_utc(cell):  # midnight, by one clock or the other
+        local = instant.astimezone(LONDON)
+        cell = iso(instant) if local.hour else local.isoformat()
+    if re.fullmatch(r"[45]\d{4}", cell):  # a spreadsheet's count of days
+        return (date(1899, 12, 30) + timedelta(days=int(cell))).isoformat()
+    if clock := _CLOCK.fullmatch(cell[:64]):
+        if int(clock[2]) not in ((12,) if (clock[5] or "").upper() == "AM" else (0,)) or int(clock[3]):
+            raise ValueError("is a time of day, where a date belongs")
+        cell = clock[1]
+    # British spreadsheets pad the day and the month, and American ones, which put the month first, do not.
+    unpadded = re.fullmatch(r"([1-9]|1[0-2])/(?!\1/)([1-9]|1[0-2])/\d+", cell)
+    if unpadded and min(len(unpadded[1]), len(unpadded[2])) == 1:
+        raise ValueError("could have the day or the month first: write it as 2022-03-19 or 19/03/2022")
+    words = re.findall(r"[a-z]+|[0-9]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", cell[:64].lower()))
+    words = [word for word in words if word[:3] not in ("mon", "tue", "wed", "thu", "fri", "sat", "sun")]
+    if len(words) == 1 and len(words[0]) == 8:
+        words = [words[0][:4], words[0][4:6], words[0][6:]]
+    with suppress(ValueError, StopIteration):
+        first, month, last = words
+        if first.isalpha():
+            first, month = month, first
+        day, year = (last, first) if len(first) == 4 else (first, last)
+        if month.isalpha() and len(month) >= 3:
+            month = str(next(number for number, name in enumerate(_MONTHS, 1) if name.startswith(month)))
+        if len(year) in (2, 4) and len(day) <= 2 and len(month) <= 2:
+            return date(int(year) + 2000 * (len(year) == 2), int(month), int(day)).isoformat()
+    raise ValueError("is not a date: write 2022-03-19, or put the day first as in 19/03/2022")
+
+
+@lru_cache(maxsize=16384)
+def read_time(cell: str) -> str:
+    """In ISO 8601, with a zone only if the cell has one."""
+    if instant := _from_epoch(cell):
+        return iso(instant)
+    if compact := re.fullmatch(r"(20\d{6})(\d\d)(\d\d)(\d\d)", cell):
+        cell = "{} {}:{}:{}".format(*compact.groups())
+    if not (clock := _CLOCK.fullmatch(cell[:64])):
+        raise ValueError("is not a time: write it as 2022-03-19T13:00:00Z")
+    day, hour, minute, second, half, zone = clock.groups("")
+    hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
+    offset = _ZONES.get(zone.upper(), zone.upper() + ":00" * (len(zone) == 3))
+    text = f"{read_date(day)}T{hours:02}:{minute}:{second or '00'}{offset}"
+    try:
+        datetime.fromisoformat(text)
+    except ValueError:
+        raise ValueError("is not a real time of day") from None
+    return text
+
+
+def _from_epoch(cell: str) -> datetime | None:
+    """Seconds since 1970, or thousandths, millionths or billionths of them: its length tells which."""
+    counted = re.fullmatch(r"([1-3]\d{9})(?:\d{3}){0,3}(?:\.\d+)?", cell, re.ASCII)
+    return datetime.fromtimestamp(int(counted[1]), UTC) if counted else None
+
+
+def _from_utc(cell: str) -> datetime | None:
+    """pandas writes a day that has a zone as the time in UTC at which it starts."""
+    with suppress(ValueError):
+        if re.fullmatch(r"20[\d-]{8}[T ]23:00:00(\.0+)?(Z|\+00:00)", cell):
+            return datetime.fromisoformat(cell)
+    return None
+
+
+def month_first(cell: str) -> str | None:
+    """The time, where it can only have been written with the month before the day."""
+    with suppress(ValueError):
+        return read_time(re.sub(r"^(\d\d?)([/.-])(1[3-9]|[23]\d)\2", r"\3\2\1\2", cell))
+    return None

@@ -1,0 +1,131 @@
+"""Works out what a table leaves unsaid, for rows that already have Elexon's names and types."""
+
+from collections import Counter
+from collections.abc import Callable
+from datetime import date
+
+from cashout import rules_on
+from cashout.calendar import PERIOD_SECONDS
+from cashout.rules import FIRST_DAY
+from models.fields import EARLIEST, LARGEST_LOSS_FACTOR, LATEST
+from models.rows.publication import RawRow
+from models.slots import period_of
+from streams.files.check.times import seconds_of
+from streams.files.reading import Findings
+from streams.files.recognise.batches import Batch
+from streams.files.table import Numbered
+
+_FIRST_DAY = FIRST_DAY.isoformat()
+_SIDES = {"insufficient balance": "systemBuyPrice", "excess balance": "systemSellPrice"}
+_CLOCKS = {"startTime": 0, "timeFrom": 0, "halfHourEndTime": -PERIOD_SECONDS}
+"""How far each is from a moment within the row's period."""
+
+
+def derive(rows: Numbered, batch: Batch, findings: Findings) -> Numbered:
+    dataset, active = batch.layout.dataset, {at: row for at, row in rows.items() if row.get("activeFlag") is not False}
+    findings.remarks.passed_over[f"superseded {dataset.name.upper()}"] += len(rows) - len(active)
+    if "settlementDate" in dataset.aliases:
+        for row in active.values():
+            _add_period(row)
+    if step := STEPS.get(batch.layout.name):
+        step(active, batch, findings)
+    if step := _MENDS.get(dataset.name):
+        step(active, batch, findings)
+    return active
+
+
+def period_in(row: RawRow) -> tuple[object, object]:
+    return row.get("settlementDate"), row.get("settlementPeriod")
+
+
+def _add_period(row: RawRow) -> None:
+    for clock, shift in () if "settlementDate" in row and "settlementPeriod" in row else _CLOCKS.items():
+        if (instant := seconds_of(str(row.get(clock)), "Z")) and EARLIEST <= instant + shift <= LATEST:
+            period = period_of(int(instant + shift) // PERIOD_SECONDS)
+            row.setdefault("settlementDate", period.day.isoformat())
+            row.setdefault("settlementPeriod", period.number)
+
+
+def _since_the_first_rules(rows: Numbered, *_: object) -> None:
+    """Elexon's file of loss offsets goes back further than any day that can be priced."""
+    for index, row in list(rows.items()):
+        if (row.get("toDate") or _FIRST_DAY) < _FIRST_DAY:
+            del rows[index]
+        elif row.get("fromDate"):
+            row["fromDate"] = max(row["fromDate"], _FIRST_DAY)
+
+
+def _number_actions(rows: Numbered, *_: object) -> None:
+    """NESO's file need not have ids."""
+    counts = Counter[object]()
+    for row in rows.values():
+        counts[period_in(row)] += 1
+        row["id"] = counts[period_in(row)] if row["id"] is None else row["id"]
+
+
+def _keep_to_one_side(rows: Numbered, batch: Batch, findings: Findings) -> None:
+    """A stack row's side is the sign of its volume, so a Bid written as positive would become an Offer."""
+    sign, word = (-1, "negative") if (side := batch.layout.name) == "bid" else (1, "positive")
+    for index in [index for index, row in rows.items() if (row.get("volume") or 0) * sign < 0]:
+        findings.refuse(f"the volume of each {side} must be {word}", batch.table.line_of(index), rows.pop(index))
+
+
+def _pair_prices(rows: Numbered, batch: Batch, findings: Findings) -> None:
+    """B1770 gives the buy price and the sell price in a row each."""
+    by_period: dict[object, RawRow] = {}
+    for index, row in list(rows.items()):
+        if side := _SIDES.get(str(row.get("priceCategory")).lower()):
+            row[side] = by_period.setdefault(period_in(row), {})[side] = row.pop("systemBuyPrice", None)
+        else:
+            cause = "priceCategory is neither 'Insufficient balance' nor 'Excess balance'"
+            findings.refuse(cause, batch.table.line_of(index), rows.pop(index))
+    rows |= {index: by_period[period_in(row)] | row for index, row in rows.items()}
+
+
+def _one_price_for_both(rows: Numbered, *_: object) -> None:
+    for row in rows.values():
+        given, day = [row[side] for side in _SIDES.values() if side in row], row.get("settlementDate") or ""
+        if len(given) == 1 and day >= _FIRST_DAY and rules_on(date.fromisoformat(day)).single_price:
+            row |= dict.fromkeys(_SIDES.values(), *given)
+
+
+def _latest_fuels(rows: Numbered, _: Batch, findings: Findings) -> None:
+    """Elexon's workbook has a row for each fuel that a unit has had."""
+    units = {index: (row.setdefault("elexonBmUnit", None), row["nationalGridBmUnit"]) for index, row in rows.items()}
+    since = {index: row.get("effFrom") or "" for index, row in rows.items()}
+    latest = {units[index]: since[index] for index in sorted(rows, key=since.__getitem__)}
+    for index in [index for index in rows if since[index] < latest[units[index]]]:
+        findings.remarks.passed_over["superseded fuel"] += bool(rows.pop(index))
+
+
+def _without_zero_multipliers(rows: Numbered, *_: object) -> None:
+    """The old API wrote zero for an action that has no part in the price."""
+    for row in rows.values():
+        if row.get("transmissionLossMultiplier") == 0:
+            row["transmissionLossMultiplier"] = None
+
+
+def _without_odd_loss_factors(rows: Numbered, batch: Batch, findings: Findings) -> None:
+    """Real lists have a few. Where such a unit's loss factor does bear on a result, `missing` has TLM."""
+    for index, row in rows.items():
+        if abs(factor := row.get("transmissionLossFactor") or 0) > LARGEST_LOSS_FACTOR:
+            row["transmissionLossFactor"] = None
+            findings.note(f"a loss factor of {factor} is too large, and counts as unknown", batch.table.line_of(index))
+
+
+_Step = Callable[[Numbered, Batch, Findings], None]
+STEPS: dict[str, _Step] = {
+    "etlmo": _since_the_first_rules,
+    "neso": _number_actions,
+    "bid": _keep_to_one_side,
+    "offer": _keep_to_one_side,
+    "b1770": _pair_prices,
+    "fuels": _latest_fuels,
+}
+"""By layout, for those whose rows differ from Elexon's in more than their names."""
+_MENDS: dict[str, _Step] = {
+    "disebsp": _one_price_for_both,
+    "bmunits": _without_odd_loss_factors,
+    "ispstack": _without_zero_multipliers,
+}
+"""By dataset, for rows that would be refused without."""

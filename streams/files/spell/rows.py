@@ -1,0 +1,54 @@
+"""Gives rows Elexon's field names, their times a zone, and the fields that can be worked out from the others."""
+
+from itertools import chain, repeat
+
+from models.rows.publication import RawRow
+from streams.files.reading import Findings, Unreadable
+from streams.files.recognise.batches import Batch
+from streams.files.recognise.headers import why_not_its_unit
+from streams.files.spell.cells import Cells
+from streams.files.spell.derive import STEPS, derive
+from streams.files.spell.zones import with_zones
+from streams.files.table import Numbered, is_absent
+
+_NAMES_THAT_MAY_BE_ABSENT = ("bmUnit", "elexonBmUnit", "interconnectorId", "fuelType")
+
+
+def spell(batch: Batch, findings: Findings) -> Numbered:
+    return derive(with_zones(_named(batch, findings), batch, findings), batch, findings)
+
+
+def is_as_served(batch: Batch) -> bool:
+    """Whether the rows look as Insights serves them, and have nothing in them that their model would let through."""
+    table, columns = batch.table, batch.columns(0)
+    if not table.typed or table.code_page_guessed or batch.layout.name in STEPS or "activeFlag" in columns:
+        return False
+    fields = (name for name in _NAMES_THAT_MAY_BE_ABSENT if name in columns)
+    names = {value for name in fields for value in map(dict.get, table.rows, repeat(name)) if type(value) is str}
+    return all(groups == [[name]] for name, groups in columns.items()) and not any(map(is_absent, names - {""}))
+
+
+def _named(batch: Batch, findings: Findings) -> Numbered:
+    table, layout = batch.table, batch.layout
+    columns = [batch.columns(index) for index in range(len(table.rows))]
+    headers: dict[str, tuple[str, int]] = {}  # each with its field, and a row that has it
+    for index in {id(each): index for index, each in enumerate(columns)}.values():
+        headers |= {header: (name, index) for name, groups in columns[index].items() for header in chain(*groups)}
+    unused = {name for name in layout.spellings if f"{layout.dataset.name}.{name}" in findings.reading.unused}
+    for header, (name, index) in headers.items():
+        if name not in unused and (cause := why_not_its_unit(header, name)):
+            raise Unreadable(cause, table.line_of_header(index))
+    cells, spelt = Cells(batch, {header: name for header, (name, _) in headers.items()}), {}
+    for index, row in enumerate(table.rows):
+        named: RawRow = {**layout.defaults, **dict.fromkeys(unused)}
+        causes = []
+        for name, groups in columns[index].items():
+            try:
+                named[name] = None if name in unused else cells.read(name, groups, row)
+            except ValueError as error:
+                causes.append(str(error))
+        if causes:
+            findings.refuse(causes[0], table.line_of(index), named)
+        else:
+            spelt[index] = named
+    return spelt

@@ -1,0 +1,119 @@
+"""Gives a zone to times that have none, where something settles which it is."""
+
+from collections import Counter
+from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from cashout.calendar import LONDON, PERIOD_SECONDS
+from models.fields import iso
+from models.rows.publication import RawRow
+from models.slots import DAY, period_of
+from streams.files.check.times import opening
+from streams.files.reading import Findings
+from streams.files.recognise.batches import Batch
+from streams.files.recognise.headers import plain
+from streams.files.table import Numbered
+
+_OLD_API_NAMES = {"recordtype", "pnlevelfrom", "bidofferlevelfrom", "bidofferpairnumber"}
+"""The old API wrote UTC with no zone."""
+_LIKELY = (UTC, LONDON)
+_Instants = tuple[float, ...]
+
+
+class _Times(NamedTuple):
+    """A row's times, and the period that it names."""
+
+    names: tuple[str, ...]
+    texts: tuple[str, ...]
+    opens: int | None
+    closes: int | None
+
+
+def with_zones(rows: Numbered, batch: Batch, findings: Findings) -> Numbered:
+    """The format settles the zone, or else the rows whose times fit their own periods in only one, or else the user."""
+    clocks = (name for name, kind in batch.layout.dataset.kinds.items() if kind == "date-time")
+    names, assumed = list(dict.fromkeys(("startTime", *clocks))), findings.reading.assume_zone
+    unzoned = {index: times for index, row in rows.items() if (times := _unzoned(row, names))}
+    fitting = ([zone for zone in _LIKELY if _readings(times, zone)[1]] for times in unzoned.values())
+    votes = Counter(zones[0] for zones in fitting if len(zones) == 1)
+    settled = votes.most_common(1)[0][0] if votes else ZoneInfo(assumed) if assumed else None
+    for index, times in unzoned.items():
+        from_the_old_api = not _OLD_API_NAMES.isdisjoint(map(plain, batch.table.rows[index]))
+        try:
+            rows[index] |= _zoned(times, UTC if from_the_old_api else settled)
+        except ValueError as error:
+            findings.refuse(str(error), batch.table.line_of(index), rows.pop(index))
+    return rows
+
+
+def _unzoned(row: RawRow, names: list[str]) -> _Times | None:
+    given = {name: text for name in names if isinstance(text := row.get(name), str)}
+    if all(map(_has_zone, given.values())):
+        return None
+    day, first = row.get("settlementDate"), row.get("settlementPeriodFrom") or row.get("settlementPeriod")
+    opens, last = opening(day, first), opening(day, row.get("settlementPeriodTo") or row.get("settlementPeriod"))
+    closes = last + PERIOD_SECONDS if opens and last and last >= opens else opens and opens + DAY
+    return _Times(tuple(given), tuple(given.values()), opens, closes)
+
+
+@lru_cache(maxsize=16384)
+def _has_zone(text: str) -> bool:
+    return datetime.fromisoformat(text).tzinfo is not None
+
+
+@lru_cache(maxsize=16384)
+def _zoned(times: _Times, zone: tzinfo | None) -> dict[str, str]:
+    if zone:
+        every, fitting = _readings(times, zone)
+        readings = fitting or every
+    else:
+        readings = {reading for each in _LIKELY for reading in _readings(times, each)[1]}
+    if len(readings) == 1:
+        return dict(zip(times.names, map(iso, *readings), strict=True))
+    shown = ", ".join(f"{n} {text!r}" for n, text in zip(times.names, times.texts, strict=True) if not _has_zone(text))
+    if zone:
+        raise ValueError(f"{shown} has no time zone, and the clocks changed then in {zone}: write it in UTC, with a Z")
+    if times.opens and not readings and any(name in shown for name in ("startTime", "timeFrom")):
+        raise ValueError(
+            f"{shown} has no time zone, and fits period {period_of(times.opens // PERIOD_SECONDS)} neither as UTC nor "
+            "as British time: check that the day comes before the month, or name the zone with --assume-zone"
+        )
+    raise ValueError(
+        f"{shown} has no time zone, and the row's day and period do not settle it: "
+        "use --assume-zone UTC or --assume-zone Europe/London"
+    )
+
+
+@lru_cache(maxsize=16384)
+def _readings(times: _Times, zone: tzinfo) -> tuple[set[_Instants], set[_Instants]]:
+    """What the times could be in a zone, and those of the readings that put them in the row's own period."""
+    every = set(product(*(_instants(text, zone) for text in times.texts)))
+    return every, {reading for reading in every if _fits(times, reading)}
+
+
+def _instants(text: str, zone: tzinfo) -> set[float]:
+    """When the clocks go back a time happens twice, and when they go forward it may not happen at all."""
+    written = datetime.fromisoformat(text)
+    if written.tzinfo:
+        return {written.timestamp()}
+    if not 2000 <= written.year <= 2100:
+        return set()
+    both = {written.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1)}
+    return {each for each in both if datetime.fromtimestamp(each, zone).replace(tzinfo=None) == written}
+
+
+def _fits(times: _Times, reading: _Instants) -> bool:
+    if times.opens is None or times.closes is None:
+        return False
+    start = dict(zip(times.names, reading, strict=True)).get("timeFrom", times.opens)
+    bounds = {
+        "startTime": (times.opens, times.opens),
+        "timeFrom": (times.opens, times.opens + PERIOD_SECONDS),
+        "timeTo": (start, times.closes),
+    }
+    each = list(zip(times.names, times.texts, reading, strict=True))
+    tested = any(name in bounds and not _has_zone(text) for name, text, _ in each)
+    return tested and all(bounds[name][0] <= at <= bounds[name][1] for name, _, at in each if name in bounds)

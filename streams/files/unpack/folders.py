@@ -1,0 +1,32 @@
+"""Finds the files in folders."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path, PurePath
+
+from streams.base.errors import BadInput
+from streams.base.progress import say
+
+_TEXT_SUFFIXES = ("", ".json", ".jsonl", ".ndjson", ".csv", ".tsv", ".txt", ".log", ".dat")
+_DATA_SUFFIXES = (*_TEXT_SUFFIXES, ".gz", ".zip", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls")
+
+
+def data_files(paths: Iterable[Path]) -> Iterator[Path]:
+    for path in paths:
+        if not path.is_dir():
+            yield path
+            continue
+        visible = [file for file in sorted(path.rglob("*")) if file.is_file() and is_visible(file.relative_to(path))]
+        if not (data := list(filter(is_data, visible))):
+            raise BadInput(f"{path}: the folder holds no data files")
+        if others := sorted(file.name for file in set(visible) - set(data)):
+            say(f"Not read, going by their endings: {', '.join(others)}")
+        yield from data
+
+
+def is_visible(path: PurePath) -> bool:
+    """Excel's lock files, the marks that Spark leaves and the Mac's additions to an archive count as hidden."""
+    return not any(part.startswith((".", "~$")) or part in ("__MACOSX", "_SUCCESS") for part in path.parts)
+
+
+def is_data(path: PurePath) -> bool:
+    return path.suffix.lower() in _DATA_SUFFIXES or path.suffix[1:2].isdigit()

@@ -1,0 +1,113 @@
+"""The tasks of the first pass. Each reads some files, or joins some parts, and sorts what it finds by day."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+from models.period.market import LOOK_BACK
+from models.rows.datasets import DATASETS
+from models.rows.row import Delivery
+from models.rows.sorting import sort_rows
+from models.slots import STANDING, Slot, Stamp, period_of
+from streams.files.check.rows import SETS, Checked
+from streams.files.reader import read_file
+from streams.files.reading import Reading, Remarks
+from streams.history.day import Lot
+from streams.history.joining.amendments import amendments_in, cut_off_rows
+from streams.history.joining.part import Part
+from streams.history.joining.replaced import Replaced, Sourced
+from streams.history.joining.sets import day_of, whole_sets
+from streams.history.joining.units import one_list
+from streams.history.spool import Packed
+
+Watch = Callable[[Checked], None] | None
+Group = tuple[str, object]
+"""A dataset, and a day where it has one. Only parts of the same group can belong together."""
+
+_JOINS = {"disbsad": whole_sets, "ispstack": whole_sets, "boalf": cut_off_rows, "bmunits": one_list}
+
+
+@dataclass
+class Found:
+    """What one task found. Beside each day and each group is its size."""
+
+    days: dict[date | None, tuple[dict[Slot, Lot], int]] = field(default_factory=dict)
+    """The standing facts are under None."""
+    parts: dict[Group, tuple[Packed[Part], int]] = field(default_factory=dict)
+    remarks: Remarks = field(default_factory=Remarks)
+    replaced: Replaced = field(default_factory=Counter)
+
+    def add(self, day: date | None, slot: Slot, updates: list[Sourced]) -> None:
+        periods, size = self.days.get(day, ({}, 0))
+        periods[slot] = Lot(Packed(updates), {(update.dataset, source) for source, update in updates})
+        self.days[day] = periods, size + sum(len(update.facts) for _, update in updates)
+
+
+def read_files(reading: Reading, watch: Watch, files: Sequence[tuple[Path, Stamp]]) -> Found:
+    found, parts = Found(), defaultdict[Group, list[Part]](list)
+
+    def without_parts() -> Iterator[Checked]:
+        for checked in chain.from_iterable(read_file(*file, reading, found.remarks) for file in files):
+            for day, part in _parts(checked):
+                parts[checked.publication.dataset, day].append(part)
+            if checked.publication.dataset not in (*SETS, "bmunits"):
+                yield checked
+
+    _sort_by_day(without_parts(), watch, found)
+    found.parts = {
+        group: (Packed(own), sum(len(each.publication.rows) for each in own)) for group, own in parts.items()
+    }
+    return found
+
+
+def _parts(checked: Checked) -> Iterator[tuple[object, Part]]:
+    source, publication, *_, batch = checked
+    assert batch
+    part = Part(source, publication, "archive" if batch.table.received else batch.layout.name)
+    if publication.dataset in SETS:
+        by_day = defaultdict(list)
+        for row in publication.rows:
+            by_day[day_of(row)].append(row)
+        yield from ((day, part._replace(publication=publication._replace(rows=rows))) for day, rows in by_day.items())
+    elif publication.dataset == "bmunits":
+        yield None, part
+    elif publication.dataset == "boalf" and batch.table.form == "table":
+        yield from amendments_in(part)
+
+
+def join_parts(reading: Reading, watch: Watch, group: tuple[str, list[Packed[Part]]]) -> Found:
+    found, (dataset, parts) = Found(), group
+
+    def joined() -> Iterator[Checked]:
+        for source, publication in _JOINS[dataset](chain(*parts), found.replaced):
+            delivery = Delivery(publication.published_at, publication.in_array, reading.cadl_seconds)
+            updates, _ = sort_rows(DATASETS[dataset], publication.rows, delivery)
+            yield Checked(source, publication, updates, partial(_whole, source.name))
+
+    _sort_by_day(joined(), watch, found)
+    return found
+
+
+def _whole(name: str, _: int) -> str:
+    return name
+
+
+def _sort_by_day(tables: Iterable[Checked], watch: Watch, found: Found) -> None:
+    by_period = defaultdict[Slot, list[Sourced]](list)
+    for checked in tables:
+        if watch:
+            watch(checked)
+        for slot, update in checked.updates.items():
+            by_period[slot].append((checked.source.name, update))
+    for slot, own in by_period.items():
+        if slot == STANDING:
+            found.add(None, slot, own)
+            continue
+        day, soon = period_of(slot).day, period_of(slot + LOOK_BACK).day
+        found.add(day, slot, own)
+        if soon != day and (index := [each for each in own if each[1].dataset == "mid"]):
+            found.add(soon, slot, index)  # the next day's first periods may need its Market Price
