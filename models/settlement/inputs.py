@@ -1,7 +1,7 @@
 """From a period's facts to the library's inputs, as one settlement run sees them."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -31,7 +31,10 @@ from models.rows.settlement import (
     UnitRegistration,
 )
 from models.rows.supplementary import TLM
+from models.slots import Stamp
 
+Precedence = Callable[[int, Stamp], tuple[int, ...]]
+"""Ranks the rows that give one figure, from their runs and their times. The highest stands."""
 _TYPES = {"G": UnitType.SUPPLIER, "S": UnitType.SUPPLIER, "I": UnitType.INTERCONNECTOR, "V": UnitType.SECONDARY}
 BY_RUN: tuple[Shape[Any, Any], ...] = (
     B1610,
@@ -52,12 +55,16 @@ BY_RUN: tuple[Shape[Any, Any], ...] = (
 )
 
 
+def registration_on(day: date, standing: Facts, unit: str) -> UnitRegistration | None:
+    begun = [fact for fact in standing.about(REGISTRATION, unit) if fact.key.effective_from <= day.isoformat()]
+    row = UnitRegistration.model_validate(max(begun, key=lambda fact: fact.key).value.fields) if begun else None
+    return row if row and (row.effective_to or day) >= day else None
+
+
 def registrations(standing: Facts, day: date) -> dict[str, Registration]:
     found = {}
     for unit in sorted(standing.subjects("registration")):
-        begun = [fact for fact in standing.about(REGISTRATION, unit) if fact.key.effective_from <= day.isoformat()]
-        row = UnitRegistration.model_validate(max(begun, key=lambda fact: fact.key).value.fields) if begun else None
-        if row and (row.effective_to or day) >= day:
+        if row := registration_on(day, standing, unit):
             kind = _TYPES.get(row.bm_unit_type, UnitType.METERED)
             found[unit] = Registration(
                 Account(row.lead_party_id, row.production_or_consumption_flag == "P"),
@@ -71,10 +78,15 @@ def registrations(standing: Facts, day: date) -> dict[str, Registration]:
     return found
 
 
-def as_of(run: int, facts: Facts, *shapes: Shape[K, V]) -> list[Fact[K, V]]:
-    """For each key, the row of the latest run up to this one. A key ends with its run."""
+def latest_run_first(run: int, published_at: Stamp) -> tuple[int, ...]:
+    return run, published_at
+
+
+def as_of(run: int, facts: Facts, *shapes: Shape[K, V], precedence: Precedence = latest_run_first) -> list[Fact[K, V]]:
+    """For each key, the row that stands in this run. A key ends with its run."""
     usable = [fact for shape in shapes for fact in facts.of(shape) if fact.key[-1] <= run]
-    latest = {fact.key[:-1]: fact for fact in sorted(usable, key=lambda fact: (fact.key[-1], fact.published_at))}
+    usable.sort(key=lambda fact: precedence(fact.key[-1], fact.published_at))
+    latest = {fact.key[:-1]: fact for fact in usable}
     return [latest[key] for key in sorted(latest)]
 
 

@@ -1,8 +1,8 @@
 """`cashout reconcile`."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from decimal import Decimal
 from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
 
 import click
@@ -10,35 +10,27 @@ import click
 from cashout.calendar import period_count
 from cashout.charges import InvalidData
 from cashout.charges.inputs import ZERO
-from cashout.charges.statement import to_the_penny
 from models.messages.statements import INCOMPLETE
-from models.settlement.report.difference import ChargeDifference, credit_sign
-from models.settlement.report.figures import SDC, Header
-from models.settlement.report.own import OwnFigures, subsidiaries
+from models.settlement.ledger import Ledger, RowCount
+from models.settlement.report.difference import ChargeDifference
+from models.settlement.report.own import COMPARED, OwnFigures, own_first, subsidiaries
 from models.settlement.report.reconcile import NO_DAY, Reconciled, compare_runs
 from models.settlement.report.reconcile import reconcile as reconcile_day
 from streams.base.errors import BadInput
 from streams.base.memory import collector_paused
 from streams.base.progress import Countdown, reporting, say
 from streams.cli import options
+from streams.cli.differences import pounds, print_differences, print_totals, why_incomplete
+from streams.cli.given import Given, say_count
 from streams.cli.options import option
-from streams.cli.output import Column, Json, Printer, number, shorten
-from streams.cli.statements import NOTE, end_on_bad_rows
+from streams.cli.output import shorten
+from streams.cli.statements import end_on_bad_rows
 from streams.files.reading import Reading
-from streams.files.unpack.folders import data_files
+from streams.files.unpack.folders import data_files, visible_files
 from streams.history.days import History
 from streams.history.s0142 import Report, is_report
 
-_MOST_IN_A_TABLE = 50
-_DIFFERENCE_COLUMNS = (
-    Column("Party", -8, lambda row: row["partyId"]),
-    Column("Period", 6, lambda row: row["settlementPeriod"] or "day"),
-    Column("Unit", -12, lambda row: row["bmUnit"]),
-    Column("Charge", -28, lambda row: row["charge"] or "(none moves)"),
-    Column("MWh", 10, number("volume", 3)),
-    Column("Credit £", 11, number("credit")),
-    Column("Cause", -1, lambda row: row["cause"]),
-)
+_LOOKED_UP = ("registration", "bmunits")
 
 
 @click.command()
@@ -54,40 +46,62 @@ def reconcile(
     """Work a party's charges out again from Elexon's settlement report (S0142), and show each difference.
 
     FILES are the party's own meter readings, contracts and reallocations, which take the place of the report's. Or
-    they are a second report of the same day, to see what changed between the runs. The status is 1 if anything differs.
+    they are a second report of the same day, to see what changed between the runs.
+
+    The status is 0 only if everything that was given was compared and agreed.
     """
     others = [path for path in data_files(files) if not path.samefile(report)]
     second = [path for path in others if is_report(path)]
     if second[1:]:
         raise BadInput(f"two reports can be compared, and there are {len(second) + 1}")
-    rows = [path for path in others if path not in second]
-    store = (history := History(rows, reading)).store()
+    given = Given(COMPARED, _LOOKED_UP)
+    store = (history := History([path for path in others if path not in second], reading, watch=given.watch)).store()
+    if second and given.rows:
+        raise BadInput("give either a second report or your own rows, since their differences would be mixed up")
     with collector_paused(), reporting(lambda: "Reading the report"):
         reports = _in_order([Report(path, party, subsidiaries(store)) for path in (report, *second)])
+    last, header = reports[-1], reports[-1].header
     try:
-        own = OwnFigures(store, reports[-1].header)
-        if second and own.given:
-            raise BadInput("give either a second report or your own rows, since their differences would be mixed up")
-        results = _results(reports, _parties(reports, party), own)
+        results = _results(reports, _parties(reports, party), own := OwnFigures(store, header))
     except InvalidData as invalid:
-        raise BadInput(f"your rows for {reports[0].header.day} cannot be used: {invalid}") from invalid
-    if (own.given or (rows and not own.knows_units)) and not (own.compared or history.bad_rows):
-        header = reports[0].header
+        raise BadInput(f"your rows for {header.day} cannot be used: {invalid}") from invalid
+
+    objection = partial(own.objection, last.parties, last.lead_parties)
+    count = given.with_the_rest(Ledger(header.day, header.run, own_first, objection).account(given.rows))
+    unread = [
+        path for path in _every_file(files) if not any(map(path.samefile, (report, *second))) and not given.read(path)
+    ]
+    left_out = list(_left_out(count, unread, history))
+    if count.given:
+        say_count(count, "rows of yours", output_format)
+    if results and (count.given or unread) and not (count.used or second or history.bad_rows):
         wanted = f"{party or 'a party of the report'} on {header.day}, for the {header.run_type} run or an earlier one"
         raise BadInput(f"the files hold no meter reading, contract or reallocation of {wanted}")
+
     differences = [each for result in results.values() for each in result.differences]
     differences.sort(key=lambda each: (-abs(each.amount), each.party, each.period or 0, each.unit or ""))
-    missing = [f"{INCOMPLETE}: a bad row was left out"] * bool(history.bad_rows)
     if totals or (party and output_format == "table"):
-        _print_totals(reports, results, missing, output_format)
+        print_totals([each.header for each in reports], results, left_out, output_format)
     if not totals:
-        _print_differences(reports[-1].header, differences, output_format)
-    for remark in _remarks(reports, results, own, differences, missing):
+        print_differences(header, differences, output_format)
+    for remark in _remarks(results, own, left_out):
         say(remark)
-    _end_on_faults(reports, party)
+    _conclude(reports, party, results, differences, whole=not (left_out or own.gaps()))
     end_on_bad_rows(history)
-    if differences:
+    if differences or left_out:
         raise click.exceptions.Exit(1)
+
+
+def _every_file(paths: Sequence[Path]) -> list[Path]:
+    return [file for path in paths for file in (visible_files(path) if path.is_dir() else [path])]
+
+
+def _left_out(count: RowCount, unread: Sequence[Path], history: History) -> Iterator[str]:
+    if history.bad_rows:
+        yield f"{INCOMPLETE}: a bad row was left out"
+    if rows := count.given - count.used + history.passed_over.total():
+        yield f"some of your rows were not used ({rows:,})"
+    yield from (f"no row was read from {path}" for path in unread)
 
 
 def _in_order(reports: list[Report]) -> list[Report]:
@@ -127,96 +141,37 @@ def _results(reports: Sequence[Report], parties: Sequence[str], own: OwnFigures)
     return results
 
 
-def _incomplete(result: Reconciled) -> list[str]:
-    return [f"{INCOMPLETE}: {reason}" for reason in result.lacking]
+def _remarks(results: Mapping[str, Reconciled], own: OwnFigures, left_out: Sequence[str]) -> Iterator[str]:
+    warnings = {each for result in results.values() for each in (*result.warnings, *why_incomplete(result))}
+    yield from (f"Warning: {warning}." for warning in (*sorted(warnings), *left_out))
+    if gaps := own.gaps():
+        yield f"Warning: the report's figures stand where you have a gap in {shorten(gaps, 12)}."
+    if covered := [f"{count:,} of {possible:,} {kind}" for kind, (count, possible) in own.coverage().items()]:
+        yield f"Compared with the report: {', '.join(covered)}."
 
 
-def _end_on_faults(reports: Sequence[Report], party: str | None) -> None:
-    faults = [(whose, fault) for report in reports for whose, fault in report.faults.items()]
-    for whose, fault in faults:
-        say(f"{whose} could not be checked: {fault}")
-    if unchecked := sorted({whose for whose, _ in faults if party in (None, whose)}):
-        raise BadInput(f"the charges of {shorten(unchecked)} could not be checked")
-
-
-def _pounds(amount: Decimal) -> float:
-    return float(to_the_penny(amount)) + 0.0
-
-
-def _naming(header: Header, party: str) -> dict[str, object]:
-    return {"settlementDate": header.day.isoformat(), "settlementRunType": header.run_type, "partyId": party}
-
-
-def _print_totals(
-    reports: Sequence[Report], results: Mapping[str, Reconciled], missing: list[str], output_format: str
-) -> None:
-    first, second = ("earlier", "later") if reports[1:] else ("reported", "recomputed")
-    figures = (first, second, "difference")
-
-    def rows(party: str, result: Reconciled) -> Iterator[Json]:
-        amounts = {total.charge: [to_the_penny(amount) for amount in total[1:]] for total in result.totals}
-        amounts["netCredit"] = [
-            sum((each[place] * credit_sign(charge) for charge, each in amounts.items()), ZERO) for place in range(3)
-        ]
-        for charge, each in amounts.items():
-            pounds = {name: float(amount) + 0.0 for name, amount in zip(figures, each, strict=True)}
-            lacking = _incomplete(result) * (charge in (SDC, "netCredit")) + missing * (charge == "netCredit")
-            notes = {"missing": lacking, "periods": result.periods}
-            yield _naming(reports[-1].header, party) | {"charge": charge} | pounds | notes
-
-    columns = (
-        Column("Party", -8, lambda row: row["partyId"]),
-        Column("Charge", -30, lambda row: row["charge"]),
-        *(Column(f"{name.title()} £", 14, number(name)) for name in figures),
-        NOTE,
-    )
-    Printer(output_format, columns).print_all(row for each in results.items() for row in rows(*each))
-
-
-def _print_differences(header: Header, differences: Sequence[ChargeDifference], output_format: str) -> None:
-    shown = differences[:_MOST_IN_A_TABLE] if output_format == "table" else differences
-    Printer(output_format, _DIFFERENCE_COLUMNS).print_all(
-        _naming(header, each.party)
-        | {
-            "settlementPeriod": each.period,
-            "bmUnit": each.unit,
-            "charge": each.charge,
-            "volume": None if each.volume is None else float(round(each.volume, 4)) + 0.0,
-            "amount": _pounds(each.amount),
-            "credit": _pounds(each.credit),
-            "source": each.source,
-            "cause": each.cause,
-        }
-        for each in shown
-    )
-    if len(shown) < len(differences):
-        say(f"These are the {len(shown)} largest. For them all, add --format csv.")
-
-
-def _remarks(
+def _conclude(
     reports: Sequence[Report],
+    party: str | None,
     results: Mapping[str, Reconciled],
-    own: OwnFigures,
     differences: Sequence[ChargeDifference],
-    missing: Sequence[str],
-) -> Iterator[str]:
-    warnings = {*missing, *(each for result in results.values() for each in (*result.warnings, *_incomplete(result)))}
-    if unmatched := own.unmatched():
-        warnings.add(f"your rows for {shorten(unmatched)} match nothing that was checked, and are not used")
-    if own.unused_datasets:
-        warnings.add(f"your {', '.join(own.unused_datasets).upper()} rows are not used: the report's figures stand")
-    yield from (f"Warning: {warning}." for warning in sorted(warnings))
-    if own.compared:
-        yield f"Compared with your own {', '.join(f'{kind} ({count:,})' for kind, count in own.compared.items())}."
-    if not results:
-        return
-    runs = " and ".join(report.header.run_type for report in reports)
-    whose = next(iter(results)) if len(results) == 1 else f"{len(results):,} parties"
-    net = _pounds(sum((each.credit for each in differences), ZERO))
-    outcome = (
-        f"differences: {len(differences):,}, with a net credit of £{net:,.2f}" if differences else "no differences"
-    )
-    day, periods = reports[0].header.day, max(result.periods for result in results.values())
-    yield f"{day} {runs}, {periods} of {period_count(day)} periods, {whose}: {outcome}."
+    *,
+    whole: bool,
+) -> None:
+    faults = [(whose, fault) for report in reports for whose, fault in report.faults.items()]
+    unchecked = sorted({whose for whose, _ in faults if party in (None, whose)})
+    for whose, fault in faults:
+        say(f"Not checked, for {whose}: {fault}")
+    outcome = "no differences" if whole and not unchecked else "what was compared agrees, but not everything was"
+    if differences:
+        net = pounds(sum((each.credit for each in differences), ZERO))
+        outcome = f"differences: {len(differences):,}, with a net credit of £{net:,.2f}"
+    if results:
+        day, runs = reports[0].header.day, " and ".join(report.header.run_type for report in reports)
+        periods = max(result.periods for result in results.values())
+        whose = next(iter(results)) if len(results) == 1 else f"{len(results):,} parties"
+        say(f"{day} {runs}, {periods} of {period_count(day)} periods, {whose}: {outcome}.")
     if any(each.source == "report" for each in differences):
-        yield "This reader has never met a whole real report, so where a report differs from itself, doubt us first."
+        say("This reader has never met a whole real report, so where a report differs from itself, doubt us first.")
+    if unchecked:
+        raise BadInput(f"the charges of {shorten(unchecked)} could not be checked")

@@ -12,19 +12,24 @@ from cashout.charges.inputs import exact
 from models.messages.statements import RunRequest, Statement
 from models.period.published import published_price
 from models.period.store import PeriodStore
+from models.rows.datasets import DATASETS, Use
 from models.rows.settlement import RUN_TYPES, RunType
 from models.settlement.run import Run, runs_with_data, statements, why_stopped, with_changes
+from models.settlement.unused import count_rows
 from streams.base.errors import BadInput
 from streams.base.memory import collector_paused
 from streams.base.progress import reporting, say
 from streams.base.settings import Settings
 from streams.cli import options
+from streams.cli.given import Given, say_count
 from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period, shorten
 from streams.cli.statements import ONE_PARTY, end_on_bad_rows, print_breakdown, print_statements, print_totals
 from streams.files.reading import Reading, Unreadable
 from streams.files.unpack.text import read_text
 from streams.history.days import History
+
+_SETTLEMENT = {name for name, dataset in DATASETS.items() if dataset.use is Use.SETTLEMENT}
 
 
 @click.command()
@@ -55,11 +60,15 @@ def settle(
     """
     if party and totals:
         raise click.UsageError("--totals are the whole system's, so they cannot go with --party")
-    issued, history = _read_statements(previous) if previous else None, History(files, reading)
+    given = Given(_SETTLEMENT, DATASETS.keys() - _SETTLEMENT, periods[0].day if periods else day)
+    issued, history = _read_statements(previous) if previous else None, History(files, reading, watch=given.watch)
     day = _the_day(history, day, periods)
     store = history.store([day])
     runs = runs_with_data(store, day)
     run = Run(day, run_type or (runs[-1] if runs else "SF"), sorted(set(periods)), history.marked)
+    with collector_paused():
+        count = given.with_the_rest(count_rows(given.rows, store, run))
+    given.rows.clear()
     try:
         with collector_paused(), reporting(lambda: f"Settling {day}"):
             if party:
@@ -70,6 +79,8 @@ def settle(
                 print_statements(_statements_with_changes(store, run, runs, issued), output_format)
     except InvalidData as invalid:
         raise BadInput(f"{why_stopped(run, invalid)}\n{ONE_PARTY}") from invalid
+    finally:  # a row that was not used may be why the run stopped
+        say_count(count, "settlement rows", output_format)
     credit(simulated=history.simulated)
     end_on_bad_rows(history)
 

@@ -3,14 +3,19 @@
 Whether it does is judged here, by working the charges from the report's text in separate code.
 """
 
+import csv
+import json
+import re
 from collections import Counter
+from contextlib import suppress
+from datetime import timedelta
 from functools import cache
 from itertools import islice
 from random import Random
 
 import pytest
 
-from tests.settlement.reports import report_lines, workings, write_report
+from tests.settlement.reports import DAY, report_lines, workings, write_report
 from tests.support.invoke import invoke
 
 MONEY = {"APC": range(2, 14), "PPC": range(2, 12), "APD": (3, 5, 13), "BP7": (3, 25, 27), "BO4": (14, 15)}
@@ -156,3 +161,68 @@ def test_no_slip_in_a_report_passes(market, example, tmp_path, version):
         lines = report_lines(worked, version=version)
         assert passes(write_report(tmp_path / "report", lines))
         assert escapes(lines, tmp_path / "report", seed=version, count=120) == []
+
+
+def own_tables(folder, periods):
+    """The whole market's own rows for those periods, as the cells of a table for each dataset."""
+    tables = {}
+    for name in ("b1610", "demand", "assetmeter", "contract", "reallocation"):
+        rows = [row for row in json.loads((folder / f"{name}.json").read_text()) if row["settlementPeriod"] in periods]
+        tables[name] = [{field: str(cell) for field, cell in row.items() if field != "dataset"} for row in rows]
+    return tables
+
+
+def save(path, rows):
+    with path.open("w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]))
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def slips(tables, random):
+    """For ever: a table's name, its rows with one cell spoilt or one row dropped, and what was done."""
+    misdated = {
+        "settlementDate": [str(DAY + timedelta(days=1)), f"{DAY:%Y-%d-%m}", "2025-02-03"],
+        "settlementPeriod": ["16", "17", "18", "19"],
+        "settlementRunType": ["R1", "RF"],
+    }
+    while True:
+        rows = tables[name := random.choice(list(tables))]
+        row = rows[at := random.randrange(len(rows))]
+        field = random.choice([None, *(field for field in row if field != "assetDeliveredVolume")])
+        if field is None:
+            changed = []
+        else:
+            cell = random.choice([spoilt(row[field], random), *misdated.get(field, ())])
+            changed = [row | {field: cell}]
+            if is_the_same(field, row[field], cell):
+                continue
+        yield name, [*rows[:at], *changed, *rows[at + 1 :]], f"{row} became {changed}"
+
+
+def is_the_same(field, before, after):
+    if field == "settlementRunType":
+        return after.upper() in ("", before)
+    if field == "settlementDate":
+        return [*map(int, re.findall(r"\d+", after))] == [DAY.year, DAY.month, DAY.day]
+    with suppress(ValueError):
+        return abs(float(before) - float(after)) <= 0.001
+    return before == after
+
+
+def test_no_slip_in_a_partys_own_files_passes(market, tmp_path):
+    folder, periods, _ = market
+    report = write_report(tmp_path / "report", report_lines({number: periods[number] for number in (17, 18)}))
+    assert own_escapes(report, own_tables(folder, (17, 18)), tmp_path, seed=1, count=60) == []
+
+
+def own_escapes(report, tables, folder, seed, count):
+    paths, found = {name: folder / f"{name}.csv" for name in tables}, []
+    for name, path in paths.items():
+        save(path, tables[name])
+    assert passes(report, *paths.values())
+    for name, rows, what in islice(slips(tables, Random(seed)), count):
+        save(paths[name], rows)
+        found += [what] * passes(report, *paths.values())
+        save(paths[name], tables[name])
+    return found

@@ -436,9 +436,6 @@ def test_an_absent_party_or_rows_that_match_nothing_never_pass_for_agreement(rep
     for row in (other_day, misspelt):
         assert "hold no meter reading" in refusal(report, write_json(tmp_path / "own.json", row), "--party", "GEN")
     own = write_json(tmp_path / "own.json", misspelt, right)
-    assert "your rows for T_GSA (period 21) match nothing" in invoke("reconcile", report, own, "--party", "GEN").stderr
-    own = write_json(tmp_path / "own.json", right, right | {"settlementPeriod": 22})
-    assert "your rows for T_GAS (period 22) match nothing" in invoke("reconcile", report, own, "--party", "GEN").stderr
     next_day = write_report(tmp_path / "next", on_day(date(2026, 2, 4), small))
     assert "different days" in refusal(report, next_day)
     assert "either a second report or your own rows" in refusal(report, write_report(tmp_path / "again", small), own)

@@ -1,7 +1,9 @@
 """A party's own meter readings, contracts and reallocations, in the place of the report's."""
 
 from collections import Counter, defaultdict
+from collections.abc import Collection, Mapping
 from decimal import Decimal
+from typing import Any, NamedTuple
 
 from cashout.charges import Account, InvalidData, Reallocation, UnitType
 from cashout.charges.inputs import ZERO, exact
@@ -10,14 +12,41 @@ from models.facts.store import Facts
 from models.period.standing import Standing
 from models.period.store import PeriodStore
 from models.rows.compensation import ASSETMETER
-from models.rows.settlement import B1610, CONTRACT, DEMAND, REALLOCATION
+from models.rows.settlement import ANY_RUN, B1610, CONTRACT, DEMAND, REALLOCATION
 from models.settlement.inputs import as_of, reading_faults, registrations
 from models.settlement.report.figures import Header, PartyPeriod
 from models.settlement.report.rounding import HALF_KWH, PRICE_ROUNDING
 from models.settlement.report.units import ReportedUnit
 from models.settlement.run import Notes
+from models.slots import Slot, Stamp, period_of
 
-_USED = {"b1610", "demand", "assetmeter", "contract", "reallocation"}
+_METER, _CONTRACT, _REALLOCATION = "meter readings", "contract volumes", "reallocations"
+COMPARED = {
+    "b1610": _METER,
+    "demand": _METER,
+    "assetmeter": _METER,
+    "contract": _CONTRACT,
+    "reallocation": _REALLOCATION,
+}
+
+
+class _Series(NamedTuple):
+    """One figure, from period to period."""
+
+    kind: str
+    subject: str
+    """A unit, or for a contract a party."""
+    other: str = ""
+    """A Subsidiary Party, or for a contract P or C."""
+
+    def __str__(self) -> str:
+        other = {_CONTRACT: f" ({self.other})", _REALLOCATION: f" to {self.other}"}.get(self.kind, "")
+        return f"{self.kind} of {self.subject}{other}"
+
+
+def own_first(run: int, published_at: Stamp) -> tuple[int, ...]:
+    """A row that names no run is the party's own, and so beats one of Elexon's runs."""
+    return run == ANY_RUN, run, published_at
 
 
 def subsidiaries(store: PeriodStore) -> set[tuple[str, str]]:
@@ -27,76 +56,105 @@ def subsidiaries(store: PeriodStore) -> set[tuple[str, str]]:
 
 class _OwnPeriod:
     def __init__(self, facts: Facts, header: Header) -> None:
-        run = header.run
-        if faults := list(reading_faults(facts, run)):
+        if faults := list(reading_faults(facts, header.run)):
             raise InvalidData(faults)
-        assets = {key.unit: exact(asset.metered) for _, key, asset in as_of(run, facts, ASSETMETER)}
-        added = assets if Modification.P483.applies_on(header.day) else {}
-        self.meters = {
-            key.unit: exact(reading.volume) + added.get(key.unit, ZERO)
-            for _, key, reading in as_of(run, facts, B1610, DEMAND)
-        }
-        self.unused_assets = assets.keys() - (added.keys() & self.meters.keys())
-        self.contracts = {
-            Account(key.party, key.account == "P"): exact(sold.volume) for _, key, sold in as_of(run, facts, CONTRACT)
-        }
+        meters, assets, contracts, shares = (
+            as_of(header.run, facts, *shapes, precedence=own_first)
+            for shapes in list[Any]([(B1610, DEMAND), (ASSETMETER,), (CONTRACT,), (REALLOCATION,)])
+        )
+        added = {key.unit: exact(each.metered) for _, key, each in assets if Modification.P483.applies_on(header.day)}
+        self.meters = {key.unit: exact(reading.volume) + added.get(key.unit, ZERO) for _, key, reading in meters}
+        self.contracts = {(key.party, key.account): exact(sold.volume) for _, key, sold in contracts}
         self.reallocations: dict[str, list[Reallocation]] = {}
-        for _, key, share in as_of(run, facts, REALLOCATION):
+        for _, key, share in shares:
             terms = Reallocation(key.party, exact(share.fixed), exact(share.percentage))
             self.reallocations.setdefault(key.unit, []).append(terms)
-        self.unmatched = {*self.meters, *self.reallocations, *(account.party for account in self.contracts)}
-        """The units and parties whose rows have found no place so far."""
 
 
 class OwnFigures:
     """The rows that the report's run would use. A figure within the report's rounding is the same figure."""
 
     def __init__(self, store: PeriodStore, header: Header) -> None:
-        states = [state for state in store.periods.values() if state.period.day == header.day]
-        self._header = header
+        states = (state for state in store.periods.values() if state.period.day == header.day)
+        self._day, self._nothing = header.day, _OwnPeriod(Facts(), header)
         self._periods = {state.period.number: _OwnPeriod(state.facts, header) for state in states}
         self._registered = registrations(store.standing, header.day)
         self._standing = Standing(store.standing, header.day)
-        self.given = any(state.facts.has(name) for state in store.periods.values() for name in _USED)
-        """Whether there are any such rows, even for another day or run."""
-        self.knows_units = bool(self._registered) or store.standing.has("bmunits")
-        self.compared: Counter[str] = Counter()
-        self.unused_datasets = sorted({name for state in states for name in state.facts.latest} - _USED)
+        self._compared: defaultdict[_Series, set[int]] = defaultdict(set)
+        self._in_report: defaultdict[_Series, set[int]] = defaultdict(set)
+        self._checked: defaultdict[str, set[int]] = defaultdict(set)
 
     def is_production(self, unit: str) -> bool | None:
         if unit in self._registered:
             return self._registered[unit].account.production
         return listed.production if (listed := self._standing.unit(unit)) else None
 
-    def unmatched(self) -> list[str]:
-        """Period by period, because a report can hold a unit in one period and lack it in the next."""
-        notes = Notes()
-        for number, own in sorted(self._periods.items()):
-            notes.add(number, [*own.unmatched, *(f"the asset meters of {name}" for name in own.unused_assets)])
-        return sorted(notes.all())
-
     def put_into(self, period: PartyPeriod) -> PartyPeriod:
-        if not (own := self._periods.get(period.number)):
+        if not self._periods:
             return period
-        own.unmatched -= {period.party, *(name for name, unit in period.units.items() if unit.lead_party)}
-        contracts = dict(period.contracts)
-        for account in (Account(period.party, True), Account(period.party, False)):
-            if account in own.contracts:
-                self.compared["contract volumes"] += 1
-                if abs(own.contracts[account] - contracts.get(account, ZERO)) > HALF_KWH:
-                    contracts[account] = own.contracts[account]
-        units = {name: self._unit(own, name, unit) for name, unit in period.units.items()}
+        own, contracts = self._periods.get(period.number, self._nothing), dict(period.contracts)
+        self._checked[period.party].add(period.number)
+        for account, flag in ((Account(period.party, True), "P"), (Account(period.party, False), "C")):
+            sold = own.contracts.get((period.party, flag))
+            self._count(_Series(_CONTRACT, period.party, flag), period, sold is not None, account in contracts)
+            if sold is not None and abs(sold - contracts.get(account, ZERO)) > HALF_KWH:
+                contracts[account] = sold
+        units = {
+            name: self._unit(own, period, name) if unit.lead_party else unit for name, unit in period.units.items()
+        }
         return period._replace(units=_with_trading_units(period, units), contracts=contracts)
 
-    def _unit(self, own: _OwnPeriod, name: str, unit: ReportedUnit) -> ReportedUnit:
-        if name in own.meters and unit.lead_party:
-            self.compared["meter readings"] += 1
-            if abs(own.meters[name] - unit.metered) > HALF_KWH:
-                unit = unit._replace(metered=own.meters[name], wholesale_share=None)
-        for terms in own.reallocations.get(name, ()) if unit.lead_party else ():
-            self.compared["reallocations"] += 1
+    def _unit(self, own: _OwnPeriod, period: PartyPeriod, name: str) -> ReportedUnit:
+        unit, metered = period.units[name], own.meters.get(name)
+        self._count(_Series(_METER, name), period, metered is not None, True)
+        if metered is not None and abs(metered - unit.metered) > HALF_KWH:
+            unit = unit._replace(metered=metered, wholesale_share=None)
+        for terms in unit.reallocations:
+            self._count(_Series(_REALLOCATION, name, terms.party), period, False, True)
+        for terms in own.reallocations.get(name, ()):
+            self._count(_Series(_REALLOCATION, name, terms.party), period, True, False)
             unit = _with_reallocation(unit, terms)
         return unit
+
+    def _count(self, series: _Series, period: PartyPeriod, compared: bool, in_report: bool) -> None:
+        if compared:
+            self._compared[series].add(period.number)
+        if compared or in_report:
+            self._in_report[series].add(period.number)
+
+    def coverage(self) -> dict[str, tuple[int, int]]:
+        """For each kind of figure that was given, how many were compared, and how many could have been."""
+        compared, possible = Counter[str](), Counter[str]()
+        for series, numbers in self._in_report.items():
+            compared[series.kind] += len(self._compared.get(series, ()))
+            possible[series.kind] += len(numbers)
+        return {kind: (count, possible[kind]) for kind, count in compared.items() if count}
+
+    def gaps(self) -> list[str]:
+        """The figures that were given for some of the report's periods and not for others."""
+        notes = Notes()
+        for series, compared in sorted(self._compared.items()):
+            for number in sorted(self._in_report[series] - compared):
+                notes.add(number, [f"the {series}"])
+        return notes.all()
+
+    def objection(
+        self, parties: Collection[str], lead_parties: Mapping[str, str], dataset: str, slot: Slot, key: Any
+    ) -> str | None:
+        """Why a row of the report's day and run was not compared, once every party has been through `put_into`."""
+        series, number = _Series(COMPARED[dataset], *key[:-1]), period_of(slot).number
+        if dataset == "assetmeter" and not Modification.P483.applies_on(self._day):
+            return f"the asset meters of {series.subject} count only from {Modification.P483.value}"
+        if dataset == "assetmeter" and series.subject not in self._periods[number].meters:
+            return f"the asset meters of {series.subject} count only beside a DEMAND row"
+        if number in self._compared.get(series, ()):
+            return None
+        party = series.subject if dataset == "contract" else lead_parties.get(series.subject)
+        if party is None or party not in parties:
+            return f"the report has no {'party' if dataset == 'contract' else 'unit'} {series.subject}"
+        if party not in self._checked:
+            return f"it belongs to {party}, whose charges were not checked"
+        return f"the report does not have {series.subject} in that period"
 
 
 def _with_reallocation(unit: ReportedUnit, terms: Reallocation) -> ReportedUnit:

@@ -15,12 +15,16 @@ def data_files(paths: Iterable[Path]) -> Iterator[Path]:
         if not path.is_dir():
             yield path
             continue
-        visible = [file for file in sorted(path.rglob("*")) if file.is_file() and is_visible(file.relative_to(path))]
+        visible = visible_files(path)
         if not (data := list(filter(is_data, visible))):
             raise BadInput(f"{path}: the folder holds no data files")
         if others := sorted(file.name for file in set(visible) - set(data)):
             say(f"Not read, going by their endings: {', '.join(others)}")
         yield from data
+
+
+def visible_files(folder: Path) -> list[Path]:
+    return [file for file in sorted(folder.rglob("*")) if file.is_file() and is_visible(file.relative_to(folder))]
 
 
 def is_visible(path: PurePath) -> bool:
