@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import charges, latency, offline, rest, stream
+from benchmarks import charges, latency, live, offline, stream
 from streams.base.settings import Settings
 from tests.support.brokers import apache_kafka
 
@@ -18,7 +18,8 @@ WITHOUT_A_BROKER = {
     "year": offline.year,
     "settle": charges.settle,
     "reconcile": charges.reconcile,
-    "rest": rest.measure,  # it starts its own
+    "rest": live.at_rest,  # these two start their own
+    "slow-endpoint": live.slow_endpoint,
 }
 WITH_A_BROKER = {
     "run": stream.run,

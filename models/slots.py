@@ -28,6 +28,12 @@ def period_of(slot: Slot) -> Period:
     return Period.at(datetime.fromtimestamp(slot * PERIOD_SECONDS, UTC))
 
 
+def slot_named(key: str) -> Slot:
+    """From a period's key, such as 2022-03-19/27."""
+    period = Period.parse(key)
+    return slot_of(period.day, period.number)
+
+
 def stamp_of(instant: datetime) -> Stamp:
     return int(instant.replace(microsecond=0).timestamp()) * NANOSECONDS + instant.microsecond * 1000
 

@@ -1,10 +1,7 @@
 """`run --elexon` for a simulated week. Only the feed's waits are cut out, so it polls and ticks as in a real one."""
 
-import sys
-import tempfile
 from collections import Counter
 from functools import partial
-from pathlib import Path
 from statistics import median
 
 from cashout.calendar import PERIOD_SECONDS
@@ -12,10 +9,8 @@ from models.slots import DAY, period_of
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.kafka.topics import INPUT_AT
-from tests.support import hurried
 from tests.support.deployment import Deployment, wait_for
-from tests.support.insights import Insights
-from tests.support.live_run import LiveRun, market
+from tests.support.live_run import hurried_run, market
 from tests.support.replay import FIRST
 
 DAYS, SCALE = 7, 0.02
@@ -23,29 +18,23 @@ DAYS, SCALE = 7, 0.02
 
 def soak():
     slots, closes_at = range(FIRST, FIRST + DAYS * 48), Settings().closes_at
-    with tempfile.NamedTemporaryFile() as file:
-        Path(file.name).write_bytes(bytes(16))
-        clock = hurried.SharedClock(file.name)
-        clock.set(FIRST * PERIOD_SECONDS)
-        with (
-            Insights(market(FIRST, len(slots) + 8, SCALE), clock.now) as api,
-            LiveRun(api, program=[sys.executable, hurried.__file__, file.name]) as run,
-            Deployment(Settings(kafka=run.broker), prefix="cashout") as system,
-        ):
-            days = []
-            for slot in slots:
-                clock.allow(closes_at(slot) + 60)
-                wait_for(partial(_has_final, system, str(period_of(slot)).encode()), "a final", timeout=600)
-                if (slot - FIRST) % 48 == 47:
-                    days.append(day := _measure(run, system, days))
-                    say(f"Day {len(days)}: " + ", ".join(f"{name} {value:,.1f}" for name, value in day.items()))
-            clock.allow(closes_at(slots[-1] + 2))
-            wait_for(lambda: clock.held, "the last corrections")
-            run.check_finals(slots)
-            assert system.read_all("dead-letters") == []
-            assert "stopped" not in run.process.log
-            ticks = Counter(record.key() for record in system.all_records("internal.events"))[b"clock"]
-            clocks, polls = len(system.all_records("clock")), len(api.requests)
+    with (
+        hurried_run(market(FIRST, len(slots) + 8, SCALE), FIRST * PERIOD_SECONDS) as run,
+        Deployment(Settings(kafka=run.broker), prefix="cashout") as system,
+    ):
+        days = []
+        for slot in slots:
+            run.clock.allow(closes_at(slot) + 60)
+            wait_for(partial(_has_final, system, str(period_of(slot)).encode()), "a final", timeout=600)
+            if (slot - FIRST) % 48 == 47:
+                days.append(day := _measure(run, system, days))
+                say(f"Day {len(days)}: " + ", ".join(f"{name} {value:,.1f}" for name, value in day.items()))
+        run.run_until(closes_at(slots[-1] + 2))
+        run.check_finals(slots)
+        assert system.read_all("dead-letters") == []
+        assert "stopped" not in run.process.log
+        ticks = Counter(record.key() for record in system.all_records("internal.events"))[b"clock"]
+        clocks, polls = len(system.all_records("clock")), len(run.api.requests)
     assert polls > DAYS * DAY / 5, "acceptances are polled every 5 seconds"
     assert 4 * len(slots) <= ticks < 8 * len(slots), f"{ticks} ticks, for {len(slots)} closes in 4 partitions"
     # State is kept for three days, so the fifth is the first that the last can be held to.

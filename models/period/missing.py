@@ -39,7 +39,9 @@ def missing(
         f"{dataset}:{name.removeprefix(UNNAMED)}" for name, unit in units.items() for dataset in unit.accepted.lacks
     )
     return [
-        *_absent(facts, "mid", "netbsad", "disbsad", "boalf", "pn", "bod"),
+        *_absent(facts, "mid", "netbsad", "disbsad"),
+        *([] if any(unit.accepted.instructed for unit in units.values()) else ["BOALF"]),  # a neighbour's do not count
+        *_absent(facts, "pn", "bod"),
         *(want for want, wanted in wants.items() if wanted),
         *by_unit[:MOST_UNITS],
         *([f"{len(by_unit) - MOST_UNITS} more units"] if len(by_unit) > MOST_UNITS else []),

@@ -70,7 +70,11 @@ class PeriodState:
     @property
     def has_begun(self) -> bool:
         """Whether there is anything to show an indicative price for."""
-        return self.has_own_data or any(unit.accepted.instructed for unit in self.units().values())
+        return self.has_own_data or self._has_acceptances
+
+    @property
+    def _has_acceptances(self) -> bool:
+        return any(unit.accepted.instructed for unit in self.units().values())
 
     @property
     def has_raw_inputs(self) -> bool:
@@ -78,9 +82,9 @@ class PeriodState:
 
     def may_have_a_final(self, *, live: bool) -> bool:
         """What a live feed lacks is still to come, and until then the number would be no price."""
-        if live:
-            return self.has_raw_inputs or self.facts.has("ispstack") or self.facts.has("singleprice")
-        return self.has_own_data
+        if not live:
+            return self.has_own_data
+        return (self.has_raw_inputs and self._has_acceptances) or any(map(self.facts.has, ("ispstack", "singleprice")))
 
     def price(self, *, final: bool) -> Result:
         """Published stack rows stand in as ready-made actions where the raw inputs are not here."""

@@ -64,10 +64,19 @@ class Sender:
         for record in records(publication, self.topics):
             self.writer.write(record._replace(headers=[*record.headers, (SENT_BY, self._source.encode())]))
 
-    def vouch_for(self, time: float, *, speed: float = 0, problems: Sequence[str] = ()) -> None:
+    def vouch_for(
+        self,
+        time: float,
+        *,
+        speed: float = 0,
+        problems: Sequence[str] = (),
+        awaited: dict[str, list[str]] | None = None,
+    ) -> None:
         """Say that everything published up to `time` has been sent, once the broker really has it."""
         self.writer.flush()
         instant = datetime.fromtimestamp(time, UTC)
-        clock = Clock(time=instant, source=self._source, speed=speed, problems=list(problems[:32]))
+        clock = Clock(
+            time=instant, source=self._source, speed=speed, problems=list(problems[:32]), awaited=awaited or {}
+        )
         self.writer.write(Outgoing(self.topics.clock, None, clock.encode()))
         self.writer.flush()

@@ -128,6 +128,7 @@ def test_acceptances_come_within_seconds_whole_and_once_and_no_period_closes_bef
             assert known >= set(range(first - 52, Settings().first_open(vouched)))
     assert len(sender.vouched) < HOUR / 60 + 20
     assert len(server.requests) < HOUR / 2
+    assert len(server.connections) <= 2
 
 
 def test_requests_and_replies_follow_the_openapi_specification(elexon, polled):
@@ -152,15 +153,17 @@ def test_no_rows_is_an_answer_and_a_time_out_or_a_retry_after_date_is_not():
 def test_a_window_that_cuts_an_acceptance_or_comes_back_empty_withdraws_nothing():
     rows, changes = R.boalf("T_A", 1, [(0, 0), (10, 50), (20, 0)]), AcceptanceChanges()
     start = R.period.start.timestamp()
-    assert changes.among(rows, start, start + HOUR, 0) == rows
-    assert changes.among(rows[1:], start + 300, start + HOUR, 0) == changes.among([], start, start + HOUR, 0) == []
+    assert changes.among(rows, start, start + HOUR, 0, 0) == rows
+    assert (
+        changes.among(rows[1:], start + 300, start + HOUR, 0, 1) == changes.among([], start, start + HOUR, 0, 2) == []
+    )
 
 
 def test_after_a_restart_an_acceptance_that_changed_meanwhile_goes_as_an_amendment():
     rows, changes = R.boalf("T_A", 1, [(0, 0), (10, 50), (20, 0)]), AcceptanceChanges()
     changes.remember(rows)
     start = R.period.start.timestamp()
-    assert changes.among(rows[:1], start, start + HOUR, 0) == [rows[0] | {"amendmentFlag": "UPD"}]
+    assert changes.among(rows[:1], start, start + HOUR, 0, 0) == [rows[0] | {"amendmentFlag": "UPD"}]
 
 
 @pytest.mark.parametrize(("broken", "closes"), [("DCI", True), ("LOLPDRM", True), ("MID", False)])

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import pytest
 
+from models.messages.control import Clock
 from models.rows.publication import Publication
 from models.slots import HOUR, NANOSECONDS, slot_of
 from streams.base.settings import Settings
@@ -21,13 +22,18 @@ CLOSE = Settings().closes_at(SLOT)
 SLOWER = [poll._replace(every=max(poll.every, 30)) for poll in POLLS]
 
 
-def polled(trouble, publications=(), settings=Settings(), resume_from=None, until=CLOSE + 60):  # noqa: B008
+def polled(trouble, publications=(), settings=Settings(), left_off=None, until=CLOSE + 60):  # noqa: B008
     """`trouble` takes the path and the timer."""
     timer = VirtualTimer(START, until)
     with Insights(publications, timer.now) as server:
         server.trouble = lambda: trouble(server.requests[-1][1], timer)
-        Poller(Api(server.url, timer), sender := Recorder(timer), settings, timer, resume_from, SLOWER).run()
+        Poller(Api(server.url, timer), sender := Recorder(timer), settings, timer, left_off, SLOWER).run()
     return server, sender
+
+
+def failures_in(problems):
+    """The stand-in is empty, so every period is awaited too."""
+    return [problem for problem in problems if not problem.startswith("Waiting")]
 
 
 def times_of(server, endpoint):
@@ -49,7 +55,7 @@ def test_no_endpoint_that_a_price_can_do_without_holds_up_a_close_or_the_accepta
     assert next(at for at, time, _ in sender.beats if time >= CLOSE) < CLOSE + 5
     assert max(later - earlier for earlier, later in pairwise(times_of(server, "BOALF"))) < 65
     assert fault in (503, "hangs") or len(times_of(server, endpoint)) == 1
-    assert len(sender.beats[-1][2]) == 1
+    assert len(failures_in(sender.beats[-1][2])) == 1
 
 
 def test_a_429_on_a_needed_poll_pauses_them_all():
@@ -67,10 +73,12 @@ def test_an_outage_is_logged_and_carried_on_the_clock_while_a_lesser_poll_is_alr
 
     _, sender = polled(trouble)
     lesser, outage = "No answer from Elexon for DISEBSP (HTTP 403).", "No answer from Elexon for BOALF (HTTP 503)."
-    said = [message.removesuffix(" Trying again until there is.") for message in caplog.messages]
+    said = [message.removesuffix(" Trying again until there is.") for message in failures_in(caplog.messages)]
     assert said == [lesser, outage, "Elexon is answering again for BOALF."]
-    assert {(*problems,) for at, _, problems in sender.beats if 700 < at - START < 1200} == {(lesser, outage)}
-    assert sender.beats[-1][2] == [lesser]
+    assert {(*failures_in(problems),) for at, _, problems in sender.beats if 700 < at - START < 1200} == {
+        (lesser, outage)
+    }
+    assert failures_in(sender.beats[-1][2]) == [lesser]
 
 
 def test_elexons_prices_are_polled_only_while_one_is_due():
@@ -86,7 +94,7 @@ def test_elexons_prices_are_polled_only_while_one_is_due():
 def test_after_days_away_the_periods_left_open_are_completed_before_they_close():
     left = Rows(R.period.shift(-5 * 48))
     rows = [Rows(R.period.shift(shift)).mid(50) for shift in range(-6 * 48, 0)]
-    left_off = left.period.start.timestamp() + 20 * 60
+    left_off = Clock(time=left.at(20))
     _, sender = polled(lambda *_: None, [Publication("mid", rows, 0)], Settings(clock="data"), left_off, START + 600)
     sent = {slot_named_by(row) for publication in sender.sent for row in publication.rows}
     assert sent == {*range(SLOT - 240, SLOT - 232), *range(Settings().first_kept(START) + 2, SLOT)}

@@ -31,6 +31,7 @@ from streams.feeds.elexon.api import Timer
 from streams.feeds.elexon.iris import Iris, IrisAccount
 from streams.feeds.elexon.live import IrisFeed
 from streams.feeds.elexon.problems import Problems
+from streams.feeds.elexon.pushed import Pushed
 from streams.feeds.sender import Sender
 from tests.support.deployment import wait_for
 from tests.support.insights import Insights, VirtualTimer
@@ -56,8 +57,8 @@ def receiver_of(*batches):
     return receiver
 
 
-def feed_for(settings, timeout=30):
-    return Iris(ACCOUNT, Sender(settings, "iris", timeout), Timer(Event()), Problems())
+def feed_for(settings, timeout=30, pushed=None):
+    return Iris(ACCOUNT, Sender(settings, "iris", timeout), Timer(Event()), Problems(), pushed or Pushed())
 
 
 def test_a_message_is_completed_only_once_kafka_has_it_and_redelivery_changes_nothing(deploy, broker):
@@ -66,7 +67,11 @@ def test_a_message_is_completed_only_once_kafka_has_it_and_redelivery_changes_no
         message("DISBSAD", [R.disbsad(1, 500, 10), R.disbsad(2, 900, 10)], -50),
         message("DISBSAD", [R.disbsad(1, 700, 10)], 40),
     )
-    receiver, feed, held = receiver_of([late], [late], [early]), feed_for(system.settings), []
+    receiver, feed, held = (
+        receiver_of([late], [late], [early]),
+        feed_for(system.settings, pushed=(pushed := Pushed())),
+        [],
+    )
     partitions = system.offsets.partitions(system.topics.inputs["disbsad"])
 
     def complete(_):
@@ -80,7 +85,7 @@ def test_a_message_is_completed_only_once_kafka_has_it_and_redelivery_changes_no
     feed.relay(receiver)
     feed.relay(receiver)
     assert held == [1, 2, 3]
-    assert feed.draining
+    assert pushed.draining
     system.worker()
     system.clock(R.at(44))
     system.expect("prices.final", R.key, revision=1, systemBuyPrice=70, netImbalanceVolume=10)
@@ -120,7 +125,7 @@ def test_it_reconnects_and_keeps_the_secret_out_of_the_log(monkeypatch, caplog):
         raise ServiceBusConnectionError(message="no good: hunter2")
 
     monkeypatch.setattr(iris, "connect", refuse)
-    Iris(ACCOUNT, None, VirtualTimer(0, until=100), problems := Problems()).run()
+    Iris(ACCOUNT, None, VirtualTimer(0, until=100), problems := Problems(), Pushed()).run()
     assert problems.report(100) == ["No answer from Elexon for IRIS (no good: ***)."]
     assert (len(attempts), "no good" in caplog.text, "hunter2" in caplog.text + repr(ACCOUNT)) == (6, True, False)
 
@@ -153,7 +158,7 @@ def test_a_lasting_failure_is_one_kind_whatever_its_trace_id_and_is_logged_each_
         raise ClientAuthenticationError(f"{cause}. Trace ID: {timer.now()}")
 
     monkeypatch.setattr(iris, "connect", refuse)
-    Iris(ACCOUNT, None, timer, problems).run()
+    Iris(ACCOUNT, None, timer, problems, Pushed()).run()
     assert ["expired" in line for line in caplog.messages] == [False, True, True, True]
 
 

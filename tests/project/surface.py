@@ -10,6 +10,7 @@ import click
 
 import cashout
 import cashout.charges
+import cashout.data
 from streams.cli.main import main
 
 ROOT = Path(cashout.__file__).parents[1]
@@ -27,7 +28,7 @@ def _library(module):
         yield path
         if isinstance(thing, enum.EnumType):
             yield from (f"{path}.{member.name} = {member.value}" for member in thing)
-        else:
+        elif thing is not cashout.data.Error:
             yield from _call(path, thing)
         if inspect.isclass(thing):
             yield from (f"{path}.{member}" for member in vars(thing) if not member.startswith("_"))
@@ -51,7 +52,7 @@ def _fields(node, path):
 
 
 def surface():
-    lines = {*_library(cashout), *_library(cashout.charges), *_commands(main, "cashout")}
+    lines = {*_library(cashout), *_library(cashout.charges), *_library(cashout.data), *_commands(main, "cashout")}
     channels = json.loads((ROOT / "docs/asyncapi.json").read_text("utf-8"))["channels"]
     lines |= {f"topic {channel['address']}" for channel in channels.values()}
     for path in (ROOT / "docs/schemas").iterdir():

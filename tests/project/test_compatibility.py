@@ -1,20 +1,26 @@
 """What a release offered still works, and what it stored still opens.
 
-`released/` holds what commit fce7bba wrote: its public surface, and its records for a small simulated market.
+`released/` holds the public surface of commits fce7bba and e846dea, the records that the first wrote for a small
+simulated market, and the data folder that the second wrote for one.
 """
 
 import gzip
 import json
+import tarfile
 from pathlib import Path
 
 import pytest
 from confluent_kafka import Consumer, TopicPartition
 
+from models.rows.publication import Publication
+from models.slots import period_of
 from streams.agents.intake import Intake
 from streams.base.settings import Settings
 from streams.kafka.records import Record
 from tests.project.surface import surface
 from tests.support.deployment import content, wait_for
+from tests.support.live_run import hurried_run
+from tests.support.replay import FIRST
 
 RELEASED = Path(__file__).with_name("released")
 
@@ -65,3 +71,20 @@ def test_a_worker_recovers_from_the_events_and_the_changelog_of_the_release(depl
     assert (revised["revision"], revised["sequence"] > closed["sequence"]) == (closed["revision"] + 1, True)
     for key in ("2026-02-03/31", "2026-02-03/32"):
         assert content(stored["finals"][key]).items() <= system.finals()[key].items()
+
+
+def test_a_released_data_folder_opens_whole_and_none_of_its_finals_becomes_a_revision(jars, tmp_path):
+    """The new feed sends every row again, so each period is priced afresh from what the release stored."""
+    with tarfile.open(RELEASED / "data-folder.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    stored = json.loads((tmp_path / "expected.json").read_text())
+    publications, left_open = [Publication(*each) for each in stored["publications"]], range(FIRST + 21, FIRST + 23)
+    settings = "--retention-days", 0.2, "--partitions", 2
+    with hurried_run(publications, stored["stoppedAt"] + 60, *settings, folder=tmp_path / "data") as run:
+        assert run.process.json(f"/api/stacks/{period_of(FIRST + 20)}")
+        run.run_until(Settings().closes_at(left_open[-1]) + 60)
+        run.check_finals(left_open)
+        finals = run.finals()
+    assert len(stored["finals"]) >= 8
+    for key, final in stored["finals"].items():
+        assert finals[key] == final | {"quality": "partial" if final["missing"] else "complete"}

@@ -7,11 +7,13 @@ from collections import defaultdict
 from datetime import date, datetime
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qs, parse_qsl, urlsplit
 
 import orjson
 
 from cashout.calendar import PERIOD_SECONDS
+from models.fields import iso
+from models.messages.control import Clock
 from models.slots import NANOSECONDS, slot_of
 from streams.feeds.elexon.api import Timer
 from streams.feeds.simulator.market import SimulatedMarket
@@ -51,7 +53,8 @@ class Recorder:
     def send(self, publication):
         self.sent.append(publication)
 
-    def vouch_for(self, time, problems):
+    def vouch_for(self, time, problems, awaited):
+        self.last_word = Clock(time=iso(time), source="elexon", problems=problems, awaited=awaited)
         self.vouched.append((time, len(self.sent)))
         self.beats.append((self._timer.now(), time, problems))
 
@@ -75,15 +78,21 @@ class Insights:
         self._times = [each.published_at for each in self._waiting]
         self._now, self._state, self._lock = now, {}, threading.Lock()
         self._by_slot = defaultdict(dict)
-        self.requests, self.replies = [], {}
+        self.requests, self.replies, self.connections, self.closed = [], {}, set(), False
+        self.asked = threading.local()
+        """Its `path` is the one that the calling thread is answering."""
         self.trouble = lambda: None
         """May return (status, headers, body) in place of the answer, or "drop" to close the connection."""
         api = self
 
         class Handler(BaseHTTPRequestHandler):
+            protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
+
             def do_GET(self):
+                api.connections.add(self.client_address)
                 reply = api._reply(self.path)
-                if reply == "drop":
+                if reply == "drop" or api.closed:
+                    self.close_connection = True
                     return
                 status, headers, body = reply
                 if status == 200 and "gzip" in self.headers.get("Accept-Encoding", ""):
@@ -105,8 +114,15 @@ class Insights:
         return self
 
     def __exit__(self, *_):
+        self.closed = True
         self._server.shutdown()
         self._server.server_close()
+
+    def publish(self, publication):
+        with self._lock:
+            place = max(self._taken, bisect_right(self._times, publication.published_at))
+            self._waiting.insert(place, publication)
+            self._times.insert(place, publication.published_at)
 
     def rows(self, dataset, slots=None):
         """With `slots`, at least the rows that name one of them or have a time in one."""
@@ -129,7 +145,10 @@ class Insights:
 
     def _reply(self, target):
         path, query = urlsplit(target).path.removeprefix("/bmrs/api/v1"), dict(parse_qsl(urlsplit(target).query))
+        if "bmUnit" in query:
+            query["bmUnit"] = tuple(parse_qs(urlsplit(target).query)["bmUnit"])
         self.requests.append((self._now(), path, query))
+        self.asked.path = path
         if trouble := self.trouble():
             return trouble
         body = self._answer(path.split("/")[1:], query)
@@ -160,8 +179,12 @@ class Insights:
         """Both ends of a range are inclusive."""
         if "settlementPeriodFrom" in query:
             first, last = ((query[day][:10], int(query[f"settlementPeriod{day.title()}"])) for day in ("from", "to"))
+            if first[0] != last[0]:  # the specification allows it, but no client is known to try
+                return None
             start, end = (slot_of(date.fromisoformat(day), number) for day, number in (first, last))
             rows = self.rows(dataset, range(start, end + 1))
+            if units := query.get("bmUnit"):
+                rows = [row for row in rows if row.get("bmUnit") in units or row.get("nationalGridBmUnit") in units]
             return [row for row in rows if first <= (row["settlementDate"], row["settlementPeriod"]) <= last]
         field, names = (
             ("timeFrom", ("from", "to"))

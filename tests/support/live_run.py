@@ -2,6 +2,7 @@
 
 import re
 import signal
+import sys
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,6 +17,7 @@ from models.rows.publication import Publication
 from models.slots import NANOSECONDS, period_of
 from streams.base.processes import cashout_command
 from streams.feeds.simulator.market import SimulatedMarket, naming
+from tests.support import hurried
 from tests.support.deployment import Process, key_of, wait_for
 from tests.support.insights import DATASETS, Insights
 from tests.support.replay import comparable, priced_rows
@@ -58,6 +60,11 @@ class LiveRun:
     def start(self):
         self.process = Process(self._held, self.command, {}).ready()
         self.broker = wait_for(lambda: re.search(r"topics \S+ at (\S+)", self.process.log), "the broker's address")[1]
+
+    def run_until(self, instant):
+        """For a run that is hurried."""
+        self.clock.allow(instant)
+        wait_for(lambda: self.clock.held or time.sleep(0.1), "the feed", 1200)
 
     def parts(self):
         run = psutil.Process(self.process.popen.pid)
@@ -119,3 +126,15 @@ class LiveRun:
         with suppress(AssertionError):
             wait_for(lambda: not wrong() or time.sleep(0.5), timeout=timeout)
         assert not wrong(), [(self.finals().get(key), expected[key]) for key in wrong()[:2]]
+
+
+@contextmanager
+def hurried_run(publications, start, *arguments, folder=None):
+    """Its feed's waits take no time, and it goes only as far as its `clock` allows."""
+    with tempfile.NamedTemporaryFile() as file:
+        Path(file.name).write_bytes(bytes(16))
+        clock, program = hurried.SharedClock(file.name), [sys.executable, hurried.__file__, file.name]
+        clock.set(start)
+        with Insights(publications, clock.now) as api, LiveRun(api, *arguments, folder=folder, program=program) as run:
+            run.clock = clock
+            yield run

@@ -31,7 +31,8 @@ def check_against_openapi(elexon, server):
         assert (
             {name for name, each in declared.items() if each.get("required")} <= dict(query).keys() <= declared.keys()
         )
-        assert all(re.fullmatch(checks[declared[name]["schema"]["format"]], value) for name, value in query)
+        singles = ((name, value) for name, value in query if declared[name]["schema"]["type"] != "array")
+        assert all(re.fullmatch(checks[declared[name]["schema"]["format"]], value) for name, value in singles)
     for path, body in list(server.replies.items())[:14]:
         schema = operation(path)["responses"]["200"]["content"]["application/json"]["schema"]
         jsonschema.Draft4Validator(as_json_schema(schema, spec)).validate(body)

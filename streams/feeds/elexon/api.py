@@ -1,20 +1,19 @@
 """Calls to the Insights API."""
 
-import gzip
-import http.client
-import io
 import time
-import urllib.error
-import urllib.request
-import zlib
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from datetime import date
 from email.utils import parsedate_to_datetime
+from itertools import groupby
 from threading import Event
-from typing import NamedTuple
-from urllib.parse import urlencode
+from typing import Any, NamedTuple
+from urllib.parse import unquote, urlencode, urlsplit
+from urllib.request import getproxies, proxy_bypass
 
 import orjson
+import urllib3
 
 from cashout import Period
 from cashout.calendar import PERIOD_SECONDS
@@ -30,6 +29,8 @@ CALL_INTERVAL = 0.34
 """Elexon states no rate limit. Other clients keep to between two and five calls a second."""
 LOOK_BACK = 3 * HOUR
 """BOALF is filtered on when a segment begins, so one that runs into a period may have begun this long before."""
+SLOW_CALL = 0.5
+_ONLY_REDIRECTS = urllib3.Retry(None, connect=0, read=0, redirect=3, other=0, respect_retry_after_header=False)
 
 
 class Timer:
@@ -48,14 +49,24 @@ class Timer:
 class Request(NamedTuple):
     dataset: str
     path: str
-    query: dict[str, object]
+    query: dict[str, Any]
+    slots: range = range(0)
+    """The periods of which it asks for everything."""
+
+
+def day_by_day(dataset: str, first: Slot, last: Slot, units: Sequence[str] = ()) -> Iterator[Request]:
+    """No client is known to ask by period across midnight, and a refusal would stop every close around it."""
+    by_period = dataset not in ("boalf", "lolpdrm", "dci")
+    for _, (*slots,) in groupby(range(first, last + 1), lambda slot: by_period and period_of(slot).day):
+        request = for_periods(dataset, slots[0], slots[-1])
+        yield request._replace(query=request.query | {"bmUnit": units}, slots=range(0)) if units else request
 
 
 def for_periods(dataset: str, first: Slot, last: Slot) -> Request:
-    """Everything that bears on a run of periods. Only the /stream endpoints take a long range."""
+    """Everything that bears on a run of periods within one day. Only the /stream endpoints take a long range."""
     start, end = first * PERIOD_SECONDS, (last + 1) * PERIOD_SECONDS
     if dataset == "boalf":
-        return acceptances(start - LOOK_BACK, end + LOOK_BACK)
+        return acceptances(start - LOOK_BACK, end + LOOK_BACK)._replace(slots=range(first, last + 1))
     query: dict[str, object]
     if dataset in ("lolpdrm", "dci"):  # these are filtered on when they were published
         since = start - (LOOK_BACK if dataset == "lolpdrm" else 2 * DAY)
@@ -64,7 +75,7 @@ def for_periods(dataset: str, first: Slot, last: Slot) -> Request:
         earliest, latest = period_of(first), period_of(last)
         query = {"from": f"{earliest.day}T00:00:00Z", "to": f"{latest.day}T00:00:00Z"}
         query |= {"settlementPeriodFrom": earliest.number, "settlementPeriodTo": latest.number}
-    return Request(dataset, f"/datasets/{dataset.upper()}/stream", query)
+    return Request(dataset, f"/datasets/{dataset.upper()}/stream", query, range(first, last + 1))
 
 
 def acceptances(start: float, end: float) -> Request:
@@ -101,40 +112,42 @@ class NoAnswer(Exception):
 
 
 class Api:
+    """It keeps its connections open."""
+
     def __init__(self, url: str, timer: Timer, timeout: float = 60) -> None:
         self.url, self._timer, self._timeout = url.rstrip("/"), timer, timeout
+        self._connections, self._aside = _connections(url), ThreadPoolExecutor(1)
         self._called_at = 0.0
 
-    def rows(self, request: Request, timeout: float | None = None) -> list[RawRow]:
+    def rows(
+        self, request: Request, timeout: float | None = None, meanwhile: Callable[[], None] | None = None
+    ) -> list[RawRow]:
+        """While the answer is slow to come, `meanwhile` is called again and again, and may make calls of its own."""
         self._timer.sleep(min(CALL_INTERVAL, self._called_at + CALL_INTERVAL - self._timer.now()))
         self._called_at = self._timer.now()
-        try:
-            document = json_text.loads(self._get(request, timeout or self._timeout))
-        except orjson.JSONDecodeError as error:
-            raise NoAnswer("the reply is not JSON") from error
-        rows = document.get("data") if isinstance(document, dict) else document
-        if not are_rows(rows):
-            raise NoAnswer("the reply is not a list of rows")
-        return rows
+        if meanwhile is None:
+            return _rows_in(self._get(request, timeout or self._timeout))
+        call, patience = self._aside.submit(self._get, request, timeout or self._timeout), SLOW_CALL
+        while not wait([call], patience).done:
+            meanwhile()
+            patience = SLOW_CALL / 10
+        return _rows_in(call.result())
 
     def _get(self, request: Request, timeout: float) -> bytes:
-        url = self.url + request.path + (f"?{urlencode(request.query)}" if request.query else "")
-        headers = {"Accept": "application/json", "Accept-Encoding": "gzip", "User-Agent": "cashout"}
+        url = self.url + request.path + (f"?{urlencode(request.query, doseq=True)}" if request.query else "")
         try:
-            with urllib.request.urlopen(urllib.request.Request(url, headers=headers), timeout=timeout) as reply:
-                body: bytes = reply.read(SIZE_LIMIT)
-                if reply.headers.get("Content-Encoding") == "gzip":
-                    body = gzip.GzipFile(fileobj=io.BytesIO(body)).read(SIZE_LIMIT)
-                return body
-        except urllib.error.HTTPError as error:
-            with error:
-                wait = self._seconds_in(error.headers.get("Retry-After", ""))
-            hopeless = error.code < 500 and error.code not in (408, 429)
-            raise NoAnswer(
-                f"HTTP {error.code} for {request.path}", retry_after=wait, hopeless=hopeless, status=error.code
-            ) from error
-        except (OSError, EOFError, zlib.error, http.client.HTTPException) as error:
-            raise NoAnswer(str(getattr(error, "reason", error)) or type(error).__name__) from error
+            reply = self._connections.request(
+                "GET", url, timeout=timeout, retries=_ONLY_REDIRECTS, preload_content=False
+            )
+            body = reply.read(SIZE_LIMIT)
+            reply.close()  # a connection whose reply was read to its end has gone back to the pool by now
+        except (urllib3.exceptions.HTTPError, OSError) as error:
+            raise NoAnswer(_plainly(error)) from error
+        if (status := reply.status) != 200:
+            wait = self._seconds_in(reply.headers.get("Retry-After", ""))
+            hopeless = status < 500 and status not in (408, 429)
+            raise NoAnswer(f"HTTP {status} for {request.path}", retry_after=wait, hopeless=hopeless, status=status)
+        return body
 
     def _seconds_in(self, retry_after: str) -> float:
         """The header is a number of seconds, or a date."""
@@ -143,3 +156,33 @@ class Api:
                 return min(int(retry_after), HOUR)
             return min(parsedate_to_datetime(retry_after).timestamp() - self._timer.now(), HOUR)
         return 0
+
+
+def _connections(url: str) -> urllib3.PoolManager:
+    """Through the proxy that the environment or the system names for the address, if there is one."""
+    headers = urllib3.make_headers(accept_encoding="gzip", user_agent="cashout") | {"Accept": "application/json"}
+    address = urlsplit(url)
+    if not (proxy := getproxies().get(address.scheme)) or proxy_bypass(address.netloc):
+        return urllib3.PoolManager(headers=headers, maxsize=2)
+    proxy = proxy if "://" in proxy else f"http://{proxy}"
+    user = urllib3.util.parse_url(proxy).auth
+    signing_in = urllib3.make_headers(proxy_basic_auth=user and unquote(user))
+    return urllib3.ProxyManager(proxy, headers=headers, proxy_headers=signing_in, maxsize=2)
+
+
+def _rows_in(body: bytes) -> list[RawRow]:
+    try:
+        document = json_text.loads(body)
+    except orjson.JSONDecodeError as error:
+        raise NoAnswer("the reply is not JSON") from error
+    rows = document.get("data") if isinstance(document, dict) else document
+    if not are_rows(rows):
+        raise NoAnswer("the reply is not a list of rows")
+    return rows
+
+
+def _plainly(error: BaseException) -> str:
+    """The first cause. The errors around it name the query, which would make each failure look like a new kind."""
+    while cause := error.__cause__ or error.__context__:
+        error = cause
+    return str(error) or type(error).__name__

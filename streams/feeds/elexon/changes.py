@@ -138,11 +138,12 @@ class _Sent(NamedTuple):
     rows: frozenset[bytes]
     first_start: float
     last_start: float
+    version: int
 
     @classmethod
-    def of(cls, rows: Sequence[RawRow]) -> "_Sent":
+    def of(cls, rows: Sequence[RawRow], version: int) -> "_Sent":
         starts = [time_in(row, "timeFrom") or 0 for row in rows] or [0]
-        return cls(_spelt(rows), min(starts), max(starts))
+        return cls(_spelt(rows), min(starts), max(starts), version)
 
 
 class AcceptanceChanges:
@@ -150,24 +151,31 @@ class AcceptanceChanges:
 
     def __init__(self) -> None:
         self._known: dict[str, _Sent] = {}
+        self.version = 0
+        """Rises with each reply."""
 
     def remember(self, sent: Sequence[RawRow]) -> None:
         for name, rows in _by_acceptance(sent).items():
-            self._known[name] = _Sent.of([row for row in rows if row.get("amendmentFlag") != "DEL"])
+            self._known[name] = _Sent.of([row for row in rows if row.get("amendmentFlag") != "DEL"], self.version)
 
-    def among(self, rows: Sequence[RawRow], start: float, end: float, since: float) -> list[RawRow]:
-        """`rows` are all those that begin from `start` to `end`. Acceptances over before `since` are not wanted."""
+    def among(self, rows: Sequence[RawRow], start: float, end: float, since: float, asked_at: int) -> list[RawRow]:
+        """`rows` are all those that begin from `start` to `end`. Acceptances over before `since` are not wanted.
+
+        `asked_at` is the version when they were asked for. A slow reply must not undo what a later one has told.
+        """
+        self.version += 1
         if not rows:  # an empty reply is too little reason to withdraw anything
             return []
         fetched = _by_acceptance(rows)
         expected = {name for name, sent in self._known.items() if sent.last_start >= start and sent.first_start <= end}
+        overtaken = {name for name, sent in self._known.items() if sent.version > asked_at}
         changed = []
-        for name in expected | fetched.keys():
+        for name in (expected | fetched.keys()) - overtaken:
             known = self._known[name].rows if name in self._known else frozenset()
             before = [orjson.loads(row) for row in sorted(known)]
             now = [row for row in before if not start <= (time_in(row, "timeFrom") or start) <= end]
             now += fetched.get(name, [])
-            sent = _Sent.of(now)
+            sent = _Sent.of(now, self.version)
             if sent.rows == known or all((time_in(row, "timeTo") or since) < since for row in (*now, *before)):
                 continue
             self._known[name] = sent

@@ -18,6 +18,7 @@ from streams.base.errors import BadInput, Failure
 from streams.base.retries import back_off
 from streams.feeds.elexon.api import Timer
 from streams.feeds.elexon.problems import Problems
+from streams.feeds.elexon.pushed import Pushed
 from streams.feeds.sender import MESSAGE_BYTES, Sender
 from streams.kafka.clients import Outgoing
 from streams.kafka.inputs import stamp_header
@@ -87,10 +88,9 @@ def _reason(error: Exception, account: IrisAccount) -> str:
 class Iris:
     """A completed message is gone for good, so one is completed only after Kafka has acknowledged its rows."""
 
-    def __init__(self, account: IrisAccount, sender: Sender, timer: Timer, problems: Problems) -> None:
+    def __init__(self, account: IrisAccount, sender: Sender, timer: Timer, problems: Problems, pushed: Pushed) -> None:
         self._account, self._sender, self._timer, self._problems = account, sender, timer, problems
-        self.draining = False
-        """Whether it is working through old messages, during which no period should close."""
+        self._pushed = pushed
 
     def run(self) -> None:
         from azure.core.exceptions import AzureError
@@ -104,7 +104,7 @@ class Iris:
                         failures = 0
                         self._problems.clear(self)
             except (AzureError, Failure, OSError) as error:
-                failures, self.draining = failures + 1, False  # the API alone can still close periods
+                failures, self._pushed.draining = failures + 1, False  # the API alone can still close periods
                 self._problems.note(self, "IRIS", _reason(error, self._account))
                 self._timer.sleep(back_off(failures + 1))
 
@@ -112,7 +112,7 @@ class Iris:
         """One batch. If Kafka fails, it is handed back for IRIS to deliver again."""
         messages = receiver.receive_messages(max_message_count=20, max_wait_time=1)
         ages = (self._timer.now() - message.enqueued_time_utc.timestamp() for message in messages)
-        self.draining = min(ages, default=0) > _RECENT_SECONDS
+        self._pushed.draining = min(ages, default=0) > _RECENT_SECONDS
         try:
             for message in messages:
                 self._forward(message)
@@ -132,7 +132,8 @@ class Iris:
         body, stamp = _body(message), stamp_of(message.enqueued_time_utc)
         rows = rows_in(body)
         if isinstance(rows, list):
-            self._sender.send(Publication(dataset.name, rows, stamp))
+            self._sender.send(publication := Publication(dataset.name, rows, stamp))
+            self._pushed.inbox.put(publication)
         else:  # intake will make it a dead letter, with its bytes
             self._sender.writer.write(
                 Outgoing(self._sender.topics.inputs[dataset.name], None, body[:MESSAGE_BYTES], [stamp_header(stamp)])

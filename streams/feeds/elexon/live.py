@@ -1,11 +1,12 @@
 """The live feeds, as `run` and `feed` start them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from threading import Event
 
 from models.messages.control import Clock
+from models.rows.publication import Publication
 from models.slots import HOUR
 from streams.base.settings import Settings
 from streams.feeds.elexon.api import Api, Timer
@@ -13,6 +14,7 @@ from streams.feeds.elexon.iris import Iris, IrisAccount, require_sdk, rows_in
 from streams.feeds.elexon.poller import Poller
 from streams.feeds.elexon.polls import POLLS, Poll
 from streams.feeds.elexon.problems import Problems
+from streams.feeds.elexon.pushed import Pushed
 from streams.feeds.feed import Feed
 from streams.feeds.sender import SENT_BY, Sender
 from streams.kafka.inputs import published_at
@@ -32,28 +34,32 @@ class ApiFeed(Feed):
         self._url = url
 
     def run(self, settings: Settings, stop: Event) -> None:
-        self._poller(settings, Timer(stop), POLLS, lambda: True, Problems()).run()
+        self._poller(settings, Timer(stop), POLLS, Pushed(), Problems()).run()
 
     def _poller(
-        self, settings: Settings, timer: Timer, polls: Sequence[Poll], caught_up: Callable[[], bool], problems: Problems
+        self, settings: Settings, timer: Timer, polls: Sequence[Poll], pushed: Pushed, problems: Problems
     ) -> Poller:
         """One that carries on from where an earlier live feed stopped."""
         topics, api, sender = Topics(settings.prefix), Api(self._url, timer), Sender(settings, self.source)
         with Offsets(settings, ensure_topics(settings)) as offsets, Follower(settings) as follower:
             left_off = _left_off(offsets, topics)
-            poller = Poller(api, sender, settings, timer, left_off, polls, caught_up, problems)
-            if left_off is not None:
-                partitions = offsets.partitions(topics.inputs["bod"], topics.inputs["boalf"])
-                records = follower.start(offsets.since(partitions, left_off - 30 * HOUR)).to_end()
-                acceptances = []
+            poller = Poller(api, sender, settings, timer, left_off, polls, pushed, problems)
+            if left_off is None:
+                return poller
+            datasets = {topics.inputs[name]: name for name in ("bod", "boalf", "disbsad")}
+            starts = offsets.since(offsets.partitions(*datasets), left_off.time.timestamp() - 30 * HOUR)
+            acceptances = []
+            for record in follower.start(starts).to_end():
                 # What another producer sent was never the API's to withdraw.
-                for record in (each for each in records if each.headers.get(SENT_BY) in (b"elexon", b"iris")):
-                    if record.topic == topics.inputs["bod"]:
-                        poller.remember("bod", rows_in(record.value) or [])
-                    else:
+                match datasets[record.topic], record.headers.get(SENT_BY):
+                    case "bod", b"elexon" | b"iris":
+                        poller.relay.remember("bod", rows_in(record.value) or [])
+                    case "boalf", b"elexon" | b"iris":
                         acceptances.append(record)
-                for record in sorted(acceptances, key=published_at):
-                    poller.remember("boalf", rows_in(record.value) or [])
+                    case "disbsad", b"iris-push":
+                        pushed.inbox.put(Publication("disbsad", rows_in(record.value) or [], published_at(record)))
+        for record in sorted(acceptances, key=published_at):
+            poller.relay.remember("boalf", rows_in(record.value) or [])
         return poller
 
 
@@ -68,10 +74,10 @@ class IrisFeed(ApiFeed):
         require_sdk(self._account)
 
     def run(self, settings: Settings, stop: Event) -> None:
-        timer, problems = Timer(stop), Problems()
+        timer, problems, pushed = Timer(stop), Problems(), Pushed()
         sender = Sender(settings, "iris-push", timeout=25)  # within a message's lock
-        iris = Iris(self._account, sender, timer, problems)
-        poller = self._poller(settings, timer, _GAP_FILLING, lambda: not iris.draining, problems)
+        iris = Iris(self._account, sender, timer, problems, pushed)
+        poller = self._poller(settings, timer, _GAP_FILLING, pushed, problems)
         with ThreadPoolExecutor() as threads:
             try:
                 ended, _ = wait([threads.submit(poller.run), threads.submit(iris.run)], return_when=FIRST_COMPLETED)
@@ -81,9 +87,9 @@ class IrisFeed(ApiFeed):
             each.result()
 
 
-def _left_off(offsets: Offsets, topics: Topics) -> float | None:
+def _left_off(offsets: Offsets, topics: Topics) -> Clock | None:
     for record in offsets.latest([(topics.clock, 0)]).values():
         with suppress(ValueError):
             clock = Clock.model_validate_json(record.value)
-            return clock.time.timestamp() if clock.source in (ApiFeed.source, IrisFeed.source) else None
+            return clock if clock.is_live else None
     return None

@@ -1,21 +1,27 @@
 """Polls the API, and vouches for the time only when it has everything up to then."""
 
+import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from http import HTTPStatus
 
 from cashout.calendar import PERIOD_SECONDS
-from models.rows.publication import Publication, RawRow
-from models.rows.row import LONGEST_CADL
-from models.slots import NANOSECONDS, Slot, period_of
+from models.messages.control import Clock
+from models.rows.publication import RawRow
+from models.slots import Slot, period_of, slot_named
 from streams.base.retries import back_off
 from streams.base.settings import Settings
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import Api, NoAnswer, Request, Timer
-from streams.feeds.elexon.changes import AcceptanceChanges, Changes, slot_named_by, time_in
-from streams.feeds.elexon.polls import BACKLOG_POLLS, POLLS, Poll
+from streams.feeds.elexon.awaited import Awaited, in_words
+from streams.feeds.elexon.changes import slot_named_by
+from streams.feeds.elexon.polls import BACKLOG_POLLS, LATE_POLLS, POLLS, Poll
 from streams.feeds.elexon.problems import Problems
+from streams.feeds.elexon.pushed import Pushed
+from streams.feeds.elexon.relay import Relay
 from streams.feeds.sender import HEARTBEAT_SECONDS, Sender
+
+log = logging.getLogger(__name__)
 
 COVERED_AT_START = 52
 """Periods: all that Elexon's next-day run may still correct."""
@@ -33,32 +39,32 @@ class Poller:
         sender: Sender,
         settings: Settings,
         timer: Timer,
-        resume_from: float | None = None,
+        left_off: Clock | None = None,
         polls: Sequence[Poll] = POLLS,
-        others_caught_up: Callable[[], bool] = lambda: True,
+        pushed: Pushed | None = None,
         problems: Problems | None = None,
     ) -> None:
-        self._api, self._sender, self._settings, self._timer = source, sender, settings, timer
-        self._others_caught_up, self._problems = others_caught_up, problems or Problems()
-        self._due = dict.fromkeys((*polls, *BACKLOG_POLLS), 0.0)
+        """`left_off` is the last word of an earlier feed."""
+        self._sender, self._settings, self._timer = sender, settings, timer
+        self._pushed, self._problems = pushed or Pushed(), problems or Problems()
+        self._lacking = {slot_named(key): lacks for key, lacks in left_off.awaited.items()} if left_off else {}
+        self._awaited = Awaited(settings, self._lacking)
+        self.relay = Relay(source, sender, settings, timer, self._awaited, self._pushed)
+        self._newest = next(poll for poll in polls if (poll.dataset, poll.kind) == ("boalf", "newest"))
+        self._due = dict.fromkeys((*polls, *LATE_POLLS, *BACKLOG_POLLS), 0.0)
         self._failures: Counter[Poll] = Counter()
-        self._changes, self._acceptances = Changes(), AcceptanceChanges()
         now = timer.now()
-        self._first = max(_slot(now) - COVERED_AT_START, settings.first_kept(now) + 2)
+        first = max(_slot(now) - COVERED_AT_START, settings.first_kept(now) + 2)
+        self._complete_to = min(left_off.time.timestamp(), now) if left_off else float(first * PERIOD_SECONDS)
+        if left_off:
+            first = min(first, settings.first_open(self._complete_to))
+        self._first = min([first, *self._lacking])
         """Nothing before this is fetched, so that no period is ever sent in part."""
-        self._complete_to = float(self._first * PERIOD_SECONDS)
-        if resume_from is not None:
-            self._complete_to = min(resume_from, now)
-            self._first = min(self._first, settings.first_open(self._complete_to))
         self._backlog: dict[str, set[Slot]] = {poll.dataset: set() for poll in BACKLOG_POLLS}
-        self._fetch_later(range(self._first, _slot(now) + 3))
+        self._fetch_later([*self._lacking, *range(first, _slot(now) + 3)])
         self._polled_at, self._next_close = now, settings.closes_at(settings.first_open(now))
-        self._vouched_at, self._vouched_for, self._reported_at, self._stamp = 0.0, 0.0, now, 0
+        self._vouched_at, self._vouched_for, self._reported_at = 0.0, 0.0, now
         self._reported: list[str] = []
-
-    def remember(self, dataset: str, rows: Sequence[RawRow]) -> None:
-        """Rows that this feed sent before it was restarted, so that it can tell what has changed or gone since."""
-        self._acceptances.remember(rows) if dataset == "boalf" else self._changes.remember_pairs(rows)
 
     def run(self) -> None:
         while not self._timer.stop.is_set():
@@ -80,11 +86,24 @@ class Poller:
         """A clock event goes when it closes a period or has news. The heartbeat keeps workers off the wall clock."""
         now, reported, first_open = self._timer.now(), self._reported, self._settings.first_open
         if now - self._reported_at >= _REPORT_SECONDS:
-            self._reported, self._reported_at = self._problems.report(now), now
+            self._look_for_late_rows(now)
+            self._reported, self._reported_at = [*self._problems.report(now), *in_words(self._lacking)], now
         closes = first_open(self._complete_to) > first_open(self._vouched_for)
         if closes or reported != self._reported or not 0 <= now - self._vouched_at < HEARTBEAT_SECONDS:
-            self._sender.vouch_for(self._complete_to, problems=self._reported)
+            awaited = {str(period_of(slot)): lacks for slot, lacks in self._lacking.items()}
+            self._sender.vouch_for(self._complete_to, problems=self._reported, awaited=awaited)
             self._vouched_at, self._vouched_for = now, self._complete_to
+
+    def _look_for_late_rows(self, now: float) -> None:
+        """What held back one dataset may have held back the rest, so a period that was waiting is fetched afresh."""
+        self.relay.hear_iris()
+        self._fetch_later(slot for slot in self.relay.came_late if slot in self._lacking)
+        self.relay.came_late.clear()
+        refetching = {slot: lacks for slot, lacks in self._lacking.items() if slot in self._backlog["disbsad"]}
+        before, self._lacking = in_words(self._lacking), self._awaited.entries(now) | refetching
+        for sentence in in_words(self._lacking):
+            if sentence not in before:
+                log.warning("%s", sentence)
 
     def _cycle(self) -> None:
         now, settings = self._timer.now(), self._settings
@@ -98,13 +117,13 @@ class Poller:
             if tried and not poll.needed_to_close and self._timer.now() + poll.timeout > self._next_close:
                 self._due[poll] = self._next_close  # it might hold up the close, so it goes just after
             elif self._due[poll] <= now and not self._timer.stop.is_set():
-                self._attempt(poll, now)
+                self._attempt(poll, self._timer.now() if poll == self._newest else now)
         self._next_close = settings.closes_at(settings.first_open(now))
         needed = [poll for poll in self._wanted() if poll.needed_to_close]
         if not self._timer.stop.is_set() and not any(poll in self._failures for poll in needed):
             self._polled_at = now
             unfetched = [min(self._backlog[poll.dataset]) for poll in needed if poll.kind == "backlog"]
-            if self._others_caught_up():
+            if not self._pushed.draining:
                 self._complete_to = max(self._complete_to, min([now, *(slot * PERIOD_SECONDS for slot in unfetched)]))
 
     def _fetch_later(self, slots: Iterable[Slot]) -> None:
@@ -116,6 +135,8 @@ class Poller:
         """After days away, only the periods that were left open are worth fetching from before the retention."""
         kept, first_open = self._settings.first_kept(now) + 2, self._settings.first_open(self._complete_to)
         self._first = max(self._first, kept if self._settings.clock == "wall" else min(kept, first_open))
+        self._awaited.forget_before(max(self._first, kept))
+        self._pushed.forget_before(self._first)
         left_open = range(first_open, first_open + 8)
         for backlog in self._backlog.values():
             backlog -= {slot for slot in backlog if slot < self._first or (slot < kept and slot not in left_open)}
@@ -135,7 +156,7 @@ class Poller:
 
     def _back_off(self, poll: Poll, silence: NoAnswer) -> None:
         now, needed = self._timer.now(), poll.needed_to_close
-        self._due[poll] = now + back_off(self._failures[poll]) * (1 if needed else 5)
+        self._due[poll] = now + back_off(self._failures[poll]) * (1 if needed or poll.kind == "late" else 5)
         for other, due in self._due.items():
             if other.dataset == poll.dataset and (needed or not other.needed_to_close) and silence.retry_after > 0:
                 self._due[other] = max(due, now + silence.retry_after)
@@ -148,22 +169,24 @@ class Poller:
         if poll.kind == "backlog":
             self._fetch_backlog(poll, now)
             return now
+        if poll.kind == "late":
+            return self._ask_again(poll, now)
         if poll.dataset == "disebsp" and poll.kind == "newest":
             return self._fetch_their_price(poll, now)
         if poll.kind == "newest":
             self._fetch(poll, api.acceptances(now - 15 * 60, now + api.LOOK_BACK))
-        elif poll.dataset == "bmunits":
+            return max(now + poll.every, self._timer.now() + poll.every / 2)  # a slow reply leaves the others a turn
+        if poll.dataset == "bmunits":
             self._fetch(poll, api.UNIT_LIST)
         elif poll.dataset == "disebsp":
             self._fetch(poll, api.system_prices(period_of(_slot(now) + poll.first).day))
         elif (last := _slot(now) + poll.last) >= self._first:
-            self._fetch(poll, api.for_periods(poll.dataset, max(_slot(now) + poll.first, self._first), last))
+            self._fetch_periods(poll, max(_slot(now) + poll.first, self._first), last)
         if poll.every >= PERIOD_SECONDS:
             oldest = min(
                 _slot(now) - COVERED_AT_START, *(min(slots, default=_slot(now)) for slots in self._backlog.values())
             )
-            for memory in (self._changes, self._acceptances):
-                memory.forget_before(oldest - 8)
+            self.relay.forget_before(oldest - 8)
         grace = self._settings.grace_minutes * 60
         return ((now - grace) // poll.every + 1) * poll.every + grace
 
@@ -184,22 +207,31 @@ class Poller:
         first = last = min([slot for slot in backlog if slot >= urgent] or backlog)
         while last + 1 in backlog and last + 1 < first + step:
             last += 1
-        self._fetch(poll, api.for_periods(poll.dataset, first, last))
+        self._fetch_periods(poll, first, last)
         backlog -= set(range(first, last + 1))
 
+    def _ask_again(self, poll: Poll, now: float) -> float:
+        if (question := self._awaited.next_question(poll.dataset, now)) is None:
+            return now + poll.every
+        self._fetch_periods(poll, question.slots[0], question.slots[-1], sorted(question.units))
+        self._awaited.asked(poll.dataset, question.slots, now)
+        return now
+
+    def _fetch_periods(self, poll: Poll, first: Slot, last: Slot, units: Sequence[str] = ()) -> None:
+        for request in api.day_by_day(poll.dataset, first, last, units):
+            self._fetch(poll, request)
+
     def _fetch(self, poll: Poll, request: Request) -> list[RawRow]:
-        asked_at = self._timer.now()
-        rows = self._api.rows(request, poll.timeout)
-        if request.dataset == "boalf":
-            start, end = (time_in(request.query, bound) or 0 for bound in ("from", "to"))
-            news = self._acceptances.among(rows, start, end, self._first * PERIOD_SECONDS - LONGEST_CADL)
-        else:
-            covered = [row for row in rows if (slot_named_by(row) or self._first) >= self._first]
-            news = self._changes.among(request.dataset, covered, self._settings.first_open(asked_at))
-        if news:
-            self._stamp = max(self._stamp + 1000, round(asked_at * 1000) * (NANOSECONDS // 1000))
-            self._sender.send(Publication(request.dataset, news, self._stamp))
-        return rows
+        """The newest acceptances go before any other call, and are polled while it waits for its answer."""
+        if poll == self._newest:
+            return self.relay.fetch(request, poll.timeout, self._first, None)
+        self._keep_up(ahead=api.CALL_INTERVAL + api.SLOW_CALL)
+        return self.relay.fetch(request, poll.timeout, self._first, self._keep_up)
+
+    def _keep_up(self, ahead: float = 0) -> None:
+        now = self._timer.now()
+        if self._due[self._newest] <= now + ahead * (self._newest not in self._failures):
+            self._attempt(self._newest, now)
 
 
 def _slot(time: float) -> Slot:

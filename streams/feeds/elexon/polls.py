@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple
 
 from models.slots import HOUR
+from streams.feeds.elexon.awaited import AWAITABLE
 
 _DISPENSABLE = ("bmunits", "disebsp", "dci", "lolpdrm")
 """Better a final without these, revised when they come, than no final."""
@@ -16,15 +17,15 @@ class Poll(NamedTuple):
     first: int = 0
     last: int = 0
     """Periods from the current one."""
-    kind: Literal["periods", "newest", "backlog"] = "periods"
+    kind: Literal["periods", "newest", "backlog", "late"] = "periods"
 
     @property
     def needed_to_close(self) -> bool:
-        return self.dataset not in _DISPENSABLE and self.last >= 0
+        return self.dataset not in _DISPENSABLE and self.last >= 0 and self.kind != "late"
 
     @property
     def timeout(self) -> float:
-        """Polls take turns, so one that is not needed may keep the rest waiting only briefly."""
+        """Polls take turns, so one that is not needed may keep a close waiting only briefly."""
         return 10 if self.dataset in _DISPENSABLE and self.dataset != "bmunits" else 30
 
 
@@ -48,3 +49,5 @@ POLLS = (
 BACKLOG_POLLS = tuple(
     Poll(dataset, 0, kind="backlog") for dataset in ("pn", "bod", "boalf", "disbsad", "netbsad", "mid", "lolpdrm")
 )
+LATE_POLLS = tuple(Poll(dataset, 10, kind="late") for dataset in AWAITABLE)
+"""Each only looks whether anything is due to be asked for again, and usually makes no call."""

@@ -1,0 +1,104 @@
+"""`run --elexon` as a whole: with a slow endpoint, and when it is old."""
+
+import json
+import shutil
+import signal
+import time
+from datetime import UTC, datetime
+from statistics import median
+
+from benchmarks.measure import report, spread
+from cashout.calendar import PERIOD_SECONDS
+from models.messages.prices import Price, stack_rows
+from models.rows.publication import Publication
+from models.slots import DAY, NANOSECONDS, period_of
+from streams.base.settings import Settings
+from streams.feeds.simulator.market import SimulatedMarket, naming
+from tests.support.deployment import Deployment, wait_for
+from tests.support.insights import Insights
+from tests.support.live_run import LiveRun, market
+from tests.support.results import store_of
+from tests.support.rows import Rows
+
+POLL_SECONDS, SLOW_SECONDS, PROBES = 5, 20, 40
+SETTLING_SECONDS, MEASURED_SECONDS = 30, 120
+_INDICATIVE_PRICES = 650
+"""For each period: one for each acceptance, at the real peak."""
+
+
+def slow_endpoint(_):
+    now, waits = int(time.time() // PERIOD_SECONDS), []
+    with Insights(market(now, 8, 0.2), time.time) as api, LiveRun(api) as run:
+        run.wait_for_final(Settings().first_open(time.time()) - 1)
+        api.trouble = lambda: "/MID/" in api.asked.path and time.sleep(SLOW_SECONDS)
+        with Deployment(Settings(kafka=run.broker), prefix="cashout") as system:
+            for number in range(PROBES):
+                time.sleep(number % 7 / 10)  # so that most come just after a poll, which is the worst time
+                waits.append(_probe(api, system, f"T_PROBE-{number}"))
+    figure = f"{spread(waits, 2)} s, with a median of {median(waits):.2f} s"
+    work = f"A new acceptance to a subscriber, while MID takes {SLOW_SECONDS} s"
+    report(work, figure, f"{POLL_SECONDS + 1} s", max(waits) <= POLL_SECONDS + 1)
+
+
+def _probe(api, system, unit):
+    """An acceptance of a unit with no PN, which the next price names under `missing`."""
+    read, began = len(system.all_records("prices.indicative")), time.time()
+    rows = Rows(period_of(int(began // PERIOD_SECONDS))).boalf(unit, 1, [(began % PERIOD_SECONDS // 60, 5), (30, 5)])
+    api.publish(Publication("boalf", rows, round(began * NANOSECONDS)))
+    wait_for(lambda: any(unit.encode() in each.value() for each in system.records("prices.indicative")[read:]))
+    return time.time() - began
+
+
+def at_rest(work):
+    """A full-size market at its real pace, in a data folder that holds 400 days. The broker is included."""
+    now = int(time.time() // PERIOD_SECONDS)
+    with Insights(market(now, 8, 1), time.time) as api:
+        api.trouble = lambda: (503, {}, b"")
+        _age(api, work / "old", now)
+        new, old = [], []
+        for _ in range(3):
+            shutil.rmtree(work / "new", ignore_errors=True)
+            new.append(_seconds_to_start(api, work / "new"))
+            old.append(_seconds_to_start(api, work / "old"))
+        ratios = [aged / fresh for aged, fresh in zip(old, new, strict=True)]
+        figure = f"{spread(old)} s, which is {spread(ratios, 2)} times a new folder's {spread(new)} s"
+        report("`run` ready, with 400 days of finals", figure, "2 times", max(ratios) <= 2)
+        api.trouble = lambda: None
+        with LiveRun(api, folder=work / "old") as run:
+            run.wait_for_final(Settings().first_open(time.time()) - 1)
+            assert run.process.get(f"/api/prices/{period_of(now - 300)}/history")[0] == 200
+            time.sleep(SETTLING_SECONDS)
+            shares, memory = run.cpu_shares(MEASURED_SECONDS), run.megabytes()
+    share, megabytes = sum(shares.values()), sum(memory.values())
+    parts = ", ".join(f"{name} {shares[name]:.1%} and {memory[name]:.0f} MB" for name in shares)
+    figure = f"{share:.1%} of a core and {megabytes:.0f} MB ({parts})"
+    report("`run --elexon` at rest, in that folder", figure, "10% and 700 MB", share < 0.1 and megabytes < 700)
+
+
+def _seconds_to_start(api, folder):
+    began = time.monotonic()
+    with LiveRun(api, folder=folder) as run:
+        seconds = time.monotonic() - began
+        run.process.stop(signal.SIGTERM)
+    return seconds
+
+
+def _age(api, folder, now):
+    """What a run would have kept of 400 days, up to the day that its feed will fetch. All copy one period."""
+    result = store_of(SimulatedMarket().play(now - 4, 3)).state(now - 3).price(final=True)
+    final = Price.of(result, created=datetime.now(UTC), sequence=1000, revision=1)
+    price, rows = final.as_json(), stack_rows(result, final)
+    with LiveRun(api, folder=folder) as run, Deployment(Settings(kafka=run.broker), prefix="cashout") as system:
+        for slot in range(now - 400 * 48, now - 56):
+            days_ago = (now - slot) * PERIOD_SECONDS / DAY
+            indicative = naming(slot) | {"status": "indicative", "revision": None}
+            sequences = range(_INDICATIVE_PRICES if days_ago < 7 else 0)
+            values = [(system.topics.indicative, price | indicative | {"sequence": each}) for each in sequences]
+            values += [(system.topics.final, price | naming(slot)), *[(system.topics.stacks, rows)] * (days_ago < 5)]
+            for topic, value in values:
+                about = {"timestamp": (slot + 1) * PERIOD_SECONDS * 1000, "headers": {"sequence": "1000"}}
+                system.producer.produce(topic, json.dumps(value), str(period_of(slot)), **about)
+            if len(system.producer) > 2000:
+                system.producer.flush()
+        system.producer.flush()
+        run.process.stop(signal.SIGTERM)
