@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from cashout import Period
+from streams.base.memory import collector_paused
 from streams.cli import options
 from streams.cli.explain import explain
 from streams.cli.options import option
@@ -31,6 +32,7 @@ from streams.history.prices import RULES, Priced, Pricing, cadl_seconds
 @options.reading()
 @options.jobs()
 @options.output_format()
+@collector_paused()
 def price(
     files: Sequence[Path],
     periods: Sequence[Period],
