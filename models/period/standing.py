@@ -62,7 +62,7 @@ class Standing:
             return _UNKNOWN
         offsets, of_the_day = self._facts.cached(("offsets", self._day), self._offsets)
         # T2.3.3: a Secondary BM Unit follows its GSP Group's Base Trading Unit, which offtakes.
-        production = listed.production and not (listed.type == "V" or unit.startswith("V__"))
+        production = bool(listed.production) and not (listed.type == "V" or unit.startswith("V__"))
         loss_factor = listed.loss_factor if rules.zonal_losses else 0.0
         stale = rules.zonal_losses and self._is_from_another_season(entry)
         return Losses(estimate_loss_multiplier(loss_factor, offsets, production=production), of_the_day and not stale)

@@ -97,6 +97,10 @@ LIVE_DATASETS = ("boalf", "pn", "bod", "disbsad", "netbsad", "mid", "lolpdrm")
 _OTHER_SPELLINGS = {"lolpdm": "lolpdrm", "lolp": "lolpdrm", "fpn": "pn"}
 
 
+def used_for(*uses: Use) -> set[str]:
+    return {name for name, dataset in DATASETS.items() if dataset.use in uses}
+
+
 def dataset_named(label: str) -> Dataset | None:
     name = label.strip().lower()
     return DATASETS.get(_OTHER_SPELLINGS.get(name, name))

@@ -20,7 +20,7 @@ class Listing(NamedTuple):
 class ListedUnit(NamedTuple):
     national_grid_id: str | None
     loss_factor: float | None
-    production: bool
+    production: bool | None
     interconnector: bool
     lead_party: str | None = None
     lead_party_name: str | None = None
@@ -64,7 +64,7 @@ class BmUnit(Row):
         day = (self.listed_on or period_of(delivery.published_at // NANOSECONDS // PERIOD_SECONDS).day).isoformat()
         unit, other_id = self.elexon_bm_unit, self.national_grid_bm_unit
         if unit:
-            production = self.production_or_consumption_flag == "P"
+            production = {"P": True, "C": False, None: None}[self.production_or_consumption_flag]
             labels = self.lead_party_id, self.lead_party_name, self.fuel_type, self.bm_unit_type
             losses = self.transmission_loss_factor, production, bool(self.interconnector_id)
             entry = ListedUnit(

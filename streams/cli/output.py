@@ -9,7 +9,7 @@ import orjson
 
 from models.messages.quality import blank_if_no_price
 from streams.base.progress import printable, say
-from streams.files.spreadsheet import CsvWriter
+from streams.base.spreadsheet import CsvWriter
 
 Json = Mapping[str, Any]
 

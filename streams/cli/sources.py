@@ -14,6 +14,7 @@ from cashout.calendar import PERIOD_SECONDS
 from models.slots import slot_of
 from streams.cli import options
 from streams.cli.options import Between, Parsed, option
+from streams.cli.statements import end_on_bad_rows
 from streams.files.reading import Reading
 from streams.history.days import History
 
@@ -85,6 +86,6 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
         else:
             feed = FileFeed(history.show)
         command(feed=feed, **others)
-        history.fail_on_bad_rows()
+        end_on_bad_rows(history)
 
     return choose

@@ -12,6 +12,7 @@ from models.messages.prices import Price
 from models.outlook import LEARNS_FROM, TAIL, Histories, Step, outlook, past_moves, step_at
 from models.period.market import LOOK_BACK
 from models.period.state import PeriodState
+from models.rows.datasets import Use, used_for
 from models.slots import Slot
 from streams.base.errors import BadInput
 from streams.base.settings import Settings
@@ -40,6 +41,7 @@ class Backtest:
 
     def __init__(self, history: History, acceptance_delay: float = ACCEPTANCE_DELAY) -> None:
         self._history, self._work = history, partial(replay_day, acceptance_delay=acceptance_delay)
+        history.do_without(used_for(Use.SETTLEMENT))
         self.left_out = 0
         """The periods so far that lack BOALF, PN or BOD."""
 

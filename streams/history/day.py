@@ -11,9 +11,10 @@ from cashout import Rules
 from models.facts.fact import Update
 from models.facts.store import Facts
 from models.period.state import PeriodState
+from models.rows.joining.part import Replaced
+from models.rows.joining.replaced import Sourced, replaced_in
 from models.rows.row import UNNAMED
 from models.slots import Slot, Stamp, slots_of_day
-from streams.history.joining.replaced import Replaced, Sourced, replaced_in
 from streams.history.spool import Packed
 
 

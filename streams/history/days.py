@@ -18,6 +18,8 @@ from models.facts.fact import Update
 from models.facts.store import Facts
 from models.period.standing import is_simulated
 from models.period.store import PeriodStore
+from models.rows.joining.part import Part, Replaced
+from models.rows.joining.replaced import describe, replaced_in
 from models.slots import STANDING, Slot, Stamp, slots_of_day
 from streams.base.errors import Failure
 from streams.base.memory import collector_paused
@@ -27,8 +29,6 @@ from streams.files.recognise.headers import names
 from streams.files.unpack.folders import data_files
 from streams.history.day import Day, Lot
 from streams.history.jobs import Jobs, Pool, pool_of
-from streams.history.joining.part import Part
-from streams.history.joining.replaced import Replaced, describe, replaced_in
 from streams.history.spool import Packed, Spool
 from streams.history.tasks import Found, Group, Watch, join_parts, read_files
 
@@ -126,7 +126,7 @@ class History:
             every = ((name[0], list(parts.get(name))) for name in parts.sizes)
             for found in pool.map(partial(join_parts, self._reading, self._watch), every):
                 self._keep(found)
-                replaced += found.replaced
+                replaced += found.omissions.replaced
         standing, facts = [each for lots in self._days.get(None) for each in lots[STANDING].updates], Facts()
         for _, update in standing:
             facts.apply(update)
@@ -142,7 +142,7 @@ class History:
         for day, lot in found.days.items():
             self._days.add(day, *lot)
         self.passed_over += found.remarks.passed_over
-        _say_all(found.remarks.notes)
+        _say_all([*found.remarks.notes, *found.omissions.notes])
         for message, slots in found.remarks.bad_rows:
             say(message)
             self.bad_rows += 1

@@ -10,6 +10,7 @@ from models.outlook.day_by_day import day_by_day, summarise
 from models.outlook.forecast import seen_by_built_in
 from models.outlook.scoring import Outturn
 from models.period.market import market_of
+from models.rows.datasets import DATASETS
 from models.rows.published import DISEBSP
 from models.slots import Slot, slots_of_day
 from streams.base.errors import BadInput
@@ -34,6 +35,7 @@ def published(day: Day) -> dict[Slot, Outturn | None]:
 
 class Forecasts:
     def __init__(self, history: History, since: date | None = None) -> None:
+        history.do_without(DATASETS.keys() - {"disebsp", "mid"})
         read = {slot: each for day in history.each_day(published, "Reading") for slot, each in day.items()}
         self.finals = {slot: each for slot, each in read.items() if each}
         self._first = slots_of_day(since).start if since else 0

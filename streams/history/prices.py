@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from cashout import Period, PricedStack, Rules, price_against_niv, rules_on
 from models.messages.prices import Price, PricePoint, stack_rows
 from models.period.state import PeriodState
-from models.rows.datasets import DATASETS, Use
+from models.rows.datasets import Use, used_for
 from models.rows.row import LONGEST_CADL
 from streams.base.errors import BadInput, NothingToPrice
 from streams.base.progress import say
@@ -22,7 +22,7 @@ BAD_ROW = "bad row"
 """In `missing`, where a row that bears on the period was left out."""
 _STAGES = ("dmatAdjustedVolume", "arbitrageAdjustedVolume", "nivAdjustedVolume", "parAdjustedVolume", "finalPrice")
 UNUSED_BY_A_PRICE = {
-    *(name for name, dataset in DATASETS.items() if dataset.use is not Use.PRICE),
+    *used_for(Use.SETTLEMENT, Use.COMPARISON),
     *(f"ispstack.{name}" for name in (*_STAGES, "repricedIndicator", "tlmAdjustedVolume", "tlmAdjustedCost")),
 }
 

@@ -1,27 +1,26 @@
 """The tasks of the first pass. Each reads some files, or joins some parts, and sorts what it finds by day."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import partial
 from itertools import chain
 from pathlib import Path
 
 from models.period.market import LOOK_BACK
 from models.rows.datasets import DATASETS
+from models.rows.joining.amendments import amendments_in, cut_off_rows
+from models.rows.joining.part import Omissions, Part
+from models.rows.joining.replaced import Sourced
+from models.rows.joining.sets import SETS, day_of, whole_sets
+from models.rows.joining.units import one_list
 from models.rows.row import Delivery
 from models.rows.sorting import sort_rows
 from models.slots import STANDING, Slot, Stamp, period_of
-from streams.files.check.rows import SETS, Checked
+from streams.files.check.rows import Checked
 from streams.files.reader import read_file
-from streams.files.reading import Reading, Remarks
+from streams.files.reading import Reading, Remarks, Source
 from streams.history.day import Lot
-from streams.history.joining.amendments import amendments_in, cut_off_rows
-from streams.history.joining.part import Part
-from streams.history.joining.replaced import Replaced, Sourced
-from streams.history.joining.sets import day_of, whole_sets
-from streams.history.joining.units import one_list
 from streams.history.spool import Packed
 
 Watch = Callable[[Checked], None] | None
@@ -39,7 +38,7 @@ class Found:
     """The standing facts are under None."""
     parts: dict[Group, tuple[Packed[Part], int]] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)
-    replaced: Replaced = field(default_factory=Counter)
+    omissions: Omissions = field(default_factory=Omissions)
 
     def add(self, day: date | None, slot: Slot, updates: list[Sourced]) -> None:
         periods, size = self.days.get(day, ({}, 0))
@@ -67,7 +66,7 @@ def read_files(reading: Reading, watch: Watch, files: Sequence[tuple[Path, Stamp
 def _parts(checked: Checked) -> Iterator[tuple[object, Part]]:
     source, publication, *_, batch = checked
     assert batch
-    part = Part(source, publication, "archive" if batch.table.received else batch.layout.name)
+    part = Part(source.name, publication, "archive" if batch.table.received else batch.layout.name)
     if publication.dataset in SETS:
         by_day = defaultdict(list)
         for row in publication.rows:
@@ -83,17 +82,13 @@ def join_parts(reading: Reading, watch: Watch, group: tuple[str, list[Packed[Par
     found, (dataset, parts) = Found(), group
 
     def joined() -> Iterator[Checked]:
-        for source, publication in _JOINS[dataset](chain(*parts), found.replaced):
+        for name, publication, *_ in _JOINS[dataset](chain(*parts), found.omissions):
             delivery = Delivery(publication.published_at, publication.in_array, reading.cadl_seconds)
             updates, _ = sort_rows(DATASETS[dataset], publication.rows, delivery)
-            yield Checked(source, publication, updates, partial(_whole, source.name))
+            yield Checked(Source(name), publication, updates)
 
     _sort_by_day(joined(), watch, found)
     return found
-
-
-def _whole(name: str, _: int) -> str:
-    return name
 
 
 def _sort_by_day(tables: Iterable[Checked], watch: Watch, found: Found) -> None:

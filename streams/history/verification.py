@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from cashout import Period
+from models.rows.datasets import Use, used_for
 from models.verification.verdict import Outcome, Verdict, verify
 from streams.base.errors import BadInput
 from streams.history.day import Day
@@ -37,6 +38,7 @@ class Verification:
 
     def __init__(self, history: History) -> None:
         self._history = history
+        history.do_without(used_for(Use.SETTLEMENT))
         self.tally = Tally()
 
     def __iter__(self) -> Iterator[Verdict]:

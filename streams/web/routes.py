@@ -21,7 +21,7 @@ from models.messages.prices import Price, StackRow
 from models.messages.quality import blank_if_no_price
 from models.slots import Slot, period_of
 from streams.base.http import probe_answer
-from streams.files.spreadsheet import CsvWriter
+from streams.base.spreadsheet import CsvWriter
 from streams.views.board import slot_named
 from streams.web.view import View
 

@@ -141,7 +141,10 @@ def with_row(row):
         (gzip.compress(ARRAY.encode())[:-20], "truncated"),
         (LEGACY.removesuffix("FTR,4\n"), "line 5: there is no FTR line"),
         (LEGACY.replace("FTR,4", "FTR,5"), "line 6: FTR counts 5"),
-        (LEGACY.replace("20240605085800", "2.02406E+13"), "line 4: '2.02406E+13' is not a time"),
+        (
+            LEGACY.replace("20240605085800", "2.02406E+13"),
+            "line 4: acceptanceTime '2.02406E+13' is not a time: a spreadsheet",
+        ),
         (TIBCO[:-4], "line 8: the last message stops"),
         (f"{PORTAL}\n05/06/2024,21,APXMIDP,1467", "line 2: the row has 4 cells"),
         (f"{PORTAL}\n05/06/2024,21,APXMIDP,1467,", "line 2: MID row 1: price is empty"),

@@ -2,17 +2,13 @@
 
 from collections.abc import Iterator
 
-from models.rows.publication import RawRow
+from models.rows.joining.amendments import is_amended
 from streams.files.table import Numbered, Table
 
 _SERIES = (
     *("settlementDate", "settlementPeriod", "bmUnit", "nationalGridBmUnit", "pairId", "acceptanceNumber"),
     *("dataProvider", "publishTime", "id"),
 )
-
-
-def is_amended(row: RawRow) -> bool:
-    return row.get("amendmentFlag") not in (None, "ORI")
 
 
 def runs(rows: Numbered, table: Table) -> Iterator[Numbered]:

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 from models.facts.fact import Key, Update, Value
 from models.rows.datasets import DATASETS
+from models.rows.joining.amendments import is_amended
+from models.rows.joining.sets import SETS
 from models.rows.publication import Publication
 from models.rows.row import Delivery
 from models.rows.sorting import sort_rows
 from models.slots import Slot, Stamp
-from streams.files.check.logs import is_amended, runs
+from streams.files.check.logs import runs
 from streams.files.check.times import disagreements, seconds_of
 from streams.files.reading import Findings, Source
 from streams.files.recognise.batches import Batch
@@ -17,8 +19,6 @@ from streams.files.spell.derive import period_in
 from streams.files.table import Numbered
 
 MICROSECOND = 1000
-SETS = {"disbsad": "id", "ispstack": "sequenceNumber"}
-"""The datasets in which an array is a period's whole set, and the field that numbers its members."""
 _LONGEST_RUN = {"disebsp": 0, "ispstack": 300}
 """The most seconds by which `createdDateTime` may differ within one of Elexon's runs."""
 
@@ -29,7 +29,7 @@ class Checked(NamedTuple):
     source: Source
     publication: Publication
     updates: dict[Slot, Update]
-    place: Callable[[int], str]
+    place: Callable[[int], str] = "joined row {}".format
     """The file and line of the row with this index."""
     batch: Batch | None = None
     """None for rows that were joined from several files."""

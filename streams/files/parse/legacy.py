@@ -2,11 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from datetime import UTC, datetime, timedelta
-from functools import lru_cache
 
-from cashout import Period
-from models.fields import iso
 from models.rows.publication import RawRow
 from streams.files.reading import Findings
 from streams.files.recognise.layouts import layout_named, why_not_unused
@@ -41,11 +37,9 @@ _TITLES_THAT_BEAR_ON_THE_PRICE = re.compile("ADJUSTMENT|MARKET INDEX|BID.OFFER L
 def parse(records: Iterable[Record], findings: Findings) -> Table:
     rows, lines = [], []
     for line, title, kind, cells in _between_marks(records, findings):
-        row: RawRow = {}
         try:
             if kind in _CELLS:
-                row = _named(kind, cells) | {"dataset": kind}
-                rows.append(_segment(row) if "timeFrom" in row else row)
+                rows.append(_named(kind, cells) | {"recordType": kind})
                 lines.append(line)
             elif cause := why_not_unused(kind):
                 raise ValueError(cause)
@@ -53,8 +47,8 @@ def parse(records: Iterable[Record], findings: Findings) -> Table:
                 raise ValueError(f"{kind} records are needed, but their layout is not known: use Insights' JSON or CSV")
             else:
                 findings.remarks.passed_over[kind] += 1
-        except (ValueError, OverflowError) as error:
-            findings.refuse(str(error), line, row)
+        except ValueError as error:
+            findings.refuse(str(error), line)
     return Table(rows, lines.__getitem__, delimiter=None)
 
 
@@ -90,21 +84,3 @@ def _named(kind: str, cells: list[str]) -> RawRow:
             return dict(zip(names, cells, strict=False))
     counts = " or ".join(str(count + 1) for count in sorted(map(len, layouts)))
     raise ValueError(f"a {kind} record has {counts} cells, and this one {filled + 1}")
-
-
-def _segment(row: RawRow) -> RawRow:
-    """A record may give no day or period. A point on a boundary belongs to the period that it closes."""
-    times = {name: _time(row[name]) for name in ("timeFrom", "timeTo", "acceptanceTime") if name in row}
-    period = Period.at(min(times["timeFrom"], times["timeTo"] - timedelta(seconds=1)))
-    named = {"settlementDate": period.day.isoformat(), "settlementPeriod": period.number}
-    return named | row | {name: iso(time) for name, time in times.items()}
-
-
-@lru_cache(maxsize=4096)
-def _time(cell: str) -> datetime:
-    if not re.fullmatch(r"20\d{12}", cell):
-        raise ValueError(f"{cell[:30]!r} is not a time as yyyymmddHHMMSS: a spreadsheet may have rounded it")
-    try:
-        return datetime.strptime(cell, "%Y%m%d%H%M%S").replace(tzinfo=UTC)
-    except ValueError as error:
-        raise ValueError(f"{cell!r} is not a real date and time") from error

@@ -37,7 +37,10 @@ def recognise(table: Table, findings: Findings) -> Iterator[Batch]:
         table = table._replace(stated=table.stated or stated)
     for layout, own in _by_layout(table, tuple(folders), findings).items():
         has, offered = (columns_of(layout, tuple(each), meanings) for each in (own.rows[0], folders))
-        if extra := {groups[0][0]: folders[groups[0][0]] for name, groups in offered.items() if name not in has}:
+        wanted = (
+            groups[0][0] for name, groups in offered.items() if name in layout.dataset.aliases and name not in has
+        )
+        if extra := {header: folders[header] for header in wanted}:
             own = own._replace(rows=[extra | row for row in own.rows])
         if meanings or fit_of(layout, tuple(own.rows[0]), meanings).lacks:  # the first row may be the only odd one
             findings.remarks.headers.update(headers := tuple(dict.fromkeys(chain(*own.rows))))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from models.rows.datasets import LIVE_DATASETS
@@ -77,19 +77,22 @@ def fit_of(layout: Layout, headers: tuple[str, ...], meanings: Meanings) -> Fit:
 @lru_cache(maxsize=4096)
 def best_fit(headers: tuple[str, ...], meanings: Meanings = ()) -> tuple[Fit, Fit | None]:
     """The best, and any other that the table might be. Where the best lacks a field, it is only the nearest."""
-    dated = any(plain(header) in ("settlementperiod", "timefrom", "starttime") for header in headers)
-    barred = ("storwindow", "fuels") if dated else ("storwindow",)  # they need so little that anything would pass
+    dated = any(plain(header) in ("settlementperiod", "timefrom", "starttime", "effectivefrom") for header in headers)
+    barred = ("storwindow", "details") if dated else ("storwindow",)  # they need so little that anything would pass
     fits = [fit_of(layout, headers, meanings) for layout in LAYOUTS.values() if layout.name not in barred]
     best = max(fits, key=lambda fit: (fit.score, -len(fit.lacks)))
     if best.lacks:
         lacking = (fit for fit in fits if fit.lacks)
         return max(lacking, key=lambda fit: (len(fit.used), fit.layout.name in _ELEXONS, fit.score)), None
-    others = (fit for fit in fits if fit.layout.dataset is not best.layout.dataset)
-    rival = next((fit for fit in others if fit.used > best.used or (fit.score, fit.lacks) == (best.score, [])), None)
+    others = [fit for fit in fits if fit.layout.dataset is not best.layout.dataset]
     # BOD and BOALF have every field of PN. Where their own could be under unknown names, a guess is too dear.
-    if rival and rival.lacks and (len(rival.lacks) <= len(rival.others) or rival.score >= best.score):
-        return rival, None
-    return best, rival
+    wider = [fit for fit in others if fit.used > best.used]
+    for fit in wider:
+        if fit.lacks and (len(fit.lacks) <= len(fit.others) or fit.score >= best.score):
+            return fit, None
+    equal = (fit for fit in others if fit.score == best.score and not fit.lacks)
+    possible = (fit for fit in others if fit.used == best.used and len(fit.lacks) <= len(fit.others))
+    return best, next(chain(wider, equal, possible), None)
 
 
 def is_whole(headers: tuple[str, ...], meanings: Meanings = ()) -> bool:

@@ -61,6 +61,7 @@ _STAND_INS = {
     "systemSellPrice": ("systemBuyPrice",),
     "bmUnit": ("nationalGridBmUnit",),
     "elexonBmUnit": ("nationalGridBmUnit",),
+    "fuelType": ("leadPartyId", "transmissionLossFactor"),
 }
 """A table can do without each of these fields, if it has one of the others."""
 
@@ -141,7 +142,7 @@ _OTHERS = (
     Layout("b1770", DATASETS["disebsp"], _B1770, needs=("priceCategory",)),
     Layout("neso", DATASETS["disbsad"], _NESO, defaults={"id": None, "storFlag": False}),
     Layout(
-        "fuels",
+        "details",
         DATASETS["bmunits"],
         {**_WORDING_WITHIN["bmunits"], "elexonBmUnit": "unit unitId id"},
         needs=("fuelType",),

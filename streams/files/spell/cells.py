@@ -14,7 +14,7 @@ from streams.files.spell.numbers import Numbers
 from streams.files.table import is_absent
 
 _NUMERIC = ("number", "integer")
-_PERIOD = {"settlementDate", "settlementPeriod"}
+PERIOD_FIELDS = {"settlementDate", "settlementPeriod"}
 _IDENTIFIES = re.compile("(id|unit|provider)$", re.IGNORECASE)
 """Rows are matched by these fields, so they cannot be left to a guess, as a label can."""
 _FLAGS = dict.fromkeys(("t", "true", "y", "yes", "1", "1.0"), True)
@@ -33,7 +33,7 @@ class Cells:
     def __init__(self, batch: Batch, fields: Mapping[str, str]) -> None:
         self._table, self._schemas, rows = batch.table, batch.layout.dataset.fields, batch.table.rows
         self._kinds = HINTS | batch.layout.dataset.kinds
-        self._derives_period = "settlementDate" in self._schemas and not {*fields.values()} >= _PERIOD
+        self._derives_period = bool(PERIOD_FIELDS.intersection(self._schemas).difference(fields.values()))
         numeric = (row.get(header) for header, name in fields.items() if self._kinds[name] in _NUMERIC for row in rows)
         number = Numbers((cell for cell in numeric if isinstance(cell, str)), batch.table.delimiter)
         self._readers: dict[str, Callable[[str], object]] = {

@@ -56,7 +56,8 @@ def read_time(cell: str) -> str:
     if compact := re.fullmatch(r"(20\d{6})(\d\d)(\d\d)(\d\d)", cell):
         cell = "{} {}:{}:{}".format(*compact.groups())
     if not (clock := _CLOCK.fullmatch(cell[:64])):
-        raise ValueError("is not a time: write it as 2022-03-19T13:00:00Z")
+        hint = "a spreadsheet has rounded it" if "E+" in cell else "write it as 2022-03-19T13:00:00Z"
+        raise ValueError(f"is not a time: {hint}")
     day, hour, minute, second, half, zone = clock.groups("")
     hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
     offset = _ZONES.get(zone.upper(), zone.upper() + ":00" * (len(zone) == 3))

@@ -13,12 +13,13 @@ from models.slots import period_of
 from streams.files.check.times import seconds_of
 from streams.files.reading import Findings
 from streams.files.recognise.batches import Batch
+from streams.files.spell.cells import PERIOD_FIELDS
 from streams.files.table import Numbered
 
 _FIRST_DAY = FIRST_DAY.isoformat()
 _SIDES = {"insufficient balance": "systemBuyPrice", "excess balance": "systemSellPrice"}
-_CLOCKS = {"startTime": 0, "timeFrom": 0, "halfHourEndTime": -PERIOD_SECONDS}
-"""How far each is from a moment within the row's period."""
+_CLOCKS = {"startTime": 0, "timeFrom": 0, "timeTo": -1, "halfHourEndTime": -PERIOD_SECONDS}
+"""How far each is from a moment within the row's period. A point on a boundary belongs to the period that it closes."""
 
 
 def derive(rows: Numbered, batch: Batch, findings: Findings) -> Numbered:
@@ -26,7 +27,8 @@ def derive(rows: Numbered, batch: Batch, findings: Findings) -> Numbered:
     findings.remarks.passed_over[f"superseded {dataset.name.upper()}"] += len(rows) - len(active)
     if "settlementDate" in dataset.aliases:
         for row in active.values():
-            _add_period(row)
+            if not row.keys() >= PERIOD_FIELDS:
+                _add_period(row)
     if step := STEPS.get(batch.layout.name):
         step(active, batch, findings)
     if step := _MENDS.get(dataset.name):
@@ -39,11 +41,11 @@ def period_in(row: RawRow) -> tuple[object, object]:
 
 
 def _add_period(row: RawRow) -> None:
-    for clock, shift in () if "settlementDate" in row and "settlementPeriod" in row else _CLOCKS.items():
-        if (instant := seconds_of(str(row.get(clock)), "Z")) and EARLIEST <= instant + shift <= LATEST:
-            period = period_of(int(instant + shift) // PERIOD_SECONDS)
-            row.setdefault("settlementDate", period.day.isoformat())
-            row.setdefault("settlementPeriod", period.number)
+    moments = [at + shift for clock, shift in _CLOCKS.items() if (at := seconds_of(str(row.get(clock)), "Z"))]
+    if moments and EARLIEST <= min(moments) <= LATEST:
+        period = period_of(int(min(moments)) // PERIOD_SECONDS)
+        row.setdefault("settlementDate", period.day.isoformat())
+        row.setdefault("settlementPeriod", period.number)
 
 
 def _since_the_first_rules(rows: Numbered, *_: object) -> None:
@@ -120,7 +122,7 @@ STEPS: dict[str, _Step] = {
     "bid": _keep_to_one_side,
     "offer": _keep_to_one_side,
     "b1770": _pair_prices,
-    "fuels": _latest_fuels,
+    "details": _latest_fuels,
 }
 """By layout, for those whose rows differ from Elexon's in more than their names."""
 _MENDS: dict[str, _Step] = {

@@ -6,6 +6,7 @@ from models.rows.publication import RawRow
 from streams.files.reading import Findings, Unreadable
 from streams.files.recognise.batches import Batch
 from streams.files.recognise.headers import why_not_its_unit
+from streams.files.recognise.layouts import columns_of
 from streams.files.spell.cells import Cells
 from streams.files.spell.derive import STEPS, derive
 from streams.files.spell.zones import with_zones
@@ -20,7 +21,8 @@ def spell(batch: Batch, findings: Findings) -> Numbered:
 
 def is_as_served(batch: Batch) -> bool:
     """Whether the rows look as Insights serves them, and have nothing in them that their model would let through."""
-    table, columns = batch.table, batch.columns(0)
+    table, bulky = batch.table, batch.layout.name in ("pn", "bod", "boalf")  # too many rows to look at each
+    columns = columns_of(batch.layout, tuple(dict.fromkeys(chain(*table.rows[: 1 if bulky else None]))), batch.meanings)
     if not table.typed or table.code_page_guessed or batch.layout.name in STEPS or "activeFlag" in columns:
         return False
     fields = (name for name in _NAMES_THAT_MAY_BE_ABSENT if name in columns)

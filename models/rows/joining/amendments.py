@@ -8,13 +8,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime
 from math import inf
 
+from models.rows.joining.part import Omissions, Part
 from models.rows.publication import RawRow
 from models.rows.segments import AcceptanceLevel
 from models.slots import DAY
-from streams.files.check.logs import is_amended
-from streams.history.joining.part import Joined, Part
 
 _Segment = tuple[AcceptanceLevel, RawRow]
+
+
+def is_amended(row: RawRow) -> bool:
+    return row.get("amendmentFlag") not in (None, "ORI")
 
 
 def amendments_in(table: Part) -> Iterator[tuple[float, Part]]:
@@ -30,7 +33,7 @@ def amendments_in(table: Part) -> Iterator[tuple[float, Part]]:
         yield issued // DAY, table._replace(publication=table.publication._replace(rows=rows), window=window)
 
 
-def cut_off_rows(oldest_first: Iterable[Part], _: object) -> Iterator[Joined]:
+def cut_off_rows(oldest_first: Iterable[Part], _omissions: Omissions) -> Iterator[Part]:
     """The earlier segments that each amendment could not have held, or does not touch, published again with it."""
     known: dict[tuple[str, int], list[_Segment]] = {}
     for source, publication, _, (first, last) in oldest_first:
@@ -41,7 +44,7 @@ def cut_off_rows(oldest_first: Iterable[Part], _: object) -> Iterator[Joined]:
             fitting = [each for each in fitting if not first <= each[0].time_from <= last]
         known[identity] = [each for each in own + fitting if each[0].amendment_flag != "DEL"]
         if fitting:
-            yield source, publication._replace(rows=[row for _, row in fitting])
+            yield Part(source, publication._replace(rows=[row for _, row in fitting]))
 
 
 def _start(row: RawRow) -> str:

@@ -1,29 +1,17 @@
 """Finds the rows that a later file has replaced, so that none is dropped without a word."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby
 from math import inf
-from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Key, Update, Value
+from models.rows.joining.part import Replaced, Replacement
 from models.slots import STANDING, Slot, period_of
 
 Sourced = tuple[str, Update]
 """An update, and the name of the file that gave it."""
-
-
-class Replacement(NamedTuple):
-    dataset: str
-    earlier: str
-    later: str
-    slot: Slot
-    manner: str = ""
-
-
-Replaced = Counter[Replacement]
-"""How many rows each took away."""
 
 
 def replaced_in(slot: Slot, updates: Iterable[Sourced]) -> Replaced:
@@ -43,11 +31,11 @@ def _replacements(dataset: str, oldest_first: list[Sourced]) -> Iterator[tuple[s
         for key, value in given.items():
             series, start, end = _reach(dataset, key)
             for old_key, (old_value, earlier, since, to) in list(standing[series].items()):
-                if start < to and since < end:
+                if key == old_key or (start < to and since < end):
                     del standing[series][old_key]
                     if earlier != later and given.get(old_key) != old_value:
                         yield earlier, later
-            if value and end >= 0 and start < PERIOD_SECONDS:  # a withdrawal is no row, and a neighbour's is not ours
+            if value and end > 0 and start < PERIOD_SECONDS:  # a withdrawal is no row, and a neighbour's is not ours
                 standing[series][key] = value, later, start, end
 
 
@@ -59,7 +47,7 @@ def _reach(dataset: str, key: Key) -> tuple[object, float, float]:
         case "bod" | "boalf", (unit, number, *_):
             return (unit, number), -inf, inf
         case "disbsad" | "ispstack", (side, _):
-            return side, 0, 0  # so that only the start of a set reaches a member
+            return side, 1, 1  # so that only the start of a set reaches a member
         case "disbsad" | "ispstack", (side,):
             return side, -inf, inf
     return key, -inf, inf
