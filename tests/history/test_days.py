@@ -2,6 +2,7 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date
+from itertools import chain
 from random import Random
 
 import pytest
@@ -30,12 +31,9 @@ def priced(paths, jobs):
 
 
 def cut_into_files(folder, random, count):
-    """Any row goes to any file, but a period's DISBSAD is one set and stays together."""
     files = [[] for _ in range(count)]
-    for dataset, rows in ACROSS_MIDNIGHT.items():
-        for row in rows:
-            place = row["settlementPeriod"] % count if dataset == "disbsad" else random.randrange(count)
-            files[place].append(row)
+    for row in chain(*ACROSS_MIDNIGHT.values()):
+        random.choice(files).append(row)
     random.shuffle(files)
     return [write_json(folder / f"{number}.json", rows) for number, rows in enumerate(files)]
 

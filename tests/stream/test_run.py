@@ -1,5 +1,6 @@
 """`cashout run`, `feed` and `watch`."""
 
+import json
 import os
 import signal
 import subprocess
@@ -46,6 +47,20 @@ def test_a_simulation_ends_with_the_finals_of_its_files(tmp_path):
     finals = [comparable(final) for final in json_lines(result.stdout)]
     assert len(finals) == 3
     assert finals[:2] == [content(price) for price in lines("price", tmp_path)[:2]]
+
+
+def test_files_take_the_same_way_in_as_for_price(tmp_path):
+    """A set in parts, a correction in the same millisecond, and a table that needs both options."""
+    (tmp_path / "accepted.csv").write_text(
+        "bmUnit,No,acceptanceTime,timeFrom,timeTo,levelFrom,levelTo,soFlag,storFlag\n"
+        "T_A,1,2024-06-05 08:58,2024-06-05 09:00,2024-06-05 09:30,160,160,F,F"
+    )
+    (tmp_path / "plans.jsonl").write_text("\n".join(map(json.dumps, [R.pn("T_A", 140), *R.generator("T_A")])))
+    write_json(tmp_path / "part-0.json", R.disbsad(1, 2000, 10))
+    write_json(tmp_path / "part-1.json", R.disbsad(2, 300, 5))
+    options = "--assume-zone", "UTC", "--column", "No=acceptanceNumber", "--port", 0, "--format", "jsonl"
+    [final] = json_lines(cashout("run", tmp_path, *options).stdout)
+    assert (final["systemBuyPrice"], final["netImbalanceVolume"]) == (200, 45)
 
 
 def test_bad_files_and_no_broker_end_with_a_message(tmp_path):
