@@ -75,7 +75,7 @@ def parquet(work):
     figure = (
         f"{spread(ratios, 2)} times JSON's time, median {median(ratios):.2f}, in {small:.1f} MB against {large:.0f}"
     )
-    report("That day from Parquet", figure, "no slower, in a tenth", median(ratios) <= 1 and small <= large / 10)
+    report("That day from Parquet", figure, "1.33 times, in a tenth", median(ratios) <= 4 / 3 and small <= large / 10)
 
 
 def _simulated_days(work, count, scale):

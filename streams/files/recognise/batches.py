@@ -74,8 +74,10 @@ def _by_layout(table: Table, folders: tuple[str, ...], findings: Findings) -> di
         try:
             if layout := _layout_of(row, table.stated, folders, findings):
                 found[layout].append(index)
-        except Unreadable as error:
+        except Unreadable as error:  # the fault is the columns', so it is named once
             refused[error.cause].append(index)
+        except ValueError as error:
+            findings.refuse(str(error), table.line_of(index), row)
     for cause, indices in refused.items():
         findings.refuse(cause, table.line_of_header(indices[0]), *table.only(indices).rows)
     return {layout: table.only(indices) for layout, indices in found.items()}
@@ -114,6 +116,6 @@ def _check_unused(label: str, row: RawRow, meanings: Meanings) -> None:
     fit, _ = best_fit(tuple(header for header, cell in row.items() if not is_absent(cell)), meanings)
     dataset, name = fit.layout.dataset, fit.layout.dataset.name.upper()
     if cause := why_not_unused(label):
-        raise Unreadable(cause)
+        raise ValueError(cause)
     if not fit.lacks and dataset.use is Use.PRICE and dataset.name not in ("pn", "bmunits"):
-        raise Unreadable(f"{label} is no known dataset, but the row has {name}'s fields: name it so, or take it out")
+        raise ValueError(f"{label} is no known dataset, but the row has {name}'s fields: name it so, or take it out")
