@@ -168,7 +168,8 @@ def _conclude(
         outcome = f"differences: {len(differences):,}, with a net credit of £{net:,.2f}"
     if results:
         day, runs = reports[0].header.day, " and ".join(report.header.run_type for report in reports)
-        periods = max(result.periods for result in results.values())
+        counts = sorted(result.periods for result in results.values())
+        periods = f"{counts[0]} to " * (counts[0] < counts[-1]) + str(counts[-1])
         whose = next(iter(results)) if len(results) == 1 else f"{len(results):,} parties"
         say(f"{day} {runs}, {periods} of {period_count(day)} periods, {whose}: {outcome}.")
     if any(each.source == "report" for each in differences):

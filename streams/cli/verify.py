@@ -26,7 +26,7 @@ _VERDICT_COLUMNS = (
     Column("Period", -13, period),
     Column("Checked", -16, lambda verdict: verdict["checked"]),
     Column("Rows", 5, lambda verdict: verdict["rows"]),
-    Column("Our SBP", 9, lambda verdict: number("systemBuyPrice")(blank_if_no_price(verdict))),
+    Column("Our SBP", 9, number("systemBuyPrice")),
     Column("Elexon's", 9, number("publishedBuyPrice")),
     Column("Penny", -5, lambda verdict: {True: "right", False: "out"}.get(verdict["agreesToThePenny"])),
     Column("Result", -1, _result),
@@ -50,7 +50,10 @@ def verify(files: Sequence[Path], reading: Reading, jobs: int | None, output_for
     """
     history = History(files, reading, jobs)
     verification = Verification(history)
-    Printer(output_format, _VERDICT_COLUMNS).print_all(verdict.as_json() for verdict in verification)
+    verdicts = (verdict.as_json() for verdict in verification)
+    Printer(output_format, _VERDICT_COLUMNS).print_all(
+        verdicts if output_format == "jsonl" else map(blank_if_no_price, verdicts)
+    )
     tally = verification.tally
     credit(simulated=history.simulated)
     for line in _summary(tally):

@@ -140,6 +140,7 @@ def total_day(day: Day, names: tuple[str, ...], per: Per, units: frozenset[str])
     spans[None].units = {name.removeprefix(UNNAMED) for name in day.standing.subjects("bmunits") if units}
     for state in day.states():
         span = spans[state.slot if per == "period" else None]
+        span.missing.update([BAD_ROW] * (state.slot in day.bad_rows))
         if not (state.has_raw_inputs or state.facts.has("ispstack")):
             if state.facts.has("disebsp") or any(unit.accepted.instructed for unit in state.units().values()):
                 span.left_out.add(state.slot)
@@ -147,7 +148,7 @@ def total_day(day: Day, names: tuple[str, ...], per: Per, units: frozenset[str])
         accepted = AcceptedPeriod(state)
         span.counted.add(state.slot)
         span.checks[accepted.agrees] += 1
-        span.missing.update(accepted.lacks(), [BAD_ROW] * (state.slot in day.bad_rows))
+        span.missing.update(accepted.lacks())
         for lot in accepted.lots:
             span.units |= (ids := accepted.names(lot) if units else set())
             if not units or units & ids:
