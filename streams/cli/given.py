@@ -3,7 +3,6 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import date
-from pathlib import Path
 
 from models.settlement.ledger import GivenRows, RowCount, Unused, all_of
 from models.slots import STANDING, period_of
@@ -23,13 +22,11 @@ class Given:
     day: date | None = None
     rows: list[GivenRows] = field(default_factory=list)
     put_aside: list[Unused] = field(default_factory=list)
-    sources: set[str] = field(default_factory=set)
 
     def watch(self, checked: Checked) -> None:
         dataset, slots = checked.publication.dataset, checked.updates.keys()
         size, published_at = len(checked.publication.rows), checked.publication.published_at
         rows = GivenRows(dataset, published_at, size, checked.place)
-        self.sources.add(checked.source.name)
         if dataset in self.unaccounted:
             return
         if dataset not in self.usable:
@@ -38,9 +35,6 @@ class Given:
             self.put_aside.append(all_of(rows, "for another day"))
         else:
             self.rows.append(rows._replace(facts=list(checked.facts_by_row())))
-
-    def read(self, path: Path) -> bool:
-        return any(source == str(path) or source.startswith(f"{path}: ") for source in self.sources)
 
     def with_the_rest(self, count: RowCount) -> RowCount:
         return RowCount(count.given + sum(each.rows for each in self.put_aside), count.unused + self.put_aside)

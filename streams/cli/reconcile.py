@@ -68,9 +68,7 @@ def reconcile(
 
     objection = partial(own.objection, last.parties, last.lead_parties)
     count = given.with_the_rest(Ledger(header.day, header.run, own_first, objection).account(given.rows))
-    unread = [
-        path for path in _every_file(files) if not any(map(path.samefile, (report, *second))) and not given.read(path)
-    ]
+    unread = list(_unread(files, reports, history))
     left_out = list(_left_out(count, unread, history))
     if count.given:
         say_count(count, "rows of yours", output_format)
@@ -92,8 +90,11 @@ def reconcile(
         raise click.exceptions.Exit(1)
 
 
-def _every_file(paths: Sequence[Path]) -> list[Path]:
-    return [file for path in paths for file in (visible_files(path) if path.is_dir() else [path])]
+def _unread(paths: Sequence[Path], reports: Sequence[Report], history: History) -> Iterator[Path]:
+    for file in (file for path in paths for file in (visible_files(path) if path.is_dir() else [path])):
+        gave_rows = any(f"{source}: ".startswith(f"{file}: ") for source in history.sources)
+        if not (gave_rows or any(file.samefile(report.path) for report in reports)):
+            yield file
 
 
 def _left_out(count: RowCount, unread: Sequence[Path], history: History) -> Iterator[str]:

@@ -51,6 +51,8 @@ class History:
     ) -> None:
         self._reading, self._jobs, self._watch = reading or Reading(), 1 if watch else jobs, watch
         self.passed_over, self.bad_rows, self.simulated = Counter[str](), 0, False
+        self.sources: set[str] = set()
+        """The files, members and sheets that gave any row."""
         self._sizes = [(path, _size(path)) for path in data_files(paths)]
         self._read_at: Stamp = 0
         self._days, self._standing = Spool[date | None, dict[Slot, Lot]](), Packed[Update]([])
@@ -142,6 +144,7 @@ class History:
         for day, lot in found.days.items():
             self._days.add(day, *lot)
         self.passed_over += found.remarks.passed_over
+        self.sources |= found.sources
         _say_all([*found.remarks.notes, *found.omissions.notes])
         for message, slots in found.remarks.bad_rows:
             say(message)

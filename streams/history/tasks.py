@@ -39,6 +39,7 @@ class Found:
     parts: dict[Group, tuple[Packed[Part], int]] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)
     omissions: Omissions = field(default_factory=Omissions)
+    sources: set[str] = field(default_factory=set)
 
     def add(self, day: date | None, slot: Slot, updates: list[Sourced]) -> None:
         periods, size = self.days.get(day, ({}, 0))
@@ -51,6 +52,7 @@ def read_files(reading: Reading, watch: Watch, files: Sequence[tuple[Path, Stamp
 
     def without_parts() -> Iterator[Checked]:
         for checked in chain.from_iterable(read_file(*file, reading, found.remarks) for file in files):
+            found.sources.add(checked.source.name)
             for day, part in _parts(checked):
                 parts[checked.publication.dataset, day].append(part)
             if checked.publication.dataset not in (*SETS, "bmunits"):

@@ -83,6 +83,13 @@ def test_a_file_that_gave_no_rows_is_no_agreement(for_gen, tmp_path, name, text)
     assert (result.exit_code, f"no row was read from {tmp_path / name}" in result.stderr) == (1, True)
 
 
+def test_unit_lists_are_not_rows_to_compare(for_gen, tmp_path):
+    unknown = dict.fromkeys(("nationalGridBmUnit", "transmissionLossFactor", "productionOrConsumptionFlag"))
+    lists = [write_json(tmp_path / unit, {"elexonBmUnit": unit, **unknown}) for unit in ("T_GAS", "T_WIND")]
+    result = for_gen("contract-ok.csv", *lists)
+    assert (result.exit_code, "Used 1 of 1" in result.stderr) == (0, True)
+
+
 def test_a_gap_in_a_series_is_named(market, tmp_path):
     folder, periods, _ = market
     report = write_report(tmp_path / "report", report_lines({number: periods[number] for number in (1, 2, 3)}))
