@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def unavailable(reason):
-    """CI must run everything, so there a missing tool is a failure."""
+    """CI must run everything, so there a missing tool or sample is a failure."""
     (pytest.fail if os.environ.get("CASHOUT_TEST_EVERYTHING") else pytest.skip)(reason)
 
 
@@ -26,7 +26,7 @@ def unavailable(reason):
 def elexon():
     folder = Path(os.environ.get("CASHOUT_TEST_DATA") or ROOT.parent / "shared" / "elexon")
     if not folder.is_dir():
-        pytest.skip("Elexon's sample files are not here: set CASHOUT_TEST_DATA")
+        unavailable("Elexon's sample files are not here: set CASHOUT_TEST_DATA")
     return folder
 
 
@@ -52,15 +52,19 @@ def jars():
 
 
 @pytest.fixture(scope="session")
-def broker(kafka_address):
-    """Settings for Apache Kafka, or failing that for the memory broker."""
-    if kafka_address:
-        yield Settings(kafka=kafka_address, session_timeout_seconds=30)
-        return
+def memory_broker():
     memory = MemoryBroker(free_port())
     memory.start()
     yield memory.tuned(Settings())
     memory.stop()
+
+
+@pytest.fixture(scope="session")
+def broker(kafka_address, request):
+    """Settings for Apache Kafka, or failing that for the memory broker."""
+    if kafka_address:
+        return Settings(kafka=kafka_address, session_timeout_seconds=30)
+    return request.getfixturevalue("memory_broker")
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from models.period.actions import Unit
 from models.period.market import loss_of_load
 from models.period.published import of_unknown_total
 from models.period.standing import Standing
-from models.rows.published import PublishedAction
+from models.rows.published import ISPSTACK, NO_SIDE, PublishedAction
 from models.rows.row import UNNAMED
 from models.slots import NANOSECONDS, Slot
 
@@ -51,19 +51,25 @@ def missing(
 def missing_from_published(facts: Facts, rows: Sequence[PublishedAction], stack: PricedStack) -> list[str]:
     """Elexon serves the two sides of a stack apart, so an empty side may be a forgotten file."""
     actions = [row.action for row in (*stack.buys, *stack.sells)]
+    empty = {fact.key.sequence_number for fact in facts.current_set(ISPSTACK, NO_SIDE)}
+    unweighted = {
+        row.action().id for row in rows if row.par_adjusted_volume != 0 and not row.transmission_loss_multiplier
+    }
     wants = {
         "offer": not stack.buys,
         "bid": not stack.sells,
-        "rows": any(_has_a_gap([row for row in rows if row.volume * side > 0]) for side in (1, -1)),
+        "rows": any(_has_a_gap([row for row in rows if row.volume * side > 0], empty) for side in (1, -1)),
         "id": any(of_unknown_total(actions, stack.rules)),
         "price": any(action.price is None and action.kind is Kind.ACCEPTANCE for action in actions),
     }
-    return [*_absent(facts, "mid", "netbsad"), *(f"ISPSTACK:{want}" for want, wanted in wants.items() if wanted)]
+    lacks = [f"ISPSTACK:{want}" for want, wanted in wants.items() if wanted]
+    return [*_absent(facts, "mid", "netbsad"), *lacks, *["TLM"] * bool(unweighted & weighted_units(stack))]
 
 
-def _has_a_gap(side: Sequence[PublishedAction]) -> bool:
+def _has_a_gap(side: Sequence[PublishedAction], empty: set[int]) -> bool:
     """Elexon numbers each side from 1."""
-    return any(row.sequence_number > len(side) for row in side)
+    last = max((row.sequence_number for row in side), default=0)
+    return len({number for number in (*empty, *(row.sequence_number for row in side)) if 0 < number <= last}) < last
 
 
 def _absent(facts: Facts, *datasets: str) -> list[str]:

@@ -84,7 +84,8 @@ class PeriodState:
         """What a live feed lacks is still to come, and until then the number would be no price."""
         if not live:
             return self.has_own_data
-        return (self.has_raw_inputs and self._has_acceptances) or any(map(self.facts.has, ("ispstack", "singleprice")))
+        is_given = published_actions(self.facts) or market_of(self.facts, self.rules).contingency_price is not None
+        return bool(is_given) or (self.has_raw_inputs and self._has_acceptances)
 
     def price(self, *, final: bool) -> Result:
         """Published stack rows stand in as ready-made actions where the raw inputs are not here."""

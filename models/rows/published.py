@@ -42,6 +42,8 @@ class StackPlace(NamedTuple):
 
 
 ISPSTACK = Shape("ispstack", StackPlace, WholeRow)
+NO_SIDE = "neither"
+"""For a row with no volume. It is no action, but it takes a sequence number."""
 NO_ID = "(no id)"
 """With its sequence number, this names the action of a row whose id is null."""
 
@@ -72,9 +74,7 @@ class PublishedAction(PeriodRow):
     emergency_flag: Flag | None = Field(None, description="Not one of Elexon's fields")
 
     def facts(self, delivery: Delivery) -> Routed:
-        if not self.volume:
-            return
-        side = "buys" if self.volume > 0 else "sells"
+        side = "buys" if self.volume > 0 else "sells" if self.volume else NO_SIDE
         if delivery.in_array:  # it is the whole of that side, so the rows that were published before it lapse
             yield self.slot, Subject(side), Nothing()
         yield self.slot, StackPlace(side, self.sequence_number), WholeRow(self.as_json())

@@ -17,7 +17,7 @@ from streams.base.errors import BadInput, Failure
 from streams.base.processes import free_port
 from streams.base.progress import say
 from streams.base.settings import Settings
-from streams.cli import options
+from streams.cli import options, serve
 from streams.cli.output import PricePrinter, credit
 from streams.cli.sources import with_feed
 
@@ -42,6 +42,7 @@ def run(settings: Settings, feed: "Feed", host: str, port: int, data_dir: Path |
     The broker is the embedded one unless --kafka names another. With FILES, or --simulate --periods N, it prints
     the final prices and ends. Otherwise it prints each price until Ctrl-C, and restarts any part that stops.
     """
+    serve.refuse_windows("run")
     from streams.system.replay import finish
     from streams.system.supervisor import System
 

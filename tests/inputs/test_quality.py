@@ -32,6 +32,7 @@ def price_of(*messages, final):
         pytest.param([BOD, OFFER, *LATE], "none", "none", id="no PN"),
         pytest.param([PN, OFFER, *LATE], "none", "none", id="no BOD"),
         pytest.param([PN, BOD, *LATE], "none", "none", id="no BOALF"),
+        pytest.param([PN, BOD, R.boalf("T_A", 1, [(31, 9), (40, 9)]), *LATE], "none", "none", id="a neighbour's alone"),
         pytest.param([PN, BOD, FLAGGED, *LATE[1:]], "none", "none", id="no MID, where it sets the price"),
         pytest.param([PN, BOD, FLAGGED, *LATE[1:], R.mid(0, 0)], "none", "complete", id="the Code's own zero"),
         pytest.param([R.row("SINGLEPRICE", singlePrice=90)], "partial", "partial", id="a contingency price"),
@@ -57,6 +58,14 @@ def stack_row(number, volume):
 def test_a_stack_with_a_gap_in_its_numbers_is_partial(offers, missing):
     price = price_of([*(stack_row(number, 9) for number in offers), stack_row(1, -2)], *LATE, final=True)
     assert (price["missing"], price["quality"]) == (missing, "partial" if missing else "complete")
+
+
+def test_a_row_with_no_volume_is_no_gap_and_a_multiplier_that_matters_is_missed():
+    offers = [stack_row(1, 0.5), stack_row(2, 0), stack_row(3, 2.6) | {"originalPrice": 60}]
+    bid = stack_row(1, -2) | {"originalPrice": 5}
+    assert price_of([*offers, bid], *LATE, final=True)["missing"] == []
+    offers[0]["transmissionLossMultiplier"] = None
+    assert price_of([*offers, bid], *LATE, final=True)["missing"] == ["TLM"]
 
 
 @pytest.mark.parametrize(("listed", "missing"), [(4, []), (41, ["PN for only 1 of 41 units"])])

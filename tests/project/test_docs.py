@@ -102,4 +102,5 @@ def test_every_dataset_and_command_is_documented():
     assert [name for name in DATASETS if f"| `{name}` |" not in (DOCS / "inputs.md").read_text()] == []
     for name, command in main.commands.items():
         assert command.hidden or f"| `{name}" in (DOCS / "commands.md").read_text()
+        assert command.hidden or f"\n  {name} " in invoke("--help").stdout
         assert invoke(name, "--help").exit_code == 0

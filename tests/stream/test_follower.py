@@ -4,11 +4,10 @@ import os
 import threading
 from dataclasses import replace
 
-from streams.base.processes import free_port
-from streams.base.settings import Settings
-from streams.kafka.memory import MemoryBroker
+import pytest
+
 from streams.kafka.records import Follower
-from tests.support.deployment import Deployment, wait_for
+from tests.support.deployment import wait_for
 
 
 def test_it_catches_up_with_a_partition_that_is_never_quiet_for_a_whole_fetch(deploy, kafka):
@@ -30,24 +29,10 @@ def test_it_catches_up_with_a_partition_that_is_never_quiet_for_a_whole_fetch(de
     assert seen[0].value == b"first"
 
 
-def read_back(system):
-    """More than one fetch can hold."""
-    values = [os.urandom(200_000) for _ in range(60)]
+@pytest.mark.parametrize("which", ["kafka", "memory_broker"])
+def test_the_end_of_one_fetch_is_not_taken_for_the_end_of_the_partition(deploy, request, which):
+    system, values = deploy(request.getfixturevalue(which)), [os.urandom(200_000) for _ in range(60)]
     for value in values:
         system.produce("clock", value)
     with Follower(system.settings) as follower:
-        return [record.value for record in follower.start({(system.topics.clock, 0): 0}).to_end()] == values
-
-
-def test_the_end_of_one_fetch_is_not_taken_for_the_end_of_the_partition(deploy, kafka):
-    assert read_back(deploy(kafka))
-
-
-def test_nor_is_it_on_the_memory_broker():
-    memory = MemoryBroker(free_port())
-    memory.start()
-    try:
-        with Deployment(memory.tuned(Settings())) as system:
-            assert read_back(system)
-    finally:
-        memory.stop()
+        assert [record.value for record in follower.start({(system.topics.clock, 0): 0}).to_end()] == values
