@@ -114,11 +114,10 @@ def test_whatever_is_wrong_raises_the_one_error(market, call, message):
 
 
 def test_it_says_nothing_and_leaves_the_process_as_it_was(market, capfd):
-    collecting, frozen = gc.isenabled(), gc.get_freeze_count()
+    before = gc.isenabled(), gc.get_freeze_count()
     odd = pd.DataFrame([R.mid("dear"), R.pn("T_A", 900, dataset="MELS")])
     frame = data.prices(market, odd, keep_going=True)
-    assert (capfd.readouterr(), gc.isenabled()) == (("", ""), collecting)
-    assert gc.get_freeze_count() <= frozen  # it falls by itself whenever a frozen object is freed
+    assert (capfd.readouterr(), (gc.isenabled(), gc.get_freeze_count())) == (("", ""), before)
     assert (frame.attrs["badRows"], frame["missing"][0][0]) == (1, "bad row")
     named, passed_over = frame.attrs["notes"]
     assert (named.startswith("DataFrame 1: row 1: price"), "MELS 1" in passed_over) == (True, True)
