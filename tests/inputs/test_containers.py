@@ -179,6 +179,7 @@ def test_parquets_own_types_in_several_groups_of_rows(tmp_path):
         "dataProvider": [b"APXMIDP"] * 3,
         "price": pa.array([71.35, 1.1, -0.07], pa.float32()),
         "volume": [Decimal("900.5")] * 3,
+        "tags": [["a"], [], None],
     }
     pq.write_table(pa.table(columns), tmp_path / "mid", row_group_size=2)
     assert [price["marketPrice"] for price in lines("price", tmp_path / "mid")] == [71.35, 1.1, -0.07]

@@ -152,6 +152,22 @@ def test_bod_or_boalf_that_lacks_a_column_is_not_taken_for_pn(tmp_path, row, fie
 
 
 @pytest.mark.parametrize(
+    ("table", "nearest"),
+    [
+        (f"bmUnit,no,at,so,stor,timeFrom,timeTo,levelFrom,levelTo\nT_A,2,0,F,F,{R.at(0)},{R.at(30)},9,9", "BOALF"),
+        ("Date,SP,bmUnit,mwh,fuel\n2024-06-05,21,T_A,3,GAS", "B1610"),
+    ],
+)
+def test_a_dataset_that_needs_little_does_not_swallow_a_table_with_unknown_columns(saved, table, nearest):
+    assert f"nearest dataset is {nearest}" in invoke("price", saved(table)).stderr
+
+
+def test_a_table_that_holds_two_datasets_is_said_to(saved):
+    path = saved("Date,SP,provider,price,volume,SSP,SBP,NIV", "2024-06-05,21,A,45,900,1,1,3")
+    assert "read as DISEBSP, though it is also like MID" in invoke("price", path).stderr
+
+
+@pytest.mark.parametrize(
     ("time", "options", "period"),
     [
         ("2024-06-05T23:00:00Z", [], ("2024-06-06", 1)),
@@ -220,8 +236,9 @@ def test_a_fault_in_what_the_command_does_not_use_is_a_note(tmp_path):
     assert invoke("price", path).exit_code == 2
 
 
-def test_an_odd_loss_factor_that_matters_is_missing(saved, tmp_path):
-    [row] = lines("volumes", write_json(tmp_path / "a", RAW), saved(PORTAL, "T_A,ALFA,A,P,.23"))
+@pytest.mark.parametrize("losses", ["P,.23", "X,.01"])
+def test_odd_losses_that_matter_are_missing(saved, tmp_path, losses):
+    [row] = lines("volumes", write_json(tmp_path / "a", RAW), saved(PORTAL, f"T_A,ALFA,A,{losses}"))
     assert (row["offerCashflow"], "TLM" in row["missing"]) == (2400, True)
 
 

@@ -69,11 +69,12 @@ def parse(data: bytes) -> Table:
 
 def _values(column: Any) -> list[Any]:
     """As JSON would give them. Each distinct value is made once, and its rows share it."""
-    if column.type.num_fields:  # lists and structs cannot be encoded
-        return list(map(_as_json, column.to_pylist()))
     if column.type == "float":  # by way of its shortest spelling, or 71.35 would become 71.349998
         column = column.cast("string").cast("double")
-    coded = column.combine_chunks().dictionary_encode()
+    try:
+        coded = column.combine_chunks().dictionary_encode()
+    except NotImplementedError:  # for lists and some rare types
+        return list(map(_as_json, column.to_pylist()))
     known = [*map(_as_json, coded.dictionary.to_pylist()), None]
     return [known[at] for at in coded.indices.cast("int64").fill_null(-1).to_pylist()]
 

@@ -35,6 +35,8 @@ def recognise(table: Table, findings: Findings) -> Iterator[Batch]:
     meanings, folders = findings.reading.meanings, _folder_columns(findings.source.name)
     if (stated := folders.pop("dataset", None)) and (layout_named(stated) or stated.upper() in SHAPED_LIKE_PN):
         table = table._replace(stated=table.stated or stated)
+    if meanings:
+        findings.remarks.headers.update(folders, *(row for row in table.rows if isinstance(row, dict)))
     for layout, own in _by_layout(table, tuple(folders), findings).items():
         has, offered = (columns_of(layout, tuple(each), meanings) for each in (own.rows[0], folders))
         wanted = (
@@ -42,12 +44,12 @@ def recognise(table: Table, findings: Findings) -> Iterator[Batch]:
         )
         if extra := {header: folders[header] for header in wanted}:
             own = own._replace(rows=[extra | row for row in own.rows])
-        if meanings or fit_of(layout, tuple(own.rows[0]), meanings).lacks:  # the first row may be the only odd one
-            findings.remarks.headers.update(headers := tuple(dict.fromkeys(chain(*own.rows))))
-            if _lacks_what_is_used(fit := fit_of(layout, headers, meanings), findings):
-                findings.refuse(fit.refusal(), own.line_of_header(0), *own.rows)
-                continue
-        yield Batch(layout, own, meanings)
+        if (fit := fit_of(layout, tuple(own.rows[0]), meanings)).lacks:  # the first row may be the only odd one
+            fit = fit_of(layout, tuple(dict.fromkeys(chain(*own.rows))), meanings)
+        if layout.dataset.name not in findings.reading.unused and _lacks_what_is_used(fit, findings):
+            findings.refuse(fit.refusal(), own.line_of_header(0), *own.rows)
+        else:
+            yield Batch(layout, own, meanings)
 
 
 def _folder_columns(path: str) -> RawRow:
@@ -57,8 +59,7 @@ def _folder_columns(path: str) -> RawRow:
 
 
 def _lacks_what_is_used(fit: Fit, findings: Findings) -> bool:
-    dataset = fit.layout.dataset.name
-    return any(findings.reading.unused.isdisjoint((dataset, f"{dataset}.{name}")) for name in fit.lacks)
+    return any(f"{fit.layout.dataset.name}.{name}" not in findings.reading.unused for name in fit.lacks)
 
 
 def _by_layout(table: Table, folders: tuple[str, ...], findings: Findings) -> dict[Layout, Table]:
@@ -90,7 +91,7 @@ def _layout_of(row: RawRow, stated: str | None, folders: tuple[str, ...], findin
     if not isinstance(label, str):
         fit, rival = best_fit((*row, *folders), meanings)
         name = fit.layout.dataset.name
-        fits = not (fit.look_alike or {f"{name}.{field}" for field in fit.lacks} - findings.reading.unused)
+        fits = not (fit.look_alike or _lacks_what_is_used(fit, findings))
         # MELS, MILS and QPN rows have every field of a PN row, so there the envelope knows better.
         if fits and not (stated and name == "pn"):
             if rival:

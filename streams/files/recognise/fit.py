@@ -14,6 +14,7 @@ from streams.files.table import Record
 TITLE_LINES = 30
 LABELS = ("dataset", "recordtype")
 _KNOWN = {*LABELS, *(each for layout in LAYOUTS.values() for words in layout.spellings.values() for each in words)}
+_DATES = {"settlementDate", "settlementPeriod", "startTime", "timeFrom", "effectivefrom"}
 _ELEXONS = (*LIVE_DATASETS, "disebsp", "ispstack", "b1610")
 
 _OLD_B1610 = "the old API's B1610, whose quantity seems to be in MW and not MWh: use Insights' /datasets/B1610"
@@ -49,7 +50,12 @@ class Fit(NamedTuple):
     lacks: list[str]
     score: int
     """One for each field that is there, less one for each that is needed and would have to be derived or is not."""
+    derived: bool
     look_alike: str | None
+
+    @property
+    def could_be_mended(self) -> bool:
+        return len(self.lacks) <= len(self.others)
 
     def refusal(self) -> str:
         lacks = f"{', '.join(self.lacks) or 'no field'} {'are' if self.lacks[1:] else 'is'} missing"
@@ -71,28 +77,32 @@ def fit_of(layout: Layout, headers: tuple[str, ...], meanings: Meanings) -> Fit:
     present = set(map(plain, untold))
     alike = (what for signs, what in _LOOK_ALIKES.items() if present.issuperset(map(plain, signs.split())))
     absent = {*layout.required} - {*columns, "bmUnit" * ("nationalGridBmUnit" in columns)}
-    return Fit(layout, used, others, layout.lacks(columns), len(columns) - len(absent), next(alike, None))
+    return Fit(layout, used, others, layout.lacks(columns), len(columns) - len(absent), bool(absent), next(alike, None))
 
 
 @lru_cache(maxsize=4096)
 def best_fit(headers: tuple[str, ...], meanings: Meanings = ()) -> tuple[Fit, Fit | None]:
     """The best, and any other that the table might be. Where the best lacks a field, it is only the nearest."""
-    dated = any(plain(header) in ("settlementperiod", "timefrom", "starttime", "effectivefrom") for header in headers)
-    barred = ("storwindow", "details") if dated else ("storwindow",)  # they need so little that anything would pass
+    # A STOR window and a unit's details need so little that many another table would pass for them.
+    dated = not _DATES.isdisjoint(columns_of(LAYOUTS["pn"], headers, meanings) | dict.fromkeys(map(plain, headers)))
+    barred = ("storwindow", "details") if dated else ("storwindow",)
     fits = [fit_of(layout, headers, meanings) for layout in LAYOUTS.values() if layout.name not in barred]
     best = max(fits, key=lambda fit: (fit.score, -len(fit.lacks)))
     if best.lacks:
         lacking = (fit for fit in fits if fit.lacks)
-        return max(lacking, key=lambda fit: (len(fit.used), fit.layout.name in _ELEXONS, fit.score)), None
+        return max(lacking, key=_nearness), None
     others = [fit for fit in fits if fit.layout.dataset is not best.layout.dataset]
     # BOD and BOALF have every field of PN. Where their own could be under unknown names, a guess is too dear.
-    wider = [fit for fit in others if fit.used > best.used]
+    wider = [fit for fit in others if fit.used > best.used or (fit.used == best.used and fit.could_be_mended)]
     for fit in wider:
-        if fit.lacks and (len(fit.lacks) <= len(fit.others) or fit.score >= best.score):
+        if fit.lacks and (fit.score >= best.score or (fit.could_be_mended and (fit.used > best.used or best.derived))):
             return fit, None
-    equal = (fit for fit in others if fit.score == best.score and not fit.lacks)
-    possible = (fit for fit in others if fit.used == best.used and len(fit.lacks) <= len(fit.others))
-    return best, next(chain(wider, equal, possible), None)
+    whole = (fit for fit in others if not fit.lacks and not fit.used <= best.used)
+    return best, next(chain(wider, whole), None)
+
+
+def _nearness(fit: Fit) -> tuple[int, bool, int]:
+    return len(fit.layout.required) - len(fit.lacks), fit.layout.name in _ELEXONS, fit.score
 
 
 def is_whole(headers: tuple[str, ...], meanings: Meanings = ()) -> bool:

@@ -59,8 +59,7 @@ _STAND_INS = {
     "settlementPeriod": _CLOCKS,
     "systemBuyPrice": ("systemSellPrice",),
     "systemSellPrice": ("systemBuyPrice",),
-    "bmUnit": ("nationalGridBmUnit",),
-    "elexonBmUnit": ("nationalGridBmUnit",),
+    "bmUnit": ("nationalGridBmUnit", "elexonBmUnit"),
     "fuelType": ("leadPartyId", "transmissionLossFactor"),
 }
 """A table can do without each of these fields, if it has one of the others."""
@@ -133,9 +132,9 @@ def _side_of_stack(side: str) -> Layout:
     return Layout(side, DATASETS["ispstack"], {"sequenceNumber": "index"}, meanings)
 
 
+LAYOUTS = {name: Layout(name, dataset, _WORDING_WITHIN.get(name, {})) for name, dataset in DATASETS.items()}
 _NESO = {"cost": "disaggregatedBsadCost", "volume": "disaggregatedBsadVolume", "soFlag": "tradeFlag tradeFlagSystem"}
 _B1770 = {"systemBuyPrice": "imbalancePriceAmountGBP imbalancePriceAmount"}
-_NO_LOSSES = dict.fromkeys(("nationalGridBmUnit", "transmissionLossFactor", "productionOrConsumptionFlag"))
 _OTHERS = (
     _side_of_stack("bid"),
     _side_of_stack("offer"),
@@ -145,11 +144,10 @@ _OTHERS = (
         "details",
         DATASETS["bmunits"],
         {**_WORDING_WITHIN["bmunits"], "elexonBmUnit": "unit unitId id"},
-        needs=("fuelType",),
-        defaults=_NO_LOSSES,
+        needs=("bmUnit", "fuelType"),
+        defaults=dict.fromkeys(LAYOUTS["bmunits"].required),
     ),
 )
-LAYOUTS = {name: Layout(name, dataset, _WORDING_WITHIN.get(name, {})) for name, dataset in DATASETS.items()}
 LAYOUTS |= {layout.name: layout for layout in _OTHERS}
 FIELDS = {"dataset", *(name for layout in LAYOUTS.values() for name in layout.spellings)}
 

@@ -93,7 +93,7 @@ def _one_price_for_both(rows: Numbered, *_: object) -> None:
 
 def _latest_fuels(rows: Numbered, _: Batch, findings: Findings) -> None:
     """Elexon's workbook has a row for each fuel that a unit has had."""
-    units = {index: (row.setdefault("elexonBmUnit", None), row["nationalGridBmUnit"]) for index, row in rows.items()}
+    units = {index: (row["elexonBmUnit"], row["nationalGridBmUnit"]) for index, row in rows.items()}
     since = {index: row.get("effFrom") or "" for index, row in rows.items()}
     latest = {units[index]: since[index] for index in sorted(rows, key=since.__getitem__)}
     for index in [index for index in rows if since[index] < latest[units[index]]]:
@@ -107,12 +107,14 @@ def _without_zero_multipliers(rows: Numbered, *_: object) -> None:
             row["transmissionLossMultiplier"] = None
 
 
-def _without_odd_loss_factors(rows: Numbered, batch: Batch, findings: Findings) -> None:
+def _without_odd_losses(rows: Numbered, batch: Batch, findings: Findings) -> None:
     """Real lists have a few. Where such a unit's loss factor does bear on a result, `missing` has TLM."""
     for index, row in rows.items():
-        if abs(factor := row.get("transmissionLossFactor") or 0) > LARGEST_LOSS_FACTOR:
-            row["transmissionLossFactor"] = None
-            findings.note(f"a loss factor of {factor} is too large, and counts as unknown", batch.table.line_of(index))
+        factor, flag = row.get("transmissionLossFactor"), row.get("productionOrConsumptionFlag")
+        if abs(factor or 0) > LARGEST_LOSS_FACTOR or flag not in ("P", "C", None):
+            row |= {"transmissionLossFactor": None, "productionOrConsumptionFlag": flag if flag in ("P", "C") else None}
+            odd = f"a loss factor of {factor} with the flag {flag} is odd"
+            findings.note(f"{odd}, so the unit's losses count as unknown", batch.table.line_of(index))
 
 
 _Step = Callable[[Numbered, Batch, Findings], None]
@@ -127,7 +129,7 @@ STEPS: dict[str, _Step] = {
 """By layout, for those whose rows differ from Elexon's in more than their names."""
 _MENDS: dict[str, _Step] = {
     "disebsp": _one_price_for_both,
-    "bmunits": _without_odd_loss_factors,
+    "bmunits": _without_odd_losses,
     "ispstack": _without_zero_multipliers,
 }
 """By dataset, for rows that would be refused without."""
