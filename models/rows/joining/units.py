@@ -28,13 +28,14 @@ _Entries = dict[str, dict[str | None, _Entry]]
 
 def one_list(parts: Iterable[Part], omissions: Omissions) -> Iterator[Part]:
     entries: _Entries = defaultdict(dict)
-    details = []
+    details, last = [], dict[object, RawRow]()
     for part in parts:
         if part.layout == "details":
             details.append(part)
             continue
         for row in part.publication.rows:
-            if unit := (row["elexonBmUnit"] or "").strip():
+            if (unit := (row["elexonBmUnit"] or "").strip()) and row != last.get(unit):  # most lists repeat the last
+                last[unit] = row
                 given = {name: value for name, value in row.items() if value not in (None, "") or name in _LOSSES}
                 _change(entries[unit].setdefault(row.get("listedOn"), {}), given, part, omissions)
     for table in details:

@@ -55,6 +55,7 @@ class Fit(NamedTuple):
 
     @property
     def could_be_mended(self) -> bool:
+        """Whether it has an unknown column for each field that it lacks."""
         return len(self.lacks) <= len(self.others)
 
     def refusal(self) -> str:
@@ -76,7 +77,7 @@ def fit_of(layout: Layout, headers: tuple[str, ...], meanings: Meanings) -> Fit:
     others = [header for header in untold if header not in used and plain(header) not in (*LABELS, "")]
     present = set(map(plain, untold))
     alike = (what for signs, what in _LOOK_ALIKES.items() if present.issuperset(map(plain, signs.split())))
-    absent = {*layout.required} - {*columns, "bmUnit" * ("nationalGridBmUnit" in columns)}
+    absent = {*layout.required} - {*columns} - ({"bmUnit"} if "nationalGridBmUnit" in columns else set())
     return Fit(layout, used, others, layout.lacks(columns), len(columns) - len(absent), bool(absent), next(alike, None))
 
 
@@ -92,13 +93,17 @@ def best_fit(headers: tuple[str, ...], meanings: Meanings = ()) -> tuple[Fit, Fi
         lacking = (fit for fit in fits if fit.lacks)
         return max(lacking, key=_nearness), None
     others = [fit for fit in fits if fit.layout.dataset is not best.layout.dataset]
-    # BOD and BOALF have every field of PN. Where their own could be under unknown names, a guess is too dear.
     wider = [fit for fit in others if fit.used > best.used or (fit.used == best.used and fit.could_be_mended)]
-    for fit in wider:
-        if fit.lacks and (fit.score >= best.score or (fit.could_be_mended and (fit.used > best.used or best.derived))):
-            return fit, None
-    whole = (fit for fit in others if not fit.lacks and not fit.used <= best.used)
-    return best, next(chain(wider, whole), None)
+    if likelier := next((fit for fit in wider if fit.lacks and _is_too_likely(fit, best)), None):
+        return likelier, None
+    also_whole = (fit for fit in others if not fit.lacks and not fit.used <= best.used)
+    return best, next(chain(wider, also_whole), None)
+
+
+def _is_too_likely(wider: Fit, best: Fit) -> bool:
+    """BOD and BOALF have every field of PN. Where their own could be under unknown names, a guess is too dear."""
+    has_a_sign = wider.used > best.used or best.derived
+    return wider.score >= best.score or (wider.could_be_mended and has_a_sign)
 
 
 def _nearness(fit: Fit) -> tuple[int, bool, int]:
