@@ -101,6 +101,6 @@ def test_links_lead_somewhere(page):
 def test_every_dataset_and_command_is_documented():
     assert [name for name in DATASETS if f"| `{name}` |" not in (DOCS / "inputs.md").read_text()] == []
     for name, command in main.commands.items():
-        assert command.hidden or f"| `{name}" in (DOCS / "commands.md").read_text()
+        assert command.hidden or re.search(rf"^\| (`[^|]*, )?`{name}", (DOCS / "commands.md").read_text(), re.MULTILINE)
         assert command.hidden or f"\n  {name} " in invoke("--help").stdout
         assert invoke(name, "--help").exit_code == 0
