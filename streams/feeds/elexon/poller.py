@@ -1,6 +1,5 @@
 """Polls the API, and vouches for the time only when it has everything up to then."""
 
-import logging
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from http import HTTPStatus
@@ -13,21 +12,19 @@ from streams.base.retries import back_off
 from streams.base.settings import Settings
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import Api, NoAnswer, Request, Timer
-from streams.feeds.elexon.awaited import Awaited, in_words
+from streams.feeds.elexon.awaited import Awaited
 from streams.feeds.elexon.changes import slot_named_by
+from streams.feeds.elexon.herald import REPORT_SECONDS, Herald
 from streams.feeds.elexon.polls import BACKLOG_POLLS, LATE_POLLS, POLLS, Poll
 from streams.feeds.elexon.problems import Problems
 from streams.feeds.elexon.pushed import Pushed
 from streams.feeds.elexon.relay import Relay
-from streams.feeds.sender import HEARTBEAT_SECONDS, Sender
-
-log = logging.getLogger(__name__)
+from streams.feeds.sender import Sender
 
 COVERED_AT_START = 52
 """Periods: all that Elexon's next-day run may still correct."""
 _BACKLOG_STEP = 4
 _GAP_SECONDS = 300
-_REPORT_SECONDS = 10
 _THEIR_DELAY = 19 * 60
 """From a period's end to Elexon's price for it."""
 
@@ -45,10 +42,10 @@ class Poller:
         problems: Problems | None = None,
     ) -> None:
         """`left_off` is the last word of an earlier feed."""
-        self._sender, self._settings, self._timer = sender, settings, timer
+        self._settings, self._timer = settings, timer
         self._pushed, self._problems = pushed or Pushed(), problems or Problems()
-        self._lacking = {slot_named(key): lacks for key, lacks in left_off.awaited.items()} if left_off else {}
-        self._awaited = Awaited(settings, self._lacking)
+        left_over = {slot_named(key): lacks for key, lacks in left_off.awaited.items()} if left_off else {}
+        self._awaited = Awaited(settings, left_over)
         self.relay = Relay(source, sender, settings, timer, self._awaited, self._pushed)
         self._newest = next(poll for poll in polls if (poll.dataset, poll.kind) == ("boalf", "newest"))
         self._due = dict.fromkeys((*polls, *LATE_POLLS, *BACKLOG_POLLS), 0.0)
@@ -58,19 +55,18 @@ class Poller:
         self._complete_to = min(left_off.time.timestamp(), now) if left_off else float(first * PERIOD_SECONDS)
         if left_off:
             first = min(first, settings.first_open(self._complete_to))
-        self._first = min([first, *self._lacking])
+        self._first = min([first, *left_over])
         """Nothing before this is fetched, so that no period is ever sent in part."""
         self._backlog: dict[str, set[Slot]] = {poll.dataset: set() for poll in BACKLOG_POLLS}
-        self._fetch_later([*self._lacking, *range(first, _slot(now) + 3)])
+        self._fetch_later([*left_over, *range(first, _slot(now) + 3)])
         self._polled_at, self._next_close = now, settings.closes_at(settings.first_open(now))
-        self._vouched_at, self._vouched_for, self._reported_at = 0.0, 0.0, now
-        self._reported: list[str] = []
+        self._herald = Herald(sender, settings, self._problems, self._awaited, now)
 
     def run(self) -> None:
         while not self._timer.stop.is_set():
             self._cycle()
             due = min(self._next_close, *(self._due[poll] for poll in self._wanted()))
-            self._wait(min(due - self._timer.now(), _REPORT_SECONDS))
+            self._wait(min(due - self._timer.now(), REPORT_SECONDS))
 
     def _wanted(self) -> list[Poll]:
         return [poll for poll in self._due if poll.kind != "backlog" or self._backlog[poll.dataset]]
@@ -79,31 +75,13 @@ class Poller:
         until = self._timer.now() + seconds
         self._speak()
         while (left := until - self._timer.now()) > 0 and not self._timer.stop.is_set():
-            self._timer.sleep(min(left, _REPORT_SECONDS))
+            self._timer.sleep(min(left, REPORT_SECONDS))
             self._speak()
 
     def _speak(self) -> None:
-        """A clock event goes when it closes a period or has news. The heartbeat keeps workers off the wall clock."""
-        now, reported, first_open = self._timer.now(), self._reported, self._settings.first_open
-        if now - self._reported_at >= _REPORT_SECONDS:
-            self._look_for_late_rows(now)
-            self._reported, self._reported_at = [*self._problems.report(now), *in_words(self._lacking)], now
-        closes = first_open(self._complete_to) > first_open(self._vouched_for)
-        if closes or reported != self._reported or not 0 <= now - self._vouched_at < HEARTBEAT_SECONDS:
-            awaited = {str(period_of(slot)): lacks for slot, lacks in self._lacking.items()}
-            self._sender.vouch_for(self._complete_to, problems=self._reported, awaited=awaited)
-            self._vouched_at, self._vouched_for = now, self._complete_to
-
-    def _look_for_late_rows(self, now: float) -> None:
-        """What held back one dataset may have held back the rest, so a period that was waiting is fetched afresh."""
-        self.relay.hear_iris()
-        self._fetch_later(slot for slot in self.relay.came_late if slot in self._lacking)
-        self.relay.came_late.clear()
-        refetching = {slot: lacks for slot, lacks in self._lacking.items() if slot in self._backlog["disbsad"]}
-        before, self._lacking = in_words(self._lacking), self._awaited.entries(now) | refetching
-        for sentence in in_words(self._lacking):
-            if sentence not in before:
-                log.warning("%s", sentence)
+        # What held back one dataset may have held back the rest, so a period that was waiting is fetched afresh.
+        self._fetch_later(self.relay.take_late_comers() & self._herald.lacking.keys())
+        self._herald.speak(self._timer.now(), self._complete_to, self._backlog["disbsad"])
 
     def _cycle(self) -> None:
         now, settings = self._timer.now(), self._settings

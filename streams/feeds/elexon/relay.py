@@ -21,8 +21,7 @@ class Relay:
         self._api, self._sender, self._settings, self._timer = source, sender, settings, timer
         self._awaited, self._pushed = awaited, pushed
         self._changes, self._acceptances, self._stamp = Changes(), AcceptanceChanges(), 0
-        self.came_late: set[Slot] = set()
-        """Periods that have just had their first rows of a dataset, though it was asked for before."""
+        self._came_late: set[Slot] = set()
 
     def remember(self, dataset: str, rows: Sequence[RawRow]) -> None:
         """Rows that this feed sent before it was restarted, so that it can tell what has changed or gone since."""
@@ -34,7 +33,7 @@ class Relay:
         """Nothing is sent for a period before `first`."""
         dataset, asked_at, version = request.dataset, self._timer.now(), self._acceptances.version
         rows = self._api.rows(request, timeout, meanwhile)
-        self.hear_iris()
+        self._hear_iris()
         covered = [row for row in rows if (slot_named_by(row) or first) >= first]
         if dataset == "boalf":
             start, end = (time_in(request.query, bound) or 0 for bound in ("from", "to"))
@@ -48,12 +47,18 @@ class Relay:
         if news:
             self._stamp = max(self._stamp + 1000, round(asked_at * 1000) * (NANOSECONDS // 1000))
             self._sender.send(Publication(dataset, news, self._stamp))
-        self.came_late |= self._awaited.note(dataset, covered, request.slots)
+        self._came_late |= self._awaited.note(dataset, covered, request.slots)
         return rows
 
-    def hear_iris(self) -> None:
+    def take_late_comers(self) -> set[Slot]:
+        """The periods that have just had their first rows of a dataset, though it was asked for before."""
+        self._hear_iris()
+        late, self._came_late = self._came_late, set()
+        return late
+
+    def _hear_iris(self) -> None:
         for publication in self._pushed.take(self._timer.now()):
-            self.came_late |= self._awaited.note(publication.dataset, publication.rows)
+            self._came_late |= self._awaited.note(publication.dataset, publication.rows)
 
     def forget_before(self, first: Slot) -> None:
         for memory in (self._changes, self._acceptances):
