@@ -2,6 +2,7 @@
 
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
+from typing import Any
 
 from cashout.calendar import PERIOD_SECONDS, Period, period_count
 
@@ -49,3 +50,10 @@ def slots_between(start: float, end: float) -> range:
 
 def slots_of_day(day: date) -> range:
     return range(slot_of(day, 1), slot_of(day, period_count(day)) + 1)
+
+
+def trim(by_period: dict[Slot, Any], kept: int) -> None:
+    """Forget the oldest periods. It lets some gather first, so that reading a year does not sort at every step."""
+    if len(by_period) > kept + kept // 8:
+        for slot in sorted(by_period)[:-kept]:
+            del by_period[slot]

@@ -195,15 +195,17 @@ def forecast(
 
 
 def follow(
-    source: str = "http://127.0.0.1:8000", *, finals: bool = False, **kafka: Any
+    source: str = "http://127.0.0.1:8000", *, finals: bool = False, outlook: bool = False, **kafka: Any
 ) -> Generator[dict[str, Any], None, None]:
     """Each new price message, for ever, after the latest one of each recent period.
 
     `source` is the web server's address, or Kafka's brokers as HOST:PORT. For Kafka, further arguments are the
-    commands' settings, such as `prefix` and `sasl_username`. `finals` leaves out the indicative prices.
+    commands' settings, such as `prefix` and `sasl_username`. `finals` leaves out the indicative prices. `outlook` adds
+    each new outlook, whose `status` is "outlook".
     """
     with as_error():
         from cashout.data import _calls
         from streams.views.follow import follow
 
-        yield from (price for price in follow(_calls.source(source, kafka)) if price["status"] == "final" or not finals)
+        messages = follow(_calls.source(source, kafka), outlook=outlook)
+        yield from (each for each in messages if each["status"] != "indicative" or not finals)

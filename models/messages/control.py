@@ -8,6 +8,9 @@ from pydantic import ConfigDict, Field
 
 from models.fields import SCHEMA_VERSION, Message, Time
 
+REPLAYS = ("simulated", "files")
+"""The sources whose time is not the time of day."""
+
 
 class Clock(Message):
     """A feed's word that it has sent everything that was published up to `time`."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from functools import cache
 from importlib.resources import files
+from typing import Literal
 
 import numpy as np
 import orjson
@@ -53,14 +54,14 @@ class Forecaster:
     """The built-in parameters, refitted on the four weeks of finals before `until`."""
 
     def __init__(self, finals: Outturns, until: Slot) -> None:
-        self.finals = {slot: finals[slot] for slot in range(until - LEARNS_FROM, until) if slot in finals}
-        self.periods = len(self.finals) if len(self.finals) >= FEWEST_PERIODS else 0
-        self._lessons = Lessons(self.finals, self.finals if self.periods else {})
+        recent = {slot: finals[slot] for slot in range(until - LEARNS_FROM, until) if slot in finals}
+        self.finals = recent if len(recent) >= FEWEST_PERIODS else {}
+        self._lessons = Lessons(self.finals, self.finals)
         self._models: dict[int, Mixture] = {}
 
     @property
-    def basis(self) -> str:
-        return "refitted" if self.periods else "built-in"
+    def basis(self) -> Literal["built-in", "refitted"]:
+        return "refitted" if self.finals else "built-in"
 
     def model(self, ahead: int) -> Mixture:
         if ahead not in self._models:

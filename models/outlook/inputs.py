@@ -18,7 +18,6 @@ _FADING = 0.5 ** (np.arange(_DAY) / 8)
 _USUAL_NIV, _USUAL_MOVE, _LARGEST_MOVE = 225, 20, 500
 """In MWh and £/MWh. The usual figures are 2024's, and stand in until there is data."""
 _LARGEST_INPUT = 4
-"""A spike counts for no more than this."""
 _ABSENT = (None, None, None)
 
 
@@ -38,7 +37,12 @@ class Inputs(NamedTuple):
 
 def table(outturns: Sequence[Outturn | None]) -> Floats:
     """A row each for price, NIV and Market Price. Whatever is absent is NaN."""
-    return np.array([each or _ABSENT for each in outturns], dtype=float).reshape(-1, 3).T
+    return np.array([figure for each in outturns for figure in each or _ABSENT], dtype=float).reshape(-1, 3).T
+
+
+def bounded(values: Floats) -> Floats:
+    """An input that the data cannot give is zero, which says that nothing is unusual. A spike counts only so far."""
+    return np.where(np.isnan(values), 0, values).clip(-_LARGEST_INPUT, _LARGEST_INPUT)
 
 
 class Situations:
@@ -67,12 +71,11 @@ class Situations:
         ]
 
     def inputs(self, ahead: int) -> Inputs:
-        """An input that the data cannot give is zero, which says that nothing is unusual."""
         days_ago = self._places[:, None] - _SAME_TIME
         now, then = self._markets[days_ago], self._markets[days_ago + ahead]
         moves = np.column_stack([*self._moves, _median(then - now), _median(then) - self.level]) / self.scale[:, None]
         values = np.column_stack([np.ones(len(moves)), self._sizes, moves])
-        return Inputs(np.nan_to_num(values).clip(-_LARGEST_INPUT, _LARGEST_INPUT), self.level, self.scale)
+        return Inputs(bounded(values), self.level, self.scale)
 
 
 def _usual_move(prices: Floats, places: NDArray[np.intp]) -> Floats:

@@ -9,8 +9,9 @@ from models.outlook.scoring import DECILES
 
 Floats = NDArray[np.float64]
 
-LEVELS = np.arange(0.05, 1, 0.1)
-"""Each case is drawn as ten equally likely prices, at these quantiles."""
+LEVELS = np.array([0.025, *DECILES, 0.975])
+_SHARES = np.array([0.05, *[0.1] * len(DECILES), 0.05])
+"""Each case is drawn as the prices at those quantiles, each of which stands for this share of it."""
 _NEAR_ENOUGH = 0.005
 """A miss counts as at least this large, so that no weight is infinite."""
 
@@ -40,7 +41,7 @@ class Mixture(NamedTuple):
         """Each row's deciles, and its chance of the first case."""
         chance = _logistic(inputs @ self.chance)
         prices = np.hstack([inputs @ case.T for case in self.quantiles])
-        weights = np.repeat(np.column_stack([chance, 1 - chance]), len(LEVELS), axis=1) / len(LEVELS)
+        weights = np.hstack([np.outer(chance, _SHARES), np.outer(1 - chance, _SHARES)])
         order = prices.argsort(axis=1)
         prices, weights = np.take_along_axis(prices, order, 1), np.take_along_axis(weights, order, 1)
         below = weights.cumsum(axis=1) - weights / 2
@@ -48,8 +49,7 @@ class Mixture(NamedTuple):
 
     def medians(self, inputs: Floats) -> Floats:
         """The middle price of each case, by case and row."""
-        middle = len(LEVELS) // 2
-        return np.asarray(self.quantiles[:, middle - 1 : middle + 1].mean(axis=1) @ inputs.T)
+        return self.quantiles[:, len(LEVELS) // 2] @ inputs.T
 
 
 def _logistic(log_odds: Floats) -> Floats:

@@ -31,9 +31,13 @@ class Forecast(NamedTuple):
     deciles: Sequence[float]
     probability_short: float
 
+    def holds(self, price: float) -> bool:
+        """Whether it lies in the 80% range."""
+        return self.deciles[0] <= price <= self.deciles[-1]
+
     def scores(self, final: Outturn) -> tuple[float, bool, float]:
         """The pinball loss, whether the 80% range held the price, and the Brier score."""
-        held = self.deciles[0] <= final.price <= self.deciles[-1]
+        held = self.holds(final.price)
         return pinball_loss(self.deciles, final.price), held, (self.probability_short - final.short) ** 2
 
 

@@ -13,6 +13,7 @@ from faust.types import StreamT, TopicT
 from streams.agents.checkpoint import Checkpoint, Committer, as_record
 from streams.agents.faust_fixes import App, PeriodTable, Tables
 from streams.agents.intake import Intake
+from streams.agents.outlook import OutlookAgent
 from streams.agents.periods import Periods
 from streams.agents.runs import Runs
 from streams.agents.timekeeper import Timekeeper
@@ -53,6 +54,8 @@ class Agents:
         self.assigned: frozenset[Partition] = frozenset()
         self._joined = False
         self.timekeeper = Timekeeper(settings, counts, self._ticks_due)
+        # The clock has one partition, so exactly one worker is given it.
+        self.outlook = OutlookAgent(settings, on_duty=lambda: (topics.clock, 0) in self.assigned)
 
     async def _intake_agent(self, stream: StreamT[bytes]) -> None:
         checkpoint = self._intake_checkpoint

@@ -43,6 +43,7 @@ async def _work(settings: Settings, counts: Mapping[str, int], host: str, port: 
         )
         await serve_health(watchdog, host, port)
     agents.timekeeper.start()
+    agents.outlook.start()
     tasks = [
         asyncio.create_task(work)
         for work in (app.start(), agents.committer.run(), agents.send_stacks(), agents.runs.serve())

@@ -10,7 +10,6 @@ from streams.cli import options
 from streams.cli.options import option
 from streams.cli.output import PRICE_COLUMNS, Column, Printer, credit, number, share
 from streams.files.reading import Reading
-from streams.history.backtest import Backtest
 from streams.history.days import History
 from streams.history.timings import ACCEPTANCE_DELAY
 
@@ -46,6 +45,8 @@ def backtest(
 
     The data is replayed in the order in which it became public. Errors are in £/MWh.
     """
+    from streams.history.backtest import Backtest  # which loads NumPy
+
     history = History(files, reading, jobs)
     replay = Backtest(history, acceptance_delay)
     summary = [] if each else replay.summary()

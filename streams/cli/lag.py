@@ -78,10 +78,10 @@ def _rows(pipeline: "Pipeline", datasets: dict[str, str]) -> Iterator[Json]:
 
 
 def _last_hour(settings: Settings) -> Iterator[str]:
+    from streams.kafka.subscription import Subscription
     from streams.kafka.topics import Topics
     from streams.views.board import Board
     from streams.views.pipeline import field_of, is_revision, latency
-    from streams.views.subscription import Subscription
 
     topics, board, since = Topics(settings.prefix), Board(settings), time.time() - HOUR
     look_backs = dict.fromkeys((topics.indicative, topics.final, topics.dead_letters), HOUR)

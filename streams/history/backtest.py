@@ -1,7 +1,7 @@
 """Replays saved days as they became public, and measures how far the price stood from its final at each minute."""
 
-from collections import defaultdict, deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from functools import partial
 from math import ceil
@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
 from models.messages.prices import Price
-from models.outlook import LEARNS_FROM, TAIL, Histories, Step, outlook, past_moves, step_at
-from models.period.market import LOOK_BACK
+from models.outlook.minute_by_minute import MINUTES, summarise
+from models.outlook.steps import Step
 from models.period.state import PeriodState
 from models.rows.datasets import Use, used_for
 from models.slots import Slot
@@ -20,12 +20,6 @@ from streams.history.day import Day
 from streams.history.days import History
 from streams.history.prices import BAD_ROW
 from streams.history.timings import ACCEPTANCE_DELAY, Timed, timelines
-
-MINUTES = range(0, 31, 5)
-_MEANS = (
-    *("meanAbsoluteError", "withinOnePound", "sideRight", "persistenceError"),
-    *("outlookCoverage", "outlookLoss", "fixedBandLoss"),
-)
 
 
 class Replayed(NamedTuple):
@@ -50,7 +44,7 @@ class Backtest:
         return (price for period in self._periods() for price in period.prices)
 
     def summary(self) -> list[dict[str, Any]]:
-        return summarise(self._periods())
+        return summarise((period.slot, period.steps) for period in self._periods())
 
     def _periods(self) -> Iterator[Replayed]:
         found = False
@@ -90,62 +84,3 @@ def replay(state: PeriodState, timeline: Sequence[Timed], also_missing: Sequence
         prices.append(Price.of(result, created=created, sequence=sequence, revision=revision).as_json())
     messages = [{"minute": minute, **price} for minute, price in zip(MINUTES, prices, strict=False)]
     return Replayed(state.slot, messages, list(map(Step.of, prices, times)))
-
-
-def summarise(periods: Iterable[Replayed]) -> list[dict[str, Any]]:
-    """A line for each minute. The periods come in order, and only the last week of them is kept."""
-    histories: dict[Slot, Sequence[Step]] = {}
-    totals, counts = defaultdict[tuple[int, str], float](float), defaultdict[tuple[int, str], int](int)
-    for slot, _, steps in periods:
-        for minute, name, value in _measures(histories, slot, steps):
-            totals[minute, name] += value
-            counts[minute, name] += 1
-        histories = {past: each for past, each in histories.items() if past > slot - LEARNS_FROM} | {slot: steps}
-
-    def mean(minute: int, name: str) -> float | None:
-        return round(totals[minute, name] / counts[minute, name], 5) if counts[minute, name] else None
-
-    return [
-        {
-            "minute": minute,
-            "periods": counts[minute, "meanAbsoluteError"],
-            **{name: mean(minute, name) for name in _MEANS},
-            "outlookPeriods": counts[minute, "outlookCoverage"],
-            "noPriceYet": round(totals[minute, "noPriceYet"]),
-        }
-        for minute in MINUTES
-    ]
-
-
-def _measures(histories: Histories, slot: Slot, steps: Sequence[Step]) -> Iterator[tuple[int, str, float]]:
-    final, opens = steps[-1], slot * PERIOD_SECONDS
-    # The outlook's rival is as wide at every minute, and held as large a share of the same week's moves.
-    sizes = sorted(abs(move.price) for each in MINUTES for move in past_moves(histories, slot, each, opens))
-    for minute, step in zip(MINUTES, steps, strict=False):
-        error = round(abs(step.price - final.price), 5)
-        yield minute, "meanAbsoluteError", error
-        yield minute, "withinOnePound", error <= 1
-        yield minute, "sideRight", _side(step) == _side(final)
-        yield minute, "noPriceYet", not step.is_a_price
-        if last := _last_final(histories, slot, step.time):
-            yield minute, "persistenceError", abs(last.price - final.price)
-        if ahead := outlook(step, past_moves(histories, slot, minute, step.time)):
-            band = sizes[int((1 - 2 * TAIL) * len(sizes))]
-            yield minute, "outlookCoverage", ahead.low <= final.price <= ahead.high
-            yield minute, "outlookLoss", pinball_loss(ahead.low, ahead.high, final.price)
-            yield minute, "fixedBandLoss", pinball_loss(step.price - band, step.price + band, final.price)
-
-
-def _side(step: Step) -> int:
-    return (step.net_imbalance_volume > 0) - (step.net_imbalance_volume < 0)
-
-
-def _last_final(histories: Histories, slot: Slot, now: float) -> Step | None:
-    latest = (step_at(histories.get(slot - distance, ()), now) for distance in range(1, LOOK_BACK + 1))
-    return next((step for step in latest if step and step.is_final), None)
-
-
-def pinball_loss(low: float, high: float, final: float) -> float:
-    """The mean over the two ends of a range, each taken as a quantile. It charges for width and for misses."""
-    ends = (TAIL, final - low), (1 - TAIL, final - high)
-    return sum(max(share * above, (share - 1) * above) for share, above in ends) / 2

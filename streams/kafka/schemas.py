@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 
 from models.fields import SCHEMA_VERSION
 from models.messages.control import Clock, DeadLetter
+from models.messages.outlook import Outlook
 from models.messages.prices import Price, PriceAgainstNiv, StackRow
 from models.messages.statements import RunRequest, Statement
 from models.rows.datasets import DATASETS
@@ -39,6 +40,7 @@ def _channels() -> list[Channel]:
         Channel(topics.runs, "run-request", RunRequest, True),
         Channel(topics.indicative, "price", Price, False, period),
         Channel(topics.final, "price", Price, False, period),
+        Channel(topics.outlook, "outlook", Outlook, False, period),
         Channel(topics.stacks, "stack", list[StackRow], False, period),
         Channel(topics.against_niv, "price-against-niv", PriceAgainstNiv, False, period),
         Channel(topics.charges, "statement", Statement, False, "The day, run and party, as 2022-03-19/SF/PARTY"),

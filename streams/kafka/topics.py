@@ -28,6 +28,7 @@ class Topics:
         self.runs = f"{prefix}.runs"
         self.indicative = f"{prefix}.prices.indicative"
         self.final = f"{prefix}.prices.final"
+        self.outlook = f"{prefix}.outlook"
         self.stacks = f"{prefix}.stacks"
         self.against_niv = f"{prefix}.price-against-niv"
         self.charges = f"{prefix}.charges"
@@ -76,6 +77,7 @@ def plans(settings: Settings) -> dict[str, TopicPlan]:
         topics.runs: TopicPlan(1, log),
         topics.indicative: TopicPlan(many, kept(7)),
         topics.final: TopicPlan(many, compacted),
+        topics.outlook: TopicPlan(1, kept(7)),
         topics.stacks: TopicPlan(many, compacted | eager),
         topics.against_niv: TopicPlan(many, compacted | eager),
         topics.charges: TopicPlan(1, compacted),

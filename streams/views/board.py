@@ -4,33 +4,32 @@ import logging
 import time
 import zlib
 from bisect import bisect_left
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from datetime import date
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-import orjson
-
 from cashout.calendar import PERIOD_SECONDS, Period
-from models.messages.control import Clock
-from models.messages.prices import Price, PriceAgainstNiv
-from models.messages.quality import quality_of
-from models.outlook import Step, outlook, past_moves
+from models.messages.control import REPLAYS, Clock
+from models.messages.outlook import Outlook
+from models.messages.prices import PriceAgainstNiv
+from models.outlook.steps import Step
 from models.rows.published import PublishedPrice
-from models.slots import DAY, NANOSECONDS, Slot, slot_of
+from models.slots import DAY, NANOSECONDS, Slot, slot_of, trim
 from streams.base.settings import Settings
-from streams.kafka.events import AS_OF
 from streams.kafka.inputs import Refusal, parse, published_at, read_clock
 from streams.kafka.records import Record
+from streams.kafka.subscription import read_price
 from streams.kafka.topics import Topics
-from streams.views.prices import LatestPrices, trim
+from streams.views.outlooks import OutlookRecord, is_stale
+from streams.views.prices import LatestPrices
 from streams.views.scorecard import Scorecard
 from streams.views.units import UnitList
 
 log = logging.getLogger(__name__)
 
 RECENT_PERIODS = 64
-REPLAYS = ("simulated", "files")
 _OVERDUE_SECONDS = 120
 _MOST_STEPS = 1500
 _LONGEST_RUN_ON = 60
@@ -49,6 +48,7 @@ class Detail:
 
 class Change(NamedTuple):
     price: dict[str, Any] | None = None
+    outlook: dict[str, Any] | None = None
     stack: Slot | None = None
     scored: Sequence[Slot] = ()
 
@@ -61,6 +61,7 @@ class Board:
         self.details: dict[Slot, Detail] = {}
         self.histories: dict[Slot, list[Step]] = {}
         self.scorecard, self.units = Scorecard(self.histories), UnitList()
+        self.outlook_record = OutlookRecord(settings)
         self.clock: Clock | None = None
         self.clock_heard = 0.0
 
@@ -69,6 +70,7 @@ class Board:
         take = {
             topics.indicative: self._take_price,
             topics.final: self._take_price,
+            topics.outlook: self._take_outlook,
             topics.stacks: self._take_stack,
             topics.against_niv: self._take_points,
             topics.inputs["disebsp"]: self._take_published,
@@ -82,16 +84,19 @@ class Board:
             return Change()
 
     def _take_price(self, record: Record) -> Change:
-        price = Price.model_validate_json(record.value)
-        slot, message = slot_of(price.settlement_date, price.settlement_period), orjson.loads(record.value)
-        message["quality"] = quality_of(message)  # a stored message may lack it
-        as_of = int(record.headers[AS_OF]) / 1000 if AS_OF in record.headers else price.created_date_time.timestamp()
-        closed_at = self._settings.closes_at(slot) if price.status == "final" else 0
-        self._add_step(slot, Step.of(message, max(as_of, closed_at)))
+        slot, message, step = read_price(record, self._settings)
+        self._add_step(slot, step)
         if not self.prices.add(slot, message):
             return Change()
-        scored = price.status == "final" and self.scorecard.add_ours(slot, message)
+        if step.is_final:
+            self.outlook_record.add_final(slot, step)
+        scored = step.is_final and self.scorecard.add_ours(slot, message)
         return Change(price=message, scored=[slot] * scored)
+
+    def _take_outlook(self, record: Record) -> Change:
+        message = Outlook.model_validate_json(record.value).as_json()
+        self.outlook_record.add(slot_in(message), message)
+        return Change(outlook=message)
 
     def _add_step(self, slot: Slot, step: Step) -> None:
         """Messages can repeat, and the two price topics can cross."""
@@ -168,26 +173,14 @@ class Board:
         run_on = max(0, time.time() - self.clock_heard) * self.clock.speed
         return self.clock.time.timestamp() + min(run_on, _LONGEST_RUN_ON)
 
-    def outlook(self, slot: Slot, now: float) -> dict[str, Any] | None:
-        """For an open period that has a price, once there is enough to learn from."""
-        steps = self.histories.get(slot)
-        if not steps or (step := steps[-1]).is_final or (now := max(now, step.time)) >= self._settings.closes_at(slot):
-            return None
-        minute, price = int(now // 60 - slot * PERIOD_SECONDS // 60), self.prices[slot]
-        if (ahead := outlook(step, past_moves(self.histories, slot, minute, now))) is None:
-            return None
-        return {
-            **{name: price[name] for name in ("settlementDate", "settlementPeriod", "sequence")},
-            "minute": minute,
-            "low": ahead.low,
-            "high": ahead.high,
-            "probabilityShort": ahead.probability_short,
-            "periods": ahead.periods,
-        }
-
     def outlooks(self) -> list[dict[str, Any]]:
-        now = self.now()
-        return [found for slot in sorted(self.histories) if (found := self.outlook(slot, now))]
+        """The latest for each period that has yet to close, in order."""
+        first_open, wall = self._settings.first_open(self.now()), time.time()
+        return [
+            outlook | {"stale": is_stale(outlook, wall)}
+            for slot, outlook in sorted(self.outlook_record.latest.items())
+            if slot >= first_open and not (slot in self.histories and self.histories[slot][-1].is_final)
+        ]
 
     def overdue(self) -> int:
         """How many periods after the latest final should have closed by now."""
@@ -204,6 +197,10 @@ class Board:
     def against_niv(self, slot: Slot) -> bytes | None:
         detail = self.details.get(slot)
         return zlib.decompress(detail.against_niv) if detail and detail.against_niv else None
+
+
+def slot_in(message: Mapping[str, Any]) -> Slot:
+    return slot_of(date.fromisoformat(message["settlementDate"]), message["settlementPeriod"])
 
 
 def slot_named(key: str) -> Slot:

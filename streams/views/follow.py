@@ -11,18 +11,23 @@ from urllib.request import urlopen
 import orjson
 from confluent_kafka import KafkaException
 
+from models.messages.outlook import Outlook
 from models.messages.prices import Price
 from models.slots import Slot, slot_of
 from streams.base.errors import Failure
 from streams.base.retries import back_off
 from streams.base.settings import Settings
 from streams.kafka.clients import TIMEOUT
-from streams.views.subscription import Subscription
+from streams.kafka.subscription import Subscription
+from streams.kafka.topics import Topics
+from streams.views.outlooks import is_stale
 
 log = logging.getLogger(__name__)
 
 _AT_THE_START = 48
 _PERIODS_REMEMBERED = 48 * 400
+_OUTLOOK_LOOK_BACK = 300
+"""Seconds. Any older outlook is stale."""
 _LONGEST_PAUSE = 5.0
 _PATIENCE = 10.0
 """Seconds for which a source may fail before its first answer. After that answer, it is tried for ever."""
@@ -31,20 +36,30 @@ Connection = Generator[list[Any], None, None]
 """Lists of messages. The first is what the source already holds."""
 
 
+class _Subject(NamedTuple):
+    slot: Slot
+    is_outlook: bool
+
+
 class _Seen(NamedTuple):
-    sequence: int
+    order: float
+    """A price's sequence, or the time at which an outlook was made."""
     created: float
 
 
-def follow(source: str | Settings) -> Iterator[dict[str, Any]]:
+def follow(source: str | Settings, *, outlook: bool = False) -> Iterator[dict[str, Any]]:
     """`source` is the web server's address, or the settings for Kafka."""
     name = source if isinstance(source, str) else f"Kafka at {source.kafka}"
-    seen, answered, failures, began = dict[Slot, _Seen](), False, 0, time.monotonic()
+    seen, answered, failures, began = dict[_Subject, _Seen](), False, 0, time.monotonic()
     while True:
         try:
-            with closing(_from_web(source) if isinstance(source, str) else _from_kafka(source)) as connection:
+            opened = _from_web(source, outlook) if isinstance(source, str) else _from_kafka(source, outlook)
+            with closing(opened) as connection:
                 latest = _news(next(connection), seen, may_have_restarted=True)
-                yield from [latest[slot] for slot in sorted(latest)][0 if answered else -_AT_THE_START :]
+                prices, outlooks = (
+                    [latest[each] for each in sorted(latest) if each.is_outlook == kind] for kind in (False, True)
+                )
+                yield from prices[0 if answered else -_AT_THE_START :] + outlooks
                 answered, failures = True, 0
                 for messages in connection:
                     for message in messages:
@@ -57,54 +72,72 @@ def follow(source: str | Settings) -> Iterator[dict[str, Any]]:
             time.sleep(min(back_off(failures), _LONGEST_PAUSE))
 
 
-def _news(messages: Iterable[Any], seen: dict[Slot, _Seen], *, may_have_restarted: bool) -> dict[Slot, dict[str, Any]]:
-    """The latest of the messages for each period, where it is later than any seen before and is a price."""
-    latest: dict[Slot, tuple[_Seen, dict[str, Any]]] = {}
+def _news(
+    messages: Iterable[Any], seen: dict[_Subject, _Seen], *, may_have_restarted: bool
+) -> dict[_Subject, dict[str, Any]]:
+    """The latest price and outlook of each period, where it is later than any seen before and is fit to act on."""
+    latest: dict[_Subject, tuple[_Seen, dict[str, Any]]] = {}
     for message in messages:
         try:
-            fields = orjson.loads(message) if isinstance(message, bytes) else message
-            price = Price.model_validate(fields)
-            slot = slot_of(price.settlement_date, price.settlement_period)
+            subject, now, fields = _read(message)
         except ValueError as error:
             log.warning("Passing over a message that is not a price: %r", str(error)[:200])
             continue
-        if slot not in latest or latest[slot][0].sequence < price.sequence:
-            latest[slot] = (
-                _Seen(price.sequence, price.created_date_time.timestamp()),
-                fields | {"quality": price.quality},
-            )
-    news: dict[Slot, dict[str, Any]] = {}
-    for slot, (now, fields) in latest.items():
-        before = seen.get(slot)
+        if subject not in latest or latest[subject][0].order < now.order:
+            latest[subject] = now, fields
+    news: dict[_Subject, dict[str, Any]] = {}
+    for subject, (now, fields) in latest.items():
+        before = seen.get(subject)
         # A system that has lost its topics counts from 1 again.
-        if not before or now.sequence > before.sequence or (may_have_restarted and now.created > before.created):
-            seen[slot] = now
-            news |= {slot: fields} if fields["quality"] != "none" else {}
+        if not before or now.order > before.order or (may_have_restarted and now.created > before.created):
+            seen[subject] = now
+            if fields["quality"] != "none" and not (subject.is_outlook and is_stale(fields, time.time())):
+                news[subject] = fields
     while len(seen) > _PERIODS_REMEMBERED:
         del seen[next(iter(seen))]
     return news
 
 
-def _from_web(address: str) -> Connection:
+def _read(message: Any) -> tuple[_Subject, _Seen, dict[str, Any]]:
+    fields = orjson.loads(message) if isinstance(message, bytes) else message
+    if isinstance(fields, dict) and fields.get("status") == "outlook":
+        outlook = Outlook.model_validate(fields)
+        slot, created = (
+            slot_of(outlook.settlement_date, outlook.settlement_period),
+            outlook.created_date_time.timestamp(),
+        )
+        return _Subject(slot, True), _Seen(created, created), outlook.as_json()
+    price = Price.model_validate(fields)
+    slot, created = slot_of(price.settlement_date, price.settlement_period), price.created_date_time.timestamp()
+    return _Subject(slot, False), _Seen(price.sequence, created), fields | {"quality": price.quality}
+
+
+def _from_web(address: str, outlook: bool) -> Connection:
     """The server replays nothing, so the events are opened before the prices so far are asked for."""
     base = address.rstrip("/")
     with urlopen(f"{base}/api/events", timeout=TIMEOUT) as events:  # it sends its status twice a second
-        with urlopen(f"{base}/api/prices", timeout=TIMEOUT) as reply:
-            so_far = orjson.loads(reply.read())
-        if not isinstance(so_far, list):
-            raise ValueError("/api/prices did not answer with a list of prices")
-        yield so_far
+        yield _listed(base, "/api/prices") + (_listed(base, "/api/outlook") if outlook else [])
+        wanted = (b"price", b"outlook") if outlook else (b"price",)
         event = b""
         for line in events:
             name, _, value = line.partition(b":")
-            if name == b"data" and event == b"price" and line.endswith(b"\n"):
+            if name == b"data" and event in wanted and line.endswith(b"\n"):
                 yield [value]
             event = value.strip() if name == b"event" else event if line.strip() else b""
     raise ConnectionError("the server closed the connection")
 
 
-def _from_kafka(settings: Settings) -> Connection:
-    with Subscription(settings) as prices:
+def _listed(base: str, route: str) -> list[Any]:
+    with urlopen(base + route, timeout=TIMEOUT) as reply:
+        found = orjson.loads(reply.read())
+    if not isinstance(found, list):
+        raise ValueError(f"{route} did not answer with a list")
+    return found
+
+
+def _from_kafka(settings: Settings, outlook: bool) -> Connection:
+    topic = Topics(settings.prefix).outlook
+    with Subscription(settings, [topic] * outlook, {topic: _OUTLOOK_LOOK_BACK}) as prices:
         yield [record.value for record in prices.recent()]
         while True:
             yield [record.value for record in prices.news()]

@@ -5,14 +5,7 @@ from typing import Any
 
 import orjson
 
-from models.slots import Slot
-
-
-def trim(by_period: dict[Slot, Any], kept: int) -> None:
-    """Forget the oldest periods. It lets some gather first, so that reading a year does not sort at every step."""
-    if len(by_period) > kept + kept // 8:
-        for slot in sorted(by_period)[:-kept]:
-            del by_period[slot]
+from models.slots import Slot, trim
 
 
 class LatestPrices(Mapping[Slot, dict[str, Any]]):

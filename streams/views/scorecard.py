@@ -6,11 +6,10 @@ from statistics import median
 from typing import Any, NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
-from models.outlook import Histories, Step
+from models.outlook.steps import Histories, Step
 from models.rows.published import PublishedPrice
-from models.slots import Slot, Stamp, period_of
+from models.slots import Slot, Stamp, period_of, trim
 from models.verification.verdict import same_to_the_penny
-from streams.views.prices import trim
 
 WINDOW = 48
 """The summary covers this many of the latest periods that both have priced."""

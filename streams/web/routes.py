@@ -23,6 +23,7 @@ from models.slots import Slot, period_of
 from streams.base.http import probe_answer
 from streams.base.spreadsheet import CsvWriter
 from streams.views.board import slot_named
+from streams.web.now import now_reply
 from streams.web.view import View
 
 _STATIC = Path(__file__).parent / "static"
@@ -113,6 +114,7 @@ class Routes:
             f"/api/prices/{period}/history": self._history,
             f"/api/stacks/{period}": self._stack,
             f"/api/price-against-niv/{period}": self._against_niv,
+            "/api/now": self._now,
             "/api/outlook": self._outlook,
             "/api/units": self._units,
             "/api/scorecard": self._scorecard,
@@ -198,6 +200,9 @@ class Routes:
             raise _absent("stack", slot)
         return _json(points)
 
+    async def _now(self, _: web.Request) -> web.Response:
+        return _json(now_reply(self._board, self._view.why_stale()))
+
     async def _outlook(self, _: web.Request) -> web.Response:
         return _json(self._board.outlooks())
 
@@ -206,7 +211,7 @@ class Routes:
         return _json(self._board.units.as_json())
 
     async def _scorecard(self, _: web.Request) -> web.Response:
-        return _json(self._board.scorecard.as_json())
+        return _json(self._board.scorecard.as_json() | {"outlook": self._board.outlook_record.score()})
 
     async def _status(self, _: web.Request) -> web.Response:
         return _json(self._view.status())

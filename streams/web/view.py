@@ -10,15 +10,16 @@ from typing import Any
 
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
+from models.messages.control import REPLAYS
 from models.slots import DAY, period_of
 from streams.base.errors import Failure
 from streams.base.settings import Settings
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Record
+from streams.kafka.subscription import Subscription
 from streams.kafka.topics import Topics
-from streams.views.board import REPLAYS, Board
+from streams.views.board import Board
 from streams.views.pipeline import Gauge, Pipeline
-from streams.views.subscription import Subscription
 from streams.web.events import Hub
 from streams.web.metrics import Metrics
 
@@ -78,6 +79,7 @@ class View:
             "source": self.board.source,
             "graceMinutes": self.settings.grace_minutes,
             "stale": self.why_stale(),
+            "outlookStale": any(outlook["stale"] for outlook in self.board.outlooks()),
             "problems": self.board.problems,
         }
 
@@ -98,6 +100,7 @@ class View:
     def _follow(self, loop: asyncio.AbstractEventLoop) -> None:
         topics = self._topics
         also = (
+            topics.outlook,
             topics.stacks,
             topics.against_niv,
             topics.inputs["disebsp"],
@@ -138,6 +141,8 @@ class View:
             self.metrics.observe(record)
             if change.price:
                 self.hub.send("price", change.price)
+            if change.outlook:
+                self.hub.send("outlook", change.outlook)
             if change.stack is not None:
                 self.hub.send("stack", {"period": str(period_of(change.stack))})
             if change.scored:

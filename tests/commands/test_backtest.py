@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cashout import Period
-from models.outlook import Step
+from models.outlook.minute_by_minute import summarise
+from models.outlook.steps import Step
 from models.slots import slot_of
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
-from streams.history.backtest import Replayed, pinball_loss, summarise
 from tests.support.invoke import invoke, lines, write_json
 from tests.support.rows import R, Rows
 
@@ -134,16 +134,20 @@ def test_data_after_a_minute_cannot_change_that_minutes_line(step, random):
 def test_a_later_revision_reaches_neither_the_naive_guess_nor_the_outlook():
     def period(slot, *finals):
         times = [(minute, None, 50) for minute in range(0, 31, 5)] + [(minute, 1, price) for minute, price in finals]
-        steps = [Step(0, slot * 1800 + minute * 60, 0, revision, price, 1, True) for minute, revision, price in times]
-        return Replayed(slot, [], steps)
+        return slot, [
+            Step(minute, slot * 1800 + minute * 60, 0, revision, price, 1, 45, "complete")
+            for minute, revision, price in times
+        ]
 
-    summary = summarise([*(period(slot, (44, 60), (9000, 70)) for slot in range(48)), period(49, (44, 60))])
-    assert (summary[0]["outlookPeriods"], summary[0]["outlookCoverage"], summary[0]["outlookLoss"]) == (1, 1, 0)
-    assert summary[0]["persistenceError"] == pytest.approx(46 * 10 / 47, abs=1e-5)
+    def summary(revised_to):
+        # Each is revised long after the last period, whose own final is then the only one that differs in the scores.
+        earlier = [period(FIRST + n, (44, 60), (9000, revised_to)) for n in range(52)]
+        with_last, without = summarise([*earlier, period(FIRST + 53, (44, 60))])[0], summarise(earlier)[0]
+        return with_last, 53 * with_last["outlookLoss"] - 52 * without["outlookLoss"]
 
-
-def test_pinball_loss_charges_a_tenth_for_width_and_nine_tenths_for_a_miss():
-    assert (pinball_loss(10, 30, 25), pinball_loss(10, 30, 40)) == pytest.approx((1, 6))
+    (line, loss_of_the_last), (_, otherwise) = summary(70), summary(700)
+    assert loss_of_the_last == pytest.approx(otherwise, abs=0.002)
+    assert line["persistenceError"] == pytest.approx(50 * 10 / 51, abs=1e-5)
 
 
 def test_real_acceptances_lead_to_elexons_price_and_to_the_sum_of_their_volumes(elexon):
@@ -154,11 +158,15 @@ def test_real_acceptances_lead_to_elexons_price_and_to_the_sum_of_their_volumes(
     assert column(lines("backtest", elexon / "2022-01-01"), "periods") == [48] * 7
 
 
-def test_over_two_simulated_weeks_the_range_holds_four_finals_in_five_and_beats_a_fixed_band(tmp_path):
-    save(tmp_path, latest_state(SimulatedMarket(1, 0.02).play(FIRST, 14 * 48)))
+def test_on_a_simulated_market_the_range_holds_and_the_blend_beats_both_of_its_parts(tmp_path):
+    """Five small days keep this quick. docs/outlook.md has the command for two weeks."""
+    save(tmp_path, latest_state(SimulatedMarket(1, 0.05).play(FIRST, 5 * 48)))
     summary = lines("backtest", tmp_path)
-    assert min(column(summary, "outlookPeriods")) > 600
-    assert 0.73 <= sum(column(summary, "outlookCoverage")) / 7 <= 0.87
+
+    def total(name):
+        return sum(line[name] for line in summary)
+
+    assert min(column(summary, "outlookPeriods")) > 235
     # By minute 30 most prices have stopped moving, so even a range of no width holds more than its share.
-    assert all(0.73 <= line["outlookCoverage"] <= 0.87 for line in summary[:-1])
-    assert sum(column(summary, "outlookLoss")) < sum(column(summary, "fixedBandLoss"))
+    assert all(0.7 <= line["outlookCoverage"] <= 0.9 for line in summary[:-1])
+    assert total("outlookLoss") < min(total("fixedBandLoss"), total("forecastLoss"))

@@ -49,6 +49,9 @@ def test_the_price_changes_without_a_reload_and_a_stack_opens(page, deploy, brok
     expect(page.locator("#now-missing")).to_contain_text("MID")
     expect(page.locator("#clock")).to_contain_text("BST")
 
+    expect(page.locator("#now-outlook")).to_contain_text("80% range")
+    expect(page.locator("#ahead li")).to_have_count(4)
+    expect(page.locator("#day-chart .legend")).to_contain_text("Outlook")
     expect(page.locator("#recent")).to_contain_text(re.compile("final|revised"))
     page.select_option("#period", "2026-07-01/01")
     expect(page.locator("#period option:checked")).to_have_text("1 · 00:00\u201300:30")

@@ -1,17 +1,25 @@
 """The outlook and the scorecard, from the records that a board is given."""
 
 import json
+import subprocess
+import sys
+import time
 from datetime import timedelta
 
 import pytest
 
+from examples.battery import decide
+from models.fields import iso
 from models.messages.prices import Price
 from streams.base.settings import Settings
 from streams.kafka.records import Record
 from streams.views.board import Board
+from streams.web.now import now_reply
+from tests.conftest import ROOT
 from tests.support.deployment import wait_for
 from tests.support.rows import R, Rows
 
+NEXT = Rows(R.period.shift(1))
 TEMPLATE = Price.of(R.price(R.mid(1)), created=R.period.start, sequence=1, revision=None).as_json() | {"missing": []}
 
 
@@ -24,11 +32,13 @@ def published(rows, minute, price, niv=10, revision=None, **more):
     return f"prices.{message['status']}", message, {"as-of": b"%d" % (as_of * 1000)}
 
 
-def past(count, skip=0):
-    """Period n back moves by £n from minute 5 and not at all from minute 20. One in four gains 100 MWh of NIV."""
-    for n in range(1, count + 1):
-        rows, niv = Rows(R.period.shift(-n - 1 - skip)), 10 + 100 * (n % 4 == 0)
-        yield from (published(rows, 44, 50 + n, niv, 1), published(rows, 20, 50 + n, niv), published(rows, 5, 50))
+def outlook(rows, minute, middle=100, good_for=180):
+    """Its deciles are £10 apart."""
+    deciles, now = [middle + 10 * step for step in range(-4, 5)], time.time()
+    figures = {"deciles": deciles, "low": deciles[0], "high": deciles[-1], "probabilityShort": 0.25, "minute": minute}
+    times = {"startTime": rows.at(0), "createdDateTime": iso(now), "staleAfter": iso(now + good_for)}
+    sources = {"ahead": -(minute // 30), "quality": "complete", "sequence": 102, "basis": "built-in", "periods": 0}
+    return "outlook", rows.names | figures | times | sources | {"status": "outlook", "schemaVersion": 1}, {}
 
 
 def clock(minute):
@@ -42,42 +52,59 @@ def board_of(*messages):
     return board
 
 
-def test_the_outlook_adds_the_moves_from_the_same_minute_to_the_price():
-    known = [*past(49), published(R, 2, 100, niv=-40)]
-    expected = R.names | {"sequence": 102, "periods": 49}
-    # 49 values leave 50 gaps, so the 5th and the 45th have a tenth of them beyond. 12 of the 49 would end short.
-    [early], [late] = (board_of(*known, *known, clock(minute)).outlooks() for minute in (10.5, 20))
-    assert early == expected | {"minute": 10, "low": 105, "high": 145, "probabilityShort": round(13 / 51, 4)}
-    assert late == expected | {"minute": 20, "low": 100, "high": 100, "probabilityShort": round(1 / 51, 4)}
+def test_only_the_latest_outlook_of_each_period_that_has_yet_to_close_is_shown():
+    long_over, closed = Rows(R.period.shift(-2)), Rows(R.period.shift(-1))
+    outlooks = outlook(NEXT, -20), outlook(R, 9, 50), outlook(R, 10, 60), outlook(closed, 40), outlook(long_over, 43)
+    board = board_of(*outlooks, ("outlook", {"low": 1}, {}), published(closed, 44, 70, revision=1), clock(10))
+    assert [(each["settlementPeriod"], each["low"]) for each in board.outlooks()] == [(21, 20), (22, 60)]
+
+
+def test_now_says_when_the_outlook_is_stale_and_gives_no_number_that_is_not_a_price():
+    no_price = published(R, 2, 9999, missing=["PN"])
+    fresh, stale = (now_reply(board_of(no_price, outlook(R, 10, good_for=each), clock(10)), None) for each in (60, -1))
+    assert (fresh["stale"], stale["stale"]) == (None, "The outlook has not been renewed.")
+    assert (fresh["systemBuyPrice"], fresh["quality"], fresh["lastFinal"], fresh["ahead"]) == (None, "none", None, [])
+
+
+def test_the_scorecard_scores_the_first_outlook_at_each_lead_beside_the_last_final_then_known():
+    before = [published(Rows(R.period.shift(-n)), 44, price, revision=1) for n, price in ((2, 90), (3, 40))]
+    outlooks = outlook(R, -30, 200), outlook(R, -29, 100), outlook(R, 0, 100), outlook(R, 1, 0), outlook(R, 35, 0)
+    running, next_one = board_of(*before, *outlooks, published(R, 44, 100, revision=1)).outlook_record.score()
+    # About a final in the middle, each side costs 0.1 x 40 + 0.2 x 30 + 0.3 x 20 + 0.4 x 10.
+    assert (running["lead"], running["coverage"], running["loss"]) == (0, 1, pytest.approx(40 / 9, abs=1e-5))
+    assert (running["brierScore"], running["persistenceLoss"]) == (0.75**2, 10 / 2)
+    assert (next_one["lead"], next_one["coverage"], next_one["persistenceLoss"]) == (1, 0, 60 / 2)
+
+
+def test_the_server_watch_and_the_battery_example_read_the_outlook_from_its_topic(deploy, broker):
+    system = deploy(broker)
+    blank = published(NEXT, -28, 0, marketPrice=None, priceDerivationCode="L")
+    last = published(Rows(R.period.shift(-2)), 44, 70, revision=1)
+    for topic, value, headers in (last, published(R, 2, 100), blank, outlook(R, 10), outlook(NEXT, -20, 40), clock(10)):
+        system.produce(topic, value, key=str(value.get("startTime")), headers=headers)
+    table, lines, server = (
+        system.start("watch"),
+        system.start("watch", "--format", "jsonl"),
+        system.start("web").ready(),
+    )
+    assert [(each["low"], each["high"]) for each in server.json("/api/outlook")] == [(60, 140), (0, 80)]
+    now = server.json("/api/now")
+    assert (now["systemBuyPrice"], now["lastFinal"]["systemBuyPrice"], now["outlook"]["high"]) == (100, 70, 140)
+    example = [sys.executable, ROOT / "examples/battery.py", f"http://127.0.0.1:{server.port}"]
+    assert subprocess.run(example, capture_output=True, text=True).stdout.startswith("discharge: ")
+    wait_for(lambda: "0.00 to 80.00    25%" in table.log and lines.log.count("\n") == 3, "the outlooks")
+    assert table.log.splitlines()[-3].split()[:5] == ["2024-06-05/22", "indicative", "none", "-", "-"]
+    assert "60.00 to 140.00" in table.log
+    assert json.loads(lines.log.splitlines()[1])["outlook"]["low"] == 60
 
 
 @pytest.mark.parametrize(
-    ("count", "skip", "last", "shown"),
-    [
-        (48, 0, published(R, 2, 100), True),
-        (47, 0, published(R, 2, 100), False),
-        (48, 287, published(R, 2, 100), True),
-        (48, 288, published(R, 2, 100), False),
-        (48, 0, published(R, 2, 0, marketPrice=None, priceDerivationCode="L"), False),
-        (48, 0, published(R, 44, 100, revision=1), False),
-    ],
-    ids=["enough", "too few", "a week old", "older", "no price yet", "closed"],
+    ("middle", "stale", "action"),
+    [(10, None, "charge"), (100, None, "hold"), (200, None, "discharge"), (200, "x", "hold")],
 )
-def test_an_outlook_needs_an_open_price_and_48_periods_of_the_last_week(count, skip, last, shown):
-    assert bool(board_of(*past(count, skip), last, clock(10)).outlooks()) == shown
-
-
-def test_the_server_and_watch_learn_the_outlook_from_the_topics(deploy, broker):
-    system = deploy(broker)
-    blank = published(Rows(R.period.shift(1)), -28, 0, marketPrice=None, priceDerivationCode="L")
-    for topic, value, headers in (*past(49), published(R, 2, 100, niv=-40), blank, clock(10)):
-        system.produce(topic, value, key=str(value.get("startTime")), headers=headers)
-    watch, server = system.start("watch"), system.start("web").ready()
-    assert [(each["low"], each["high"]) for each in server.json("/api/outlook")] == [(105, 145)]
-    wait_for(lambda: " none " in watch.log, "the prices")
-    priced, unpriced = watch.log.splitlines()[-2:]
-    assert "105.00 to 145.00    25%" in priced
-    assert unpriced.split()[:5] == ["2024-06-05/22", "indicative", "none", "-", "-"]
+def test_the_battery_example_decides(middle, stale, action):
+    board = board_of(published(R, 2, middle), outlook(R, 10, middle), outlook(NEXT, -20), clock(10))
+    assert decide(now_reply(board, stale))[0] == action
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-import { FATES, HALF_HOUR, actionName, figure, hourMinute, isBlank, keyOf, pounds, standing, timeOfDay } from "./format.js";
+import { FATES, HALF_HOUR, actionName, figure, hourMinute, isBlank, keyOf, outlookText, pounds, standing, timeOfDay } from "./format.js";
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 // Plotly reads a subset of HTML in its labels.
@@ -41,9 +41,34 @@ const band = (x0, x1) => ({
 });
 const title = (text) => text[0].toUpperCase() + text.slice(1);
 
-export function drawDay(ofDay, chosen, scores) {
-  const prices = ofDay.filter((price) => !isBlank(price));
-  const numbers = prices.map((price) => price.settlementPeriod);
+// Four bands, from the outer deciles inwards, and the median. Each period is a step, as the price is.
+function fanTraces(outlooks, numberOf, stale) {
+  const tint = colour(stale ? "muted" : "final");
+  const x = outlooks.flatMap((outlook) => [numberOf(outlook) - 0.5, numberOf(outlook) + 0.5]);
+  const decile = (index) => outlooks.flatMap((outlook) => [outlook.deciles[index], outlook.deciles[index]]);
+  return [
+    ...[0, 1, 2, 3].map((index) => ({
+      x: [...x, ...x.toReversed()], y: [...decile(index), ...decile(8 - index).toReversed()], mode: "none", fill: "toself",
+      fillcolor: `${tint}26`, hoverinfo: "skip", name: stale ? "Out of date" : "Outlook", showlegend: index === 0,
+    })),
+    {
+      x: outlooks.map(numberOf), y: outlooks.map((outlook) => outlook.deciles[4]), mode: "markers", showlegend: false, hoverinfo: "text",
+      marker: { symbol: "line-ew-open", color: tint, size: 7, line: { width: 2 } },
+      hovertext: outlooks.map((outlook) =>
+        `Period ${outlook.settlementPeriod}, ${hourMinute(outlook.startTime)}, median ${pounds(outlook.deciles[4])}<br>${outlookText(outlook)}`),
+    },
+  ];
+}
+
+export function drawDay(ofDay, chosen, scores, fan, status) {
+  // A period that has not begun has too few acceptances for its price to mean much.
+  const begun = (price) => price.status === "final" || Date.parse(price.startTime) <= Date.parse(status.time);
+  const prices = ofDay.filter((price) => begun(price) && !isBlank(price));
+  // The axis counts periods, so that the hour repeated when the clocks go back keeps its own place.
+  const [known] = [...ofDay, ...fan.filter((outlook) => outlook.settlementDate === chosen.slice(0, 10))];
+  const midnight = known ? Date.parse(known.startTime) - (known.settlementPeriod - 1) * HALF_HOUR : 0;
+  const numberOf = (each) => (Date.parse(each.startTime) - midnight) / HALF_HOUR + 1;
+  const numbers = [...prices, ...fan].map(numberOf).sort((a, b) => a - b);
   const label = (price) =>
     `Period ${price.settlementPeriod}, ${hourMinute(price.startTime)}, ${standing(price)}<br>` +
     `${pounds(price.systemBuyPrice)}, NIV ${figure(price.netImbalanceVolume, 0)} MWh`;
@@ -53,6 +78,7 @@ export function drawDay(ofDay, chosen, scores) {
   });
   const scored = prices.filter((price) => scores.has(keyOf(price)));
   const traces = [
+    ...fanTraces(fan, numberOf, status.outlookStale),
     { ...points(prices), mode: "lines", line: { color: colour("muted"), width: 1, shape: "hvh" }, showlegend: false, hoverinfo: "skip" },
     ...Object.keys(MARKS).map((kind) => ({
       ...points(prices.filter((price) => standing(price) === kind)), name: title(kind), mode: "markers", marker: mark(kind, 8),
@@ -69,9 +95,7 @@ export function drawDay(ofDay, chosen, scores) {
       },
     },
   ];
-  // The axis counts periods, so that the hour repeated when the clocks go back keeps its own place.
-  const midnight = prices.length ? Date.parse(prices[0].startTime) - (numbers[0] - 1) * HALF_HOUR : 0;
-  const first = Math.max(1, (numbers[0] ?? 1) - 1);
+  const first = Math.min(numbers[0] ?? 1, Math.max(1, (numbers[0] ?? 1) - 1));
   const last = Math.max(first + 11, numbers.at(-1) ?? 0);
   const step = Math.ceil((last - first) / (document.getElementById("day-chart").clientWidth / 70));
   const ticks = Array.from({ length: 50 }, (_, index) => index * step + 1);

@@ -28,7 +28,10 @@ export const keyOf = (price) => `${price.settlementDate}/${String(price.settleme
 export const isMarketPrice = ({ priceDerivationCode: code, replacementPriceReferenceVolume: averaged }) =>
   code === "K" || code === "L" || (code !== "X" && averaged === 0);
 export const isBlank = (price) => price.quality === "none";
-export const pounds = (value) => figure(value).replace(/^−?/, "$&£");
+export const inPounds = (text) => text.replace(/^−?/, "$&£");
+export const pounds = (value) => inPounds(figure(value));
+export const chanceShort = (outlook) => `${figure(Math.min(99, Math.max(1, 100 * outlook.probabilityShort)), 0)}%`;
+export const outlookText = (outlook) => `80% range ${pounds(outlook.low)} to ${pounds(outlook.high)} · ${chanceShort(outlook)} to end short`;
 export const standing = (price) => (price.revision > 1 ? "revised" : price.status);
 export const length = (volume) => (volume > 0 ? "short" : volume < 0 ? "long" : "balanced");
 export const actionName = (row) => (row.kind === "acceptance" ? row.id : `${row.kind.replace("-", " ")} ${row.id}`);

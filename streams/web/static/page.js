@@ -2,13 +2,14 @@
 
 import { checkAlerts } from "./alerts.js";
 import { drawAgainstNiv, drawDay, drawHistory, drawStack } from "./charts.js";
-import { byId, keyOf } from "./format.js";
-import { showActions, showChooser, showNow, showRecent, showScorecard, showSetters, showStatus } from "./panels.js";
+import { HALF_HOUR, byId, keyOf } from "./format.js";
+import { showActions, showAhead, showChooser, showNow, showRecent, showScorecard, showSetters, showStatus } from "./panels.js";
 
 const prices = new Map();
-const state = { status: null, heard: Date.now(), card: null, picked: null, day: null, outlooks: new Map() };
+const outlooks = new Map();
+const state = { status: null, heard: Date.now(), card: null, picked: null, day: null };
 const units = { byId: new Map(), fetched: 0 };
-const drawn = { day: "", chosen: "", outlook: "", key: null };
+const drawn = { day: "", chosen: "", key: null };
 const fetchedDays = new Set();
 let detailVersion = 0;
 let events;
@@ -42,10 +43,12 @@ function connect() {
   events.onopen = () => {
     // The server may now be reading other topics, whose sequences start again.
     prices.clear();
+    outlooks.clear();
     fetchedDays.clear();
     units.fetched = 0;
     detailVersion += 1;
     loadCard();
+    get("outlook").then((found) => found?.forEach(keepOutlook));
   };
   // Alerts hang on the events, since a browser slows the timers of a tab that is out of sight.
   const alert = () => state.status && checkAlerts(prices.get(currentKey()));
@@ -56,7 +59,9 @@ function connect() {
   on("price", (price) => {
     keep(price);
     alert();
+    if (price.revision === 1 && outlooks.has(keyOf(price))) loadCard();
   });
+  on("outlook", keepOutlook);
   on("stack", ({ period }) => { detailVersion += period === drawn.key; });
   on("scorecard", loadCard);
 }
@@ -68,11 +73,19 @@ async function loadDay(day) {
   found.flat().filter(Boolean).forEach(keep);
 }
 
-async function loadOutlooks() {
-  state.outlooks = new Map((await get("outlook"))?.map((outlook) => [keyOf(outlook), outlook]));
+function keepOutlook(outlook) {
+  const known = outlooks.get(keyOf(outlook));
+  if (!known || Date.parse(known.createdDateTime) <= Date.parse(outlook.createdDateTime)) outlooks.set(keyOf(outlook), outlook);
 }
 
-const outlookOf = (key) => (prices.get(key)?.status === "indicative" ? state.outlooks.get(key) : undefined);
+// Those of the periods that have yet to close, in order.
+function openOutlooks() {
+  const closedBefore = Date.parse(state.status.time) - HALF_HOUR - state.status.graceMinutes * 60e3;
+  for (const [key, outlook] of outlooks) {
+    if (prices.get(key)?.status === "final" || Date.parse(outlook.startTime) <= closedBefore) outlooks.delete(key);
+  }
+  return [...outlooks.keys()].sort().map((key) => outlooks.get(key));
+}
 
 // The list is large and seldom changes, so it is fetched again only for a unit that it lacks.
 async function loadUnits(rows) {
@@ -85,7 +98,9 @@ function showText() {
   showStatus(state.status, Date.now() - state.heard < 4000);
   if (!state.status) return;
   const key = currentKey();
-  showNow(key, prices.get(key), outlookOf(key), state.status);
+  const ahead = openOutlooks().filter((outlook) => keyOf(outlook) > key);
+  showNow(key, prices.get(key), outlooks.get(key), state.status);
+  showAhead(ahead, state.status);
   showRecent(inOrder().filter((price) => keyOf(price) < key).slice(-3).reverse());
   showScorecard(state.card);
 }
@@ -100,20 +115,17 @@ async function showCharts() {
   const scores = new Map(state.card?.scores.map((score) => [score.period, score]));
   const look = `${document.documentElement.dataset.theme} ${innerWidth} ${key}`;
   if (document.activeElement !== byId("date")) byId("date").value = day;
-  const open = inOrder().filter((each) => each.status === "indicative");
-  const outlookVersion = `${state.status.time.slice(0, 16)} ${open.map((each) => each.sequence)}`;
-  if (outlookVersion !== drawn.outlook) {
-    drawn.outlook = outlookVersion;
-    await loadOutlooks();
-  }
-  showChooser(ofDay, key, price, outlookOf(key), scores.get(key), !state.picked && !state.day);
+  const open = openOutlooks();
+  // Late in the evening the fan runs on past midnight.
+  const fan = open.some((outlook) => outlook.settlementDate === day) ? open : [];
+  showChooser(ofDay, key, price, !state.status.outlookStale && outlooks.get(key), scores.get(key), !state.picked && !state.day);
 
-  const dayVersion = `${look} ${ofDay.map((each) => each.sequence)} ${[...scores.values()].map((score) => score.elexon)}`;
+  const dayVersion = `${look} ${ofDay.map((each) => each.sequence)} ${[...scores.values()].map((score) => score.elexon)} ${fan.map((each) => each.createdDateTime)} ${state.status.outlookStale}`;
   if (dayVersion !== drawn.day) {
     drawn.day = dayVersion;
-    const chart = await drawDay(ofDay, key, scores);
+    const chart = await drawDay(ofDay, key, scores, fan, state.status);
     chart.removeAllListeners("plotly_click");
-    chart.on("plotly_click", ({ points }) => pick(points[0].customdata));
+    chart.on("plotly_click", ({ points }) => points[0].customdata && pick(points[0].customdata));
   }
   const chosenVersion = `${look} ${detailVersion} ${Boolean(price)} ${price?.revision}`;
   if (chosenVersion !== drawn.chosen) {

@@ -1,8 +1,8 @@
 // The parts of the page that are text.
 
 import {
-  FATES, HALF_HOUR, actionName, byId, countdown, element, figure, fuelName, fullTime, hourMinute, isBlank, isMarketPrice, keyOf,
-  length, partyName, pounds, standing,
+  FATES, HALF_HOUR, actionName, byId, chanceShort, countdown, element, figure, fuelName, fullTime, hourMinute, isBlank, isMarketPrice, keyOf,
+  inPounds, length, outlookText, partyName, pounds, standing,
 } from "./format.js";
 
 function set(id, text, className) {
@@ -27,8 +27,6 @@ export function showStatus(status, connected) {
 
 const shownPrice = (price) => (isBlank(price) ? "no price yet" : pounds(price.systemBuyPrice));
 const verdict = (price) => `${standing(price)}${price.quality === "partial" ? ", partial" : ""}`;
-const outlookText = ({ low, high, probabilityShort }) =>
-  `80% range ${pounds(low)} to ${pounds(high)} · ${figure(Math.min(99, Math.max(1, 100 * probabilityShort)), 0)}% to end short`;
 
 export function showNow(key, price, outlook, status) {
   const priced = price && !isBlank(price);
@@ -43,8 +41,8 @@ export function showNow(key, price, outlook, status) {
   set("now-length", priced ? length(volume).toUpperCase() : "", length(volume));
   const dual = priced && price.systemSellPrice !== price.systemBuyPrice ? `, sell price ${figure(price.systemSellPrice)}` : "";
   set("now-niv", priced ? `NIV ${figure(volume, 1)} MWh${dual}` : "");
-  set("now-outlook", outlook ? outlookText(outlook) : priced && price.status !== "final" ? "No outlook until there are 48 periods to learn from" : "", outlook ? "known" : "");
-  byId("now-outlook").title = outlook ? `Learnt from ${outlook.periods} periods at minute ${outlook.minute}` : "";
+  const fresh = outlook && !status.outlookStale;
+  set("now-outlook", fresh ? outlookText(outlook) : outlook ? "The outlook is out of date" : price?.status === "final" ? "" : "No outlook yet", fresh ? "known" : "");
   set("now-ends", remaining(start + HALF_HOUR));
   set("now-closes", remaining(start + HALF_HOUR + status.graceMinutes * 60e3));
   set("now-market-name", assumed === null ? "Market Price" : "Assumed Market Price");
@@ -57,6 +55,21 @@ export function showNow(key, price, outlook, status) {
     missing.length > 4 ? `and ${missing.length - 4} more` : "",
   );
   document.title = priced ? `${pounds(price.systemBuyPrice)} ${length(volume)} · cashout` : "cashout";
+}
+
+export function showAhead(outlooks, status) {
+  byId("ahead").classList.toggle("out-of-date", status.outlookStale);
+  byId("ahead").replaceChildren(...outlooks.map((outlook) => {
+    const item = element("li");
+    item.append(
+      element("span", times(Date.parse(outlook.startTime))), element("b", inPounds(figure(outlook.deciles[4], 0))),
+      element("span", `${figure(outlook.low, 0)} to ${figure(outlook.high, 0)}`), element("span", `${chanceShort(outlook)} short`),
+    );
+    return item;
+  }));
+  const [next] = outlooks;
+  const basis = next?.periods ? `parameters refitted on ${figure(next.periods, 0)} finals` : "built-in parameters";
+  set("basis", !next ? "" : status.outlookStale ? "The outlook has not been renewed, and is out of date." : `The median and 80% range, from ${basis}.`);
 }
 
 export function showRecent(prices) {
@@ -81,6 +94,9 @@ export function showRecent(prices) {
 }
 
 export function showScorecard(card) {
+  const next = card?.outlook.find((line) => line.lead === 1);
+  set("outlook-score", !next ? "" : `The next period's range held ${figure(100 * next.coverage, 0)}% of the last ${next.periods} finals, ` +
+    `with a loss of ${pounds(next.loss)} against ${pounds(next.persistenceLoss)} for persistence.`);
   byId("scorecard").hidden = !card?.periods;
   if (!card?.periods) return;
   const lead = card.medianMinutesSooner;

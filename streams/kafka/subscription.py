@@ -1,13 +1,19 @@
-"""The one follower of the price topics. The web server, `watch`, `follow` and `lag` all read through it."""
+"""The one follower of the price topics. The web server, `watch`, `follow`, `lag` and the outlook read through it."""
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
-from typing import Self
+from typing import Any, Self
 
+import orjson
+
+from models.messages.prices import Price
+from models.outlook.steps import Step
+from models.slots import Slot, slot_of
 from streams.base.errors import Failure
 from streams.base.settings import Settings
 from streams.kafka.clients import TIMEOUT, reader
+from streams.kafka.events import AS_OF
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Follower, Partition, Record
 from streams.kafka.topics import Topics
@@ -48,9 +54,9 @@ class Subscription:
         """What the topics hold already. None of it is news."""
         return self._follower.to_end()
 
-    def news(self) -> list[Record]:
+    def news(self, wait: float = 0.25) -> list[Record]:
         """Whatever has come since, after a short wait for it."""
-        return self._follower.poll(0.25)
+        return self._follower.poll(wait)
 
     def earlier(self, topic: str, seconds: float) -> Iterator[Record]:
         """What came before `recent`, back to so many seconds ago. Another thread may read it."""
@@ -58,6 +64,15 @@ class Subscription:
             starts = offsets.since(offsets.partitions(topic), time.time() - seconds)
             follower.start({each: start for each, start in starts.items() if start < self._starts[each]})
             yield from (each for each in follower.to_end() if each.offset < self._starts[each.topic, each.partition])
+
+
+def read_price(record: Record, settings: Settings) -> tuple[Slot, dict[str, Any], Step]:
+    """Raises ValueError for a record that is not a price."""
+    price = Price.model_validate_json(record.value)
+    slot, message = slot_of(price.settlement_date, price.settlement_period), orjson.loads(record.value)
+    as_of = int(record.headers[AS_OF]) / 1000 if AS_OF in record.headers else price.created_date_time.timestamp()
+    step = Step.of(message, max(as_of, settings.closes_at(slot) if price.status == "final" else 0))
+    return slot, message | {"quality": step.quality}, step  # a stored message may lack its quality
 
 
 def _partition_counts(settings: Settings, topics: list[str]) -> dict[str, int]:

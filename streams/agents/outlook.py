@@ -1,0 +1,148 @@
+"""The outlook agent. It reads the prices as any subscriber does, so none waits for it, and it stores nothing."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+
+from cashout.calendar import PERIOD_SECONDS
+from models.fields import SCHEMA_VERSION
+from models.messages.control import REPLAYS, Clock
+from models.messages.outlook import Outlook
+from models.outlook.forecast import LEARNS_FROM
+from models.outlook.outlooks import Outlooks, Prospect, covered, minute_of
+from models.outlook.scoring import WEEK
+from models.slots import Slot, period_of
+from streams.base.errors import Failure
+from streams.base.settings import Settings
+from streams.kafka.clients import Outgoing, Writer
+from streams.kafka.events import AS_OF
+from streams.kafka.inputs import Refusal, read_clock
+from streams.kafka.records import Record
+from streams.kafka.subscription import Subscription, read_price
+from streams.kafka.topics import Topics
+
+log = logging.getLogger(__name__)
+
+_ROUND_SECONDS = 0.5
+_GOOD_FOR = 180
+"""Seconds. Each outlook is renewed at least every minute of the market's."""
+_LONGEST_SILENCE = 600
+"""With no new price for this many seconds, the inputs have stopped. A range must not go on narrowing without them."""
+
+
+class OutlookState:
+    """Turns the records of the price topics and the clock into the outlooks that are due."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._topics = settings, Topics(settings.prefix)
+        self._outlooks = Outlooks()
+        self._clock: Clock | None = None
+        self._clock_heard = self._price_heard = 0.0
+        self._last_round: object = None
+        self._prices_taken = 0
+
+    def take(self, record: Record) -> None:
+        with suppress(ValueError, KeyError, Refusal):  # the web server logs what is unreadable
+            if record.topic == self._topics.clock:
+                self._clock, self._clock_heard = read_clock(record, self._settings, time.time()), record.timestamp
+            else:
+                slot, _, step = read_price(record, self._settings)
+                self._outlooks.take(slot, step)
+                self._price_heard = max(self._price_heard, record.timestamp)
+                self._prices_taken += 1
+
+    def due(self, wall: float) -> Iterator[Outlook]:
+        """All of them, after a new price or at a new minute."""
+        now, stale_after = self._market_time(wall), min(wall + _GOOD_FOR, self._price_heard + _LONGEST_SILENCE)
+        if now is None or stale_after <= wall or self._last_round == (now // 60, self._prices_taken):
+            return
+        self._last_round = now // 60, self._prices_taken
+        for slot in covered(self._settings.first_open(now), now):
+            if prospect := self._outlooks.of(slot, now):
+                yield self._message(slot, prospect, now, wall, stale_after)
+
+    def _market_time(self, wall: float) -> float | None:
+        clock = self._clock
+        replaying = clock and clock.source in REPLAYS and wall - self._clock_heard < _GOOD_FOR
+        if replaying or self._settings.clock == "data":
+            return clock.time.timestamp() if clock else None
+        return wall
+
+    def _message(self, slot: Slot, prospect: Prospect, now: float, wall: float, stale_after: float) -> Outlook:
+        period, own, forecaster = period_of(slot), self._outlooks.latest.get(slot), self._outlooks.fit(now).forecaster
+        deciles, probability_short = prospect.forecast
+        return Outlook(
+            settlement_date=period.day,
+            settlement_period=period.number,
+            start_time=period.start,
+            created_date_time=datetime.fromtimestamp(wall, UTC),
+            stale_after=datetime.fromtimestamp(stale_after, UTC),
+            status="outlook",
+            minute=minute_of(slot, now),
+            deciles=list(deciles),
+            low=deciles[0],
+            high=deciles[-1],
+            probability_short=probability_short,
+            ahead=prospect.ahead,
+            quality=prospect.rests_on.quality,
+            sequence=own.sequence if own else 0,
+            basis=forecaster.basis,
+            periods=len(forecaster.finals),
+            schema_version=SCHEMA_VERSION,
+        )
+
+
+class OutlookAgent(threading.Thread):
+    """Every worker has one, and only one of them is `on_duty` at a time."""
+
+    def __init__(self, settings: Settings, on_duty: Callable[[], bool]) -> None:
+        super().__init__(name="outlook", daemon=True)
+        # It is in no hurry, and fewer fetches cost less at rest.
+        self._settings, self._on_duty = replace(settings, fetch_wait_ms=5 * settings.fetch_wait_ms), on_duty
+
+    def run(self) -> None:
+        while True:
+            try:
+                if self._on_duty():
+                    self._serve()
+            except Exception as error:  # prices must go on, and the outlook shows that it is stale
+                log.warning("There is no outlook for now: %s", error, exc_info=not isinstance(error, Failure))
+                time.sleep(5)
+            time.sleep(_ROUND_SECONDS)
+
+    def _serve(self) -> None:
+        """Once it has read the past it keeps up, on duty or not, so that a rebalance costs nothing."""
+        topics, state, writer = Topics(self._settings.prefix), OutlookState(self._settings), Writer(self._settings, 30)
+        look_backs: dict[str, float] = {
+            topics.final: LEARNS_FROM * PERIOD_SECONDS,
+            topics.indicative: WEEK * PERIOD_SECONDS,
+        }
+        with Subscription(self._settings, [topics.clock], look_backs) as subscription:
+            for record in _last_of_each_minute(subscription.recent()):
+                state.take(record)
+            while True:
+                for outlook in state.due(time.time()) if self._on_duty() else ():
+                    writer.write(Outgoing(topics.outlook, str(outlook.period).encode(), outlook.encode()))
+                writer.flush()
+                time.sleep(_ROUND_SECONDS)
+                while records := subscription.news(wait=0):
+                    for record in records:
+                        state.take(record)
+
+
+def _last_of_each_minute(records: Iterable[Record]) -> Iterator[Record]:
+    """A busy period has hundreds of prices. The others would teach nothing, and parsing them would slow a restart."""
+    held: dict[tuple[str, bytes | None], tuple[int, Record]] = {}
+    for record in records:
+        if not (as_of := record.headers.get(AS_OF, b"")).isdigit():
+            yield record
+            continue
+        subject, minute = (record.topic, record.key), -(-int(as_of) // 60_000)
+        if subject in held and held[subject][0] != minute:
+            yield held[subject][1]
+        held[subject] = minute, record
+    yield from (record for _, record in held.values())
