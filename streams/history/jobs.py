@@ -1,5 +1,6 @@
 """Runs tasks in this process, in several, or on any executor, and gives their results in order."""
 
+import gc
 import signal
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -61,12 +62,13 @@ def pool_of(jobs: Jobs, *, enough_work: bool) -> Iterator[Pool]:
         import loky
 
         count = jobs or loky.cpu_count()
-        executor = loky.ProcessPoolExecutor(count, timeout=60, initializer=_leave_ctrl_c_to_the_parent)
+        executor = loky.ProcessPoolExecutor(count, timeout=60, initializer=_prepare_process)
         try:
             yield Pool(executor, _AHEAD * count)
         finally:
             executor.shutdown(kill_workers=True)
 
 
-def _leave_ctrl_c_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _prepare_process() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
+    gc.set_threshold(2_000_000)  # or each result would be searched for cycles on its way out
