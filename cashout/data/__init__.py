@@ -53,7 +53,7 @@ def fetch(
     from platformdirs import user_cache_path
 
     from cashout.data import _calls
-    from streams.feeds.elexon.api import API_URL
+    from streams.base.settings import API_URL
     from streams.feeds.elexon.download import PRICES_AND_MID, fetch_days
 
     first, last = _calls.day(day), _calls.day(to or day)

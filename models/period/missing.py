@@ -1,6 +1,7 @@
 """What a price lacks: the `missing` field."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from cashout import Kind, PricedStack
 from cashout.calendar import PERIOD_SECONDS
@@ -9,7 +10,6 @@ from models.facts.store import Facts
 from models.period.actions import Unit
 from models.period.market import loss_of_load
 from models.period.published import of_unknown_total
-from models.period.standing import Standing
 from models.rows.published import ISPSTACK, NO_SIDE, PublishedAction
 from models.rows.row import UNNAMED
 from models.slots import NANOSECONDS, Slot
@@ -21,10 +21,16 @@ LEAST_SHARE = 0.25
 """Of the listed units that must notify, with a PN. Against a list from 2026, the whole market of 2015 has a third."""
 
 
+class Notified(NamedTuple):
+    """How many units have a PN, and how many the list says should."""
+
+    units: int
+    listed: int
+
+
 def missing(
-    facts: Facts, standing: Standing, slot: Slot, stack: PricedStack, units: Mapping[str, Unit], *, final: bool
+    facts: Facts, notified: Notified, slot: Slot, stack: PricedStack, units: Mapping[str, Unit], *, final: bool
 ) -> list[str]:
-    notified, listed = len(facts.subjects("pn")), standing.notifying_units()
     ends = (slot + 1) * PERIOD_SECONDS * NANOSECONDS
     quiet_from = ends - QUIET_SECONDS * NANOSECONDS
     needs_lolp = stack.rules.single_price and any(row.action.stor_flag for row in stack.buys)
@@ -32,7 +38,7 @@ def missing(
         "DISBSAD after the period": facts.latest.get("disbsad", ends) < ends,
         "BOALF stale": final and facts.latest.get("boalf", ends) < quiet_from,
         "LOLPDRM": needs_lolp and loss_of_load(facts) is None,
-        f"PN for only {notified} of {listed} units": 0 < notified < LEAST_SHARE * listed,
+        f"PN for only {notified.units} of {notified.listed} units": 0 < notified.units < LEAST_SHARE * notified.listed,
         "TLM": _rests_on_unknown_losses(stack, units),
     }
     by_unit = sorted(

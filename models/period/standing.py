@@ -33,8 +33,11 @@ class Standing:
         self._day = day
 
     def unit(self, unit: str) -> ListedUnit | None:
-        entry = self._in_force(self._facts.about(BMUNITS, unit))
+        entry = self._listing(unit)
         return entry.value if entry else None
+
+    def _listing(self, unit: str) -> Fact[Listing, ListedUnit] | None:
+        return self._facts.cached((unit, self._day), lambda: self._in_force(self._facts.about(BMUNITS, unit)))
 
     def elexon_id(self, unnamed: str) -> str | None:
         entry = self._in_force(self._facts.about(BMUNITS_ALIAS, unnamed))
@@ -52,7 +55,10 @@ class Standing:
 
     def loss_multiplier(self, unit: str, rules: Rules) -> Losses:
         """The indicative TLM."""
-        entry = self._in_force(self._facts.about(BMUNITS, unit))
+        return self._facts.cached((unit, self._day, rules.zonal_losses), lambda: self._estimate(unit, rules))
+
+    def _estimate(self, unit: str, rules: Rules) -> Losses:
+        entry = self._listing(unit)
         if entry is None:
             return _UNKNOWN
         listed = entry.value

@@ -10,7 +10,7 @@ from models.facts.fact import Update
 from models.facts.store import Facts
 from models.period.actions import Unit, accepted_unit, adjustments, demand_control, replacement_reserve
 from models.period.market import latest_earlier_market_price, market_of
-from models.period.missing import missing, missing_from_published
+from models.period.missing import Notified, missing, missing_from_published
 from models.period.published import price_published, published_actions
 from models.period.standing import Standing
 from models.period.unit_ids import UnitIds
@@ -39,6 +39,8 @@ class PeriodState:
         self.facts = Facts()
         self.standing = Standing(standing, self.period.day)
         self.ids = UnitIds(self.facts, self.standing)
+        self.units_with_pn: int | None = None
+        """For a caller that leaves some of them out of the facts."""
         self._units: dict[str, Unit] = {}
         self._adjustments: list[Action] | None = None
 
@@ -101,9 +103,8 @@ class PeriodState:
             return Result(self.slot, stack, missing_from_published(self.facts, rows, stack), assumed)
         units = self.units()
         stack = price_stack(self.actions(units), self.rules, market)
-        return Result(
-            self.slot, stack, missing(self.facts, self.standing, self.slot, stack, units, final=final), assumed
-        )
+        notified = Notified(self.units_with_pn or len(self.facts.subjects("pn")), self.standing.notifying_units())
+        return Result(self.slot, stack, missing(self.facts, notified, self.slot, stack, units, final=final), assumed)
 
     def units(self) -> dict[str, Unit]:
         """Every unit with an acceptance in or near the period."""

@@ -43,10 +43,12 @@ class UnitVolumes(NamedTuple):
 
 def unit_volumes(facts: Facts, subjects: Sequence[str], opens: float) -> UnitVolumes:
     """`subjects` are the ids under which the unit's rows can stand, and `opens` is the period's start."""
-    acceptances = _acceptances(facts, subjects, opens)
+    segments = _standing_segments(facts, subjects)
+    is_near = any(key.start < PERIOD_SECONDS for _, key, _ in segments) and any(key.end > 0 for _, key, _ in segments)
+    acceptances = _acceptances(segments, facts, subjects, opens) if is_near else []
     within = [each for each in acceptances if each.level[0].start < PERIOD_SECONDS and each.level[-1].end > 0]
     if not within:
-        return UnitVolumes(acceptances, [], [], instructed=False)
+        return UnitVolumes([], [], [], instructed=False)
     fpn, pairs = notified_profile(facts, subjects), _pairs(facts, subjects)
     complete = {
         "PN": bool(fpn) and fpn[0].start <= 0 and fpn[-1].end >= PERIOD_SECONDS and not _has_gap(fpn),
@@ -87,10 +89,12 @@ def _pairs(facts: Facts, subjects: Sequence[str]) -> list[Pair]:
     ]
 
 
-def _acceptances(facts: Facts, subjects: Sequence[str], opens: float) -> list[Acceptance]:
+def _acceptances(
+    segments: Sequence[_AcceptedFact], facts: Facts, subjects: Sequence[str], opens: float
+) -> list[Acceptance]:
     """An acceptance's time and flags are those of its latest segment."""
     by_number: defaultdict[int, list[_AcceptedFact]] = defaultdict(list)
-    for row in sorted(_standing_segments(facts, subjects), key=_age):
+    for row in sorted(segments, key=_age):
         by_number[row.key.number].append(row)
     marks = {mark.key.number: mark.value for mark in sorted(facts.about(BOAFLAGS, *subjects))}
     acceptances = []

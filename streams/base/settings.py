@@ -7,6 +7,8 @@ from typing import Literal
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import DAY, Slot
 
+API_URL = "https://data.elexon.co.uk/bmrs/api/v1"
+
 
 @dataclass(frozen=True)
 class Settings:

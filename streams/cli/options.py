@@ -17,8 +17,7 @@ import click
 from cashout import Period, rules_on
 from cashout.rules import FIRST_DAY
 from streams.base import logs
-from streams.base.settings import Settings
-from streams.feeds.elexon.api import API_URL
+from streams.base.settings import API_URL, Settings
 from streams.files.reading import Meanings, Reading
 from streams.files.recognise.headers import plain
 from streams.files.recognise.layouts import FIELDS

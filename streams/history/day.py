@@ -66,9 +66,10 @@ class Day:
         return found
 
     def state(self, slot: Slot, rules: Rules | None = None) -> PeriodState:
-        """For pricing: it lacks the BOD of the units that have no acceptance."""
-        state = PeriodState(slot, self.standing, rules)
-        for update in without_idle_units(self.updates(slot)):
+        """For pricing: it lacks the PN and BOD of the units that have no acceptance."""
+        state, updates = PeriodState(slot, self.standing, rules), self.updates(slot)
+        state.units_with_pn = len({unit for each in updates if each.dataset == "pn" for unit in each.subjects()})
+        for update in without_idle_units(updates):
             state.apply(update)
         return state
 
@@ -77,7 +78,7 @@ class Day:
 
 
 def without_idle_units(updates: list[Update]) -> list[Update]:
-    """Most of a period's BOD is for units with no acceptance, which cannot bear on its price."""
+    """Most of a period's PN and BOD is for units with no acceptance, which cannot bear on its price."""
     subjects = {subject for update in updates if update.dataset == "boalf" for subject in update.subjects()}
     if any(subject.startswith(UNNAMED) for subject in subjects):  # any unit's rows may be what gives it its name
         return updates
@@ -86,4 +87,4 @@ def without_idle_units(updates: list[Update]) -> list[Update]:
         facts = [(key, value) for key, value in update.facts if (unit := key[0]) in subjects or unit[0] == UNNAMED]
         return update._replace(facts=facts or update.facts[:1])  # one is kept, to show that the dataset came
 
-    return [needed(update) if update.dataset == "bod" else update for update in updates]
+    return [needed(update) if update.dataset in ("pn", "bod") else update for update in updates]

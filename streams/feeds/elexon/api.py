@@ -24,7 +24,6 @@ from streams.base import json_text
 from streams.base.retries import back_off
 from streams.files.unpack.text import SIZE_LIMIT
 
-API_URL = "https://data.elexon.co.uk/bmrs/api/v1"
 CALL_INTERVAL = 0.34
 """Elexon states no rate limit. Other clients keep to between two and five calls a second."""
 LOOK_BACK = 3 * HOUR

@@ -16,8 +16,9 @@ from models.rows.publication import RawRow
 from models.slots import DAY, HOUR, slots_of_day
 from streams.base.errors import BadInput, Failure
 from streams.base.progress import reporting, say
+from streams.base.settings import API_URL
 from streams.feeds.elexon import api
-from streams.feeds.elexon.api import API_URL, Api, NoAnswer, Request, Timer
+from streams.feeds.elexon.api import Api, NoAnswer, Request, Timer
 from streams.files.parse import parquet
 
 FORMATS = ("json", "parquet")
