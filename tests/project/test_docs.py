@@ -42,9 +42,17 @@ def test_the_readmes_commands_run_as_written_and_print_what_it_shows(tmp_path, m
     for command, output in shown:
         result = invoke(*command.split())
         assert (result.exit_code, result.stdout.startswith(output.removesuffix("...\n"))) == (0, True), command
-    (tmp_path / "fortnight").mkdir()
-    for name, *arguments in map(str.split, re.findall(r"^cashout (.*)", readme, re.MULTILINE)):
-        main.commands[name].make_context(name, arguments)  # these need Elexon, so only their options are checked
+    exec(code_in("../README.md")[1])
+    (tmp_path / "week").mkdir()
+    for name, *arguments in map(str.split, re.findall(r"^cashout ([^#\n]*)", readme, re.MULTILINE)):
+        main.commands[name].make_context(
+            name, arguments
+        )  # these need Elexon or a broker, so only their options are checked
+
+
+def test_the_readmes_message_is_that_of_the_real_period(elexon):
+    [shown] = re.findall(r"```json\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    assert json.loads(shown).items() <= lines("price", elexon / "2022-03-19")[0].items()
 
 
 def test_the_subscriber_example_runs_and_every_output_fits_its_schema(deploy, broker):
@@ -52,10 +60,15 @@ def test_the_subscriber_example_runs_and_every_output_fits_its_schema(deploy, br
     assert code_in("topics.md")[0] in example.read_text()
     system.worker()
     subscriber = system.start(command=[sys.executable, str(example), system.settings.kafka, system.settings.prefix])
+    source = f'"{system.settings.kafka}", prefix="{system.settings.prefix}"'
+    in_the_readme = system.start(
+        command=[sys.executable, "-c", code_in("../README.md")[0].replace('"127.0.0.1:9092"', source)]
+    )
     system.send(*R.generator("T_A"), R.hold("T_A", 1, 160))
     system.produce("in.mid", b"\xff")
     system.clock(R.at(44))
     wait_for(lambda: f"{R.key} final 80.0" in subscriber.log, "the final")
+    wait_for(lambda: "21 final partial 80.0" in in_the_readme.log, "the README's subscriber")
     channels = json.loads((DOCS / "asyncapi.json").read_text())["channels"]
     for topic in ("prices.indicative", "prices.final", "stacks", "price-against-niv", "dead-letters"):
         schema = json.loads((DOCS / channels[topic]["messages"]["value"]["payload"]["$ref"]).read_text())
