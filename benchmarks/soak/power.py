@@ -18,7 +18,7 @@ from tests.support.live_run import hurried_run, market
 from tests.support.replay import FIRST, comparable
 
 CUTS, SCALE = 20, 0.05
-_PERIODS = 400
+_PERIODS = 20 * CUTS
 
 
 def soak():
@@ -33,19 +33,16 @@ def soak():
         held.callback(_unmount, disk)
         publications = market(FIRST, _PERIODS, SCALE)
         run = held.enter_context(hurried_run(publications, FIRST * PERIOD_SECONDS, folder=disk / "data"))
-        seen = 0
         for cut in range(1, CUTS + 1):
             # Three hours have passed, so the feed has a catch-up to do, and the worker finals to write.
             run.clock.set(run.clock.now() + 6 * PERIOD_SECONDS)
-            run.clock.allow(run.clock.now() + 4 * PERIOD_SECONDS)
             before = _finals_until_one_is_new(run, random)
             _cut_the_power(run, image, disk, random)
             run.start()
             with Deployment(Settings(kafka=run.broker), prefix="cashout") as system:
                 after = {(key_of(each), each["sequence"]): each for each in system.read_all("prices.final")}
             assert [each for each in before if after.get((key_of(each), each["sequence"])) != each] == []
-            seen = len(before)
-            say(f"Cut {cut}: all {seen} finals that a subscriber had seen are still there")
+            say(f"Cut {cut}: all {len(before)} finals that a subscriber had seen are still there")
         run.run_until(run.clock.now() + 2 * PERIOD_SECONDS)
         run.check_finals(slots := range(FIRST - 40, closed(run.clock.now()) - 1), timeout=600)
         with Deployment(Settings(kafka=run.broker), prefix="cashout") as system:
@@ -63,11 +60,12 @@ def _finals_until_one_is_new(run, random):
     """Returns a moment after a final, with every process stopped where it was."""
     with Deployment(Settings(kafka=run.broker), prefix="cashout") as system:
         known = len(system.read_all("prices.final"))
+        run.clock.allow(run.clock.now() + 12 * PERIOD_SECONDS)
         wait_for(lambda: len(system.records("prices.final")) > known, "a new final", 600)
         time.sleep(random.uniform(0, 0.3))
         finals = system.read("prices.final")
-        assert not run.clock.held
     run.signal_all(signal.SIGSTOP)
+    run.clock.allow(run.clock.now())
     return finals
 
 

@@ -18,6 +18,8 @@ FEW_ARENAS = {"MALLOC_ARENA_MAX": "2"}
 """An environment in which the C library does not keep a pool of freed memory for every thread."""
 LAST_WORDS = "CASHOUT_LAST_WORDS"
 """Gives the descriptor of a file in which a child tells its parent why it stopped."""
+TIED_TO_THE_PARENT = sys.platform == "linux"
+"""Linux can kill a child even when its parent is killed outright."""
 _PR_SET_PDEATHSIG = 1
 
 
@@ -30,8 +32,6 @@ def child(
     folder: Path | None = None,
     inherits: Sequence[int] = (),
 ) -> Iterator["subprocess.Popen[bytes]"]:
-    # Linux can kill the child even when the parent is killed outright.
-    on_linux = sys.platform == "linux"
     process = subprocess.Popen(
         command,
         env={**os.environ, **environment},
@@ -41,7 +41,7 @@ def child(
         cwd=folder,
         pass_fds=inherits,
         start_new_session=True,  # Ctrl-C reaches the parent alone, which stops its children in order
-        preexec_fn=partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGKILL) if on_linux else None,
+        preexec_fn=partial(ctypes.CDLL(None).prctl, _PR_SET_PDEATHSIG, signal.SIGKILL) if TIED_TO_THE_PARENT else None,
     )
     try:
         yield process

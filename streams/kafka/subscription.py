@@ -1,5 +1,6 @@
 """The one follower of the price topics. The web server, `watch`, `follow`, `lag` and the outlook read through it."""
 
+import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
@@ -29,19 +30,21 @@ class Subscription:
     def __init__(
         self, settings: Settings, also: Iterable[str] = (), look_backs: Mapping[str, float] | None = None
     ) -> None:
-        self._settings, topics, now = settings, Topics(settings.prefix), time.time()
+        """`look_backs` gives other seconds for some topics. They count back from the last final, however old it is."""
+        self._settings, topics = settings, Topics(settings.prefix)
         self._counts = _partition_counts(settings, [topics.indicative, topics.final, *also])
         if topics.archive in self._counts:  # only its first partition is of use here: it has the lists of units
             self._counts[topics.archive] = 1
-        seconds = {topics.clock: 0.0, **(look_backs or {})}
         self._starts: dict[Partition, int] = {}
         with Offsets(settings, self._counts) as offsets:
+            finals = offsets.latest(offsets.partitions(topics.final)).values()
+            self._last_final_at = min(time.time(), max((each.timestamp for each in finals), default=math.inf))
             for topic in self._counts:
-                self._starts |= offsets.since(offsets.partitions(topic), now - seconds.get(topic, LOOK_BACK))
-            # However long the system has been quiet, its last finals and its clock say where it stopped.
-            tails = [partition for partition in self._starts if partition[0] in (topics.final, topics.clock)]
-            for partition, end in offsets.ends(tails).items():
-                self._starts[partition] = min(self._starts[partition], max(0, end - _TAIL))
+                partitions, seconds = offsets.partitions(topic), (look_backs or {}).get(topic, LOOK_BACK)
+                if topic == topics.clock:  # only its last word matters
+                    self._starts |= {each: max(0, end - _TAIL) for each, end in offsets.ends(partitions).items()}
+                else:
+                    self._starts |= offsets.since(partitions, self._last_final_at - seconds if seconds else time.time())
         self._follower = Follower(settings).start(self._starts)
 
     def __enter__(self) -> Self:
@@ -59,9 +62,9 @@ class Subscription:
         return self._follower.poll(wait)
 
     def earlier(self, topic: str, seconds: float) -> Iterator[Record]:
-        """What came before `recent`, back to so many seconds ago. Another thread may read it."""
+        """What came before `recent`, over a longer look-back. Another thread may read it."""
         with Offsets(self._settings, self._counts) as offsets, Follower(self._settings) as follower:
-            starts = offsets.since(offsets.partitions(topic), time.time() - seconds)
+            starts = offsets.since(offsets.partitions(topic), self._last_final_at - seconds)
             follower.start({each: start for each, start in starts.items() if start < self._starts[each]})
             yield from (each for each in follower.to_end() if each.offset < self._starts[each.topic, each.partition])
 

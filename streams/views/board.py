@@ -10,13 +10,13 @@ from datetime import date
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from cashout.calendar import PERIOD_SECONDS, Period
+from cashout.calendar import PERIOD_SECONDS
 from models.messages.control import REPLAYS, Clock
 from models.messages.outlook import Outlook
 from models.messages.prices import PriceAgainstNiv
 from models.outlook.steps import Step
 from models.rows.published import PublishedPrice
-from models.slots import DAY, NANOSECONDS, Slot, slot_of, trim
+from models.slots import DAY, NANOSECONDS, Slot, slot_named, slot_of, trim
 from streams.base.settings import Settings
 from streams.kafka.inputs import Refusal, parse, published_at, read_clock
 from streams.kafka.records import Record
@@ -201,8 +201,3 @@ class Board:
 
 def slot_in(message: Mapping[str, Any]) -> Slot:
     return slot_of(date.fromisoformat(message["settlementDate"]), message["settlementPeriod"])
-
-
-def slot_named(key: str) -> Slot:
-    period = Period.parse(key)
-    return slot_of(period.day, period.number)

@@ -19,10 +19,9 @@ from pydantic.alias_generators import to_camel
 from models.fields import Message, iso
 from models.messages.prices import Price, StackRow
 from models.messages.quality import blank_if_no_price
-from models.slots import Slot, period_of
+from models.slots import Slot, period_of, slot_named
 from streams.base.http import probe_answer
 from streams.base.spreadsheet import CsvWriter
-from streams.views.board import slot_named
 from streams.web.now import now_reply
 from streams.web.view import View
 

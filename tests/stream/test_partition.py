@@ -289,3 +289,31 @@ def test_periods_that_close_together_are_priced_without_being_read_back_from_the
     take_all(state, [encode_tick(SETTINGS.closes_at(first + 5))])
     finals = [json.loads(record.value) for record in settle(state) if record.topic == TOPICS.final]
     assert [final["systemBuyPrice"] for final in finals] == [40] * 6
+
+
+def test_a_unit_list_that_comes_again_reprices_nothing_until_a_figure_changes():
+    def unit_list(day, loss_factor):
+        entry = {"elexonBmUnit": "T_A", "nationalGridBmUnit": "A-1", "productionOrConsumptionFlag": "P"}
+        return events_for(entry | {"dataset": "BMUNITS", "listedOn": day, "transmissionLossFactor": loss_factor})
+
+    def changed_by(events):
+        for event in events:
+            state.take(state.offset + 1, event)
+        changed = set(state.outbox.changed)
+        settle(state)
+        return changed
+
+    state = PartitionState({}, 0, 0, SETTINGS)
+    assert changed_by([*unit_list("2024-06-03", 0.01), *events_for(R.mid(45))[:1]])
+    assert not changed_by([*unit_list("2024-06-03", 0.01), *unit_list("2024-06-04", 0.01)])
+    assert changed_by(unit_list("2024-06-05", 0.02))
+    assert changed_by(unit_list("2024-09-01", 0.02))  # the same figure, but it is now known for another season
+
+
+def test_rows_that_come_again_do_not_count_against_a_limit(monkeypatch):
+    monkeypatch.setattr(partition_module, "UNIT_LIMIT", 2)
+    monkeypatch.setattr(partition_module, "FACT_LIMIT", 3)
+    state = PartitionState({}, 0, 0, SETTINGS)
+    for offset, pair in enumerate((1, 2, 1, 2, 1, 3)):
+        state.take(offset, *events_for(R.bod("T_A", pair, 10, 80, 70), offset))
+    assert [origin.offset for origin in state.outbox.refusals()] == [5]

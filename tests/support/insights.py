@@ -4,6 +4,7 @@ import gzip
 import threading
 from bisect import bisect_right
 from collections import defaultdict
+from contextlib import suppress
 from datetime import date, datetime
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -87,6 +88,10 @@ class Insights:
 
         class Handler(BaseHTTPRequestHandler):
             protocol_version, disable_nagle_algorithm = "HTTP/1.1", True
+
+            def handle(self):
+                with suppress(ConnectionError):  # a feed that is killed leaves its connections open
+                    super().handle()
 
             def do_GET(self):
                 api.connections.add(self.client_address)
