@@ -96,6 +96,8 @@ def print_live(settings: Settings, output_format: str, *, finals_only: bool = Fa
                     # Where the address would otherwise scroll out of sight.
                     if change.price["status"] == "final" and reminder and sys.stdout.isatty():
                         say(reminder)
+                    if change.price["revision"] == 1 and not finals_only and (score := board.outlook_record.describe()):
+                        say(score)
                 for slot in change.scored:
                     say(f"{board.scorecard.describe(slot)} {board.scorecard.describe_all()}")
             display.outlooks(board.outlooks())
