@@ -69,6 +69,7 @@ def _one_run(settings, rate, count):
         system.worker().ready()
         system.send(*([row for row in base if row["dataset"] == name] for name in ("PN", "BOD", "BOALF")))
         system.expect("prices.indicative", R.key, totalAcceptedOfferVolume=30 * UNITS)
+        system.clock(R.at(10))  # so that the outlook is being worked out too
         system.drain()
 
         def last_reflected(price):
