@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 from models.rows.publication import RawRow
 from models.slots import Stamp
 
-Record = tuple[int, Sequence[object]]
+Line = tuple[int, Sequence[object]]
 """A line of CSV or a row of a sheet: its number, and its cells, of which at least one is not empty."""
 Numbered = dict[int, RawRow]
 """Rows by their places in a table, counted from 0."""

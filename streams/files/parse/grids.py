@@ -10,12 +10,12 @@ from streams.files.parse import legacy
 from streams.files.reading import Findings, Meanings, Unreadable
 from streams.files.recognise.fit import LABELS, TITLE_LINES, best_fit, has_header, is_header
 from streams.files.recognise.headers import distinct, plain
-from streams.files.table import Record, Table
+from streams.files.table import Line, Table
 
 
 def parse_csv(text: str, findings: Findings) -> Table:
     """The delimiter is the one that shows a known header, or failing that the most cells."""
-    openings = {",": list[Record]()}
+    openings = {",": list[Line]()}
     for delimiter in ",;\t|":
         with suppress(Unreadable):
             openings[delimiter] = list(islice(_records(text[:100_000], delimiter, strict=False), TITLE_LINES))
@@ -24,7 +24,7 @@ def parse_csv(text: str, findings: Findings) -> Table:
     return parse_records(_records(text, delimiter, strict=True), findings, delimiter)
 
 
-def _records(text: str, delimiter: str, *, strict: bool) -> Iterator[Record]:
+def _records(text: str, delimiter: str, *, strict: bool) -> Iterator[Line]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     unclosed = strict and text.count('"') % 2
     try:
@@ -37,7 +37,7 @@ def _records(text: str, delimiter: str, *, strict: bool) -> Iterator[Record]:
         raise Unreadable(f"this is not valid CSV: {error}", reader.line_num) from error
 
 
-def parse_records(records: Iterable[Record], findings: Findings, delimiter: str = ",") -> Table:
+def parse_records(records: Iterable[Line], findings: Findings, delimiter: str = ",") -> Table:
     meanings, rest = findings.reading.meanings, iter(records)
     opening = list(islice(rest, TITLE_LINES))
     start = _start_of_table(opening, meanings)
@@ -67,7 +67,7 @@ def parse_records(records: Iterable[Record], findings: Findings, delimiter: str 
     return Table(rows, lines.__getitem__, delimiter=delimiter, header_lines=header_lines)
 
 
-def _start_of_table(opening: list[Record], meanings: Meanings) -> int:
+def _start_of_table(opening: list[Line], meanings: Meanings) -> int:
     """At the first header that is known, or else at the fullest line, so that a refusal can name its columns."""
     for at, record in enumerate(opening):
         if has_header([record], meanings):
@@ -77,7 +77,7 @@ def _start_of_table(opening: list[Record], meanings: Meanings) -> int:
     return opening.index(max(opening[:-1], key=_filled))
 
 
-def _filled(record: Record) -> int:
+def _filled(record: Line) -> int:
     return sum(cell != "" for cell in record[1])
 
 

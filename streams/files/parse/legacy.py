@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from models.rows.publication import RawRow
 from streams.files.reading import Findings
 from streams.files.recognise.layouts import layout_named, why_not_unused
-from streams.files.table import Record, Table
+from streams.files.table import Line, Table
 
 _SEGMENT = "timeFrom levelFrom timeTo levelTo"
 _PERIOD = "settlementDate settlementPeriod"
@@ -34,7 +34,7 @@ _CELLS = {
 _TITLES_THAT_BEAR_ON_THE_PRICE = re.compile("ADJUSTMENT|MARKET INDEX|BID.OFFER LEVEL|PRICE STACK|LOSS OF LOAD", re.I)
 
 
-def parse(records: Iterable[Record], findings: Findings) -> Table:
+def parse(records: Iterable[Line], findings: Findings) -> Table:
     rows, lines = [], []
     for line, title, kind, cells in _between_marks(records, findings):
         try:
@@ -52,7 +52,7 @@ def parse(records: Iterable[Record], findings: Findings) -> Table:
     return Table(rows, lines.__getitem__, delimiter=None)
 
 
-def _between_marks(records: Iterable[Record], findings: Findings) -> Iterator[tuple[int, str, str, list[str]]]:
+def _between_marks(records: Iterable[Line], findings: Findings) -> Iterator[tuple[int, str, str, list[str]]]:
     """Each record's line, the title above it, its type and its other cells."""
     count: int | None = None
     line, title = 0, ""

@@ -9,7 +9,7 @@ from models.rows.datasets import LIVE_DATASETS
 from streams.files.reading import Meanings
 from streams.files.recognise.headers import names, plain
 from streams.files.recognise.layouts import LAYOUTS, Layout, columns_of
-from streams.files.table import Record
+from streams.files.table import Line
 
 TITLE_LINES = 30
 LABELS = ("dataset", "recordtype")
@@ -120,7 +120,7 @@ def is_header(cells: Sequence[object], meanings: Meanings = ()) -> bool:
     return known >= 3 or (known == 2 and is_whole(headers, meanings))
 
 
-def has_header(records: Iterable[Record], meanings: Meanings) -> bool:
+def has_header(records: Iterable[Line], meanings: Meanings) -> bool:
     """Legacy records start with an HDR line instead."""
     lines = (cells for _, cells in islice(records, TITLE_LINES) if len(cells) > 1)
     return any(str(cells[0]).upper() == "HDR" or is_header(cells, meanings) for cells in lines)

@@ -8,12 +8,12 @@ from pathlib import Path, PurePath
 
 from streams.files.reading import Reading, Remarks, Source, Unreadable
 from streams.files.recognise.fit import has_header
-from streams.files.table import Record
+from streams.files.table import Line
 from streams.files.unpack import workbooks
 from streams.files.unpack.folders import is_data, is_visible
 from streams.files.unpack.text import check_size, read_bytes, ungzip
 
-Content = bytes | list[Record] | Unreadable
+Content = bytes | list[Line] | Unreadable
 """A document's bytes, a sheet's rows, or the reason why there are none."""
 _Documents = Iterator[tuple[Source, Content]]
 

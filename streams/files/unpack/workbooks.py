@@ -9,7 +9,7 @@ from functools import reduce
 from typing import Any
 
 from streams.files.reading import Unreadable, needed
-from streams.files.table import Record
+from streams.files.table import Line
 from streams.files.unpack.text import BYTES_A_CELL, check_size
 
 OLD_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -43,7 +43,7 @@ def _extent(sheet: bytes) -> int:
     return max(columns, default=0) * max((int(row) for _, row in places), default=0)
 
 
-def sheets(data: bytes) -> Iterator[tuple[str, list[Record], bool]]:
+def sheets(data: bytes) -> Iterator[tuple[str, list[Line], bool]]:
     """Each sheet's name, its rows that are not empty, and whether it is visible."""
     calamine = needed("python_calamine", "A workbook")
     try:
@@ -56,7 +56,7 @@ def sheets(data: bytes) -> Iterator[tuple[str, list[Record], bool]]:
         raise Unreadable(f"the workbook is damaged, or needs a password ({str(error)[:200]})") from error
     for sheet, grid in zip(kept, grids, strict=True):
         rows = enumerate(([_cell(value) for value in row] for row in grid), 1)
-        records: list[Record] = [(number, cells) for number, cells in rows if any(cell != "" for cell in cells)]
+        records: list[Line] = [(number, cells) for number, cells in rows if any(cell != "" for cell in cells)]
         yield sheet.name, records, sheet.visible == calamine.SheetVisibleEnum.Visible
 
 
