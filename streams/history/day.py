@@ -1,10 +1,10 @@
 """One Settlement Day's facts, from whichever files."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 from cashout import Rules
@@ -62,8 +62,12 @@ class Day:
         for slot in self.slots():
             files = Counter(dataset for dataset, _ in set().union(*(lot.givers for lot in self.lots[slot])))
             lots = (lot for lot in self.lots[slot] if any(files[dataset] > 1 for dataset, _ in lot.givers))
-            found += replaced_in(slot, (each for lot in lots for each in lot.updates))
+            found += replaced_in(slot, (each for lot in lots for each in lot.updates), self._elexon_ids(slot))
         return found
+
+    def _elexon_ids(self, slot: Slot) -> Callable[[str], str]:
+        ids = cache(lambda: self.state(slot).ids)  # seldom needed, and dear
+        return lambda subject: ids().elexon_id(subject) if subject.startswith(UNNAMED) else subject
 
     def state(self, slot: Slot, rules: Rules | None = None) -> PeriodState:
         """For pricing: it lacks the PN and BOD of the units that have no acceptance."""

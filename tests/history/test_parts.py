@@ -174,6 +174,23 @@ def test_any_row_that_a_later_file_replaces_is_said(tmp_path, later, said):
     assert notes == [f"{second} replaces {said} of {first} in 2024-06-05/21."] * bool(said)
 
 
+@pytest.mark.parametrize("by_list", [False, True])
+@pytest.mark.parametrize(
+    ("later", "niv", "said"),
+    [(R.pn(None, 120), 20, "1 PN row"), (*R.hold(None, 1, 120), 10, "1 BOALF row"), (R.pn(None, 100), 30, None)],
+)
+def test_a_row_that_is_replaced_under_its_units_other_id_is_said(tmp_path, by_list, later, niv, said):
+    """NIV is half an hour at the accepted level less the PN, which begin as 160 and 100 MW."""
+    other_id = {"nationalGridBmUnit": "A"}
+    link = {"elexonBmUnit": "T_A", "fuelType": "CCGT"} if by_list else R.bod("T_A", 2, 10, 90, 80)
+    first = write_json(tmp_path / "a", *R.generator("T_A"), R.hold("T_A", 1, 160), link | other_id)
+    second = write_json(tmp_path / "b", later | other_id)
+    result = invoke("price", first, second, "--format", "jsonl")
+    notes = [line for line in result.stderr.splitlines() if "replaces" in line]
+    assert json.loads(result.stdout)["netImbalanceVolume"] == niv
+    assert notes == [f"{second} replaces {said} of {first} in 2024-06-05/21."] * bool(said)
+
+
 def test_a_table_that_replaces_an_archives_set_is_said(tmp_path, elexon):
     row = {"settlementDate": "2021-04-01", "settlementPeriod": 15}
     later = write_json(tmp_path / "later", R.disbsad(1, 5, 1, **row))

@@ -1,7 +1,7 @@
 """Finds the rows that a later file has replaced, so that none is dropped without a word."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from math import inf
 
@@ -14,14 +14,23 @@ Sourced = tuple[str, Update]
 """An update, and the name of the file that gave it."""
 
 
-def replaced_in(slot: Slot, updates: Iterable[Sourced]) -> Replaced:
+def replaced_in(slot: Slot, updates: Iterable[Sourced], elexon_id: Callable[[str], str] = str) -> Replaced:
     by_dataset, found = defaultdict[str, list[Sourced]](list), Replaced()
     for source, update in sorted(updates, key=lambda each: each[1].published_at):
         by_dataset[update.dataset].append((source, update))
     for dataset, own in by_dataset.items():
         if len({source for source, _ in own}) > 1:
-            found.update(Replacement(dataset, *sources, slot) for sources in _replacements(dataset, own))
+            named = [(source, _under_elexon_ids(update, elexon_id)) for source, update in own]
+            found.update(Replacement(dataset, *sources, slot) for sources in _replacements(dataset, named))
     return found
+
+
+def _under_elexon_ids(update: Update, elexon_id: Callable[[str], str]) -> Update:
+    """A segment is the same whichever of its unit's ids it gives. The National Grid id is third in its value."""
+    if update.dataset not in ("pn", "bod", "boalf"):
+        return update
+    facts = [((elexon_id(key[0]), *key[1:]), (*value[:2], *value[3:])) for key, value in update.facts]
+    return update._replace(facts=facts)
 
 
 def _replacements(dataset: str, oldest_first: list[Sourced]) -> Iterator[tuple[str, str]]:
