@@ -54,8 +54,8 @@ class Remarks:
     """Records that are not used, by type."""
     bad_rows: list[tuple[str, list[Slot]]] = field(default_factory=list)
     """Each one's place and cause, and the periods that it bears on, as far as that can be told."""
-    headers: set[str] = field(default_factory=set)
-    """Those that were met, to hold the user's `meanings` against."""
+    applied: set[tuple[str, str]] = field(default_factory=set)
+    """Those of the user's `meanings` that a table had a use for."""
 
 
 @dataclass

@@ -25,7 +25,6 @@ from streams.base.errors import Failure
 from streams.base.memory import collector_paused
 from streams.base.progress import Countdown, reporting, say
 from streams.files.reading import Reading
-from streams.files.recognise.headers import names
 from streams.files.unpack.folders import data_files
 from streams.history.day import Day, Lot
 from streams.history.jobs import Jobs, Pool, pool_of
@@ -114,7 +113,7 @@ class History:
         """The first pass."""
         if self._read_at:
             return
-        now, parts, replaced, headers = time.time_ns(), Spool[Group, Packed[Part]](), Replaced(), set[str]()
+        now, parts, replaced, idle = time.time_ns(), Spool[Group, Packed[Part]](), Replaced(), {*self._reading.meanings}
         groups = list(_groups(self._sizes, now))
         with reporting(countdown := Countdown("Reading", "files", [size for _, size in self._sizes])):
             results = pool.map(partial(read_files, self._reading, self._watch), groups)
@@ -122,7 +121,7 @@ class History:
                 self._keep(found)
                 for name, lot in found.parts.items():
                     parts.add(name, *lot)
-                headers |= found.remarks.headers
+                idle -= found.remarks.applied
                 countdown.done += len(group)
         with reporting(lambda: "Joining the rows that belong together"):
             every = ((name[0], list(parts.get(name))) for name in parts.sizes)
@@ -134,8 +133,7 @@ class History:
             facts.apply(update)
         self._read_at, self._standing, self.simulated = now, Packed(list(facts.snapshot())), is_simulated(facts)
         _say_all(describe(replaced + replaced_in(STANDING, standing)))
-        unmet = (given for given, _ in self._reading.meanings if not any(names(given, each) for each in headers))
-        _say_all(f"No table that was read has a column called {given!r}." for given in unmet)
+        _say_all(f"--column {'='.join(each)!r} had no effect on any table that was read." for each in sorted(idle))
         if unused := self.passed_over:
             kinds = ", ".join(f"{kind} {total:,}" for kind, total in unused.most_common(8))
             say(f"Passed over unused records ({unused.total():,}): {kinds}{', ...' * (len(unused) > 8)}")

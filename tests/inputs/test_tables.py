@@ -217,8 +217,19 @@ def test_the_user_says_what_columns_mean(saved, tmp_path):
 def test_a_meaning_leaves_other_datasets_alone_and_a_mistaken_one_is_named(tmp_path):
     path = write_json(tmp_path / "a", R.mid(45))
     result = invoke("price", path, "--column", "volume=quantity", "--column", "Prise=price", "--format", "jsonl")
-    assert (rows_of(result)[0]["marketPrice"], "a column called 'Prise'" in result.stderr) == (45, True)
+    assert (rows_of(result)[0]["marketPrice"], "'Prise=price' had no effect" in result.stderr) == (45, True)
     assert "did you mean settlementDate" in invoke("price", path, "--column", "a=setlementDate").stderr
+
+
+@pytest.mark.parametrize(
+    ("meanings", "price", "idle"),
+    [("Mine=price", 50, []), ("Mine=cost", 45, ["Mine=cost"]), ("Mine=price Mine=volume", 45, ["Mine=price"])],
+)
+def test_a_meaning_that_its_table_has_no_use_for_is_named(saved, meanings, price, idle):
+    path = saved("Date,SP,provider,price,volume,Mine", "2024-06-05,21,APXMIDP,45,900,50")
+    result = invoke("price", path, *(f"--column={each}" for each in meanings.split()), "--format", "jsonl")
+    named = [line.split("'")[1] for line in result.stderr.splitlines() if "had no effect" in line]
+    assert (rows_of(result)[0]["marketPrice"], named) == (price, idle)
 
 
 def test_a_column_can_be_ignored(saved):

@@ -35,9 +35,9 @@ def recognise(table: Table, findings: Findings) -> Iterator[Batch]:
     meanings, folders = findings.reading.meanings, _folder_columns(findings.source.name)
     if (stated := folders.pop("dataset", None)) and (layout_named(stated) or stated.upper() in SHAPED_LIKE_PN):
         table = table._replace(stated=table.stated or stated)
-    if meanings:
-        findings.remarks.headers.update(folders, *(row for row in table.rows if isinstance(row, dict)))
     for layout, own in _by_layout(table, tuple(folders), findings).items():
+        if meanings:
+            findings.remarks.applied.update(_applied(meanings, layout, tuple(dict.fromkeys(chain(folders, *own.rows)))))
         has, offered = (columns_of(layout, tuple(each), meanings) for each in (own.rows[0], folders))
         wanted = (
             groups[0][0] for name, groups in offered.items() if name in layout.dataset.aliases and name not in has
@@ -50,6 +50,13 @@ def recognise(table: Table, findings: Findings) -> Iterator[Batch]:
             findings.refuse(fit.refusal(), own.line_of_header(0), *own.rows)
         else:
             yield Batch(layout, own, meanings)
+
+
+def _applied(meanings: Meanings, layout: Layout, headers: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    columns = columns_of(layout, headers, meanings) | {name: [list(headers)] for name in ("", "dataset")}
+    for given, name in meanings:
+        if any(names(given, header) for header in chain(*columns.get(name, ()))):
+            yield given, name
 
 
 def _folder_columns(path: str) -> RawRow:
