@@ -21,7 +21,7 @@ _OTHER_BYTES = {
 }
 _OTHER_TEXT = {
     r"version https://git-lfs": "a Git LFS pointer, not the data: run `git lfs pull`, or download the raw file",
-    r"AAA\|S014": "a settlement report: use `cashout reconcile`",
+    r"AAA\|S014": "a settlement report: use `cashout reconcile`, on the plain or gzipped file",
     r"(?s)<.*<response(Metadata|Body)": f"an XML reply of the old BMRS API: use its CSV form, or {_FETCH}",
     r"(?is)(?=<).*<(!doctype html|(html|head|body|h1)\b)": "an HTML page, not data: the download may have failed",
     r"<": f"XML, which is not read: ask for JSON or CSV, or {_FETCH}",
