@@ -63,6 +63,14 @@ def test_files_take_the_same_way_in_as_for_price(tmp_path):
     assert (final["systemBuyPrice"], final["netImbalanceVolume"]) == (200, 45)
 
 
+def test_keep_going_prices_the_good_rows_names_the_bad_one_and_fails(tmp_path):
+    path = write_json(tmp_path / "a", *R.generator("T_A"), R.hold("T_A", 1, 160), R.pn("T_B", "high"))
+    result = cashout("run", path, "--keep-going", "--port", 0, "--format", "jsonl")
+    [final] = json_lines(result.stdout)
+    assert (result.returncode, final["systemBuyPrice"], final["netImbalanceVolume"]) == (1, 80, 30)
+    assert all(words in result.stderr for words in ("'high'", f"left out of these periods: {R.key}"))
+
+
 def test_bad_files_and_no_broker_end_with_a_message(tmp_path):
     (tmp_path / "bad.json").write_text("[{")
     bad = cashout("run", tmp_path / "bad.json", "--port", 0)
