@@ -51,8 +51,8 @@ def unit_volumes(facts: Facts, subjects: Sequence[str], opens: float) -> UnitVol
         return UnitVolumes([], [], [], instructed=False)
     fpn, pairs = notified_profile(facts, subjects), _pairs(facts, subjects)
     complete = {
-        "PN": bool(fpn) and fpn[0].start <= 0 and fpn[-1].end >= PERIOD_SECONDS and not _has_gap(fpn),
-        "BOD": bool(pairs),
+        "PN": _covers_the_period(fpn),
+        "BOD": _is_a_whole_ladder(pairs),
         "BOALF": not any(_has_gap(acceptance.level) for acceptance in within),
     }
     lacks = [dataset for dataset, whole in complete.items() if not whole]
@@ -71,6 +71,17 @@ def _age(segment: _SegmentFact) -> tuple[object, ...]:
     """Later publications lie on top. Within one, a segment that starts inside another lies on top of it."""
     key = segment.key
     return segment.published_at, key.start, -key.end, key
+
+
+def _covers_the_period(profile: Profile) -> bool:
+    return bool(profile) and profile[0].start <= 0 and profile[-1].end >= PERIOD_SECONDS and not _has_gap(profile)
+
+
+def _is_a_whole_ladder(pairs: Sequence[Pair]) -> bool:
+    """Pairs are numbered outwards from 1 and from -1, with none left out."""
+    numbers = {0, *(pair.number for pair in pairs)}
+    is_unbroken = len(numbers) == max(numbers) - min(numbers) + 1
+    return bool(pairs) and is_unbroken and all(_covers_the_period(pair.width) for pair in pairs)
 
 
 def _has_gap(segments: Profile) -> bool:

@@ -29,6 +29,8 @@ def price_of(*messages, final):
         pytest.param([PN, BOD, OFFER], "complete", "partial", id="only what comes later is absent"),
         pytest.param([PN, BOD, OFFER, *LATE[:2], (5, LATE[2])], "complete", "partial", id="the early DISBSAD"),
         pytest.param([PN, BOD, OFFER, R.hold("T_B", 2, 10), *LATE], "partial", "partial", id="one unit's PN and BOD"),
+        pytest.param([PN, R.bod("T_A", 2, 99, 80, 70), OFFER, *LATE], "partial", "partial", id="a pair left out"),
+        pytest.param([PN, BOD[0] | {"timeTo": R.at(15)}, OFFER, *LATE], "partial", "partial", id="half of a pair"),
         pytest.param([BOD, OFFER, *LATE], "none", "none", id="no PN"),
         pytest.param([PN, OFFER, *LATE], "none", "none", id="no BOD"),
         pytest.param([PN, BOD, *LATE], "none", "none", id="no BOALF"),
