@@ -18,8 +18,9 @@ WITHOUT_A_BROKER = {
     "year": offline.year,
     "settle": charges.settle,
     "reconcile": charges.reconcile,
-    "rest": live.at_rest,  # these two start their own
+    "rest": live.at_rest,  # these three start their own
     "slow-endpoint": live.slow_endpoint,
+    "durability": latency.durability,
 }
 WITH_A_BROKER = {
     "run": stream.run,

@@ -11,6 +11,9 @@ from statistics import quantiles
 from confluent_kafka import Consumer, Producer, TopicPartition
 
 from benchmarks.measure import report, spread
+from streams.base.settings import Settings
+from streams.kafka.apache import DURABLE
+from tests.support.brokers import local_kafka
 from tests.support.deployment import Deployment
 from tests.support.rows import R
 
@@ -97,3 +100,12 @@ def measure(_, settings):
 def measure_slowly(_, settings):
     figure, _ = _describe([_one_run(settings, 1, 200)])
     report("The same at 1 a second", figure, "none", True)
+
+
+def durability(_):
+    """The embedded broker with its writes waiting for the disk and without, in turns."""
+    with local_kafka(DURABLE) as durable, local_kafka() as plain:
+        pairs = [[_one_run(Settings(kafka=each.address), 20, 200)[0] for each in (durable, plain)] for _ in range(3)]
+    waiting, not_waiting = zip(*pairs, strict=True)
+    figure = f"{spread(waiting)} ms against {spread(not_waiting)} ms, {spread([a / b for a, b in pairs], 2)} times"
+    report("The median from acceptance to price, with durable writes", figure, "none", True)

@@ -10,7 +10,6 @@ import tarfile
 from pathlib import Path
 
 import pytest
-from confluent_kafka import Consumer, TopicPartition
 
 from models.rows.publication import Publication
 from models.slots import period_of
@@ -56,9 +55,7 @@ def test_a_worker_recovers_from_the_events_and_the_changelog_of_the_release(depl
     for topic, records in (("internal.events", stored["events"]), ("internal.periods", stored["changelog"])):
         for key, value in records:
             system.produce(topic, value and value.encode(), key=key)
-    group = Consumer(system.client | {"group.id": system.topics.group})
-    group.commit(offsets=[TopicPartition(system.topics.events, 0, stored["committed"])], asynchronous=False)
-    group.close()
+    system.commit(system.topics.events, stored["committed"])
     system.worker()
     system.drain()
     wait_for(lambda: "2026-02-03/32" in system.finals(), "the period that was still open")

@@ -16,7 +16,7 @@ from tests.support.deployment import PATIENCE, cashout, http_get, wait_for
 from tests.support.invoke import write_json
 from tests.support.rows import R
 
-SIMULATION = ["run", "--simulate", "--scale", "0.02", "--date", "2026-02-03"]
+SIMULATION = ["run", "--simulate", "--scale", "0.02", "--date", "2026-02-03", "--speed", "900"]
 AS_ON_MACOS = "import sys; from streams.base import processes; from streams.cli.main import main; "
 AS_ON_MACOS += "processes.TIED_TO_THE_PARENT = False; main()"
 
@@ -58,7 +58,7 @@ def test_the_next_run_ends_the_orphans_of_one_that_was_killed(jars, tmp_path):
         run.kill()
     try:
         assert [each.is_running() for each in orphans] == [True] * 3
-        result = cashout(*arguments, "--periods", 2, "--speed", 5000)
+        result = cashout(*arguments, "--periods", 2)
         assert (result.returncode, result.stdout.count("final"), have_ended(orphans)) == (0, 2, True), result.stderr
     finally:
         for each in orphans:
@@ -70,7 +70,7 @@ def test_the_next_run_ends_the_orphans_of_one_that_was_killed(jars, tmp_path):
 def test_real_files_and_simulations_do_not_share_a_folder(jars, tmp_path, first):
     sources = {
         "real": ["run", write_json(tmp_path / "rows.json", *R.generator("T_A"), R.hold("T_A", 1, 160))],
-        "simulated": [*SIMULATION, "--periods", 1, "--speed", 5000],
+        "simulated": [*SIMULATION, "--periods", 1],
     }
     folder = "--data-dir", tmp_path / "data", "--port", 0
     assert cashout(*sources.pop(first), *folder).returncode == 0

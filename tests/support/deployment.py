@@ -135,6 +135,12 @@ class Deployment:
             dataset = (value[0] if isinstance(value, list) else value)["dataset"].lower()
             self.produce(f"in.{dataset}", value, headers=headers, **more)
 
+    def commit(self, topic, offset):
+        """As a worker would, on the topic's first partition."""
+        group = Consumer(self.client | {"group.id": self.topics.group})
+        group.commit(offsets=[TopicPartition(topic, 0, offset)], asynchronous=False)
+        group.close()
+
     def clock(self, time):
         self.produce("clock", {"time": time})
 

@@ -82,6 +82,7 @@ def test_the_server_watch_and_the_battery_example_read_the_outlook_from_its_topi
     last = published(Rows(R.period.shift(-2)), 44, 70, revision=1)
     for topic, value, headers in (last, published(R, 2, 100), blank, outlook(R, 10), outlook(NEXT, -20, 40), clock(10)):
         system.produce(topic, value, key=str(value.get("startTime")), headers=headers)
+    system.commit(system.topics.clock, 1)  # or the reply would soon be stale, for want of a worker
     table, lines, server = (
         system.start("watch"),
         system.start("watch", "--format", "jsonl"),
