@@ -17,5 +17,6 @@ while True:
     period, price = message.key().decode(), json.loads(message.value())
     if price["sequence"] > highest.get(period, 0):  # messages can repeat, and the two topics can cross
         highest[period] = price["sequence"]
-        if price["quality"] != "none":  # otherwise the number is not a price
-            print(period, price["status"], price["systemBuyPrice"], price["quality"], flush=True)
+        quality = price.get("quality", "unknown")  # old stored finals lack it
+        if quality != "none":  # otherwise the number is not a price
+            print(period, price["status"], price["systemBuyPrice"], quality, flush=True)

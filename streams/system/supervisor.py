@@ -12,7 +12,7 @@ from typing import NoReturn, Self
 
 from streams.base.errors import Failure, NothingToPrice
 from streams.base.memory import give_back_freed_memory
-from streams.base.processes import FEW_ARENAS, free_port
+from streams.base.processes import FEW_ARENAS, free_port, is_listening
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.feeds.feed import Feed
@@ -109,12 +109,12 @@ class System:
         if kept := self._data_dir or self.feed.live:
             say(f"The topics are kept in {folder}")
         properties = DURABLE if kept else {}
-        self._broker = Broker(ApacheKafka(java, folder, _broker_port(), properties))
+        self._broker = Broker(ApacheKafka(java, folder, port := _broker_port(), properties))
         self._held.callback(self._broker.stop)
         try:
             self._broker.start()
-        except Failure as failure:
-            if "Address already in use" not in failure.message:
+        except Failure:
+            if not is_listening(port):
                 raise
             self._broker.kafka = ApacheKafka(java, folder, free_port(), properties)  # it was taken while Java started
             self._broker.start()
