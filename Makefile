@@ -7,7 +7,9 @@ BIN := .venv/bin
 demo: .venv/embedded.installed
 	@$(BIN)/cashout run --simulate
 
+# The tests start hundreds of processes, which would each compile the source where bytecode is not kept.
 test: .venv/dev.installed
+	$(BIN)/python -m compileall -q cashout models streams
 	$(BIN)/pytest -n 3 --dist loadfile
 
 lint: .venv/dev.installed

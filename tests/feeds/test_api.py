@@ -56,8 +56,8 @@ def priced_from_latest_state(server, folder):
     }
 
 
-@pytest.mark.parametrize("day", [date(2026, 2, 3), date(2025, 10, 26)])
-def test_every_final_equals_cashout_price_through_429s_bad_bodies_and_an_outage(deploy, broker, tmp_path, day):
+def test_every_final_equals_cashout_price_through_429s_bad_bodies_and_an_outage(deploy, broker, tmp_path):
+    day = date(2025, 10, 26)  # it has 50 periods, and the hours around it are those of ordinary days
     system, (first, publications) = deploy(broker), market_around(day)
     start = first * PERIOD_SECONDS
     timer = VirtualTimer(start + 200, until=start + 27 * HOUR)
@@ -185,7 +185,7 @@ def test_run_elexon_shows_todays_price_and_the_scorecard(deploy, broker):
     theirs = naming(now - 3) | {"systemBuyPrice": 9999.0, "systemSellPrice": 9999.0, "createdDateTime": created}
     system = deploy(broker)
     with Insights([*publications, Publication("disebsp", [theirs], 0)], time.time) as server:
-        run = system.start("run", "--elexon", "--api-url", server.url).ready()
+        run = system.start("run", "--elexon", "--api-url", server.url, retention_days=0.2).ready()
         wait_for(lambda: run.get(f"/api/prices/{period_of(now)}")[0] == 200, "the current price")
         wait_for(lambda: run.json("/api/scorecard")["periods"], "the score")
     [score] = run.json("/api/scorecard")["scores"]

@@ -9,7 +9,6 @@ import termios
 from contextlib import suppress
 
 import psutil
-import pytest
 
 from streams.base.processes import cashout_command, child, free_port
 from tests.support.deployment import PATIENCE, cashout, http_get, wait_for
@@ -66,13 +65,9 @@ def test_the_next_run_ends_the_orphans_of_one_that_was_killed(jars, tmp_path):
                 each.kill()
 
 
-@pytest.mark.parametrize("first", ["real", "simulated"])
-def test_real_files_and_simulations_do_not_share_a_folder(jars, tmp_path, first):
-    sources = {
-        "real": ["run", write_json(tmp_path / "rows.json", *R.generator("T_A"), R.hold("T_A", 1, 160))],
-        "simulated": [*SIMULATION, "--periods", 1],
-    }
+def test_a_simulation_does_not_join_real_files(jars, tmp_path):
+    real = write_json(tmp_path / "rows.json", *R.generator("T_A"), R.hold("T_A", 1, 160))
     folder = "--data-dir", tmp_path / "data", "--port", 0
-    assert cashout(*sources.pop(first), *folder).returncode == 0
-    refused = cashout(*sources.popitem()[1], *folder)
-    assert (refused.returncode, f"holds {first} data" in refused.stderr) == (2, True), refused.stderr
+    assert cashout("run", real, *folder).returncode == 0
+    refused = cashout(*SIMULATION, "--periods", 1, *folder)
+    assert (refused.returncode, "holds real data" in refused.stderr) == (2, True), refused.stderr

@@ -190,7 +190,7 @@ class Poller:
 
     def _ask_again(self, poll: Poll, now: float) -> float:
         if (question := self._awaited.next_question(poll.dataset, now)) is None:
-            return now + poll.every
+            return now - now % poll.every + poll.every
         self._fetch_periods(poll, question.slots[0], question.slots[-1], sorted(question.units))
         self._awaited.asked(poll.dataset, question.slots, now)
         return now

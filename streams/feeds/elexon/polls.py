@@ -49,5 +49,5 @@ POLLS = (
 BACKLOG_POLLS = tuple(
     Poll(dataset, 0, kind="backlog") for dataset in ("pn", "bod", "boalf", "disbsad", "netbsad", "mid", "lolpdrm")
 )
-LATE_POLLS = tuple(Poll(dataset, 10, kind="late") for dataset in AWAITABLE)
+LATE_POLLS = tuple(Poll(dataset, 60, kind="late") for dataset in AWAITABLE)
 """Each only looks whether anything is due to be asked for again, and usually makes no call."""
