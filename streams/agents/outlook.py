@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import replace
 from datetime import UTC, datetime
 
 from cashout.calendar import PERIOD_SECONDS
@@ -101,8 +100,7 @@ class OutlookAgent(threading.Thread):
 
     def __init__(self, settings: Settings, on_duty: Callable[[], bool]) -> None:
         super().__init__(name="outlook", daemon=True)
-        # It is in no hurry, and fewer fetches cost less at rest.
-        self._settings, self._on_duty = replace(settings, fetch_wait_ms=5 * settings.fetch_wait_ms), on_duty
+        self._settings, self._on_duty = settings, on_duty
 
     def run(self) -> None:
         while True:

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import Any, Self
 
 import orjson
@@ -45,7 +46,8 @@ class Subscription:
                     self._starts |= {each: max(0, end - _TAIL) for each, end in offsets.ends(partitions).items()}
                 else:
                     self._starts |= offsets.since(partitions, self._last_final_at - seconds if seconds else time.time())
-        self._follower = Follower(settings).start(self._starts)
+        # Empty fetches are most of the cost at rest, and Kafka answers a longer one as soon as a record comes.
+        self._follower = Follower(replace(settings, fetch_wait_ms=3 * settings.fetch_wait_ms)).start(self._starts)
 
     def __enter__(self) -> Self:
         return self

@@ -3,18 +3,15 @@
 import logging
 import time
 import zlib
-from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
 from models.messages.control import REPLAYS, Clock
 from models.messages.outlook import Outlook
 from models.messages.prices import PriceAgainstNiv
-from models.outlook.steps import Step
 from models.rows.published import PublishedPrice
 from models.slots import DAY, NANOSECONDS, Slot, slot_named, slot_of, trim
 from streams.base.settings import Settings
@@ -23,7 +20,7 @@ from streams.kafka.records import Record
 from streams.kafka.subscription import read_price
 from streams.kafka.topics import Topics
 from streams.views.outlooks import OutlookRecord, is_stale
-from streams.views.prices import LatestPrices
+from streams.views.prices import LatestPrices, PriceHistories
 from streams.views.scorecard import Scorecard
 from streams.views.units import UnitList
 
@@ -31,7 +28,6 @@ log = logging.getLogger(__name__)
 
 RECENT_PERIODS = 64
 _OVERDUE_SECONDS = 120
-_MOST_STEPS = 1500
 _LONGEST_RUN_ON = 60
 """A simulation's clock speaks about once in this many of its seconds, and is taken to run on in between."""
 
@@ -59,7 +55,7 @@ class Board:
         self._settings, self._topics = settings, Topics(settings.prefix)
         self.prices, self._details_kept = LatestPrices(prices), details
         self.details: dict[Slot, Detail] = {}
-        self.histories: dict[Slot, list[Step]] = {}
+        self.histories = PriceHistories(details)
         self.scorecard, self.units = Scorecard(self.histories), UnitList()
         self.outlook_record = OutlookRecord(settings)
         self.clock: Clock | None = None
@@ -85,7 +81,7 @@ class Board:
 
     def _take_price(self, record: Record) -> Change:
         slot, message, step = read_price(record, self._settings)
-        self._add_step(slot, step)
+        self.histories.add(slot, step)
         if not self.prices.add(slot, message):
             return Change()
         if step.is_final:
@@ -97,15 +93,6 @@ class Board:
         message = Outlook.model_validate_json(record.value).as_json()
         self.outlook_record.add(slot_in(message), message)
         return Change(outlook=message)
-
-    def _add_step(self, slot: Slot, step: Step) -> None:
-        """Messages can repeat, and the two price topics can cross."""
-        steps = self.histories.setdefault(slot, [])
-        place = bisect_left(steps, step.sequence, key=attrgetter("sequence"))
-        if place == len(steps) or steps[place].sequence != step.sequence:
-            steps.insert(place, step)
-            del steps[:-_MOST_STEPS]
-        trim(self.histories, self._details_kept)
 
     def _take_stack(self, record: Record) -> Change:
         slot, sequence = slot_named((record.key or b"").decode()), int(record.headers["sequence"])
@@ -179,7 +166,7 @@ class Board:
         return [
             outlook | {"stale": is_stale(outlook, wall)}
             for slot, outlook in sorted(self.outlook_record.latest.items())
-            if slot >= first_open and not (slot in self.histories and self.histories[slot][-1].is_final)
+            if slot >= first_open and self.prices.get(slot, {}).get("status") != "final"
         ]
 
     def overdue(self) -> int:

@@ -1,11 +1,15 @@
-"""The latest price of each period."""
+"""The latest price of each period, and those before it."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import orjson
 
+from models.outlook.steps import Step
 from models.slots import Slot, trim
+
+_MOST_STEPS = 1500
+_MOST_BYTES = 250 * _MOST_STEPS
 
 
 class LatestPrices(Mapping[Slot, dict[str, Any]]):
@@ -35,3 +39,33 @@ class LatestPrices(Mapping[Slot, dict[str, Any]]):
 
     def __len__(self) -> int:
         return len(self._prices)
+
+
+class PriceHistories(Mapping[Slot, list[Step]]):
+    """Each period's publications in order. A week has 200,000, so they too are held as text."""
+
+    def __init__(self, kept: int) -> None:
+        self._kept = kept
+        self._steps: dict[Slot, bytearray] = {}
+
+    def add(self, slot: Slot, step: Step) -> None:
+        text = self._steps.setdefault(slot, bytearray())
+        text += _as_text(step)
+        if len(text) > _MOST_BYTES:
+            text[:] = b"".join(map(_as_text, self[slot]))
+        trim(self._steps, self._kept)
+
+    def __getitem__(self, slot: Slot) -> list[Step]:
+        """Messages can repeat, and the two price topics can cross."""
+        steps = {step.sequence: step for step in map(Step._make, orjson.loads(b"[" + self._steps[slot][1:] + b"]"))}
+        return [steps[sequence] for sequence in sorted(steps)[-_MOST_STEPS:]]
+
+    def __iter__(self) -> Iterator[Slot]:
+        return iter(self._steps)
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+
+def _as_text(step: Step) -> bytes:
+    return b"," + orjson.dumps(tuple(step))

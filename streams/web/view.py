@@ -156,7 +156,7 @@ class View:
                     self._pipeline = gauge.read()
                 except Failure as failure:
                     log.warning("%s", failure.message)
-                time.sleep(2)
+                time.sleep(4)
 
 
 def _duration(seconds: float) -> str:
