@@ -18,7 +18,6 @@ from streams.base.processes import FEW_ARENAS, child, free_port, is_listening
 _MEGABYTE = 2**20
 _JAVA_OPTIONS = (
     *("-Xms48m", "-Xmn24m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"),
-    *("-XX:MinHeapFreeRatio=10", "-XX:MaxHeapFreeRatio=20", "-XX:TrimNativeHeapInterval=20000"),  # give memory back
     "-XX:+ExitOnOutOfMemoryError",
     "--enable-native-access=ALL-UNNAMED",
     "-Dorg.slf4j.simpleLogger.defaultLogLevel=error",
