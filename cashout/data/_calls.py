@@ -17,7 +17,7 @@ from cashout.data import _frames as frames
 from streams.base.errors import BadInput
 from streams.base.progress import collecting
 from streams.base.settings import Settings
-from streams.cli import options
+from streams.cli import file_options, options
 from streams.files.reading import Reading
 from streams.history.days import History
 from streams.history.jobs import Jobs
@@ -39,7 +39,7 @@ def periods(values: str | Period | Iterable[str | Period]) -> list[Period]:
 
 
 def what_if(rules: Mapping[str, object]) -> dict[str, Any]:
-    return dict(options.RULE(f"{name}={value}") for name, value in rules.items())
+    return dict(file_options.RULE(f"{name}={value}") for name, value in rules.items())
 
 
 def delay(seconds: float | None) -> float:
@@ -98,8 +98,8 @@ def reading(
         raise BadInput("jobs must be a number of processes from 1 up, or a concurrent.futures executor")
     if not isinstance(columns or {}, Mapping):
         raise BadInput("columns must be a dict from your columns' names to Elexon's fields")
-    meanings = tuple(options.MEANING(f"{theirs}={ours or ''}") for theirs, ours in (columns or {}).items())
-    how = Reading(cadl_seconds(rules or {}), keep_going, zone and options.ZONE(str(zone)), meanings)
+    meanings = tuple(file_options.MEANING(f"{theirs}={ours or ''}") for theirs, ours in (columns or {}).items())
+    how = Reading(cadl_seconds(rules or {}), keep_going, zone and file_options.ZONE(str(zone)), meanings)
     with TemporaryDirectory(prefix="cashout-") as folder, collecting() as notes:
         try:
             if not (paths := _paths(sources, Path(folder))):

@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from streams.base.progress import say
-from streams.cli import options
+from streams.cli import file_options, options
 from streams.cli.options import option
 from streams.cli.output import PRICE_COLUMNS, Column, Printer, credit, number, share
 from streams.files.reading import Reading
@@ -27,7 +27,7 @@ _SUMMARY_COLUMNS = (
 
 
 @click.command()
-@options.files(required=True)
+@file_options.files(required=True)
 @option("--each", is_flag=True, help="Print the price as it stood at each period's each minute.")
 @option(
     "--acceptance-delay",
@@ -35,8 +35,8 @@ _SUMMARY_COLUMNS = (
     default=ACCEPTANCE_DELAY,
     help="Seconds from an acceptance's time until it is public.",
 )
-@options.reading()
-@options.jobs()
+@file_options.reading()
+@file_options.jobs()
 @options.output_format()
 def backtest(
     files: Sequence[Path], each: bool, acceptance_delay: float, reading: Reading, jobs: int | None, output_format: str

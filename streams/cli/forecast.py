@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from streams.cli import options
+from streams.cli import file_options, options
 from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period, share
 from streams.files.reading import Reading
@@ -35,11 +35,11 @@ _EACH_COLUMNS = (
 
 
 @click.command()
-@options.files(required=True)
+@file_options.files(required=True)
 @option("--each", is_flag=True, help="Print each forecast, in place of their scores.")
 @option("--since", type=options.DAY, help="Leave out the periods before this day, though they are still learnt from.")
-@options.reading()
-@options.jobs()
+@file_options.reading()
+@file_options.jobs()
 @options.output_format()
 def forecast(
     files: Sequence[Path], each: bool, since: date | None, reading: Reading, jobs: int | None, output_format: str

@@ -9,7 +9,7 @@ import click
 
 from cashout import Period
 from streams.base.memory import collector_paused
-from streams.cli import options
+from streams.cli import file_options, options
 from streams.cli.explain import explain
 from streams.cli.options import option
 from streams.cli.output import PricePrinter, Printer, credit
@@ -19,18 +19,18 @@ from streams.history.prices import RULES, Priced, Pricing, cadl_seconds
 
 
 @click.command()
-@options.files(required=True)
+@file_options.files(required=True)
 @option("--period", "periods", type=options.PERIOD, multiple=True, help="Only this one.")
 @option("--stack", "with_stack", is_flag=True, help="Show which actions set the price, and why the others did not.")
 @option(
     "--set",
     "overrides",
-    type=options.RULE,
+    type=file_options.RULE,
     multiple=True,
     help=f"What if? {', '.join(RULES)}.",
 )
-@options.reading()
-@options.jobs()
+@file_options.reading()
+@file_options.jobs()
 @options.output_format()
 @collector_paused()
 def price(

@@ -19,7 +19,7 @@ from models.settlement.report.reconcile import reconcile as reconcile_day
 from streams.base.errors import BadInput
 from streams.base.memory import collector_paused
 from streams.base.progress import Countdown, reporting, say
-from streams.cli import options
+from streams.cli import file_options, options
 from streams.cli.differences import pounds, print_differences, print_totals, why_incomplete
 from streams.cli.given import Given, say_count
 from streams.cli.options import option
@@ -35,10 +35,10 @@ _LOOKED_UP = ("registration", "bmunits")
 
 @click.command()
 @click.argument("report", type=click.Path(exists=True, dir_okay=False, path_type=Path))
-@options.files(required=False)
+@file_options.files(required=False)
 @option("--party", help="The BSC Party Id.  [default: every party]")
 @option("--totals", is_flag=True, help="Show each charge for the day, in place of the differences.")
-@options.reading()
+@file_options.reading()
 @options.output_format()
 def reconcile(
     report: Path, files: Sequence[Path], party: str | None, totals: bool, reading: Reading, output_format: str

@@ -20,7 +20,7 @@ from streams.base.errors import BadInput
 from streams.base.memory import collector_paused
 from streams.base.progress import reporting, say
 from streams.base.settings import Settings
-from streams.cli import options
+from streams.cli import file_options, options
 from streams.cli.given import Given, say_count
 from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period, shorten
@@ -33,14 +33,14 @@ _SETTLEMENT = {name for name, dataset in DATASETS.items() if dataset.use is Use.
 
 
 @click.command()
-@options.files(required=True)
+@file_options.files(required=True)
 @option("--date", "day", type=options.DAY, help="The day, where the files hold more than one.")
 @option("--run", "run_type", type=click.Choice(RUN_TYPES, False), help="[default: the latest in the files, else SF]")
 @option("--period", "periods", type=options.PERIOD, multiple=True, help="Settle only this part of the day.")
 @option("--party", help="Break this party's charges down by period and unit.")
 @option("--totals", is_flag=True, help="Show the system's imbalance and applicable services volumes by period.")
 @option("--previous", type=click.Path(exists=True, dir_okay=False, path_type=Path), help="An earlier run's jsonl.")
-@options.reading()
+@file_options.reading()
 @options.output_format()
 def settle(
     files: Sequence[Path],
@@ -143,13 +143,13 @@ def answer_run(settings: Settings, offset: int) -> None:
 
 
 @click.command("contingency-price")
-@options.files(required=True)
+@file_options.files(required=True)
 @option(
     "--commenced", type=options.DAY, required=True, help="The day on which the Black Start or Security Period began."
 )
 @option("--date", "day", type=options.DAY, help="The day to price.  [default: the same]")
 @option("--exclude", "excluded", type=options.PERIOD, multiple=True, help="A period to leave out of the history.")
-@options.reading()
+@file_options.reading()
 @options.output_format()
 def contingency_price(
     files: Sequence[Path],

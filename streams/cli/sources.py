@@ -12,7 +12,7 @@ import click
 
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import slot_of
-from streams.cli import options
+from streams.cli import file_options, options
 from streams.cli.options import Between, Parsed, option
 from streams.cli.statements import end_on_bad_rows
 from streams.files.reading import Reading
@@ -30,7 +30,7 @@ def _proxy(text: str) -> str:
 
 
 def with_feed(command: Callable[..., None]) -> Callable[..., None]:
-    @options.files(required=False)
+    @file_options.files(required=False)
     @option("--simulate", is_flag=True, help="Play a simulated market, from now or from the start of --date.")
     @options.simulation()
     @option("--periods", type=click.IntRange(1, 100_000), help="End the simulation after this many.")
@@ -43,7 +43,7 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
     @option("--iris-queue")
     @option("--iris-websockets", is_flag=True, help="Reach IRIS on port 443, where a firewall blocks AMQP.")
     @option("--iris-proxy", type=Parsed("URL", _proxy), help="Reach IRIS through this HTTP proxy, by WebSockets.")
-    @options.reading()
+    @file_options.reading()
     @functools.wraps(command)
     def choose(
         files: Sequence[Path],

@@ -8,7 +8,7 @@ import click
 from models.messages.quality import blank_if_no_price
 from models.verification.verdict import Outcome
 from streams.base.progress import say
-from streams.cli import options
+from streams.cli import file_options, options
 from streams.cli.output import Column, Json, Printer, credit, number, period
 from streams.files.reading import Reading
 from streams.history.days import History
@@ -38,9 +38,9 @@ _HEADINGS = {
 
 
 @click.command()
-@options.files(required=True)
-@options.reading()
-@options.jobs()
+@file_options.files(required=True)
+@file_options.reading()
+@file_options.jobs()
 @options.output_format()
 def verify(files: Sequence[Path], reading: Reading, jobs: int | None, output_format: str) -> None:
     """Recompute Elexon's published stacks and prices in FILES, and compare them at every stage.

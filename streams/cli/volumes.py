@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from streams.base.progress import say
-from streams.cli import options
+from streams.cli import file_options, options
 from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period, shorten
 from streams.files.reading import Reading
@@ -39,14 +39,14 @@ _FIGURES = [
 
 
 @click.command()
-@options.files(required=True)
+@file_options.files(required=True)
 @option("--by", type=click.Choice(list(GROUPS)), default="acceptance", help="Party and fuel need the unit list.")
 @option("--per", type=click.Choice(list(SPANS)), help="[default: period for acceptances, and day for the others]")
 @option(
     "--unit", "units", metavar="ID", multiple=True, help="Only this unit, by either of its ids. It can be repeated."
 )
-@options.reading()
-@options.jobs()
+@file_options.reading()
+@file_options.jobs()
 @options.output_format()
 def volumes(
     files: Sequence[Path],
