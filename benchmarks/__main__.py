@@ -18,8 +18,10 @@ WITHOUT_A_BROKER = {
     "year": offline.year,
     "settle": charges.settle,
     "reconcile": charges.reconcile,
-    "rest": live.at_rest,  # these three start their own
+    "rest": live.at_rest,  # these start their own
+    "rest-release": live.against_the_release,
     "slow-endpoint": live.slow_endpoint,
+    "latency-release": latency.against_the_release,
     "durability": latency.durability,
 }
 WITH_A_BROKER = {

@@ -6,11 +6,11 @@ import threading
 import time
 from pathlib import Path
 from random import Random
-from statistics import quantiles
+from statistics import median, quantiles
 
 from confluent_kafka import Consumer, Producer, TopicPartition
 
-from benchmarks.measure import report, spread
+from benchmarks.measure import LAST_RELEASE, released_program, report, spread
 from streams.base.settings import Settings
 from streams.kafka.apache import DURABLE
 from tests.support.brokers import local_kafka
@@ -51,7 +51,7 @@ def _timed(system, source, sink, values, rate, number_in):
     return cuts[49], cuts[98]
 
 
-def _one_run(settings, rate, count):
+def _one_run(settings, rate, count, program=None):
     """Each acceptance is sent 2 MW higher than before, so the stack keeps 800 actions and the offers rise by 1 MWh."""
     random, base = Random(0), []
     for unit in (f"T_{number}" for number in range(UNITS)):
@@ -69,7 +69,7 @@ def _one_run(settings, rate, count):
         bare = _timed(system, topics[0], topics[2], numbered, rate, lambda message: message["number"])
         relay.popen.terminate()
     with Deployment(settings, partitions=4) as system:
-        system.worker().ready()
+        system.start("worker", command=program and [*program, "worker"]).ready()
         system.send(*([row for row in base if row["dataset"] == name] for name in ("PN", "BOD", "BOALF")))
         system.expect("prices.indicative", R.key, totalAcceptedOfferVolume=30 * UNITS)
         system.clock(R.at(10))  # so that the outlook is being worked out too
@@ -100,6 +100,15 @@ def measure(_, settings):
 def measure_slowly(_, settings):
     figure, _ = _describe([_one_run(settings, 1, 200)])
     report("The same at 1 a second", figure, "none", True)
+
+
+def against_the_release(work):
+    workers = None, released_program(work)
+    with local_kafka() as broker:
+        pairs = [[_one_run(Settings(kafka=broker.address), 20, 300, each)[0] for each in workers] for _ in range(5)]
+    (today, then), ratios = zip(*pairs, strict=True), [a / b for a, b in pairs]
+    figure = f"{spread(today)} ms against {spread(then)} ms, {spread(ratios, 2)} times, median {median(ratios):.2f}"
+    report(f"The median from acceptance to price, beside {LAST_RELEASE}", figure, "1 time", median(ratios) <= 1)
 
 
 def durability(_):

@@ -1,13 +1,14 @@
-"""`run --elexon` as a whole: with a slow endpoint, and when it is old."""
+"""`run --elexon` as a whole: with a slow endpoint, when it is old, and beside the last release."""
 
 import json
 import shutil
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from statistics import median
 
-from benchmarks.measure import report, spread
+from benchmarks.measure import LAST_RELEASE, released_program, report, spread
 from cashout.calendar import PERIOD_SECONDS
 from models.messages.prices import Price, stack_rows
 from models.rows.publication import Publication
@@ -65,14 +66,36 @@ def at_rest(work):
         report("`run` ready, with 400 days of finals", figure, "2 times", max(ratios) <= 2)
         api.trouble = lambda: None
         with LiveRun(api, folder=work / "old") as run:
-            run.wait_for_final(Settings().first_open(time.time()) - 1)
             assert run.process.get(f"/api/prices/{period_of(now - 300)}/history")[0] == 200
-            time.sleep(SETTLING_SECONDS)
-            shares, memory = run.cpu_shares(MEASURED_SECONDS), run.megabytes()
-    share, megabytes = sum(shares.values()), sum(memory.values())
-    parts = ", ".join(f"{name} {shares[name]:.1%} and {memory[name]:.0f} MB" for name in shares)
-    figure = f"{share:.1%} of a core and {megabytes:.0f} MB ({parts})"
-    report("`run --elexon` at rest, in that folder", figure, "10% and 700 MB", share < 0.1 and megabytes < 700)
+            [cost] = _costs_at_rest(run)
+    report("`run --elexon` at rest, in that folder", cost, "10% and 700 MB", cost.share < 0.1 and cost.megabytes < 700)
+
+
+def against_the_release(work):
+    """Side by side in new folders, so that the machine's changes of speed fall on both."""
+    with Insights(market(int(time.time() // PERIOD_SECONDS), 8, 1), time.time) as api:
+        api.across_midnight = True
+        with LiveRun(api) as run, LiveRun(api, program=released_program(work)) as earlier:
+            today, then = _costs_at_rest(run, earlier)
+    no_worse = today.share <= then.share and today.megabytes <= then.megabytes
+    report("`run --elexon` at rest", f"{today}, where {LAST_RELEASE} takes {then}", "no more", no_worse)
+
+
+class _CostAtRest:
+    def __init__(self, shares, memory):
+        self.share, self.megabytes = sum(shares.values()), sum(memory.values())
+        self._parts = ", ".join(f"{name} {shares[name]:.1%} and {memory[name]:.0f} MB" for name in shares)
+
+    def __str__(self):
+        return f"{self.share:.1%} of a core and {self.megabytes:.0f} MB ({self._parts})"
+
+
+def _costs_at_rest(*runs):
+    for run in runs:
+        run.wait_for_final(Settings().first_open(time.time()) - 1)
+    time.sleep(SETTLING_SECONDS)
+    with ThreadPoolExecutor() as threads:
+        return list(threads.map(lambda run: _CostAtRest(run.cpu_shares(MEASURED_SECONDS), run.megabytes()), runs))
 
 
 def _seconds_to_start(api, folder):

@@ -14,7 +14,7 @@ from streams.base.processes import cashout_command
 DAY = "2026-02-03"
 
 
-RELEASE = "fce7bba"
+RELEASE, LAST_RELEASE = "fce7bba", "e846dea"
 
 
 class Cost(NamedTuple):
@@ -53,14 +53,18 @@ def _family(pid):
             yield from _family(child)
 
 
-def as_released(work):
-    """The environment in which a command is the first release's, taken from this clone's history."""
-    folder = work / RELEASE
+def as_released(work, release=RELEASE):
+    """The environment in which a command is a release's, taken from this clone's history."""
+    folder = work / release
     if not folder.exists():
         folder.mkdir()
-        archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, check=True).stdout
+        archive = subprocess.run(["git", "archive", release], capture_output=True, check=True).stdout
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return {"PYTHONPATH": str(folder)}
+
+
+def released_program(work):
+    return ["env", *map("=".join, as_released(work, LAST_RELEASE).items()), *cashout_command()]
 
 
 def spread(values, decimals=1):

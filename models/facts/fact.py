@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import orjson
@@ -54,6 +55,12 @@ def as_json(facts: object) -> bytes:
     return orjson.dumps(facts, default=tuple)
 
 
+@lru_cache(maxsize=16_384, typed=True)
+def _shared_key(*fields: object) -> Key:
+    """Times count from a period's start, so most keys recur in every period, and need be held only once."""
+    return fields
+
+
 class Update(NamedTuple):
     """The facts that one publication of one dataset gives for one period."""
 
@@ -64,7 +71,7 @@ class Update(NamedTuple):
     @classmethod
     def from_json(cls, stored: Sequence[Any]) -> "Update":
         dataset, published_at, facts = stored
-        return cls(dataset, published_at, [(tuple(key), value) for key, value in facts])
+        return cls(dataset, published_at, [(_shared_key(*key), tuple(value)) for key, value in facts])
 
     def subjects(self) -> list[Any]:
         """The subject of each fact in turn."""

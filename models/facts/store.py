@@ -4,11 +4,13 @@ For each key it keeps the value that was published last, so applying facts again
 """
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from datetime import date
 from typing import Any, TypeVar, cast
 
 from models.facts.fact import Fact, K, Key, Shape, Subject, Update, V, Value, as_json
 from models.slots import Stamp
 
+_DAYS_CACHED = 5
 _T = TypeVar("_T")
 _named: Any = tuple.__new__  # gives a stored tuple its field names, in a third of the time that calling the class takes
 
@@ -17,7 +19,7 @@ class Facts:
     def __init__(self) -> None:
         self._datasets: dict[str, dict[Any, dict[Key, tuple[Stamp, Value]]]] = {}
         self.count = 0
-        self._worked_out: dict[Hashable, Any] = {}
+        self._worked_out: dict[date, dict[Hashable, Any]] = {}
         self.latest: dict[str, Stamp] = {}
         """When each dataset was last published."""
 
@@ -49,11 +51,14 @@ class Facts:
         self.count -= 1
         self._worked_out.clear()
 
-    def cached(self, name: Hashable, work_out: Callable[[], _T]) -> _T:
-        """Something that follows from the facts, and is kept until they change."""
-        if name not in self._worked_out:
-            self._worked_out[name] = work_out()
-        return cast(_T, self._worked_out[name])
+    def cached(self, day: date, name: Hashable, work_out: Callable[[], _T]) -> _T:
+        """Something that follows from the facts on a day. It is kept until they change, for the last few days used."""
+        if day not in self._worked_out:
+            self._worked_out = dict([*self._worked_out.items(), (day, {})][-_DAYS_CACHED:])
+        known = self._worked_out[day]
+        if name not in known:
+            known[name] = work_out()
+        return cast(_T, known[name])
 
     def knows(self, dataset: str, key: Key) -> bool:
         return key in self._datasets.get(dataset, {}).get(key[0], ())

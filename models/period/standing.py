@@ -37,7 +37,9 @@ class Standing:
         return entry.value if entry else None
 
     def _listing(self, unit: str) -> Fact[Listing, ListedUnit] | None:
-        return self._facts.cached((unit, self._day), lambda: self._in_force(self._facts.about(BMUNITS, unit)))
+        return self._facts.cached(
+            self._day, ("listing", unit), lambda: self._in_force(self._facts.about(BMUNITS, unit))
+        )
 
     def elexon_id(self, unnamed: str) -> str | None:
         entry = self._in_force(self._facts.about(BMUNITS_ALIAS, unnamed))
@@ -45,9 +47,10 @@ class Standing:
 
     def notifying_units(self) -> int:
         def count() -> int:
-            return sum(unit.notifies for unit in map(self.unit, self._facts.subjects("bmunits")) if unit)
+            entries = (self._in_force(self._facts.about(BMUNITS, unit)) for unit in self._facts.subjects("bmunits"))
+            return sum(entry.value.notifies for entry in entries if entry)
 
-        return self._facts.cached(("notifying", self._day), count)
+        return self._facts.cached(self._day, "notifying", count)
 
     def is_winter_contingency_unit(self, unit: str) -> bool:
         covering = self._covering(self._facts.about(WINTERCONTINGENCY, unit), self._day)
@@ -55,7 +58,7 @@ class Standing:
 
     def loss_multiplier(self, unit: str, rules: Rules) -> Losses:
         """The indicative TLM."""
-        return self._facts.cached((unit, self._day, rules.zonal_losses), lambda: self._estimate(unit, rules))
+        return self._facts.cached(self._day, (unit, rules.zonal_losses), lambda: self._estimate(unit, rules))
 
     def _estimate(self, unit: str, rules: Rules) -> Losses:
         entry = self._listing(unit)
@@ -66,7 +69,7 @@ class Standing:
             return Losses(1.0, known=True)  # T2.3.2
         if listed.loss_factor is None:
             return _UNKNOWN
-        offsets, of_the_day = self._facts.cached(("offsets", self._day), self._offsets)
+        offsets, of_the_day = self._facts.cached(self._day, "offsets", self._offsets)
         # T2.3.3: a Secondary BM Unit follows its GSP Group's Base Trading Unit, which offtakes.
         production = bool(listed.production) and not (listed.type == "V" or unit.startswith("V__"))
         loss_factor = listed.loss_factor if rules.zonal_losses else 0.0

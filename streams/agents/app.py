@@ -23,7 +23,7 @@ from streams.kafka.offsets import Offsets
 from streams.kafka.records import Partition
 from streams.kafka.topics import Topics
 
-_LULL_SECONDS = 0.2
+_LULL_SECONDS = 0.5
 
 
 class Agents:

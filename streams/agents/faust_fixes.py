@@ -45,8 +45,9 @@ class CarefulConsumer(Consumer):
 
     async def _getmany(self, active_partitions: set[TP] | None, timeout: float) -> Any:
         """Fault 2: a copy."""
+        patience = 0.2 if self.app.rebalancing else 1  # a seek must wait for the poll, and idle ones cost time
         async with self._polling:
-            fetched = await super()._getmany(set(active_partitions), 0.2) if active_partitions else {}
+            fetched = await super()._getmany(set(active_partitions), patience) if active_partitions else {}
         restored = {tp: self._restore(records) for tp, records in fetched.items() if self._is_changelog_tp(tp)}
         # A partition that was paused during the poll will be sought again before it resumes.
         return {tp: records for tp, records in {**fetched, **restored}.items() if tp in self._active_partitions}

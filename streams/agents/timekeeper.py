@@ -58,7 +58,7 @@ class Timekeeper(threading.Thread):
 
     def _keep_time(self) -> None:
         writer, clock = Writer(self._settings, timeout=30), (self._topics.clock, 0)
-        with Offsets(self._settings, self._counts) as offsets, Follower(self._settings) as feeds:
+        with Offsets(self._settings, self._counts) as offsets, Follower(self._settings, staying=True) as feeds:
             feeds.start({clock: max(0, offsets.ends([clock])[clock] - 50)})
             while True:
                 self._listen(feeds, _LOOK_SECONDS)

@@ -22,12 +22,12 @@ log = logging.getLogger(__name__)
 
 
 def run_worker(settings: Settings, host: str, port: int | None) -> NoReturn:
+    give_back_freed_memory()
     counts = ensure_topics(settings)
     threading.excepthook = lambda raised: halt(raised.exc_value or RuntimeError("a thread failed"))
     # Facts are many small tuples with no cycles. Looking for cycles less often keeps pauses rare.
     gc.freeze()
     gc.set_threshold(50_000, 20, 100)
-    give_back_freed_memory()
     sys.setswitchinterval(0.0005)  # the consumer is a thread, and by default could wait 5 ms for each turn
     asyncio.run(_work(settings, counts, host, port))
 
@@ -56,7 +56,8 @@ async def _work(settings: Settings, counts: Mapping[str, int], host: str, port: 
         if was_recovering and not agents.recovering:
             log.info("Ready, with %d partitions", len(agents.assigned))
         was_recovering = agents.recovering
-        await asyncio.sleep(0.05)
+        with suppress(TimeoutError):
+            await asyncio.wait_for(stop.wait(), 0.05 if was_recovering else 1)
     with suppress(Exception):  # a worker that cannot leave cleanly is no worse than one that was killed
         await asyncio.wait_for(agents.leave(), 10)
     logging.shutdown()

@@ -7,6 +7,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+ARENAS = 2
+"""Pools of freed memory. The C library would otherwise keep one for each thread."""
+_M_ARENA_MAX = -8
+
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
@@ -28,5 +32,6 @@ def give_back_freed_memory() -> None:
             time.sleep(20)
             malloc_trim(0)
 
-    if malloc_trim := getattr(ctypes.CDLL(None), "malloc_trim", None):
-        threading.Thread(target=trim, args=[malloc_trim], daemon=True).start()
+    if hasattr(glibc := ctypes.CDLL(None), "malloc_trim"):
+        glibc.mallopt(_M_ARENA_MAX, ARENAS)
+        threading.Thread(target=trim, args=[glibc.malloc_trim], daemon=True).start()

@@ -14,8 +14,6 @@ from typing import IO
 
 from click import ClickException
 
-FEW_ARENAS = {"MALLOC_ARENA_MAX": "2"}
-"""An environment in which the C library does not keep a pool of freed memory for every thread."""
 LAST_WORDS = "CASHOUT_LAST_WORDS"
 """Gives the descriptor of a file in which a child tells its parent why it stopped."""
 TIED_TO_THE_PARENT = sys.platform == "linux"

@@ -14,6 +14,7 @@ from click.core import ParameterSource
 
 from streams.base import logs
 from streams.base.errors import BadInput, Failure
+from streams.base.memory import give_back_freed_memory
 from streams.base.processes import free_port
 from streams.base.progress import say
 from streams.base.settings import Settings
@@ -68,6 +69,7 @@ def _keep_running(system: "System", output_format: str) -> NoReturn:
     from streams.cli.watch import print_live
     from streams.system.outlet import Outlet
 
+    give_back_freed_memory()
     sys.stderr = outlet = Outlet(sys.stderr.fileno())
     logs.configure(system.settings)
     status = 1

@@ -13,11 +13,13 @@ from confluent_kafka import KafkaException
 from confluent_kafka.admin import AdminClient
 
 from streams.base.errors import Failure
-from streams.base.processes import FEW_ARENAS, child, free_port, is_listening
+from streams.base.memory import ARENAS
+from streams.base.processes import child, free_port, is_listening
 
 _MEGABYTE = 2**20
 _JAVA_OPTIONS = (
-    *("-Xms48m", "-Xmn24m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"),
+    *("-Xms48m", "-Xmn16m", "-XX:MinHeapFreeRatio=20", "-XX:+UseSerialGC"),
+    *("-XX:TieredStopAtLevel=1", "-XX:-UsePerfData"),
     "-XX:+ExitOnOutOfMemoryError",
     "--enable-native-access=ALL-UNNAMED",
     "-Dorg.slf4j.simpleLogger.defaultLogLevel=error",
@@ -38,7 +40,7 @@ _PROPERTIES = {
     "broker.session.timeout.ms": 5000,
     "broker.heartbeat.interval.ms": 1000,
     # Little memory and few threads.
-    "log.cleaner.dedupe.buffer.size": 8 * _MEGABYTE,
+    "log.cleaner.dedupe.buffer.size": 2 * _MEGABYTE,
     "num.network.threads": 2,
     "num.io.threads": 4,
     "background.threads": 2,
@@ -124,7 +126,7 @@ class ApacheKafka:
             (self.folder / "server.properties").write_text("".join(lines), "utf-8")
             with self._log.open("wb") as log:
                 return self._running.enter_context(
-                    child([*self._java, *arguments], FEW_ARENAS, output=log, folder=self.folder)
+                    child([*self._java, *arguments], {"MALLOC_ARENA_MAX": str(ARENAS)}, output=log, folder=self.folder)
                 )
         except OSError as error:
             raise Failure(f"cannot start Apache Kafka in {self.folder}: {error.strerror}") from error

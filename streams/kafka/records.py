@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, Message, TopicPartition
@@ -37,8 +38,9 @@ def _record(message: Message) -> Record:
 class Follower:
     """Follows partitions from given offsets."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._consumer = reader(settings)
+    def __init__(self, settings: Settings, *, staying: bool = False) -> None:
+        """One that is `staying` makes longer fetches. Empty ones are most of the cost at rest."""
+        self._consumer = reader(replace(settings, fetch_wait_ms=3 * settings.fetch_wait_ms) if staying else settings)
         self._behind: set[Partition] = set()
 
     def __enter__(self) -> Self:

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing
-from dataclasses import replace
 from typing import Any, Self
 
 import orjson
@@ -46,8 +45,7 @@ class Subscription:
                     self._starts |= {each: max(0, end - _TAIL) for each, end in offsets.ends(partitions).items()}
                 else:
                     self._starts |= offsets.since(partitions, self._last_final_at - seconds if seconds else time.time())
-        # Empty fetches are most of the cost at rest, and Kafka answers a longer one as soon as a record comes.
-        self._follower = Follower(replace(settings, fetch_wait_ms=3 * settings.fetch_wait_ms)).start(self._starts)
+        self._follower = Follower(settings, staying=True).start(self._starts)
 
     def __enter__(self) -> Self:
         return self
@@ -59,7 +57,7 @@ class Subscription:
         """What the topics hold already. None of it is news."""
         return self._follower.to_end()
 
-    def news(self, wait: float = 0.25) -> list[Record]:
+    def news(self, wait: float = 1) -> list[Record]:
         """Whatever has come since, after a short wait for it."""
         return self._follower.poll(wait)
 

@@ -11,8 +11,7 @@ from threading import Thread
 from typing import NoReturn, Self
 
 from streams.base.errors import Failure, NothingToPrice
-from streams.base.memory import give_back_freed_memory
-from streams.base.processes import FEW_ARENAS, free_port, is_listening
+from streams.base.processes import free_port, is_listening
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.feeds.feed import Feed
@@ -62,7 +61,7 @@ class System:
     def _start(self) -> None:
         memory = None if self.settings.kafka else self._start_broker()
         self.counts = ensure_topics(self.settings)
-        environment = self.settings.as_environment() | FEW_ARENAS | {"CASHOUT_PORT": ""}  # the web server's own
+        environment = self.settings.as_environment() | {"CASHOUT_PORT": ""}  # the web server's own
         self._add(Command("worker", ["worker"], environment))
         host, port = self._host, self._port()
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
@@ -125,7 +124,6 @@ class System:
 
     def keep_up(self, show: Callable[[], None]) -> NoReturn:
         """`show` gets a thread of its own, since it waits whenever nobody reads its output."""
-        give_back_freed_memory()
         ended: SimpleQueue[Exception] = SimpleQueue()
 
         def keep_showing() -> None:

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cashout import Period, rules_on
+from models.facts.fact import Update, as_json
 from models.facts.store import Facts
 from models.messages.prices import Price, stack_rows
 from models.period.published import published_actions
@@ -311,3 +312,15 @@ def test_order_repeats_batching_and_pricing_along_the_way_change_nothing(random,
     expected = outcome(whole)
     assert len(expected[1]) > 10
     assert outcome(disordered, price_every) == expected
+
+
+def test_keys_that_are_equal_but_of_other_types_are_not_taken_for_each_other():
+    stored = [["lolpdrm", 1, [[["", 1.0], [0]]]], ["disbsad", 1, [[["", 1], [0]]]], ["bod", 1, [[["", True], [0]]]]]
+    assert [as_json(Update.from_json(each).facts[0][0]) for each in stored] == [b'["",1.0]', b'["",1]', b'["",true]']
+
+
+def test_what_is_worked_out_for_a_day_is_not_kept_for_ever():
+    facts, asked = Facts(), []
+    for day in (1, 1, *range(2, 29), 28, 1):
+        assert facts.cached(date(2026, 2, day), "name", lambda day=day: asked.append(day) or day) == day
+    assert asked == [*range(1, 29), 1]

@@ -84,6 +84,8 @@ class Insights:
         """Its `path` is the one that the calling thread is answering."""
         self.trouble = lambda: None
         """May return (status, headers, body) in place of the answer, or "drop" to close the connection."""
+        self.across_midnight = False
+        """Whether a query by period may cross it. The specification allows that, but no client is known to try."""
         api = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -184,7 +186,7 @@ class Insights:
         """Both ends of a range are inclusive."""
         if "settlementPeriodFrom" in query:
             first, last = ((query[day][:10], int(query[f"settlementPeriod{day.title()}"])) for day in ("from", "to"))
-            if first[0] != last[0]:  # the specification allows it, but no client is known to try
+            if first[0] != last[0] and not self.across_midnight:
                 return None
             start, end = (slot_of(date.fromisoformat(day), number) for day, number in (first, last))
             rows = self.rows(dataset, range(start, end + 1))

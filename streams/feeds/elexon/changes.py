@@ -1,6 +1,7 @@
 """The API serves only the latest state. These pick out what is new or changed since the last look."""
 
-import sys
+import zlib
+from array import array
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime
 from functools import lru_cache
@@ -40,12 +41,15 @@ def time_in(row: RawRow, field: str) -> float | None:
 
 
 def _spelt(rows: Iterable[RawRow]) -> frozenset[bytes]:
-    # Copied, because orjson leaves spare room in its buffers.
-    return frozenset(bytes(memoryview(orjson.dumps(row, option=orjson.OPT_SORT_KEYS))) for row in rows)
+    return frozenset(orjson.dumps(row, option=orjson.OPT_SORT_KEYS) for row in rows)
 
 
-def _name(dataset: str, row: RawRow) -> str:
-    return sys.intern(f"{dataset}{[row.get(field) for field in _IDENTITY.get(dataset, ())]}")
+def _grouped(dataset: str, rows: Iterable[RawRow]) -> dict[Slot | None, dict[str, list[RawRow]]]:
+    groups: dict[Slot | None, dict[str, list[RawRow]]] = {}
+    for row in rows:
+        name = str([row.get(field) for field in _IDENTITY.get(dataset, ())])
+        groups.setdefault(slot_named_by(row), {}).setdefault(name, []).append(row)
+    return groups
 
 
 class Pair(NamedTuple):
@@ -86,7 +90,8 @@ def _pairs_in(rows: Iterable[RawRow]) -> dict[Slot, set[Pair]]:
 
 class Changes:
     def __init__(self) -> None:
-        self._sent: dict[Slot | None, dict[str, int]] = {}
+        self._sent: dict[tuple[Slot | None, str], Sequence[int]] = {}
+        """By period and dataset: a hash of each group of rows in the last reply."""
         self._pairs: dict[Slot, tuple[Pair, ...]] = {}
 
     def remember_pairs(self, sent: Iterable[RawRow]) -> None:
@@ -95,17 +100,14 @@ class Changes:
 
     def among(self, dataset: str, rows: Sequence[RawRow], closed_before: Slot) -> list[RawRow]:
         """`rows` hold all that there is for each period that they name."""
-        groups: dict[tuple[Slot | None, str], list[RawRow]] = {}
-        for row in rows:
-            groups.setdefault((slot_named_by(row), _name(dataset, row)), []).append(row)
         changed = list(self._withdrawals(rows)) if dataset == "bod" else []
-        for (slot, name), group in groups.items():
+        for slot, groups in _grouped(dataset, rows).items():
             # A DISBSAD set goes once more at the close: that is how a price learns that it is the late one.
             closed = dataset == "disbsad" and slot is not None and slot < closed_before
-            sent, content = self._sent.setdefault(slot, {}), hash((_spelt(group), closed))
-            if sent.get(name) != content:
-                sent[name] = content
-                changed += group
+            sent = set(self._sent.get((slot, dataset), ()))
+            self._sent[slot, dataset] = hashes = array("q", (hash((_spelt(each), closed)) for each in groups.values()))
+            for content, group in zip(hashes, groups.values(), strict=True):
+                changed += [] if content in sent else group
         return changed
 
     def _withdrawals(self, rows: Iterable[RawRow]) -> Iterator[RawRow]:
@@ -114,13 +116,11 @@ class Changes:
             present = {(unit, pair.number) for pair in pairs for unit in (pair.national_grid_id, pair.id) if unit}
             for gone in set(self._pairs.get(slot, ())) - pairs:
                 if present.isdisjoint({(gone.national_grid_id, gone.number), (gone.id, gone.number)}):
-                    row = gone.withdrawal(slot)
-                    self._sent.get(slot, {}).pop(_name("bod", row), None)  # so that it is sent if it comes back
-                    yield row
+                    yield gone.withdrawal(slot)
             self._pairs[slot] = tuple(pairs)
 
     def forget_before(self, first: Slot) -> None:
-        self._sent = {slot: sent for slot, sent in self._sent.items() if slot is None or slot >= first}
+        self._sent = {(slot, name): sent for (slot, name), sent in self._sent.items() if (slot or first) >= first}
         self._pairs = {slot: pairs for slot, pairs in self._pairs.items() if slot >= first}
 
 
@@ -133,9 +133,9 @@ def _by_acceptance(rows: Iterable[RawRow]) -> dict[str, list[RawRow]]:
 
 
 class _Sent(NamedTuple):
-    """An acceptance as it was last sent. A day has thousands, so its rows are kept as text."""
+    """An acceptance as it was last sent. A day has thousands, so its rows are kept as compressed text."""
 
-    rows: frozenset[bytes]
+    text: bytes
     first_start: float
     last_start: float
     version: int
@@ -143,7 +143,11 @@ class _Sent(NamedTuple):
     @classmethod
     def of(cls, rows: Sequence[RawRow], version: int) -> "_Sent":
         starts = [time_in(row, "timeFrom") or 0 for row in rows] or [0]
-        return cls(_spelt(rows), min(starts), max(starts), version)
+        return cls(zlib.compress(b"\n".join(_spelt(rows)), 1), min(starts), max(starts), version)
+
+    @property
+    def rows(self) -> frozenset[bytes]:
+        return frozenset(zlib.decompress(self.text).splitlines())
 
 
 class AcceptanceChanges:
@@ -168,18 +172,19 @@ class AcceptanceChanges:
             return []
         fetched = _by_acceptance(rows)
         expected = {name for name, sent in self._known.items() if sent.last_start >= start and sent.first_start <= end}
-        overtaken = {name for name, sent in self._known.items() if sent.version > asked_at}
         changed = []
-        for name in (expected | fetched.keys()) - overtaken:
+        for name in expected | fetched.keys():
+            if name in self._known and self._known[name].version > asked_at:
+                continue
             known = self._known[name].rows if name in self._known else frozenset()
             before = [orjson.loads(row) for row in sorted(known)]
             now = [row for row in before if not start <= (time_in(row, "timeFrom") or start) <= end]
             now += fetched.get(name, [])
-            sent = _Sent.of(now, self.version)
-            if sent.rows == known or all((time_in(row, "timeTo") or since) < since for row in (*now, *before)):
+            spelt = _spelt(now)
+            if spelt == known or all((time_in(row, "timeTo") or since) < since for row in (*now, *before)):
                 continue
-            self._known[name] = sent
-            if known < sent.rows:
+            self._known[name] = _Sent.of(now, self.version)
+            if known < spelt:
                 changed += now
             else:  # rows were altered or removed, which only an amendment can say
                 changed += [row | {"amendmentFlag": "UPD" if now else "DEL"} for row in now or before]
