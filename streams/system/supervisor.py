@@ -127,13 +127,16 @@ class System:
         ended: SimpleQueue[Exception] = SimpleQueue()
 
         def keep_showing() -> None:
-            try:
-                while True:
-                    with suppress(Failure):  # the broker is away, which `check` reports
-                        show()
+            said = ""
+            while True:
+                try:
+                    show()
+                except Failure as failure:  # the broker may come back
+                    if said != (said := failure.message):
+                        say(f"No prices can be shown for now: {said}")
                     time.sleep(1)
-            except Exception as error:
-                ended.put(error)
+                except Exception as error:
+                    return ended.put(error)
 
         Thread(target=keep_showing, daemon=True).start()
         while True:

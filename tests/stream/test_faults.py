@@ -5,6 +5,7 @@ import random
 import signal
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from confluent_kafka.admin import AdminClient, AlterConfigOpType, ConfigEntry, ConfigResource
@@ -195,6 +196,6 @@ def test_a_poll_gets_its_own_copy_of_the_active_partitions(monkeypatch):
 
     monkeypatch.setattr(Consumer, "_getmany", pause_everything_during_the_poll)
     consumer, active, polled = object.__new__(CarefulConsumer), {("boalf", 0)}, []
-    consumer._polling = asyncio.Lock()
+    consumer._polling, consumer.app = asyncio.Lock(), SimpleNamespace(rebalancing=False)
     asyncio.run(consumer._getmany(active, 1))
     assert polled == [("boalf", 0)]

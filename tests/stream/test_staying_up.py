@@ -11,11 +11,13 @@ from confluent_kafka import OFFSET_BEGINNING
 from models.slots import DAY
 from streams.base.errors import BadInput, Failure
 from streams.base.settings import Settings
+from streams.feeds.feed import Feed
 from streams.kafka.records import Follower
 from streams.system import data_folder as folders
 from streams.system import parts
 from streams.system.data_folder import data_folder
 from streams.system.parts import Command, Part, Stoppage
+from streams.system.supervisor import System
 from tests.support.brokers import local_kafka
 from tests.support.deployment import cashout, wait_for
 from tests.support.live_run import on_the_wall_clock
@@ -108,3 +110,14 @@ def test_retention_and_compaction_remove_old_records(deploy, jars):
         wait_for(lambda: kept(system.topics.inputs["boalf"]) == [12, 10, 8, 6, 4, 2, 0], "14 days' retention")
         wait_for(lambda: kept(system.topics.stacks) == [2, 0], "all but the open segment to be compacted")
         system.__exit__()
+
+
+def test_a_run_says_once_why_it_cannot_show_prices_and_tries_again(capsys):
+    troubles = iter([Failure("not authorised"), Failure("not authorised"), BrokenPipeError()])
+
+    def show():
+        raise next(troubles)
+
+    with pytest.raises(BrokenPipeError):
+        System(Settings(), Feed(), "127.0.0.1", int, None).keep_up(show)
+    assert capsys.readouterr().err == "No prices can be shown for now: not authorised\n"
