@@ -1,5 +1,6 @@
 """Periods and publication times as whole numbers, which are quick to compare and to store."""
 
+from collections.abc import Mapping
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 from typing import Any
@@ -33,6 +34,10 @@ def slot_named(key: str) -> Slot:
     """From a period's key, such as 2022-03-19/27."""
     period = Period.parse(key)
     return slot_of(period.day, period.number)
+
+
+def slot_in(message: Mapping[str, Any]) -> Slot:
+    return slot_of(date.fromisoformat(message["settlementDate"]), message["settlementPeriod"])
 
 
 def stamp_of(instant: datetime) -> Stamp:

@@ -29,6 +29,10 @@ def _print(text: str) -> None:
     print(printable(text), file=sys.stderr, flush=True)
 
 
+def shorten(items: Sequence[str], most: int = 4) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
+
+
 def printable(text: str) -> str:
     """Text from the data must not steer the terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from cashout import Fate, PricedStack
-from streams.base.progress import printable
-from streams.cli.output import Column, Json, Printer, number, period, shorten
+from streams.base.progress import printable, shorten
+from streams.cli.output import Column, Json, Printer, number, period
 
 
 def _name(row: Json) -> str:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from models.messages.quality import blank_if_no_price
-from streams.base.progress import printable, say
+from streams.base.progress import printable, say, shorten
 from streams.base.spreadsheet import CsvWriter
 
 Json = Mapping[str, Any]
@@ -31,10 +31,6 @@ def share(name: str) -> Callable[[Json], str]:
 
 def period(row: Json) -> str:
     return f"{row['settlementDate']}/{row['settlementPeriod']:02}"
-
-
-def shorten(items: Sequence[str], most: int = 4) -> str:
-    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
 def line(columns: Sequence[Column], cells: Iterable[object]) -> str:

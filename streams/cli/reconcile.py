@@ -18,13 +18,11 @@ from models.settlement.report.reconcile import NO_DAY, Reconciled, compare_runs
 from models.settlement.report.reconcile import reconcile as reconcile_day
 from streams.base.errors import BadInput
 from streams.base.memory import collector_paused
-from streams.base.progress import Countdown, reporting, say
+from streams.base.progress import Countdown, reporting, say, shorten
 from streams.cli import file_options, options
 from streams.cli.differences import pounds, print_differences, print_totals, why_incomplete
 from streams.cli.given import Given, say_count
 from streams.cli.options import option
-from streams.cli.output import shorten
-from streams.cli.statements import end_on_bad_rows
 from streams.files.reading import Reading
 from streams.files.unpack.folders import data_files, visible_files
 from streams.history.days import History
@@ -85,7 +83,7 @@ def reconcile(
     for remark in _remarks(results, own, left_out):
         say(remark)
     _conclude(reports, party, results, differences, whole=not (left_out or own.gaps()))
-    end_on_bad_rows(history)
+    history.fail_on_bad_rows()
     if differences or left_out:
         raise click.exceptions.Exit(1)
 

@@ -18,13 +18,13 @@ from models.settlement.run import Run, runs_with_data, statements, why_stopped, 
 from models.settlement.unused import count_rows
 from streams.base.errors import BadInput
 from streams.base.memory import collector_paused
-from streams.base.progress import reporting, say
+from streams.base.progress import reporting, say, shorten
 from streams.base.settings import Settings
 from streams.cli import file_options, options
 from streams.cli.given import Given, say_count
 from streams.cli.options import option
-from streams.cli.output import Column, Printer, credit, number, period, shorten
-from streams.cli.statements import ONE_PARTY, end_on_bad_rows, print_breakdown, print_statements, print_totals
+from streams.cli.output import Column, Printer, credit, number, period
+from streams.cli.statements import ONE_PARTY, print_breakdown, print_statements, print_totals
 from streams.files.reading import Reading, Unreadable
 from streams.files.unpack.text import read_text
 from streams.history.days import History
@@ -82,7 +82,7 @@ def settle(
     finally:  # a row that was not used may be why the run stopped
         say_count(count, "settlement rows", output_format)
     credit(simulated=history.simulated)
-    end_on_bad_rows(history)
+    history.fail_on_bad_rows()
 
 
 def _the_day(history: History, day: date | None, periods: Sequence[Period]) -> date:
@@ -181,4 +181,4 @@ def contingency_price(
         for each, price in prices.items()
     )
     credit(simulated=saved.simulated)
-    end_on_bad_rows(saved)
+    saved.fail_on_bad_rows()

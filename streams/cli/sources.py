@@ -14,7 +14,6 @@ from cashout.calendar import PERIOD_SECONDS
 from models.slots import slot_of
 from streams.cli import file_options, options
 from streams.cli.options import Between, Parsed, option
-from streams.cli.statements import end_on_bad_rows
 from streams.files.reading import Reading
 from streams.history.days import History
 
@@ -86,6 +85,6 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
         else:
             feed = FileFeed(history.show)
         command(feed=feed, **others)
-        end_on_bad_rows(history)
+        history.fail_on_bad_rows()
 
     return choose

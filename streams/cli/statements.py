@@ -6,11 +6,9 @@ from cashout.charges import Charge
 from models.messages.statements import INCOMPLETE, Statement
 from models.period.store import PeriodStore
 from models.settlement.run import Notes, Run, Settled, settled_periods
-from models.slots import STANDING, period_of
 from streams.base.errors import BadInput
 from streams.base.progress import say
-from streams.cli.output import Column, Json, Printer, number, period, shorten
-from streams.history.days import History
+from streams.cli.output import Column, Json, Printer, number, period
 
 NOTE = Column("Note", -1, lambda row: "incomplete" if any(INCOMPLETE in note for note in row["missing"]) else "")
 ONE_PARTY = "To check one party's charges without the whole market's data, use `cashout reconcile`."
@@ -111,9 +109,3 @@ def _entries(settled: Settled, party: str) -> Iterator[Json]:
             "credit": float(amount * charge.credit_sign) + 0.0,
             "missing": list(settled.incomplete),
         }
-
-
-def end_on_bad_rows(history: History) -> None:
-    if periods := [str(period_of(slot)) for slot in sorted(history.marked) if slot != STANDING]:
-        say(f"A bad row was left out of these periods: {shorten(periods, 12)}")
-    history.fail_on_bad_rows()

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from streams.base.progress import say
+from streams.base.progress import say, shorten
 from streams.cli import file_options, options
 from streams.cli.options import option
-from streams.cli.output import Column, Printer, credit, number, period, shorten
+from streams.cli.output import Column, Printer, credit, number, period
 from streams.files.reading import Reading
 from streams.history.days import History
 from streams.history.volumes import GROUPS, SPANS, By, Per, Volumes

@@ -20,10 +20,10 @@ from models.period.standing import is_simulated
 from models.period.store import PeriodStore
 from models.rows.joining.part import Part, Replaced
 from models.rows.joining.replaced import describe, replaced_in
-from models.slots import STANDING, Slot, Stamp, slots_of_day
+from models.slots import STANDING, Slot, Stamp, period_of, slots_of_day
 from streams.base.errors import Failure
 from streams.base.memory import collector_paused
-from streams.base.progress import Countdown, reporting, say
+from streams.base.progress import Countdown, reporting, say, shorten
 from streams.files.reading import Reading
 from streams.files.unpack.folders import data_files
 from streams.history.day import Day, Lot
@@ -106,8 +106,10 @@ class History:
         return store
 
     def fail_on_bad_rows(self) -> None:
+        if periods := [str(period_of(slot)) for slot in sorted(self.marked) if slot != STANDING]:
+            say(f"A bad row was left out of these periods: {shorten(periods, 12)}")
         if self.bad_rows:
-            raise Failure(f"bad rows were left out ({self.bad_rows:,}), so the periods that are marked may be wrong")
+            raise Failure(f"bad rows were left out ({self.bad_rows:,}), so the results may be wrong")
 
     def _read(self, pool: Pool) -> None:
         """The first pass."""

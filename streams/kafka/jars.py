@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from platformdirs import user_cache_path
 
+from streams.base.errors import first_cause
 from streams.base.progress import reporting, say
 
 MIRROR_VARIABLE = "CASHOUT_MAVEN_URL"
@@ -95,7 +96,7 @@ class _Download:
         except RuntimeError as error:
             raise NoKafka(f"the Maven repository did not give {jar.name}") from error
         except OSError as error:
-            raise NoKafka(f"{jar.name} could not be downloaded: {_first_cause(error)}") from error
+            raise NoKafka(f"{jar.name} could not be downloaded: {first_cause(error)}") from error
         if not jar.is_at(path):
             raise NoKafka(f"the {jar.name} that was downloaded does not have the pinned checksum")
         path.replace(self._folder / jar.name)
@@ -106,8 +107,3 @@ class _Download:
             self._bytes, self._heard_at = self._bytes + received, time.monotonic()
 
         yield count
-
-
-def _first_cause(error: BaseException) -> BaseException:
-    cause = error.__cause__ or error.__context__
-    return _first_cause(cause) if cause else error

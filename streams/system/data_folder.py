@@ -57,7 +57,7 @@ def check_not_mixed(folder: Path, settings: Settings, offsets: Offsets, *, simul
     topics = Topics(settings.prefix)
     if not any(offsets.ends(offsets.partitions(topics.archive)).values()):
         return
-    with Follower(settings).start({(topics.archive, archive_partition(None)): 0}) as unit_lists:
+    with Follower(settings).start_at_beginning([(topics.archive, archive_partition(None))]) as unit_lists:
         if simulated != any(SIMULATED_UNIT.encode() in record.value for record in unit_lists.to_end()):
             raise _mixture(folder, *(("real", "simulated") if simulated else ("simulated", "real")))
 

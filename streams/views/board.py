@@ -3,9 +3,8 @@
 import logging
 import time
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 from typing import Any, NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
@@ -13,7 +12,7 @@ from models.messages.control import REPLAYS, Clock
 from models.messages.outlook import Outlook
 from models.messages.prices import PriceAgainstNiv
 from models.rows.published import PublishedPrice
-from models.slots import DAY, NANOSECONDS, Slot, slot_named, slot_of, trim
+from models.slots import DAY, NANOSECONDS, Slot, slot_in, slot_named, slot_of, trim
 from streams.base.settings import Settings
 from streams.kafka.inputs import Refusal, parse, published_at, read_clock
 from streams.kafka.records import Record
@@ -184,7 +183,3 @@ class Board:
     def against_niv(self, slot: Slot) -> bytes | None:
         detail = self.details.get(slot)
         return zlib.decompress(detail.against_niv) if detail and detail.against_niv else None
-
-
-def slot_in(message: Mapping[str, Any]) -> Slot:
-    return slot_of(date.fromisoformat(message["settlementDate"]), message["settlementPeriod"])

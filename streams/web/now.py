@@ -5,8 +5,8 @@ from typing import Any
 
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
-from models.slots import Slot, period_of
-from streams.views.board import Board, slot_in
+from models.slots import Slot, period_of, slot_in
+from streams.views.board import Board
 
 _OF_A_PRICE = ("systemBuyPrice", "netImbalanceVolume", "quality")
 _OF_AN_OUTLOOK = ("deciles", "low", "high", "probabilityShort", "basis")

@@ -21,6 +21,7 @@ from models.fields import iso
 from models.rows.publication import RawRow, are_rows
 from models.slots import DAY, HOUR, Slot, period_of
 from streams.base import json_text
+from streams.base.errors import first_cause
 from streams.base.retries import back_off
 from streams.files.unpack.text import SIZE_LIMIT
 
@@ -141,7 +142,7 @@ class Api:
             body = reply.read(SIZE_LIMIT)
             reply.close()  # a connection whose reply was read to its end has gone back to the pool by now
         except (urllib3.exceptions.HTTPError, OSError) as error:
-            raise NoAnswer(_plainly(error)) from error
+            raise NoAnswer(first_cause(error)) from error
         if (status := reply.status) != 200:
             wait = self._seconds_in(reply.headers.get("Retry-After", ""))
             hopeless = status < 500 and status not in (408, 429)
@@ -178,10 +179,3 @@ def _rows_in(body: bytes) -> list[RawRow]:
     if not are_rows(rows):
         raise NoAnswer("the reply is not a list of rows")
     return rows
-
-
-def _plainly(error: BaseException) -> str:
-    """The first cause. The errors around it name the query, which would make each failure look like a new kind."""
-    while cause := error.__cause__ or error.__context__:
-        error = cause
-    return str(error) or type(error).__name__

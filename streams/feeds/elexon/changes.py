@@ -3,7 +3,7 @@
 import zlib
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import date, datetime
+from datetime import datetime
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -12,7 +12,7 @@ import orjson
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
 from models.rows.publication import RawRow
-from models.slots import Slot, period_of, slot_of
+from models.slots import Slot, period_of, slot_in
 
 # Rows that agree in these fields, and in their period, are compared and sent as one.
 _IDENTITY = {
@@ -28,7 +28,7 @@ _IDENTITY = {
 def slot_named_by(row: RawRow) -> Slot | None:
     """None where the row names no valid period. Such a row is still sent, for intake to judge."""
     try:
-        return slot_of(date.fromisoformat(row["settlementDate"]), row["settlementPeriod"])
+        return slot_in(row)
     except (KeyError, TypeError, ValueError, OverflowError):
         return None
 
