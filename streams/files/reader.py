@@ -38,8 +38,8 @@ def read_file(path: Path, first_stamp: Stamp, reading: Reading, remarks: Remarks
 
 def _spell_and_check(batch: Batch, stamps: Iterator[Stamp], findings: Findings) -> list[Checked]:
     name, strict = batch.layout.dataset.name, replace(findings, reading=replace(findings.reading, keep_going=False))
-    if is_as_served(batch):
-        with suppress(Unreadable, TypeError, ValueError):  # spelling will mend the fault, or else name it
+    with suppress(Unreadable, TypeError, ValueError):  # spelling will mend the fault, or else name it
+        if is_as_served(batch):
             return check(dict(enumerate(batch.table.rows)), batch, stamps, strict)
     if name not in findings.reading.unused:
         return check(spell(batch, findings), batch, stamps, findings)

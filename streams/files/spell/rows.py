@@ -26,8 +26,8 @@ def is_as_served(batch: Batch) -> bool:
     if not table.typed or table.code_page_guessed or batch.layout.name in STEPS or "activeFlag" in columns:
         return False
     fields = (name for name in _NAMES_THAT_MAY_BE_ABSENT if name in columns)
-    names = {value for name in fields for value in map(dict.get, table.rows, repeat(name)) if type(value) is str}
-    return all(groups == [[name]] for name, groups in columns.items()) and not any(map(is_absent, names - {""}))
+    names = set().union(*(map(dict.get, table.rows, repeat(name)) for name in fields)) - {"", None}
+    return all(groups == [[name]] for name, groups in columns.items()) and not any(map(is_absent, names))
 
 
 def _named(batch: Batch, findings: Findings) -> Numbered:
