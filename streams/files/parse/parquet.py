@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -58,10 +59,9 @@ def parse(data: bytes) -> Table:
         table = file.read(use_threads=False)
         columns = dict(zip(distinct(table.column_names), map(_values, table.columns), strict=True))
         odd = columns.pop(_ODD_ROW, [None] * table.num_rows)
-        rows = [
-            orjson.loads(whole) if whole else dict(zip(columns, cells, strict=True))
-            for whole, *cells in zip(odd, *columns.values(), strict=True)
-        ]
+        cells = zip(*columns.values(), strict=True) if columns else [()] * table.num_rows
+        usual = map(dict, map(zip, repeat(columns), cells))
+        rows = [orjson.loads(whole) if whole else row for whole, row in zip(odd, usual, strict=True)]
     except (arrow.ArrowException, OSError, ValueError, OverflowError, IndexError) as error:
         raise Unreadable(f"the Parquet data is truncated or damaged ({str(error).strip()[:200]})") from error
     return Table(rows, lambda index: index + 1, typed=True)
@@ -75,8 +75,8 @@ def _values(column: Any) -> list[Any]:
         coded = column.combine_chunks().dictionary_encode()
     except NotImplementedError:  # for lists and some rare types
         return list(map(_as_json, column.to_pylist()))
-    known = [*map(_as_json, coded.dictionary.to_pylist()), None]
-    return [known[at] for at in coded.indices.cast("int64").fill_null(-1).to_pylist()]
+    known = dict(enumerate(map(_as_json, coded.dictionary.to_pylist())))
+    return list(map(known.get, coded.indices.to_pylist()))
 
 
 def _as_json(value: Any) -> Any:
