@@ -27,7 +27,7 @@ class UnitIds:
         return [unit, *sorted(UNNAMED + other for other in other_ids)]
 
     def with_acceptances(self) -> list[str]:
-        return list(map(self.elexon_id, self._facts.subjects("boalf")))
+        return [self.elexon_id(each) if each[0] == UNNAMED else each for each in self._facts.subjects("boalf")]
 
     def elexon_id(self, subject: str) -> str:
         """Where a subject is a National Grid id, the unit that the list or any other row gives for it."""

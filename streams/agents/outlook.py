@@ -26,7 +26,8 @@ from streams.kafka.topics import Topics
 
 log = logging.getLogger(__name__)
 
-_ROUND_SECONDS = 0.5
+_ROUND_SECONDS = 1
+"""A round shares the interpreter with the prices, so one round serves a second's worth of them."""
 _GOOD_FOR = 180
 """Seconds. Each outlook is renewed at least every minute of the market's."""
 _LONGEST_SILENCE = 600
