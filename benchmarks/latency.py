@@ -4,6 +4,8 @@ import json
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from random import Random
 from statistics import median, quantiles
@@ -51,36 +53,49 @@ def _timed(system, source, sink, values, rate, number_in):
     return cuts[49], cuts[98]
 
 
-def _one_run(settings, rate, count, program=None):
-    """Each acceptance is sent 2 MW higher than before, so the stack keeps 800 actions and the offers rise by 1 MWh."""
-    random, base = Random(0), []
-    for unit in (f"T_{number}" for number in range(UNITS)):
-        offer, bid = round(random.gauss(95, 20), 2), round(random.gauss(45, 20), 2)
-        base += [R.pn(unit, 100), R.bod(unit, 1, 500, offer, bid)]
-        base += [*R.hold(unit, 1, 160, issued=-9), *R.boalf(unit, 2, [(0, 100), (24, 100)], issued=-8, soFlag=bid < 30)]
+def _acceptances(count):
+    """Each is sent 2 MW higher than before, so the stack keeps 800 actions and the offers rise by 1 MWh."""
     steps = range(count + WARM_UP)
-    values = [json.dumps(R.hold(f"T_{n % UNITS}", 1, 162 + n // UNITS * 2, issued=-9)).encode() for n in steps]
+    return [json.dumps(R.hold(f"T_{n % UNITS}", 1, 162 + n // UNITS * 2, issued=-9)).encode() for n in steps]
+
+
+def _through_a_relay(settings, rate, count):
+    padded = ({"number": n, "padding": value.decode()} for n, value in enumerate(_acceptances(count)))
+    values = [json.dumps(each).encode() for each in padded]
     with Deployment(settings, partitions=4) as system:
         topics = [system.topics.inputs[name] for name in ("tlm", "etlmo", "dci")]
         relay = system.start(
             command=[sys.executable, str(Path(__file__).with_name("relay.py")), settings.kafka, *topics]
         )
-        numbered = [json.dumps({"number": n, "padding": values[n].decode()}).encode() for n in steps]
-        bare = _timed(system, topics[0], topics[2], numbered, rate, lambda message: message["number"])
+        bare = _timed(system, topics[0], topics[2], values, rate, lambda message: message["number"])
         relay.popen.terminate()
+    return bare
+
+
+def _through_a_worker(settings, rate, count, program=None, when_ready=lambda: None):
+    random, base, values = Random(0), [], _acceptances(count)
+    for unit in (f"T_{number}" for number in range(UNITS)):
+        offer, bid = round(random.gauss(95, 20), 2), round(random.gauss(45, 20), 2)
+        base += [R.pn(unit, 100), R.bod(unit, 1, 500, offer, bid)]
+        base += [*R.hold(unit, 1, 160, issued=-9), *R.boalf(unit, 2, [(0, 100), (24, 100)], issued=-8, soFlag=bid < 30)]
     with Deployment(settings, partitions=4) as system:
         system.start("worker", command=program and [*program, "worker"]).ready()
         system.send(*([row for row in base if row["dataset"] == name] for name in ("PN", "BOD", "BOALF")))
         system.expect("prices.indicative", R.key, totalAcceptedOfferVolume=30 * UNITS)
         system.clock(R.at(10))  # so that the outlook is being worked out too
         system.drain()
+        when_ready()
 
         def last_reflected(price):
             return round(price["totalAcceptedOfferVolume"] - 30 * UNITS) - 1
 
         ours = _timed(system, system.topics.inputs["boalf"], system.topics.indicative, values, rate, last_reflected)
         assert len(system.read_all("stacks", R.key)[-1]) == 2 * UNITS
-    return (*ours, *bare)
+    return ours
+
+
+def _one_run(settings, rate, count):
+    return *_through_a_worker(settings, rate, count), *_through_a_relay(settings, rate, count)
 
 
 def _describe(runs):
@@ -103,9 +118,11 @@ def measure_slowly(_, settings):
 
 
 def against_the_release(work):
-    workers = None, released_program(work)
-    with local_kafka() as broker:
-        pairs = [[_one_run(Settings(kafka=broker.address), 20, 300, each)[0] for each in workers] for _ in range(5)]
+    """Side by side, so that the machine's changes of speed fall on both. They share the rate, and the cores."""
+    workers, together = (None, released_program(work)), threading.Barrier(2, timeout=120)
+    with local_kafka() as broker, ThreadPoolExecutor() as threads:
+        timed = partial(_through_a_worker, Settings(kafka=broker.address), 10, 300, when_ready=together.wait)
+        pairs = [[middle for middle, _ in threads.map(timed, workers)] for _ in range(5)]
     (today, then), ratios = zip(*pairs, strict=True), [a / b for a, b in pairs]
     figure = f"{spread(today)} ms against {spread(then)} ms, {spread(ratios, 2)} times, median {median(ratios):.2f}"
     report(f"The median from acceptance to price, beside {LAST_RELEASE}", figure, "1 time", median(ratios) <= 1)
@@ -114,7 +131,8 @@ def against_the_release(work):
 def durability(_):
     """The embedded broker with its writes waiting for the disk and without, in turns."""
     with local_kafka(DURABLE) as durable, local_kafka() as plain:
-        pairs = [[_one_run(Settings(kafka=each.address), 20, 200)[0] for each in (durable, plain)] for _ in range(3)]
+        brokers = [Settings(kafka=each.address) for each in (durable, plain)]
+        pairs = [[_through_a_worker(each, 20, 200)[0] for each in brokers] for _ in range(3)]
     waiting, not_waiting = zip(*pairs, strict=True)
     figure = f"{spread(waiting)} ms against {spread(not_waiting)} ms, {spread([a / b for a, b in pairs], 2)} times"
     report("The median from acceptance to price, with durable writes", figure, "none", True)
