@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
+from functools import partial
 from itertools import groupby
 
-import orjson
+from pydantic_core import to_json
 
 from models.messages.control import Clock
 from models.rows.publication import Publication, RawRow
@@ -24,12 +25,14 @@ _TOGETHER = {
     "boalf": ("acceptanceTime", "nationalGridBmUnit", "bmUnit", "acceptanceNumber"),
     "disbsad": ("settlementDate", "settlementPeriod"),
 }
+_dumps = partial(to_json, inf_nan_mode="null")
+"""A field that is not checked may hold a whole number that is too long for orjson."""
 
 
 def records(publication: Publication, topics: Topics) -> Iterator[Outgoing]:
     topic, headers = topics.inputs[publication.dataset], [stamp_header(publication.published_at)]
     if not publication.in_array or publication.dataset == "scrp":  # such a row reaches a whole day of periods
-        yield from (Outgoing(topic, None, orjson.dumps(row), headers) for row in publication.rows)
+        yield from (Outgoing(topic, None, _dumps(row), headers) for row in publication.rows)
         return
     parts: list[bytes] = []
     size = 0
@@ -46,12 +49,12 @@ def records(publication: Publication, topics: Topics) -> Iterator[Outgoing]:
 def _indivisible(publication: Publication) -> Iterator[bytes]:
     names = _TOGETHER.get(publication.dataset)
     if names is None:
-        return map(orjson.dumps, sorted(publication.rows, key=lambda row: str(row.get("timeFrom"))))
+        return map(_dumps, sorted(publication.rows, key=lambda row: str(row.get("timeFrom"))))
 
     def identity(row: RawRow) -> str:
         return str([row.get(name) for name in names])
 
-    return (orjson.dumps(list(rows))[1:-1] for _, rows in groupby(sorted(publication.rows, key=identity), identity))
+    return (_dumps(list(rows))[1:-1] for _, rows in groupby(sorted(publication.rows, key=identity), identity))
 
 
 class Sender:

@@ -20,9 +20,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streams.base.errors import BadInput
-from streams.files.parse import json_rows, parquet
+from streams.feeds.sender import records
+from streams.files.parse import parquet
 from streams.files.reading import Reading
 from streams.files.unpack import text
+from streams.kafka.topics import Topics
 from tests.conftest import ROOT
 from tests.support.invoke import invoke, lines
 from tests.support.reading import publications, rows_in
@@ -185,11 +187,22 @@ def test_parquets_own_types_in_several_groups_of_rows(tmp_path):
     assert [price["marketPrice"] for price in lines("price", tmp_path / "mid")] == [71.35, 1.1, -0.07]
 
 
-@pytest.mark.parametrize("note", ["plain", "a},{b", {"inner": {}, "more": 1}])
-def test_an_array_parsed_in_pieces_is_the_same_array(saved, monkeypatch, note):
-    monkeypatch.setattr(json_rows, "_PIECE", 10)
+@pytest.mark.parametrize(
+    "note", ["a},{b", {"inner": {}, "more": 1}, 10**30, json.loads("[" * 240 + "]" * 240)], ids=type
+)
+def test_a_field_that_is_not_used_reaches_the_topic_as_it_was(saved, note):
     rows = [R.disbsad(number, 60, 1, note=note) for number in range(5)]
-    assert rows_in(saved(json.dumps(rows).encode())) == rows
+    [publication] = publications([saved(json.dumps(rows).encode())])
+    assert [json.loads(record.value) for record in records(publication, Topics("cashout"))] == [rows]
+
+
+@pytest.mark.parametrize(
+    ("field", "number"), [("bmUnit", "1e999"), ("levelTo", "1e999"), ("levelTo", "9" * 400)], ids=len
+)
+def test_a_number_beyond_all_bounds_is_refused(saved, field, number):
+    row = {**R.pn("T_A", 10), field: "?"}
+    with pytest.raises(BadInput, match=f"line 1: .*{field}"):
+        rows_in(saved(json.dumps([row]).replace('"?"', number).encode()))
 
 
 @pytest.mark.parametrize("name", ["stack.parquet", "stack.xlsx", "legacy-names-physical.csv", "legacy-b1770.csv"])

@@ -7,31 +7,23 @@ from contextlib import suppress
 from itertools import groupby
 from typing import Any
 
+from pydantic_core import from_json
+
 from streams.base import json_text
 from streams.files.parse.envelopes import unwrap
 from streams.files.reading import Findings, Unreadable
 from streams.files.table import Table
 
-_PIECE = 2**17
-
 
 def parse_array(data: bytes) -> Table | None:
-    """The quick way for what Insights serves, a plain array in UTF-8. None if it is anything else."""
-    if not data.startswith(b"["):
-        return None
-    rows: list[Any] = []
-    start = 1
-    try:
-        # In pieces, the parser needs little memory of its own. A cut anywhere but between two rows cannot parse.
-        while end := data.find(b"},", start + _PIECE) + 1:
-            rows += json_text.loads(b"[%b]" % data[start:end])
-            start = end + 1
-        last = json_text.loads(b"[" + data[start:])
-    except json.JSONDecodeError:
-        return None
-    if not last:
-        return None
-    return Table(rows + last, _line_finder(data, None), typed=True)
+    """The quick way for what Insights serves, a plain array in UTF-8. None if it is anything else.
+
+    Unlike orjson, pydantic's parser lets rows share the texts that they repeat, and has a limit of depth.
+    """
+    with suppress(ValueError):
+        if data.startswith(b"[") and (rows := from_json(data, allow_inf_nan=False)):
+            return Table(rows, _line_finder(data, None), typed=True)
+    return None
 
 
 def parse(text: str, findings: Findings) -> Iterable[Table]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from functools import cache
-from math import isnan
+from math import isinf, isnan
 
 from models.rows.publication import RawRow
 from streams.files.recognise.batches import Batch
@@ -67,6 +67,8 @@ class Cells:
             if kind in _NUMERIC and not self._may_be_absent(name):
                 raise ValueError(f"NaN is not a number, and {name} needs one")
             return None
+        if isinstance(cell, float) and isinf(cell) and _IDENTIFIES.search(name):
+            raise ValueError(f"{name} is an infinite number, which identifies nothing")
         if isinstance(cell, list | dict):
             raise ValueError(f"{name} holds more than one value")
         if cell is None or (isinstance(cell, bool) and not kind.startswith("date")):
