@@ -50,7 +50,7 @@ def stack(_):
 
 def price(work):
     folder, ratios, costs = simulated_day(work), [], []
-    for _ in range(5):
+    for _ in range(15):
         contents = [path.read_bytes() for path in folder.iterdir()]
         began = time.perf_counter()
         rows = sum(len(json.loads(content)) for content in contents)

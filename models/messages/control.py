@@ -53,4 +53,5 @@ class DeadLetter(Message):
     published_at: datetime = Field(description="The time that ordered the record, kept for sending it again")
     original: bytes = Field(description="The record's value, in URL-safe base64")
     truncated: bool = Field(description="The record was over the size limit: read the rest from its topic")
+    periods: list[str] = Field([], description="Those whose prices have `bad row` in `missing` until it is sent again")
     schema_version: Literal[1]

@@ -8,6 +8,7 @@ from cashout.calendar import PERIOD_SECONDS
 from cashout.stack.actions import is_stor_action
 from models.facts.store import Facts
 from models.period.actions import Unit
+from models.period.left_out import BAD_ROW, lacks_a_bad_row
 from models.period.market import loss_of_load
 from models.period.published import of_unknown_total
 from models.rows.published import ISPSTACK, NO_SIDE, PublishedAction
@@ -45,6 +46,7 @@ def missing(
         f"{dataset}:{name.removeprefix(UNNAMED)}" for name, unit in units.items() for dataset in unit.accepted.lacks
     )
     return [
+        *[BAD_ROW] * lacks_a_bad_row(facts),
         *_absent(facts, "mid", "netbsad", "disbsad"),
         *([] if any(unit.accepted.instructed for unit in units.values()) else ["BOALF"]),  # a neighbour's do not count
         *_absent(facts, "pn", "bod"),
@@ -69,7 +71,8 @@ def missing_from_published(facts: Facts, rows: Sequence[PublishedAction], stack:
         "price": any(action.price is None and action.kind is Kind.ACCEPTANCE for action in actions),
     }
     lacks = [f"ISPSTACK:{want}" for want, wanted in wants.items() if wanted]
-    return [*_absent(facts, "mid", "netbsad"), *lacks, *["TLM"] * bool(unweighted & weighted_units(stack))]
+    lacks += ["TLM"] * bool(unweighted & weighted_units(stack))
+    return [*[BAD_ROW] * lacks_a_bad_row(facts), *_absent(facts, "mid", "netbsad"), *lacks]
 
 
 def _has_a_gap(side: Sequence[PublishedAction], empty: set[int]) -> bool:

@@ -27,6 +27,7 @@ class UnitIds:
         return [unit, *sorted(UNNAMED + other for other in other_ids)]
 
     def with_acceptances(self) -> list[str]:
+        """Every price asks, so the usual subject is spared a call."""
         return [self.elexon_id(each) if each[0] == UNNAMED else each for each in self._facts.subjects("boalf")]
 
     def elexon_id(self, subject: str) -> str:

@@ -1,17 +1,20 @@
 """Checks each input record, and sends its rows to every period that they can affect."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from cashout.calendar import PERIOD_SECONDS
+from models.fields import EARLIEST
 from models.messages.control import Cause
+from models.period.left_out import mark
 from models.period.market import for_later_periods
 from models.rows.datasets import DATASETS, Dataset, Use, dataset_named
-from models.rows.row import Delivery
+from models.rows.row import LONGEST_CADL, Delivery
 from models.rows.sorting import Problem, sort_rows
 from models.slots import DAY, NANOSECONDS, STANDING, Slot, period_of
 from streams.base.settings import Settings
+from streams.files.check.times import slots_touched
 from streams.kafka.clients import Outgoing
-from streams.kafka.dead_letters import dead_letter
+from streams.kafka.dead_letters import dead_letter, letter_key, mended_by
 from streams.kafka.events import Arrival, Origin, encode_arrival
 from streams.kafka.inputs import RECORD_PERIODS, Refusal, parse, published_at, read_clock
 from streams.kafka.records import Record
@@ -35,26 +38,33 @@ class Intake:
             yield dead_letter(record, refusal, self._topics)
 
     def _events(self, dataset: Dataset, record: Record, horizon: float) -> Iterator[Outgoing]:
-        value, stamp = parse(record), published_at(record)
+        value, stamp, (letter, mended) = parse(record), published_at(record), mended_by(record)
         if not isinstance(value, list | dict) or (isinstance(value, dict) and "data" in value):
             raise Refusal(Cause.WRONG_SHAPE, "a value must be a row or an array of rows, with no envelope")
         too_early = f"more than {self._settings.horizon_days:g} days ahead"
         if stamp > horizon * NANOSECONDS:  # it would outrank every correction
             raise Refusal(Cause.BAD_HEADER, f"its publication time is {too_early}")
         rows = value if isinstance(value, list) else [value]
-        updates, problems = sort_rows(dataset, _own(dataset, rows), Delivery(stamp, isinstance(value, list)))
+        own = _own(dataset, rows)
+        updates, problems = sort_rows(dataset, own, Delivery(stamp, isinstance(value, list)))
         if len(updates) > RECORD_PERIODS and dataset.use is not Use.COMPARISON:
             raise Refusal(Cause.TOO_LARGE, f"it reaches {len(updates):,} periods, and the limit is {RECORD_PERIODS:,}")
         origin = Origin(record.topic, record.partition, record.offset, record.timestamp)
         early = [slot for slot in updates if slot * PERIOD_SECONDS > horizon]
         in_time = {slot: updates[slot] for slot in sorted(updates.keys() - early)}
-        for slot, update in in_time.items():
+        marked = [] if dataset.use is Use.COMPARISON else _touched((own[row] for row, _ in problems), horizon)
+        # In this order, no price that lacks a row is without a mark.
+        for slot, update in [
+            *((slot, mark(letter_key(record))) for slot in marked),
+            *in_time.items(),
+            *((slot, mark(letter, mended=True)) for slot in mended),
+        ]:
             yield from self._addressed(dataset, Arrival(slot, update, origin))
         if dataset.name == "mid":
             for slot, update in for_later_periods(in_time).items():
                 yield from self._addressed(dataset, Arrival(slot, update, origin), archive=False)
         if problems:
-            raise Refusal(Cause.BAD_ROW, _describe(dataset, rows, problems))
+            raise Refusal(Cause.BAD_ROW, _describe(dataset, rows, problems), marked)
         if early:
             raise Refusal(Cause.TOO_EARLY, f"period {period_of(min(early))} is {too_early}")
 
@@ -83,6 +93,11 @@ def _own(dataset: Dataset, rows: list[object]) -> list[object]:
     """A QPN row has every field of a PN row, so a row that names another dataset is blanked and fails."""
     foreign = {label for label in set(map(_label, rows)) if label and dataset_named(label) is not dataset}
     return [None if _label(row) in foreign else row for row in rows] if foreign else rows
+
+
+def _touched(bad_rows: Iterable[object], horizon: float) -> list[Slot]:
+    slots = set().union(*(slots_touched(row, LONGEST_CADL) for row in bad_rows if isinstance(row, dict)))
+    return sorted(slot for slot in slots if EARLIEST <= slot * PERIOD_SECONDS <= horizon)[-RECORD_PERIODS:]
 
 
 def _describe(dataset: Dataset, rows: list[object], problems: Sequence[Problem]) -> str:

@@ -27,7 +27,7 @@ from streams.kafka.topics import Topics
 log = logging.getLogger(__name__)
 
 _ROUND_SECONDS = 1
-"""A round shares the interpreter with the prices, so one round serves a second's worth of them."""
+"""The pause between rounds, each of which takes the interpreter from the prices."""
 _GOOD_FOR = 180
 """Seconds. Each outlook is renewed at least every minute of the market's."""
 _LONGEST_SILENCE = 600

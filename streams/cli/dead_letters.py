@@ -73,6 +73,7 @@ def show(settings: Settings, number: int) -> None:
 def resend(settings: Settings, numbers: Sequence[int], mended: BinaryIO | None) -> None:
     """Send letters to their topics again. Each keeps its publication time, so later corrections still win."""
     from streams.kafka.clients import Outgoing, Writer
+    from streams.kafka.dead_letters import mends_header
     from streams.kafka.inputs import stamp_header
 
     if mended and len(numbers) > 1:
@@ -82,7 +83,7 @@ def resend(settings: Settings, numbers: Sequence[int], mended: BinaryIO | None) 
         raise BadInput(f"dead letter {cut[0]} holds only the start of its record: give --mended")
     for number, letter in letters.items():
         # A microsecond on, so that it outranks whatever was taken from the original.
-        header = stamp_header(stamp_of(letter.published_at) + 1000)
-        writer.write(Outgoing(letter.topic, None, mended.read() if mended else letter.original, [header]))
+        headers = [stamp_header(stamp_of(letter.published_at) + 1000), mends_header(letter)]
+        writer.write(Outgoing(letter.topic, None, mended.read() if mended else letter.original, headers))
         writer.flush()
         say(f"Sent {number} to {letter.topic}")

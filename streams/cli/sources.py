@@ -83,7 +83,7 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
         elif elexon:
             feed = ApiFeed(api_url)
         else:
-            feed = FileFeed(history.show)
+            feed = FileFeed(history.show, history.marked)
         command(feed=feed, **others)
         history.fail_on_bad_rows()
 

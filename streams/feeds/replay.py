@@ -1,7 +1,7 @@
 """Feeds whose clock is the data's: files, and the simulator."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from threading import Event
 
 from cashout.calendar import PERIOD_SECONDS, Period
@@ -27,9 +27,9 @@ class FileFeed(Feed):
     source = "files"
     ends = True
 
-    def __init__(self, read: Callable[[Callable[[Checked], None]], object]) -> None:
+    def __init__(self, read: Callable[[Callable[[Checked], None]], object], marked: Collection[Slot] = ()) -> None:
         """`read` reads the files, and shows each table of good rows to the function that it is given."""
-        self._read = read
+        self._read, self.marked = read, marked
         self._records: list[Outgoing] = []
 
     def prepare(self, settings: Settings) -> None:

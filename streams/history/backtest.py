@@ -18,7 +18,6 @@ from streams.base.errors import BadInput
 from streams.base.settings import Settings
 from streams.history.day import Day
 from streams.history.days import History
-from streams.history.prices import BAD_ROW
 from streams.history.timings import ACCEPTANCE_DELAY, Timed, timelines
 
 
@@ -59,8 +58,8 @@ def replay_day(day: Day, acceptance_delay: float) -> tuple[list[Replayed], int]:
     """The day's periods, and how many more have data of their own but cannot be replayed."""
     periods, left_out = [], 0
     for slot, timeline in timelines(day, acceptance_delay):
-        state = PeriodState(slot, day.standing)
-        replayed = replay(state, timeline, [BAD_ROW] * (slot in day.bad_rows))
+        state = day.empty_state(slot)
+        replayed = replay(state, timeline)
         if state.has_raw_inputs:
             periods.append(replayed)
         else:
@@ -68,7 +67,7 @@ def replay_day(day: Day, acceptance_delay: float) -> tuple[list[Replayed], int]:
     return periods, left_out
 
 
-def replay(state: PeriodState, timeline: Sequence[Timed], also_missing: Sequence[str] = ()) -> Replayed:
+def replay(state: PeriodState, timeline: Sequence[Timed]) -> Replayed:
     opens, closes, waiting = state.slot * PERIOD_SECONDS, Settings().closes_at(state.slot), deque(timeline)
     looks = 60 * MINUTES.step  # a revision need only be known by the next minute that is looked at
     revised = sorted({ceil(time / looks) * looks for time, _ in timeline if time > closes})
@@ -78,7 +77,6 @@ def replay(state: PeriodState, timeline: Sequence[Timed], also_missing: Sequence
         while waiting and waiting[0].time <= time:
             state.apply(waiting.popleft().update)
         result = state.price(final=time >= closes)
-        result.missing[:0] = also_missing
         revision = sequence - len(MINUTES) if time >= closes else None
         created = datetime.fromtimestamp(time, UTC)
         prices.append(Price.of(result, created=created, sequence=sequence, revision=revision).as_json())

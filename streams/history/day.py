@@ -10,6 +10,7 @@ from typing import NamedTuple
 from cashout import Rules
 from models.facts.fact import Update
 from models.facts.store import Facts
+from models.period.left_out import mark
 from models.period.state import PeriodState
 from models.rows.joining.part import Replaced
 from models.rows.joining.replaced import Sourced, replaced_in
@@ -69,9 +70,16 @@ class Day:
         ids = cache(lambda: self.state(slot).ids)  # seldom needed, and dear
         return lambda subject: ids().elexon_id(subject) if subject.startswith(UNNAMED) else subject
 
+    def empty_state(self, slot: Slot, rules: Rules | None = None) -> PeriodState:
+        """Before any of its rows. It has the standing data, and the mark of any bad row."""
+        state = PeriodState(slot, self.standing, rules)
+        if slot in self.bad_rows:
+            state.apply(mark("files"))
+        return state
+
     def state(self, slot: Slot, rules: Rules | None = None) -> PeriodState:
         """For pricing: it lacks the PN and BOD of the units that have no acceptance."""
-        state, updates = PeriodState(slot, self.standing, rules), self.updates(slot)
+        state, updates = self.empty_state(slot, rules), self.updates(slot)
         state.units_with_pn = len({unit for each in updates if each.dataset == "pn" for unit in each.subjects()})
         for update in without_idle_units(updates):
             state.apply(update)

@@ -18,8 +18,6 @@ from streams.history.day import Day
 from streams.history.days import History
 
 RULES = {each.name: each.type for each in fields(Rules)}
-BAD_ROW = "bad row"
-"""In `missing`, where a row that bears on the period was left out."""
 _STAGES = ("dmatAdjustedVolume", "arbitrageAdjustedVolume", "nivAdjustedVolume", "parAdjustedVolume", "finalPrice")
 UNUSED_BY_A_PRICE = {
     *used_for(Use.SETTLEMENT, Use.COMPARISON),
@@ -93,16 +91,14 @@ def price_day(
     prices, left_out = {}, 0
     for state in day.states(replace(rules_on(day.day), **what_if)):
         if (state.period in periods and state.has_begun) if periods else state.has_own_data:
-            prices[state.period] = _priced(state, state.slot in day.bad_rows, with_stacks)
+            prices[state.period] = _priced(state, with_stacks)
         elif not periods:
             left_out += state.has_begun
     return prices, left_out
 
 
-def _priced(state: PeriodState, touched_by_a_bad_row: bool, with_stack: bool) -> Priced:
+def _priced(state: PeriodState, with_stack: bool) -> Priced:
     result = state.price(final=True)
-    if touched_by_a_bad_row:
-        result.missing.insert(0, BAD_ROW)
     closed = datetime.fromtimestamp(Settings().closes_at(state.slot), UTC)
     final = Price.of(result, created=closed, sequence=1, revision=1)
     priced = Priced(final.as_json())

@@ -12,13 +12,14 @@ from typing import Any, Literal
 from cashout.calendar import PERIOD_SECONDS
 from cashout.charges.period import ARITHMETIC
 from models.fields import iso
+from models.period.left_out import BAD_ROW
 from models.rows.row import UNNAMED
 from models.settlement.accepted import AcceptedPeriod
 from models.slots import Slot, period_of, slots_of_day
 from streams.base.errors import BadInput
 from streams.history.day import Day
 from streams.history.days import History
-from streams.history.prices import BAD_ROW, UNUSED_BY_A_PRICE
+from streams.history.prices import UNUSED_BY_A_PRICE
 
 By = Literal["acceptance", "unit", "party", "fuel"]
 Per = Literal["period", "day", "all"]

@@ -1,17 +1,37 @@
-"""Turns a refused record into a dead letter."""
+"""Turns a refused record into a dead letter, and ties a mended record to the letter that it answers."""
 
 import logging
 import time
 
 from models.fields import SCHEMA_VERSION
 from models.messages.control import Cause, DeadLetter
-from models.slots import NANOSECONDS, instant_of
+from models.slots import NANOSECONDS, Slot, instant_of, period_of, slot_named
 from streams.kafka.clients import Outgoing
 from streams.kafka.inputs import RECORD_BYTES, Refusal, published_at
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics
 
 log = logging.getLogger(__name__)
+MENDS = "mends"
+
+
+def letter_key(record: Record | DeadLetter) -> str:
+    return f"{record.topic}/{record.partition}/{record.offset}"
+
+
+def mends_header(letter: DeadLetter) -> tuple[str, bytes]:
+    return MENDS, " ".join([letter_key(letter), *letter.periods]).encode()
+
+
+def mended_by(record: Record) -> tuple[str, list[Slot]]:
+    """The key of the letter that a record takes the place of, and the periods that the letter marked."""
+    header = record.headers.get(MENDS, b"")
+    try:
+        key, *periods = header.decode().split(" ")
+        return key, list(map(slot_named, periods))
+    except ValueError as error:
+        cause = f"{MENDS} is {header[:40]!r}: write a letter's key and its periods, with spaces between"
+        raise Refusal(Cause.BAD_HEADER, cause) from error
 
 
 def dead_letter(record: Record, refusal: Refusal, topics: Topics) -> Outgoing:
@@ -30,7 +50,7 @@ def dead_letter(record: Record, refusal: Refusal, topics: Topics) -> Outgoing:
         published_at=instant_of(published),
         original=record.value[:RECORD_BYTES],
         truncated=len(record.value) > RECORD_BYTES,
+        periods=[str(period_of(slot)) for slot in refusal.marked],
         schema_version=SCHEMA_VERSION,
     )
-    key = f"{record.topic}/{record.partition}/{record.offset}".encode()
-    return Outgoing(topics.dead_letters, key, letter.encode())
+    return Outgoing(topics.dead_letters, letter_key(record).encode(), letter.encode())

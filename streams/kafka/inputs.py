@@ -1,5 +1,6 @@
 """What a record on an input topic looks like, and why one may be refused."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import Any, TypeVar
@@ -11,7 +12,7 @@ from cashout.rules import FIRST_DAY
 from models.fields import EARLIEST, Message, iso
 from models.messages.control import Cause, Clock
 from models.rows.sorting import explain
-from models.slots import DAY, Stamp, instant_of, stamp_of
+from models.slots import DAY, Slot, Stamp, instant_of, stamp_of
 from streams.base import json_text
 from streams.base.settings import Settings
 from streams.kafka.records import Record
@@ -25,9 +26,9 @@ RECORD_PERIODS = 5000
 
 
 class Refusal(Exception):
-    def __init__(self, cause: Cause, detail: str) -> None:
+    def __init__(self, cause: Cause, detail: str, marked: Sequence[Slot] = ()) -> None:
         super().__init__(detail)
-        self.cause, self.detail = cause, detail
+        self.cause, self.detail, self.marked = cause, detail, marked
 
 
 def published_at(record: Record) -> Stamp:

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import orjson
 
 from models.messages.quality import quality_of
-from models.slots import period_of
+from models.period.left_out import BAD_ROW
+from models.slots import period_of, slot_in
 from streams.agents.timekeeper import write_ticks
 from streams.base.progress import say
 from streams.kafka.clients import Writer
@@ -58,5 +59,7 @@ def _outcome(system: System, topics: Topics, keys: list[bytes]) -> Outcome:
     problem = next((f"period {key.decode()} got no final" for key in keys if key not in finals), None)
     if letters:
         problem = f"{len(letters)} records became dead letters. The first: {letters[0]['detail']}"
-    prices = (orjson.loads(finals[key]) for key in keys if key in finals)
+    prices = [orjson.loads(finals[key]) for key in keys if key in finals]
+    for price in prices:
+        price["missing"][:0] = [BAD_ROW] * (slot_in(price) in system.feed.marked)
     return Outcome([price | {"quality": quality_of(price)} for price in prices], problem)

@@ -132,11 +132,13 @@ class System:
                 try:
                     show()
                 except Failure as failure:  # the broker may come back
-                    if said != (said := failure.message):
-                        say(f"No prices can be shown for now: {said}")
+                    if failure.message != said:
+                        say(f"No prices can be shown for now: {failure.message}")
+                    said = failure.message
                     time.sleep(1)
                 except Exception as error:
-                    return ended.put(error)
+                    ended.put(error)
+                    return
 
         Thread(target=keep_showing, daemon=True).start()
         while True:

@@ -42,3 +42,7 @@ def test_sf_then_r1_equal_cashout_settle_across_a_restart_and_after_the_prices_h
     assert (second[0]["previousRunType"], second[0]["change"]["netCredit"] != 0) == ("SF", True)
     assert any(line["virtualLeadPartyCompensation"] for line in second)
     system.expect("dead-letters", cause="not-json")
+
+    system.send(corrected | {"quantity": "lots"})
+    third = system.command("request-run", "--date", DAY, "--run", "R2", "--format", "jsonl")
+    assert f"a bad row was left out (period {reading['settlementPeriod']})" in third.stdout

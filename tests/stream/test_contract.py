@@ -114,7 +114,7 @@ def test_a_dead_letter_is_listed_mended_and_sent_again(deploy, broker, tmp_path)
     system = deploy(broker)
     system.worker()
     system.send([R.disbsad(1, 500, 10), R.disbsad(2, 900, "ten")])
-    system.expect("prices.indicative", R.key, netImbalanceVolume=10)
+    assert "bad row" in system.expect("prices.indicative", R.key, netImbalanceVolume=10)["missing"]
     system.drain()
     [letter] = json_lines(system.command("dead-letters", "list", "--format", "jsonl").stdout)
     original = system.command("dead-letters", "show", letter["number"]).stdout
@@ -122,7 +122,8 @@ def test_a_dead_letter_is_listed_mended_and_sent_again(deploy, broker, tmp_path)
     assert (
         system.command("dead-letters", "resend", letter["number"], "--mended", tmp_path / "mended.json").returncode == 0
     )
-    system.expect("prices.indicative", R.key, netImbalanceVolume=20, systemBuyPrice=90)
+    mended = system.expect("prices.indicative", R.key, netImbalanceVolume=20, systemBuyPrice=90)
+    assert "bad row" not in mended["missing"]
     assert system.command("dead-letters", "show", 99).returncode == 2
 
 

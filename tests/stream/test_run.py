@@ -68,6 +68,7 @@ def test_keep_going_prices_the_good_rows_names_the_bad_one_and_fails(tmp_path):
     result = cashout("run", path, "--keep-going", "--port", 0, "--format", "jsonl")
     [final] = json_lines(result.stdout)
     assert (result.returncode, final["systemBuyPrice"], final["netImbalanceVolume"]) == (1, 80, 30)
+    assert (final["missing"][0], final["quality"]) == ("bad row", "partial")
     assert all(words in result.stderr for words in ("'high'", f"left out of these periods: {R.key}"))
 
 

@@ -82,14 +82,15 @@ def slots_touched(row: RawRow, cadl_seconds: float) -> set[Slot]:
         if FIRST_DAY <= (day := date.fromisoformat(read_date(cells["settlementdate"]))) <= LAST_DAY:
             slots = set(slots_of_day(day))
             slots = {slot_of(day, int(cells.get("settlementperiod") or cells["settlementperiodfrom"]))}
-    for name in ("starttime", "timefrom", "timeto"):
+    is_open_ended = len(slots) != 1 and "timeto" not in cells and "starttime" not in cells  # as DCI and BOAFLAGS are
+    for name in ("timefrom", "acceptancetime") if is_open_ended else ("starttime", "timefrom", "timeto"):
         with suppress(KeyError, ValueError):
             text = read_time(cells[name])
             readings = (seconds_of(text, zone) for zone in ("Z", "+01:00"))
             instants += [each for each in readings if each and EARLIEST <= each <= LATEST]
     reach = cadl_seconds if "acceptancenumber" in cells or "acceptancetime" in cells else 0
     if instants:
-        start, end = min(instants), max(instants)
+        start, end = min(instants), min(instants) + DAY if is_open_ended else max(instants)
         spans = [(start, end)] if end - start <= DAY else [(start, start), (end, end)]
         by_clock = {slot for a, b in spans for slot in slots_between(a - reach, max(b, a + 1) + reach)}
         slots = by_clock | (slots if len(slots) == 1 else set())

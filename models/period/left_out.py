@@ -1,0 +1,29 @@
+"""A bad row leaves a mark on its periods.
+
+Which good row takes its place cannot be told from a row that makes no sense. So a mark stands until someone says that
+its record has been mended.
+"""
+
+from typing import NamedTuple
+
+from models.facts.fact import Shape, Subject, Update
+from models.facts.store import Facts
+
+BAD_ROW = "bad row"
+"""In `missing`, while a mark stands."""
+
+
+class Mark(NamedTuple):
+    mended: bool
+
+
+LEFT_OUT = Shape("leftout", Subject, Mark)
+
+
+def mark(place: str, *, mended: bool = False) -> Update:
+    """`place` names the record. Its mending counts as published later, so that it wins whichever comes first."""
+    return Update(LEFT_OUT.dataset, int(mended), [(Subject(place), Mark(mended))])
+
+
+def lacks_a_bad_row(facts: Facts) -> bool:
+    return not all(fact.value.mended for fact in facts.of(LEFT_OUT))
