@@ -117,12 +117,18 @@ class View:
                     asyncio.run_coroutine_threadsafe(self._take(records), loop).result()
 
     def _look_further_back(self, subscription: Subscription, loop: asyncio.AbstractEventLoop) -> None:
-        """Live prices do not wait for the details of older periods."""
+        """Live prices do not wait for the details of older periods. If the broker goes, it reads them again."""
         topics, corrected = self._topics, self.settings.retention_days + 1
         days = dict.fromkeys((topics.stacks, topics.against_niv, topics.inputs["disebsp"]), corrected)
         days |= {topics.indicative: _DETAIL_DAYS, topics.archive: _ALL_DAYS}
-        earlier = (subscription.earlier(topic, back * DAY) for topic, back in days.items())
-        self._rebuild(chain.from_iterable(earlier), self.detailed, loop)
+        while True:
+            earlier = (subscription.earlier(topic, back * DAY) for topic, back in days.items())
+            try:
+                self._rebuild(chain.from_iterable(earlier), self.detailed, loop)
+                return
+            except Failure as failure:
+                log.warning("%s", failure.message)
+                time.sleep(1)
 
     def _rebuild(self, records: Iterator[Record], done: asyncio.Event, loop: asyncio.AbstractEventLoop) -> None:
         """Old records are not news, so no client hears of them. Waiting for the loop keeps them out of memory."""

@@ -7,14 +7,18 @@ import signal
 import socket
 import subprocess
 import urllib.request
+from types import SimpleNamespace
 
 import pytest
 import yaml
 from aiohttp import web
 from prometheus_client.parser import text_string_to_metric_families
 
+from streams.base.errors import Failure
 from streams.base.http import listen
+from streams.base.settings import Settings
 from streams.web.events import BACKLOG, Hub
+from streams.web.view import View
 from tests.conftest import ROOT, unavailable
 from tests.support.deployment import json_lines, wait_for
 from tests.support.rows import R
@@ -70,6 +74,24 @@ def test_the_api_is_rebuilt_from_the_topics_and_streams_what_comes_next(deploy, 
         while events.readline() != b"event: price\n":
             pass
         assert json.loads(events.readline().removeprefix(b"data: "))["revision"] == 2
+
+
+def test_older_details_are_read_again_where_the_broker_goes_in_the_middle():
+    view, asked = View(Settings()), []
+
+    def earlier(topic, _):
+        asked.append(topic)
+        if len(asked) == 2:
+            raise Failure("the broker stopped answering")
+        yield from ()
+
+    async def look():
+        await asyncio.to_thread(view._look_further_back, SimpleNamespace(earlier=earlier), asyncio.get_running_loop())
+        await view.detailed.wait()
+
+    asyncio.run(look())
+    assert asked[:2] == asked[2:4]
+    assert asked[-1] == "cashout.internal.archive"
 
 
 def test_lag_rises_while_the_worker_is_dead_and_falls_after_its_restart(deploy, kafka):
