@@ -12,7 +12,7 @@ from typing import Any, Literal
 from cashout.calendar import PERIOD_SECONDS
 from cashout.charges.period import ARITHMETIC
 from models.fields import iso
-from models.period.left_out import BAD_ROW
+from models.period.left_out import BAD_ROW, lacks_a_bad_row
 from models.rows.row import UNNAMED
 from models.settlement.accepted import AcceptedPeriod
 from models.slots import Slot, period_of, slots_of_day
@@ -141,7 +141,7 @@ def total_day(day: Day, names: tuple[str, ...], per: Per, units: frozenset[str])
     spans[None].units = {name.removeprefix(UNNAMED) for name in day.standing.subjects("bmunits") if units}
     for state in day.states():
         span = spans[state.slot if per == "period" else None]
-        span.missing.update([BAD_ROW] * (state.slot in day.bad_rows))
+        span.missing.update([BAD_ROW] * lacks_a_bad_row(state.facts))
         if not (state.has_raw_inputs or state.facts.has("ispstack")):
             if state.facts.has("disebsp") or any(unit.accepted.instructed for unit in state.units().values()):
                 span.left_out.add(state.slot)

@@ -61,5 +61,6 @@ def _outcome(system: System, topics: Topics, keys: list[bytes]) -> Outcome:
         problem = f"{len(letters)} records became dead letters. The first: {letters[0]['detail']}"
     prices = [orjson.loads(finals[key]) for key in keys if key in finals]
     for price in prices:
-        price["missing"][:0] = [BAD_ROW] * (slot_in(price) in system.feed.marked)
+        if slot_in(price) in system.feed.marked:
+            price["missing"].insert(0, BAD_ROW)
     return Outcome([price | {"quality": quality_of(price)} for price in prices], problem)
