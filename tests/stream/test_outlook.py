@@ -40,7 +40,7 @@ def test_it_carries_on_through_a_restart_and_a_handover(deploy, kafka):
     system.worker().ready()
     second.stop(signal.SIGTERM)
     system.send(*R.generator("T_B", 120), R.hold("T_B", 1, 160), published_at=R.at(11))
-    risen = system.expect("prices.indicative", R.key, systemBuyPrice=120)
+    risen = system.expect("prices.indicative", R.key, systemBuyPrice=120, quality="complete")
     assert system.expect("outlook", R.key, sequence=risen["sequence"])["high"] > 120
     created = [each["createdDateTime"] for each in system.read("outlook", R.key)]
     assert created == sorted(set(created))
