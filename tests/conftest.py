@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from streams.base.processes import free_port
+from streams.base.ports import free_port
 from streams.base.settings import Settings
 from streams.kafka.memory import MemoryBroker
 from tests.support.brokers import apache_kafka, java_or_reason

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from confluent_kafka.admin import AdminClient
 
-from streams.base.processes import free_port
+from streams.base.ports import free_port
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.kafka.apache import ApacheKafka, new_cluster_id

@@ -3,7 +3,6 @@
 import ctypes
 import os
 import signal
-import socket
 import subprocess
 import sys
 from collections.abc import Iterator, Mapping, Sequence
@@ -62,14 +61,3 @@ def leave_last_words(cause: BaseException | None) -> None:
 def cashout_command(*arguments: str) -> list[str]:
     # -P keeps a folder called `models` or `streams` in the working directory from shadowing ours.
     return [sys.executable, "-P", "-m", "streams.cli", *arguments]
-
-
-def free_port(wanted: int = 0, host: str = "127.0.0.1") -> int:
-    """Raises OSError where the wanted port is taken. 0 asks for any."""
-    with socket.create_server((host, wanted), family=socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
-        return int(probe.getsockname()[1])
-
-
-def is_listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0

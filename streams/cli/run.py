@@ -13,9 +13,8 @@ import click
 from click.core import ParameterSource
 
 from streams.base import logs
-from streams.base.errors import BadInput, Failure
+from streams.base.errors import Failure
 from streams.base.memory import give_back_freed_memory
-from streams.base.processes import free_port
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.cli import options, serve
@@ -54,7 +53,8 @@ def run(settings: Settings, feed: "Feed", host: str, port: int, data_dir: Path |
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN:  # as it is under nohup
             signal.signal(number, signal.default_int_handler)
-    system = System(settings, feed, host, partial(_choose_port, host, port), data_dir)
+    any_will_do = click.get_current_context().get_parameter_source("port") is ParameterSource.DEFAULT
+    system = System(settings, feed, host, [port, 0] if any_will_do else [port], data_dir)
     if not feed.ends:
         _keep_running(system, output_format)
     with system:
@@ -91,12 +91,3 @@ def _keep_running(system: "System", output_format: str) -> NoReturn:
 def _announce(system: "System") -> None:
     credit(simulated=system.feed.simulated)
     say(f"Prices are at {system.url}, and in the topics {system.settings.prefix}.* at {system.settings.kafka}")
-
-
-def _choose_port(host: str, port: int) -> int:
-    try:
-        return free_port(port, host)
-    except OSError as error:
-        if port and click.get_current_context().get_parameter_source("port") is ParameterSource.DEFAULT:
-            return _choose_port(host, 0)
-        raise BadInput(f"cannot listen on {host} port {port}: {error.strerror}") from error

@@ -14,7 +14,8 @@ from confluent_kafka.admin import AdminClient
 
 from streams.base.errors import Failure
 from streams.base.memory import ARENAS
-from streams.base.processes import child, free_port, is_listening
+from streams.base.ports import free_port, is_listening
+from streams.base.processes import child
 
 _MEGABYTE = 2**20
 _JAVA_OPTIONS = (
@@ -72,7 +73,7 @@ class ApacheKafka:
         listeners: Mapping[str, str] | None = None,
         heap_megabytes: int = 128,  # about 50 stay in use, and Java takes all that it is allowed
     ) -> None:
-        self._java, self.folder, self._port = [*java, f"-Xmx{heap_megabytes}m", *_JAVA_OPTIONS], folder, port
+        self._java, self.folder, self.port = [*java, f"-Xmx{heap_megabytes}m", *_JAVA_OPTIONS], folder, port
         self.address = f"127.0.0.1:{port}"
         self._properties, self._listeners = properties or {}, {"PLAINTEXT": self.address, **(listeners or {})}
         self._log, self._identity = folder / "broker.log", folder / "topics" / "meta.properties"
@@ -132,7 +133,7 @@ class ApacheKafka:
             raise Failure(f"cannot start Apache Kafka in {self.folder}: {error.strerror}") from error
 
     def _answers(self) -> bool:
-        if is_listening(self._port):
+        if is_listening(self.port):
             with suppress(KafkaException):
                 cluster = AdminClient({"bootstrap.servers": self.address, "log_level": 0}).list_topics(timeout=1)
                 # Another broker may have taken the port first.

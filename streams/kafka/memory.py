@@ -6,7 +6,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from streams.base.errors import BadInput, Failure
-from streams.base.processes import child, is_listening
+from streams.base.ports import is_listening
+from streams.base.processes import child
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.kafka.offsets import Offsets

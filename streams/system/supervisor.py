@@ -2,7 +2,7 @@
 
 import signal
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +11,7 @@ from threading import Thread
 from typing import NoReturn, Self
 
 from streams.base.errors import Failure, NothingToPrice
-from streams.base.processes import free_port, is_listening
+from streams.base.ports import claimed_port, is_listening
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.feeds.feed import Feed
@@ -24,7 +24,7 @@ from streams.kafka.topics import Topics, ensure_topics
 from streams.system.data_folder import FULL_MEGABYTES, ROOMY_MEGABYTES, check_not_mixed, data_folder, no_room
 from streams.system.parts import Broker, Command, Feeding, Part
 
-_USUAL_PORT = 9092
+_BROKER_PORTS = 9092, 0
 _SHORT_SIMULATION = 24
 """Periods that surely fit the memory broker."""
 _FALLBACK_COST = (
@@ -36,12 +36,10 @@ _FALLBACK_COST = (
 class System:
     """The broker, the worker and the web server are child processes, and the feed is a thread."""
 
-    def __init__(
-        self, settings: Settings, feed: Feed, host: str, port: Callable[[], int], data_dir: Path | None
-    ) -> None:
-        """The port is asked for once the data folder is ours, since an earlier run's orphan may be holding it."""
+    def __init__(self, settings: Settings, feed: Feed, host: str, ports: Sequence[int], data_dir: Path | None) -> None:
+        """One of the ports is chosen once the data folder is ours, since an earlier run's orphan may be holding it."""
         self.settings, self.feed, self._data_dir = settings, feed, data_dir
-        self._host, self._port = host, port
+        self._host, self._ports = host, ports
         self._held = ExitStack()
         self._broker: Broker | None = None
         self._memory: MemoryGuard | None = None
@@ -63,7 +61,7 @@ class System:
         self.counts = ensure_topics(self.settings)
         environment = self.settings.as_environment() | {"CASHOUT_PORT": ""}  # the web server's own
         self._add(Command("worker", ["worker"], environment))
-        host, port = self._host, self._port()
+        host, port = self._host, self._held.enter_context(claimed_port(self._ports, self._host))
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
         self._web = Command("web server", ["web", "--host", host, "--port", str(port)], environment)
         self._add(self._web)
@@ -96,7 +94,7 @@ class System:
                 say(_FALLBACK_COST)
             else:
                 return None
-        memory = MemoryBroker(free_port() if brief else _broker_port())
+        memory = MemoryBroker(self._held.enter_context(claimed_port([0] if brief else _BROKER_PORTS)))
         self._held.callback(memory.stop)
         memory.start()
         self.settings = memory.tuned(self.settings)
@@ -107,16 +105,10 @@ class System:
         folder = self._held.enter_context(data_folder(self._data_dir, live=self.feed.live))
         if kept := self._data_dir or self.feed.live:
             say(f"The topics are kept in {folder}")
-        properties = DURABLE if kept else {}
-        self._broker = Broker(ApacheKafka(java, folder, port := _broker_port(), properties))
+        port = self._held.enter_context(claimed_port(_BROKER_PORTS))
+        self._broker = Broker(ApacheKafka(java, folder, port, DURABLE if kept else {}))
         self._held.callback(self._broker.stop)
-        try:
-            self._broker.start()
-        except Failure:
-            if not is_listening(port):
-                raise
-            self._broker.kafka = ApacheKafka(java, folder, free_port(), properties)  # it was taken while Java started
-            self._broker.start()
+        self._broker.start()
         self.settings = replace(self.settings, kafka=self._broker.kafka.address, replication=1)
         if self.settings.fetch_wait_ms == Settings.fetch_wait_ms:
             # Empty fetches are most of the cost at rest, and this broker answers one as soon as a record comes.
@@ -160,6 +152,8 @@ class System:
 
     def _keep_broker_up(self, broker: Broker) -> bool:
         """Stopping before the disk is quite full leaves the broker room to close its files."""
+        if not broker.running and is_listening(broker.kafka.port):  # our clients would take its topics for ours
+            raise Failure(f"another program took {broker.kafka.address} while the broker was down: start again")
         if shortage := no_room(broker.kafka.folder, FULL_MEGABYTES if broker.running else ROOMY_MEGABYTES):
             self._wait_for("room", f"Prices have stopped, because {shortage}. They will catch up once there is room.")
             for part in (*(each for each in reversed(self._clients) if each is not self._web), broker):
@@ -191,10 +185,3 @@ class System:
         if what != self._waiting_for:
             self._waiting_for = what
             say(words)
-
-
-def _broker_port() -> int:
-    try:
-        return free_port(_USUAL_PORT)
-    except OSError:
-        return free_port()

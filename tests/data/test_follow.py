@@ -13,7 +13,8 @@ import pytest
 
 import cashout.data as data
 from models.messages.prices import Price
-from streams.base.processes import cashout_command, free_port
+from streams.base.ports import free_port
+from streams.base.processes import cashout_command
 from streams.views import follow
 from tests.support.deployment import PATIENCE
 from tests.support.rows import R

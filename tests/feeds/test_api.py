@@ -12,7 +12,7 @@ from cashout.calendar import PERIOD_SECONDS, period_count
 from models.fields import iso
 from models.rows.publication import Publication
 from models.slots import NANOSECONDS, period_of
-from streams.base.processes import free_port
+from streams.base.ports import free_port
 from streams.base.settings import Settings
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import Api, NoAnswer

@@ -25,7 +25,7 @@ from cashout.calendar import PERIOD_SECONDS
 from models.rows.publication import Publication
 from models.slots import period_of
 from streams.base.errors import Failure
-from streams.base.processes import free_port
+from streams.base.ports import free_port
 from streams.feeds.elexon import api, iris
 from streams.feeds.elexon.api import Timer
 from streams.feeds.elexon.iris import Iris, IrisAccount

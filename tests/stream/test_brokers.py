@@ -12,7 +12,8 @@ from types import SimpleNamespace
 import pytest
 
 from streams.base.errors import Failure
-from streams.base.processes import cashout_command, free_port
+from streams.base.ports import free_port
+from streams.base.processes import cashout_command
 from streams.kafka import jars, memory
 from streams.kafka.jars import Jar, NoKafka, java_command
 from streams.kafka.memory import MemoryGuard

@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from streams.base.processes import cashout_command, free_port
+from streams.base.ports import free_port
+from streams.base.processes import cashout_command
 from tests.support.deployment import cashout, content, json_lines, key_of, wait_for
 from tests.support.invoke import lines, write_json
 from tests.support.replay import comparable

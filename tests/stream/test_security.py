@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from streams.base.processes import free_port
+from streams.base.ports import free_port
 from streams.base.settings import Settings
 from tests.conftest import unavailable
 from tests.support.brokers import local_kafka

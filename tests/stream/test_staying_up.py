@@ -1,6 +1,7 @@
 """`cashout run` on the embedded Apache Kafka: what it keeps, and what it starts again."""
 
 import signal
+import socket
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,6 +11,7 @@ from confluent_kafka import OFFSET_BEGINNING
 
 from models.slots import DAY
 from streams.base.errors import BadInput, Failure
+from streams.base.ports import claimed_port, is_listening
 from streams.base.settings import Settings
 from streams.feeds.feed import Feed
 from streams.kafka.records import Follower
@@ -43,6 +45,31 @@ def test_a_live_run_comes_through_the_death_of_each_part_and_of_all(jars):
         children = run.parts().values()
         assert run.process.stop(signal.SIGTERM) == 0
         assert not any(child.is_running() for child in children)
+
+
+def test_no_other_run_takes_the_ports_of_stopped_parts_and_a_stranger_on_the_brokers_ends_the_run(jars):
+    with on_the_wall_clock(0.01, "--retention-days", 0.2) as run:
+        broker_port, stopped = int(run.broker.split(":")[1]), run.parts()
+        stopped["run"].suspend()
+        for name, port in (("web", run.process.port), ("broker", broker_port)):
+            stopped[name].kill()
+            wait_for(lambda port=port: not is_listening(port), "the port to be empty")
+            with claimed_port([port, 0]) as another_runs:
+                assert another_runs != port
+        with socket.create_server(("127.0.0.1", broker_port)):
+            assert run.process.stop(signal.SIGCONT) == 1
+        assert f"another program took {run.broker}" in run.process.log
+
+
+def test_a_port_that_is_in_use_is_refused_or_passed_over_and_a_claim_ends_with_its_run():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        taken = server.getsockname()[1]
+        with pytest.raises(BadInput, match=f"port {taken}: Address already in use"), claimed_port([taken]):
+            pass
+        with claimed_port([taken, 0]) as other:
+            assert other != taken
+    with claimed_port([other]) as again:
+        assert again == other
 
 
 def test_a_fault_that_recurs_at_once_ends_the_run_with_its_cause(monkeypatch, capsys):
@@ -119,5 +146,5 @@ def test_a_run_says_once_why_it_cannot_show_prices_and_tries_again(capsys):
         raise next(troubles)
 
     with pytest.raises(BrokenPipeError):
-        System(Settings(), Feed(), "127.0.0.1", int, None).keep_up(show)
+        System(Settings(), Feed(), "127.0.0.1", [0], None).keep_up(show)
     assert capsys.readouterr().err == "No prices can be shown for now: not authorised\n"

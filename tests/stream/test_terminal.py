@@ -10,7 +10,8 @@ from contextlib import suppress
 
 import psutil
 
-from streams.base.processes import cashout_command, child, free_port
+from streams.base.ports import free_port
+from streams.base.processes import cashout_command, child
 from tests.support.deployment import PATIENCE, cashout, http_get, wait_for
 from tests.support.invoke import write_json
 from tests.support.rows import R

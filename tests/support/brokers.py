@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 
-from streams.base.processes import free_port
+from streams.base.ports import free_port
 from streams.kafka.apache import ApacheKafka
 from streams.kafka.jars import NoKafka, java_command
 

@@ -15,7 +15,8 @@ from pathlib import Path
 
 from confluent_kafka import Consumer, Producer, TopicPartition
 
-from streams.base.processes import cashout_command, child, free_port
+from streams.base.ports import free_port
+from streams.base.processes import cashout_command, child
 from streams.kafka.offsets import Offsets
 from streams.kafka.topics import Topics, ensure_topics
 
