@@ -39,7 +39,7 @@ def data_folder(given: Path | None, *, live: bool) -> Iterator[Path]:
             if shortage := no_room(folder, ROOMY_MEGABYTES):
                 raise Failure(f"{shortage}. Make room, or give another --data-dir")
             (folder / "run.lock").write_text(str(os.getpid()))
-            _check_kind(folder, "live" if live else "replayed")
+            _check_kind(folder / "kind.txt", "live" if live else "replayed")
         except OSError as error:
             raise BadInput(f"cannot keep the topics in {folder}: {error.strerror}") from error
         yield folder
@@ -53,18 +53,13 @@ def no_room(folder: Path, megabytes: int) -> str | None:
 
 
 def check_not_mixed(folder: Path, settings: Settings, offsets: Offsets, *, simulated: bool) -> None:
-    """Files can be real or simulated, and only the topics know which the folder has had."""
-    topics = Topics(settings.prefix)
-    if not any(offsets.ends(offsets.partitions(topics.archive)).values()):
-        return
-    with Follower(settings).start_at_beginning([(topics.archive, archive_partition(None))]) as unit_lists:
-        if simulated != any(SIMULATED_UNIT.encode() in record.value for record in unit_lists.to_end()):
-            raise _mixture(folder, *(("real", "simulated") if simulated else ("simulated", "real")))
-
-
-def _mixture(folder: Path, held: str, kind: str) -> BadInput:
-    """Simulated rows among real ones would give plausible, wrong prices."""
-    return BadInput(f"{folder} holds {held} data, which {kind} data must not join: give another --data-dir")
+    """Files can be real or simulated. The folder is labelled before any is sent, since a run can die at any row."""
+    label, topics = folder / "replayed.txt", Topics(settings.prefix)
+    if not label.exists() and any(offsets.ends(offsets.partitions(topics.archive)).values()):  # from before the label
+        with Follower(settings).start_at_beginning([(topics.archive, archive_partition(None))]) as unit_lists:
+            held = any(SIMULATED_UNIT.encode() in record.value for record in unit_lists.to_end())
+        _check_kind(label, "simulated" if held else "real")
+    _check_kind(label, "simulated" if simulated else "real")
 
 
 def _lock(folder: Path, held: ExitStack) -> None:
@@ -95,10 +90,14 @@ def _end_orphans(folder: Path) -> None:
     psutil.wait_procs(orphans, 5)
 
 
-def _check_kind(folder: Path, kind: str) -> None:
-    label = folder / "kind.txt"
+def _check_kind(label: Path, kind: str) -> None:
+    """Simulated rows among real ones would give plausible, wrong prices."""
     held = label.read_text("utf-8", "replace").strip() if label.exists() else ""
     if not held:
-        label.write_text(f"{kind}\n")
+        with label.open("w") as file:
+            print(kind, file=file, flush=True)
+            os.fsync(file)  # it must outlast a power cut, as the rows do
     elif held != kind:
-        raise _mixture(folder, held[:20], kind)
+        raise BadInput(
+            f"{label.parent} holds {held[:20]} data, which {kind} data must not join: give another --data-dir"
+        )

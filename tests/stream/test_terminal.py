@@ -9,9 +9,12 @@ import termios
 from contextlib import suppress
 
 import psutil
+import pytest
 
+from streams.base.errors import BadInput
 from streams.base.ports import free_port
 from streams.base.processes import cashout_command, child
+from streams.system.data_folder import check_not_mixed
 from tests.support.deployment import PATIENCE, cashout, http_get, wait_for
 from tests.support.invoke import write_json
 from tests.support.rows import R
@@ -70,5 +73,22 @@ def test_a_simulation_does_not_join_real_files(jars, tmp_path):
     real = write_json(tmp_path / "rows.json", *R.generator("T_A"), R.hold("T_A", 1, 160))
     folder = "--data-dir", tmp_path / "data", "--port", 0
     assert cashout("run", real, *folder).returncode == 0
+    (tmp_path / "data" / "replayed.txt").unlink()  # as in a folder that an earlier release wrote
     refused = cashout(*SIMULATION, "--periods", 1, *folder)
     assert (refused.returncode, "holds real data" in refused.stderr) == (2, True), refused.stderr
+
+
+@pytest.mark.parametrize("simulated", [True, False])
+def test_a_folder_keeps_its_kind_however_few_of_its_rows_were_stored(deploy, kafka, tmp_path, simulated):
+    system = deploy(kafka)
+
+    def begin(simulated):
+        check_not_mixed(tmp_path, system.settings, system.offsets, simulated=simulated)
+
+    begin(simulated)
+    with pytest.raises(BadInput, match="must not join"):
+        begin(not simulated)
+    system.worker()
+    system.send(*R.generator("T_A"))  # with no unit list yet
+    wait_for(lambda: system.records("internal.archive"), "a row in the archive")
+    begin(simulated)
