@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 from models.facts.fact import Shape, Subject, Update
 from models.facts.store import Facts
+from models.rows.publication import RawRow
+from models.slots import Slot, period_of
 
 BAD_ROW = "bad row"
 """In `missing`, while a mark stands."""
+STANDS_FOR = "standsFor"
 
 
 class Mark(NamedTuple):
@@ -23,6 +26,12 @@ LEFT_OUT = Shape("leftout", Subject, Mark)
 def mark(place: str, *, mended: bool = False) -> Update:
     """`place` names the record. Its mending counts as published later, so that it wins whichever comes first."""
     return Update(LEFT_OUT.dataset, int(mended), [(Subject(place), Mark(mended))])
+
+
+def stand_in(slot: Slot, cause: str) -> RawRow:
+    """Sent in place of a file's bad row, which may not be a row at all. A worker refuses it, and marks its period."""
+    period = period_of(slot)
+    return {"settlementDate": period.day.isoformat(), "settlementPeriod": period.number, STANDS_FOR: cause[:1000]}
 
 
 def lacks_a_bad_row(facts: Facts) -> bool:

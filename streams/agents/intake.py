@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import EARLIEST
 from models.messages.control import Cause
-from models.period.left_out import mark
+from models.period.left_out import STANDS_FOR, mark
 from models.period.market import for_later_periods
 from models.rows.datasets import DATASETS, Dataset, Use, dataset_named
 from models.rows.row import LONGEST_CADL, Delivery
@@ -102,7 +102,9 @@ def _touched(bad_rows: Iterable[object], horizon: float) -> list[Slot]:
 
 def _describe(dataset: Dataset, rows: list[object], problems: Sequence[Problem]) -> str:
     def cause(problem: Problem) -> str:
-        label = _label(rows[problem.row])
+        label = _label(row := rows[problem.row])
+        if isinstance(row, dict) and STANDS_FOR in row:
+            return f"it stands for {row[STANDS_FOR]!s:.300}"
         return f"it is a {label[:32]} row" if label and dataset_named(label) is not dataset else problem.cause
 
     listed = "; ".join(f"row {problem.row + 1}: {cause(problem)}" for problem in problems[:10])

@@ -1,6 +1,6 @@
 """What `run` and `feed` ask of a source of data."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from threading import Event
 
 from models.slots import Slot
@@ -13,8 +13,6 @@ class Feed:
     ends = live = simulated = False
     slots: Sequence[Slot] = ()
     """The periods that it will bring to a final, in order, as far as that is known."""
-    marked: Collection[Slot] = ()
-    """The periods that it left a bad row out of, which the workers cannot know."""
 
     def prepare(self, settings: Settings) -> None:
         """Find any fault in the input, before anything is sent."""

@@ -1,14 +1,17 @@
 """Feeds whose clock is the data's: files, and the simulator."""
 
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import groupby
 from threading import Event
 
 from cashout.calendar import PERIOD_SECONDS, Period
 from models.fields import iso
+from models.period.left_out import stand_in
 from models.period.standing import SIMULATED_UNIT
 from models.period.state import NAME_THE_PERIOD
-from models.slots import NANOSECONDS, Slot, Stamp, period_of, slot_of
+from models.rows.publication import Publication
+from models.slots import NANOSECONDS, STANDING, Slot, Stamp, period_of, slot_of
 from streams.base.errors import BadInput, Failure
 from streams.base.settings import Settings
 from streams.feeds.feed import Feed
@@ -20,6 +23,8 @@ from streams.kafka.events import last_ticks
 from streams.kafka.offsets import Offsets
 from streams.kafka.topics import Topics
 
+Marked = Mapping[Slot, Sequence[str]]
+
 _SHORTEST_INTERVAL = 0.25
 
 
@@ -27,9 +32,12 @@ class FileFeed(Feed):
     source = "files"
     ends = True
 
-    def __init__(self, read: Callable[[Callable[[Checked], None]], object], marked: Collection[Slot] = ()) -> None:
-        """`read` reads the files, and shows each table of good rows to the function that it is given."""
-        self._read, self.marked = read, marked
+    def __init__(self, read: Callable[[Callable[[Checked], None]], object], marked: Marked) -> None:
+        """`read` reads the files, and shows each table of good rows to the function that it is given.
+
+        By the time that it returns, `marked` has the periods that it left bad rows out of.
+        """
+        self._read, self._marked = read, marked
         self._records: list[Outgoing] = []
 
     def prepare(self, settings: Settings) -> None:
@@ -47,6 +55,7 @@ class FileFeed(Feed):
             raise BadInput("the files hold no rows")
         # Acceptances go last, so that few volumes are worked out before their PN and BOD are there.
         self._records.sort(key=lambda record: record.topic == topics.inputs["boalf"])
+        self._records[:0] = (record for each in _stand_ins(self._marked, now) for record in records(each, topics))
         self.slots = sorted(slots)
         unit_lists = (record.value for record in self._records if record.topic == topics.inputs["bmunits"])
         self.simulated = any(SIMULATED_UNIT.encode() in each for each in unit_lists)
@@ -62,6 +71,12 @@ class FileFeed(Feed):
         sender.writer.flush()
         if self.slots:
             sender.vouch_for(settings.closes_at(self.slots[-1]))
+
+
+def _stand_ins(marked: Marked, now: Stamp) -> Iterator[Publication]:
+    """Each day's become one dead letter. A bad row may have no dataset, so they all go with PN."""
+    for _, slots in groupby(sorted(marked.keys() - {STANDING}), lambda slot: period_of(slot).day):
+        yield Publication("pn", [stand_in(slot, marked[slot][0]) for slot in slots], now)
 
 
 class SimulatedFeed(Feed):

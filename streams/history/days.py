@@ -7,7 +7,7 @@ input is found before any result.
 
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -62,9 +62,9 @@ class History:
         self._reading = replace(self._reading, unused=frozenset(unused))
 
     @property
-    def marked(self) -> Collection[Slot]:
-        """The periods that a bad row bears on."""
-        return self._marks.keys()
+    def marked(self) -> Mapping[Slot, Sequence[str]]:
+        """The periods that a bad row bears on, with the place and cause of each such row."""
+        return self._marks
 
     def each_day(
         self, work: Callable[[Day], T], doing: str = "Pricing", only: Collection[date] | None = None

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from models.messages.quality import quality_of
-from models.period.left_out import BAD_ROW
-from models.slots import period_of, slot_in
+from models.slots import period_of
 from streams.agents.timekeeper import write_ticks
 from streams.base.progress import say
 from streams.kafka.clients import Writer
@@ -60,7 +59,4 @@ def _outcome(system: System, topics: Topics, keys: list[bytes]) -> Outcome:
     if letters:
         problem = f"{len(letters)} records became dead letters. The first: {letters[0]['detail']}"
     prices = [orjson.loads(finals[key]) for key in keys if key in finals]
-    for price in prices:
-        if slot_in(price) in system.feed.marked:
-            price["missing"].insert(0, BAD_ROW)
     return Outcome([price | {"quality": quality_of(price)} for price in prices], problem)

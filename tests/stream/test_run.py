@@ -70,7 +70,21 @@ def test_keep_going_prices_the_good_rows_names_the_bad_one_and_fails(tmp_path):
     [final] = json_lines(result.stdout)
     assert (result.returncode, final["systemBuyPrice"], final["netImbalanceVolume"]) == (1, 80, 30)
     assert (final["missing"][0], final["quality"]) == ("bad row", "partial")
-    assert all(words in result.stderr for words in ("'high'", f"left out of these periods: {R.key}"))
+    assert "'high'" in result.stderr
+
+
+def test_a_row_that_the_feed_left_out_marks_the_topics_until_its_letter_is_resent(deploy, kafka, tmp_path):
+    system, rows = deploy(kafka), [*R.generator("T_A"), R.hold("T_A", 1, 160)]
+    system.worker()
+    fed = system.command("feed", write_json(tmp_path / "bad.json", *rows, R.pn("T_B", "high")), "--keep-going")
+    assert (fed.returncode, f"left out of these periods: {R.key}" in fed.stderr) == (1, True)
+    final, letter = system.expect("prices.final", R.key), system.expect("dead-letters", cause="bad-row")
+    assert (final["systemBuyPrice"], final["missing"][0], final["quality"]) == (80, "bad row", "partial")
+    assert (letter["periods"], "bad.json" in letter["detail"], "'high'" in letter["detail"]) == ([R.key], True, True)
+
+    (tmp_path / "none.json").write_text("[]")
+    assert system.command("dead-letters", "resend", 0, "--mended", tmp_path / "none.json").returncode == 0
+    assert system.expect("prices.final", R.key, revision=2)["missing"] == final["missing"][1:]
 
 
 def test_bad_files_and_no_broker_end_with_a_message(tmp_path):
