@@ -12,9 +12,9 @@ from benchmarks.measure import LAST_RELEASE, released_program, report, spread
 from cashout.calendar import PERIOD_SECONDS
 from models.messages.prices import Price, stack_rows
 from models.rows.publication import Publication
-from models.slots import DAY, NANOSECONDS, period_of
+from models.slots import DAY, NANOSECONDS, naming, period_of
 from streams.base.settings import Settings
-from streams.feeds.simulator.market import SimulatedMarket, naming
+from streams.feeds.simulator.market import SimulatedMarket
 from tests.support.deployment import Deployment, wait_for
 from tests.support.insights import Insights
 from tests.support.live_run import LiveRun, market

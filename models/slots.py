@@ -36,6 +36,11 @@ def slot_named(key: str) -> Slot:
     return slot_of(period.day, period.number)
 
 
+def naming(slot: Slot) -> dict[str, Any]:
+    period = period_of(slot)
+    return {"settlementDate": period.day.isoformat(), "settlementPeriod": period.number}
+
+
 def slot_in(message: Mapping[str, Any]) -> Slot:
     return slot_of(date.fromisoformat(message["settlementDate"]), message["settlementPeriod"])
 

@@ -8,7 +8,7 @@ from models.fields import iso
 from models.outlook.forecast import Forecaster, forecasts
 from models.outlook.inputs import Situations
 from models.outlook.scoring import AHEAD, SCORES, Forecast, Means, Outturn, Outturns, Persistence, scores
-from models.slots import Slot, period_of, slots_of_day
+from models.slots import Slot, naming, period_of, slots_of_day
 
 
 class PastForecast(NamedTuple):
@@ -19,11 +19,9 @@ class PastForecast(NamedTuple):
     basis: str
 
     def as_json(self, final: Outturn | None) -> dict[str, Any]:
-        period = period_of(self.slot)
         return {
-            "settlementDate": period.day.isoformat(),
-            "settlementPeriod": period.number,
-            "startTime": iso(period.start),
+            **naming(self.slot),
+            "startTime": iso(period_of(self.slot).start),
             "ahead": self.ahead,
             "deciles": self.ours.deciles,
             "probabilityShort": self.ours.probability_short,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from models.facts.fact import Shape, Subject, Update
 from models.facts.store import Facts
 from models.rows.publication import RawRow
-from models.slots import Slot, period_of
+from models.slots import Slot, naming
 
 BAD_ROW = "bad row"
 """In `missing`, while a mark stands."""
@@ -30,8 +30,7 @@ def mark(place: str, *, mended: bool = False) -> Update:
 
 def stand_in(slot: Slot, cause: str) -> RawRow:
     """Sent in place of a file's bad row, which may not be a row at all. A worker refuses it, and marks its period."""
-    period = period_of(slot)
-    return {"settlementDate": period.day.isoformat(), "settlementPeriod": period.number, STANDS_FOR: cause[:1000]}
+    return naming(slot) | {STANDS_FOR: cause[:1000]}
 
 
 def lacks_a_bad_row(facts: Facts) -> bool:

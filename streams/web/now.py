@@ -5,7 +5,7 @@ from typing import Any
 
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
-from models.slots import Slot, period_of, slot_in
+from models.slots import Slot, naming, period_of, slot_in
 from streams.views.board import Board
 
 _OF_A_PRICE = ("systemBuyPrice", "netImbalanceVolume", "quality")
@@ -36,8 +36,7 @@ def _last_final(board: Board) -> dict[str, Any] | None:
 
 
 def _naming(slot: Slot) -> dict[str, Any]:
-    period = period_of(slot)
-    return {"settlementDate": str(period.day), "settlementPeriod": period.number, "startTime": iso(period.start)}
+    return naming(slot) | {"startTime": iso(period_of(slot).start)}
 
 
 def _figures(price: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import pytest
 from cashout.calendar import PERIOD_SECONDS, period_count
 from models.fields import iso
 from models.rows.publication import Publication
-from models.slots import NANOSECONDS, period_of
+from models.slots import NANOSECONDS, naming, period_of
 from streams.base.ports import free_port
 from streams.base.settings import Settings
 from streams.feeds.elexon import api
@@ -20,7 +20,7 @@ from streams.feeds.elexon.changes import AcceptanceChanges, slot_named_by
 from streams.feeds.elexon.poller import Poller
 from streams.feeds.elexon.polls import POLLS
 from streams.feeds.sender import Sender
-from streams.feeds.simulator.market import SimulatedMarket, naming
+from streams.feeds.simulator.market import SimulatedMarket
 from tests.support.deployment import content, key_of, wait_for
 from tests.support.insights import DATASETS, Insights, Recorder, VirtualTimer, market_around
 from tests.support.invoke import lines, write_json

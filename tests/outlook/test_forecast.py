@@ -13,9 +13,8 @@ from cashout import data
 from models.outlook.day_by_day import day_by_day, summarise
 from models.outlook.forecast import built_in
 from models.outlook.scoring import Forecast, Outturn, Persistence, pinball_loss
-from models.slots import slot_of
+from models.slots import naming, slot_of
 from scripts.fit_outlook import fit
-from streams.feeds.simulator.market import naming
 from streams.history.days import History
 from streams.history.forecast import Forecasts
 from tests.support.invoke import invoke, lines, write_json

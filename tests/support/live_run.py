@@ -14,9 +14,9 @@ import psutil
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
 from models.rows.publication import Publication
-from models.slots import NANOSECONDS, period_of
+from models.slots import NANOSECONDS, naming, period_of
 from streams.base.processes import cashout_command
-from streams.feeds.simulator.market import SimulatedMarket, naming
+from streams.feeds.simulator.market import SimulatedMarket
 from tests.support import hurried
 from tests.support.deployment import Process, key_of, wait_for
 from tests.support.insights import DATASETS, Insights

@@ -12,7 +12,7 @@ import orjson
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
 from models.rows.publication import RawRow
-from models.slots import Slot, period_of, slot_in
+from models.slots import Slot, naming, slot_in
 
 # Rows that agree in these fields, and in their period, are compared and sent as one.
 _IDENTITY = {
@@ -60,11 +60,9 @@ class Pair(NamedTuple):
     number: int
 
     def withdrawal(self, slot: Slot) -> RawRow:
-        period = period_of(slot)
         return {
             "dataset": "BOD",
-            "settlementDate": str(period.day),
-            "settlementPeriod": period.number,
+            **naming(slot),
             "timeFrom": iso(slot * PERIOD_SECONDS),
             "timeTo": iso((slot + 1) * PERIOD_SECONDS),
             "nationalGridBmUnit": self.national_grid_id,

@@ -10,7 +10,7 @@ from random import Random
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
 from models.rows.publication import Publication, RawRow
-from models.slots import NANOSECONDS, Slot, period_of
+from models.slots import NANOSECONDS, Slot, naming, period_of
 from streams.feeds.simulator.fleet import Unit, Weather, fleet
 from streams.feeds.simulator.instructions import MINUTE, ControlRoom, Instruction
 
@@ -22,11 +22,6 @@ _iso = lru_cache(maxsize=4096)(iso)
 
 def _published(dataset: str, rows: list[RawRow], time: float) -> Publication:
     return Publication(dataset, rows, round(time * 1000) * (NANOSECONDS // 1000))
-
-
-def naming(slot: Slot) -> RawRow:
-    period = period_of(slot)
-    return {"settlementDate": period.day.isoformat(), "settlementPeriod": period.number}
 
 
 class SimulatedMarket:

@@ -12,8 +12,8 @@ from models.rows.datasets import DATASETS
 from models.rows.publication import RawRow
 from models.rows.row import Delivery
 from models.rows.sorting import sort_rows
-from models.slots import Slot, slot_of
-from streams.feeds.simulator.market import SimulatedMarket, naming
+from models.slots import Slot, naming, slot_of
+from streams.feeds.simulator.market import SimulatedMarket
 
 LOSSES = 0.017
 _GROUPS = 14
