@@ -12,6 +12,8 @@ import click
 
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import slot_of
+from streams.base.errors import Failure
+from streams.base.progress import say
 from streams.cli import file_options, options
 from streams.cli.options import Between, Parsed, option
 from streams.files.reading import Reading
@@ -84,7 +86,12 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
             feed = ApiFeed(api_url)
         else:
             feed = FileFeed(history.show, history.marked)
-        command(feed=feed, **others)
+        try:
+            command(feed=feed, **others)
+        except Failure as failure:
+            if not history.bad_rows:
+                raise
+            say(failure.message)  # the bad rows' own dead letters must not hide the list of their periods
         history.fail_on_bad_rows()
 
     return choose

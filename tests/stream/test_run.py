@@ -70,7 +70,7 @@ def test_keep_going_prices_the_good_rows_names_the_bad_one_and_fails(tmp_path):
     [final] = json_lines(result.stdout)
     assert (result.returncode, final["systemBuyPrice"], final["netImbalanceVolume"]) == (1, 80, 30)
     assert (final["missing"][0], final["quality"]) == ("bad row", "partial")
-    assert "'high'" in result.stderr
+    assert all(words in result.stderr for words in ("'high'", f"left out of these periods: {R.key}"))
 
 
 def test_a_row_that_the_feed_left_out_marks_the_topics_until_its_letter_is_resent(deploy, kafka, tmp_path):
