@@ -14,7 +14,7 @@ from streams.base.processes import cashout_command
 DAY = "2026-02-03"
 
 
-RELEASE, LAST_RELEASE = "fce7bba", "e846dea"
+RELEASE, LAST_RELEASE = "fce7bba", "b21e03b"
 
 
 class Cost(NamedTuple):

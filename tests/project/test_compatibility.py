@@ -1,7 +1,7 @@
 """What a release offered still works, and what it stored still opens.
 
-`released/` holds the public surface of commits fce7bba and e846dea, the records that the first wrote for a small
-simulated market, and the data folder that the second wrote for one.
+`released/` holds the public surface of the releases fce7bba, e846dea and b21e03b, the records that the first wrote for
+a small simulated market, and the data folders that the other two wrote for one.
 """
 
 import gzip
@@ -70,9 +70,10 @@ def test_a_worker_recovers_from_the_events_and_the_changelog_of_the_release(depl
         assert content(stored["finals"][key]).items() <= system.finals()[key].items()
 
 
-def test_a_released_data_folder_opens_whole_and_none_of_its_finals_becomes_a_revision(jars, tmp_path):
+@pytest.mark.parametrize("release", ["e846dea", "b21e03b"])
+def test_a_released_data_folder_opens_whole_and_none_of_its_finals_becomes_a_revision(jars, tmp_path, release):
     """The new feed sends every row again, so each period is priced afresh from what the release stored."""
-    with tarfile.open(RELEASED / "data-folder.tar.xz") as archive:
+    with tarfile.open(RELEASED / f"data-folder-{release}.tar.xz") as archive:
         archive.extractall(tmp_path, filter="data")
     stored = json.loads((tmp_path / "expected.json").read_text())
     publications, left_open = [Publication(*each) for each in stored["publications"]], range(FIRST + 21, FIRST + 23)
