@@ -10,6 +10,7 @@ from typing import cast
 import click
 
 from streams.base.memory import collector_paused
+from streams.base.version import VERSION
 
 # Each command's module, and its purpose.
 _BY_USER = {
@@ -71,7 +72,7 @@ class _ByUser(click.Group):
     commands=_Commands(),
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110},
 )
-@click.version_option(package_name="cashout")
+@click.version_option(VERSION, prog_name="cashout")
 def main() -> None:
     """The GB electricity imbalance price, computed from the raw balancing data by BSC Section T.
 

@@ -1,0 +1,10 @@
+"""The result of one of `cashout doctor`'s checks."""
+
+from typing import NamedTuple
+
+
+class CheckResult(NamedTuple):
+    name: str
+    passed: bool
+    detail: str
+    """What was found. For a failure, its cause and its remedy."""
