@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
+from models.rows.balancing import APX_ABSENT
+
 Quality = Literal["none", "partial", "complete"]
 
 _ESSENTIAL = frozenset({"PN", "BOD", "BOALF"})
-_COMES_LATER = frozenset({"MID", "NETBSAD", "DISBSAD", "DISBSAD after the period"})
+_NO_MARKET_INDEX = frozenset({"MID", APX_ABSENT})
+_COMES_LATER = _NO_MARKET_INDEX | frozenset({"NETBSAD", "DISBSAD", "DISBSAD after the period"})
 
 
 def quality_of(price: Mapping[str, Any]) -> Quality:
@@ -22,7 +25,7 @@ def _lacks_its_market_price(price: Mapping[str, Any]) -> bool:
     """Then the Code's zero fills its place. That is the real price only in a final whose MID came, and was too thin."""
     needed = price["priceDerivationCode"] == "L" or price["replacementPriceReferenceVolume"] == 0
     undefined = price["marketPrice"] is None and price.get("assumedMarketPrice") is None
-    return needed and undefined and (price["status"] != "final" or "MID" in price["missing"])
+    return needed and undefined and (price["status"] != "final" or not _NO_MARKET_INDEX.isdisjoint(price["missing"]))
 
 
 def blank_if_no_price(price: Mapping[str, Any]) -> Mapping[str, Any]:

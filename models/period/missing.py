@@ -11,8 +11,10 @@ from models.period.actions import Unit
 from models.period.left_out import BAD_ROW, lacks_a_bad_row
 from models.period.market import loss_of_load
 from models.period.published import of_unknown_total
+from models.rows.balancing import APX_ABSENT, includes_apx
 from models.rows.published import ISPSTACK, NO_SIDE, PublishedAction
 from models.rows.row import UNNAMED
+from models.rows.supplementary import DOUBT
 from models.slots import NANOSECONDS, Slot
 
 QUIET_SECONDS = 600
@@ -45,12 +47,15 @@ def missing(
     by_unit = sorted(
         f"{dataset}:{name.removeprefix(UNNAMED)}" for name, unit in units.items() for dataset in unit.accepted.lacks
     )
+    wanted = [want for want, is_wanted in wants.items() if is_wanted]
     return [
         *[BAD_ROW] * lacks_a_bad_row(facts),
-        *_absent(facts, "mid", "netbsad", "disbsad"),
+        *_absent_market_index(facts),
+        *_absent(facts, "netbsad", "disbsad"),
         *([] if any(unit.accepted.instructed for unit in units.values()) else ["BOALF"]),  # a neighbour's do not count
         *_absent(facts, "pn", "bod"),
-        *(want for want, wanted in wants.items() if wanted),
+        *wanted,
+        *(doubt for doubt in _standing_doubts(facts) if doubt not in wanted),
         *by_unit[:MOST_UNITS],
         *([f"{len(by_unit) - MOST_UNITS} more units"] if len(by_unit) > MOST_UNITS else []),
     ]
@@ -72,7 +77,19 @@ def missing_from_published(facts: Facts, rows: Sequence[PublishedAction], stack:
     }
     lacks = [f"ISPSTACK:{want}" for want, wanted in wants.items() if wanted]
     lacks += ["TLM"] * bool(unweighted & weighted_units(stack))
-    return [*[BAD_ROW] * lacks_a_bad_row(facts), *_absent(facts, "mid", "netbsad"), *lacks]
+    return [*[BAD_ROW] * lacks_a_bad_row(facts), *_absent_market_index(facts), *_absent(facts, "netbsad"), *lacks]
+
+
+def _standing_doubts(facts: Facts) -> list[str]:
+    """List the doubts that a feed has raised about the period and has not lifted."""
+    return sorted(fact.key.name for fact in facts.of(DOUBT) if not fact.value.lifted)
+
+
+def _absent_market_index(facts: Facts) -> list[str]:
+    """Name MID if there is none, or APX's row if only other providers have reported."""
+    if not facts.has("mid"):
+        return ["MID"]
+    return [] if includes_apx(facts.subjects("mid")) else [APX_ABSENT]
 
 
 def _has_a_gap(side: Sequence[PublishedAction], empty: set[int]) -> bool:

@@ -50,13 +50,14 @@ def unit_volumes(facts: Facts, subjects: Sequence[str], opens: float) -> UnitVol
     if not within:
         return UnitVolumes([], [], [], instructed=False)
     fpn, pairs = notified_profile(facts, subjects), _pairs(facts, subjects)
+    volumes = accepted_volumes(fpn, pairs, within)
     complete = {
         "PN": _covers_the_period(fpn),
-        "BOD": _is_a_whole_ladder(pairs),
+        "BOD": not volumes or _is_a_whole_ladder(pairs),  # without a volume there is nothing to price
         "BOALF": not any(_has_gap(acceptance.level) for acceptance in within),
     }
     lacks = [dataset for dataset, whole in complete.items() if not whole]
-    return UnitVolumes(acceptances, accepted_volumes(fpn, pairs, within), lacks, instructed=True)
+    return UnitVolumes(acceptances, volumes, lacks, instructed=True)
 
 
 def notified_profile(facts: Facts, subjects: Sequence[str]) -> list[Segment]:

@@ -1,5 +1,6 @@
 """The rows that Elexon publishes for a period as a whole. Fields that no calculation reads are left out."""
 
+from collections.abc import Iterable
 from typing import Annotated, Literal, NamedTuple
 
 from pydantic import Field
@@ -68,6 +69,18 @@ class Traded(NamedTuple):
 
 
 MID = Shape("mid", Subject, Traded)
+
+
+APX_ABSENT = "MID:APXMIDP"
+"""The entry in `missing` for a period that has MID, but no row from APX."""
+
+
+def includes_apx(providers: Iterable[object]) -> bool:
+    """Say whether APX is among the providers of MID.
+
+    In practice APX alone sets the Market Price: N2EX's row nearly always has no volume.
+    """
+    return any(str(provider).upper().startswith("APX") for provider in providers)
 
 
 class MarketIndex(PeriodRow):

@@ -73,6 +73,7 @@ DATASETS = {
         Dataset("finaldemand", compensation.FinalDemand, Use.SETTLEMENT),
         Dataset("scrp", compensation.CompensationPrice, Use.SETTLEMENT),
         Dataset("singleprice", supplementary.SinglePrice),
+        Dataset("doubt", supplementary.Doubt),
         Dataset("bmunits", units.BmUnit),
         Dataset("etlmo", supplementary.EstimatedLossOffsets),
         Dataset("tlm", supplementary.LossMultiplier),

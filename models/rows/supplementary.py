@@ -162,6 +162,23 @@ class SinglePrice(PeriodRow):
         yield self.slot, Subject(), Contingency(self.single_price)
 
 
+class DoubtState(NamedTuple):
+    lifted: bool
+
+
+DOUBT = Shape("doubt", Subject, DoubtState)
+
+
+class Doubt(PeriodRow):
+    """A feed's doubt about the rows that it has sent for a period. `doubt` appears in `missing` until it is lifted."""
+
+    doubt: Name
+    lifted_flag: Flag = False
+
+    def facts(self, delivery: Delivery) -> Routed:
+        yield self.slot, Subject(self.doubt), DoubtState(self.lifted_flag)
+
+
 class QuarterHourRow(PeriodRow):
     quarter_hour: Annotated[int, Field(strict=True, ge=1, le=2, description="1 or 2, within the period")]
 

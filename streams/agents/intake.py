@@ -3,22 +3,25 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from cashout.calendar import PERIOD_SECONDS
-from models.fields import EARLIEST
+from models.fields import EARLIEST, iso
 from models.messages.control import Cause
 from models.period.left_out import STANDS_FOR, mark
 from models.period.market import for_later_periods
 from models.rows.datasets import DATASETS, Dataset, Use, dataset_named
 from models.rows.row import LONGEST_CADL, Delivery
 from models.rows.sorting import Problem, sort_rows
-from models.slots import DAY, NANOSECONDS, STANDING, Slot, period_of
+from models.slots import DAY, NANOSECONDS, STANDING, Slot, Stamp, instant_of, period_of
 from streams.base.settings import Settings
 from streams.files.check.times import slots_touched
 from streams.kafka.clients import Outgoing
 from streams.kafka.dead_letters import dead_letter, letter_key, mended_by
 from streams.kafka.events import Arrival, Origin, encode_arrival
-from streams.kafka.inputs import RECORD_PERIODS, Refusal, parse, published_at, read_clock
+from streams.kafka.inputs import RECORD_PERIODS, SENT_BY, Refusal, parse, published_at, read_clock
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics, archive_partition
+
+CLOCK_TOLERANCE = 600
+"""How many seconds a producer's clock may be ahead of the worker's."""
 
 
 class Intake:
@@ -33,17 +36,17 @@ class Intake:
             if record.topic == self._topics.clock:
                 read_clock(record, self._settings, now)
             else:
-                yield from self._events(self._datasets[record.topic], record, now + self._settings.horizon_days * DAY)
+                yield from self._events(self._datasets[record.topic], record, now)
         except Refusal as refusal:
             yield dead_letter(record, refusal, self._topics)
 
-    def _events(self, dataset: Dataset, record: Record, horizon: float) -> Iterator[Outgoing]:
+    def _events(self, dataset: Dataset, record: Record, now: float) -> Iterator[Outgoing]:
+        horizon = now + self._settings.horizon_days * DAY
         value, stamp, (letter, mended) = parse(record), published_at(record), mended_by(record)
         if not isinstance(value, list | dict) or (isinstance(value, dict) and "data" in value):
             raise Refusal(Cause.WRONG_SHAPE, "a value must be a row or an array of rows, with no envelope")
         too_early = f"more than {self._settings.horizon_days:g} days ahead"
-        if stamp > horizon * NANOSECONDS:  # it would outrank every correction
-            raise Refusal(Cause.BAD_HEADER, f"its publication time is {too_early}")
+        _check_publication_time(record, stamp, now, horizon)
         rows = value if isinstance(value, list) else [value]
         own = _own(dataset, rows)
         updates, problems = sort_rows(dataset, own, Delivery(stamp, isinstance(value, list)))
@@ -83,6 +86,20 @@ class Intake:
 
     def _partitions_of(self, slot: Slot) -> Sequence[int]:
         return range(self._partitions) if slot == STANDING else [slot % self._partitions]
+
+
+def _check_publication_time(record: Record, published_at: Stamp, now: float, horizon: float) -> None:
+    """Refuse a record that claims to be published in the future, because it would outrank its own correction.
+
+    Cashout's own feeds may run up to the horizon. A simulation can be ahead of the time of day, and a live feed keeps
+    its publication times rising after the machine's clock has been set back.
+    """
+    latest = horizon if SENT_BY in record.headers else now + CLOCK_TOLERANCE
+    if published_at > latest * NANOSECONDS:
+        raise Refusal(
+            Cause.BAD_HEADER,
+            f"its publication time, {iso(instant_of(published_at))}, is in the future. Check the producer's clock",
+        )
 
 
 def _label(row: object) -> str:

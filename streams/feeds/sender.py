@@ -11,14 +11,12 @@ from models.messages.control import Clock
 from models.rows.publication import Publication, RawRow
 from streams.base.settings import Settings
 from streams.kafka.clients import Outgoing, Writer
-from streams.kafka.inputs import stamp_header
+from streams.kafka.inputs import SENT_BY, stamp_header
 from streams.kafka.topics import Topics
 
 MESSAGE_BYTES = 500_000
 HEARTBEAT_SECONDS = 60
 """How often a feed repeats its clock when no period closes, to show that it is alive."""
-SENT_BY = "sent-by"
-"""A header that names the feed, by which it knows its own records after a restart."""
 
 # Rows that agree in these fields stay in one message. Sorting by them also keeps a message to few periods.
 _TOGETHER = {

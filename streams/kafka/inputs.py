@@ -20,6 +20,8 @@ from streams.kafka.records import Record
 M = TypeVar("M", bound=Message)
 
 PUBLISHED_AT = "published-at"
+SENT_BY = "sent-by"
+"""A header that names which of cashout's feeds sent the record. Other producers leave it out."""
 RECORD_BYTES = 4 * 2**20
 """The largest input record, after decompression."""
 RECORD_PERIODS = 5000

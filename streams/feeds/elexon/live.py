@@ -16,8 +16,8 @@ from streams.feeds.elexon.polls import POLLS, Poll
 from streams.feeds.elexon.problems import Problems
 from streams.feeds.elexon.pushed import Pushed
 from streams.feeds.feed import Feed
-from streams.feeds.sender import SENT_BY, Sender
-from streams.kafka.inputs import published_at
+from streams.feeds.sender import Sender
+from streams.kafka.inputs import SENT_BY, published_at
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Follower
 from streams.kafka.topics import Topics, ensure_topics
