@@ -18,7 +18,7 @@ from cashout.stack.market import market_price, reserve_scarcity_price
 from cashout.stack.price import Market, PricedStack, price_stack
 from cashout.stack.ranking import Fate, RankedAction
 from cashout.stack.report import report
-from cashout.stack.sensitivity import price_against_niv
+from cashout.stack.sensitivity import exact_niv_range, price_against_niv
 from cashout.volumes.accepted import Acceptance, Pair, accepted_volumes
 from cashout.volumes.profile import Segment
 
@@ -38,6 +38,7 @@ __all__ = [
     "accepted_volumes",
     "adjustment_action",
     "demand_control_actions",
+    "exact_niv_range",
     "market_price",
     "periods_of",
     "price_against_niv",

@@ -6,6 +6,7 @@ from math import isfinite
 
 from cashout.rules import Rules
 from cashout.stack.actions import Action, as_weighted
+from cashout.stack.attribution import assign_price_shares
 from cashout.stack.ranking import PRICE_DECIMALS, RankedAction, RankedSets, rank
 from cashout.stack.tagging import (
     Replacement,
@@ -65,17 +66,25 @@ def de_minimis_tagged(actions: Iterable[Action], rules: Rules, market: Market) -
 def price_de_minimis_tagged(ranked: RankedSets, rules: Rules, market: Market) -> PricedStack:
     tag_arbitrage(ranked)
     classify(ranked)
-    return price_classified(ranked, rules, market)
+    stack = price_classified(ranked, rules, market)
+    if market.contingency_price is None:
+        assign_price_shares(_left_after_niv(ranked, stack.net_imbalance_volume), rules.rpar)
+    return stack
 
 
 def price_classified(ranked: RankedSets, rules: Rules, market: Market) -> PricedStack:
     net_imbalance_volume = tag_net_imbalance(ranked)
-    remaining = [row for row in ranked[net_imbalance_volume < 0] if row.after_niv]
+    remaining = _left_after_niv(ranked, net_imbalance_volume)
     replacement = reprice(remaining, rules.rpar, market.market_price)
     final = tag_price_average(remaining, rules.par)
     buy, sell, code = _system_prices(final, rules, market)
     buy, sell = round(buy, PRICE_DECIMALS) + 0.0, round(sell, PRICE_DECIMALS) + 0.0  # never -0.0
     return PricedStack(buy, sell, code, net_imbalance_volume, replacement, *ranked, rules, market)
+
+
+def _left_after_niv(ranked: RankedSets, net_imbalance_volume: float) -> list[RankedAction]:
+    side = ranked.sells if net_imbalance_volume < 0 else ranked.buys
+    return [row for row in side if row.after_niv]
 
 
 def _system_prices(final: Sequence[RankedAction], rules: Rules, market: Market) -> tuple[float, float, str]:
@@ -86,7 +95,7 @@ def _system_prices(final: Sequence[RankedAction], rules: Rules, market: Market) 
     if not final:
         return (0.0, 0.0, "L") if reverse is None else (reverse, reverse, "K")
     short = final[0].after_par > 0
-    main = average_price([(row, row.after_par * row.action.loss_multiplier) for row in final])
+    main = average_price([(row, row.loss_adjusted_volume) for row in final])
     main += market.buy_price_adjustment if short else market.sell_price_adjustment
     if rules.single_price:
         return main, main, "P" if short else "N"

@@ -41,6 +41,14 @@ class RankedAction:
     after_par: float = 0.0
     second_stage_flag: bool = False
     repriced: bool = False
+    price_share: float = 0.0
+    """The fraction of the imbalance price that comes from this action's own price, directly or through the
+    Replacement Price. What a stack's shares leave of 1 is the Market Price's share."""
+
+    @property
+    def loss_adjusted_volume(self) -> float:
+        """Its weight in the final average (T4.4.2): the MWh that PAR tagging left, times its loss multiplier."""
+        return self.after_par * self.action.loss_multiplier
 
     @property
     def fate(self) -> Fate:

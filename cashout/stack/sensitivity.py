@@ -22,8 +22,39 @@ class PricePoint(NamedTuple):
     system_sell_price: float
 
 
+class NivRange(NamedTuple):
+    """A range of NIV in MWh, with both its ends."""
+
+    low: float
+    high: float
+
+    def includes(self, net_imbalance_volume: float) -> bool:
+        return self.low - DUST <= net_imbalance_volume <= self.high + DUST
+
+
+def exact_niv_range(stack: PricedStack) -> NivRange | None:
+    """The range of NIV in which the price against NIV does not depend on what the further action would cost.
+
+    Within it, NIV tagging removes the further action, so actions that were really accepted set the price. Beyond it,
+    the further action would set the price. Its cost is unknown, so it takes the Replacement Price, and the result is
+    only a bound: more buying would cost at least that, and more selling would earn at most that.
+
+    A second-stage flagged action does not extend the range, because a dearer further action would lift its flag.
+    The result is None under a contingency price, which no further action changes.
+    """
+    if stack.market.contingency_price is not None:
+        return None
+    unflagged_sells = fsum(row.after_arbitrage for row in stack.sells if not row.second_stage_flag)
+    unflagged_buys = fsum(row.after_arbitrage for row in stack.buys if not row.second_stage_flag)
+    niv = stack.net_imbalance_volume
+    return NivRange(min(unflagged_sells, niv), max(unflagged_buys, niv))
+
+
 def price_against_niv(stack: PricedStack, volumes: Iterable[float] = FURTHER_VOLUMES) -> list[PricePoint]:
-    """The prices that one more unpriced action would bring: a buy for a positive volume, else a sell."""
+    """The prices that one more unpriced action would bring: a buy for a positive volume, else a sell.
+
+    A point outside `exact_niv_range` is only a bound.
+    """
     points = []
     for volume in volumes:
         result = _with_further(stack, (*stack.buys, *stack.sells), volume * (abs(volume) >= stack.rules.dmat))

@@ -98,12 +98,17 @@ def reprice(rows: Sequence[RankedAction], rpar: float, market_price: float | Non
     flagged = [row for row in rows if row.second_stage_flag]
     if not flagged:
         return None
-    qualifying = _dearest([row for row in rows if not row.second_stage_flag], rpar)
+    qualifying = replacement_basis(rows, rpar)
     volume = abs(fsum(volume for _, volume in qualifying))
     price = average_price(qualifying) if qualifying else market_price or 0.0
     for row in flagged:
         row.price, row.rank, row.repriced = price, rank_of(price, row.after_niv), True
     return Replacement(price, volume)
+
+
+def replacement_basis(rows: Sequence[RankedAction], rpar: float) -> list[tuple[RankedAction, float]]:
+    """T-1 15: the actions that the Replacement Price averages, each with the MWh that it contributes."""
+    return _dearest([row for row in rows if not row.second_stage_flag], rpar)
 
 
 def tag_price_average(rows: Sequence[RankedAction], par: float) -> list[RankedAction]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, computed_field
 
-from cashout import Fate, Kind, RankedAction, price_against_niv
+from cashout import Fate, Kind, PricedStack, RankedAction, exact_niv_range, price_against_niv
 from cashout.stack.report import totals
 from cashout.stack.sensitivity import price_corners
 from models.fields import SCHEMA_VERSION, ForPeriod, Message, iso
@@ -124,6 +124,11 @@ class StackRow(ForPeriod):
     kind: Kind
     emergency_flag: bool
     fate: Fate
+    price_share: float | None = Field(
+        None,
+        description="The fraction of the price that comes from this action's own price, directly or through the "
+        "Replacement Price. What the rows leave of 1 is the Market Price's share. Absent before release 0.4",
+    )
     assumed_market_price: AssumedMarketPrice = None
     sequence: int = Field(description="The sequence of the price that this stack explains")
     schema_version: Literal[1]
@@ -158,11 +163,12 @@ def stack_rows(result: Result, price: Price) -> list[dict[str, Any]]:
             "parAdjustedVolume": row.after_par,
             "finalPrice": row.price,
             "transmissionLossMultiplier": action.loss_multiplier,
-            "tlmAdjustedVolume": (weight := row.after_par * action.loss_multiplier),
+            "tlmAdjustedVolume": (weight := row.loss_adjusted_volume),
             "tlmAdjustedCost": weight * (row.price or 0.0) or 0.0,
             "kind": action.kind,
             "emergencyFlag": action.emergency_flag,
             "fate": row.fate,
+            "priceShare": row.price_share,
             "assumedMarketPrice": price.assumed_market_price,
             "sequence": price.sequence,
             "schemaVersion": SCHEMA_VERSION,
@@ -189,6 +195,20 @@ class PricePoint(Message):
     net_imbalance_volume: float
     system_buy_price: float
     system_sell_price: float
+    is_bound: bool | None = Field(
+        None,
+        description="True beyond the accepted actions, where the price is only a bound: more buying would cost at "
+        "least this, and more selling would earn at most this. Absent before release 0.4",
+    )
+
+
+def price_points(stack: PricedStack) -> list[PricePoint]:
+    """The price against NIV at the standard further volumes, each marked where it is only a bound."""
+    exact = exact_niv_range(stack)
+    return [
+        PricePoint(**point._asdict(), is_bound=exact is not None and not exact.includes(point.net_imbalance_volume))
+        for point in price_against_niv(stack)
+    ]
 
 
 class PriceAgainstNiv(ForPeriod):
@@ -202,14 +222,20 @@ class PriceAgainstNiv(ForPeriod):
     assumed_market_price: AssumedMarketPrice = None
     schema_version: Literal[1]
     quality: Quality | None = Field(None, description="That of the price that these points surround")
+    exact_niv_range: tuple[float, float] | None = Field(
+        None,
+        description="The lowest and highest NIV between which the line is exact. Outside them it is only a bound. "
+        "Null under a contingency price, where all of it is exact. Absent before release 0.4",
+    )
 
     @classmethod
     def of(cls, result: Result, price: Price) -> "PriceAgainstNiv":
+        exact = exact_niv_range(result.stack)
         return cls(
             settlement_date=price.settlement_date,
             settlement_period=price.settlement_period,
             sequence=price.sequence,
-            points=[PricePoint(**point._asdict()) for point in price_against_niv(result.stack)],
+            points=price_points(result.stack),
             corners=[
                 (round(corner.net_imbalance_volume, 4), corner.system_buy_price, corner.system_sell_price)
                 for corner in price_corners(result.stack)
@@ -217,4 +243,5 @@ class PriceAgainstNiv(ForPeriod):
             assumed_market_price=price.assumed_market_price,
             schema_version=SCHEMA_VERSION,
             quality=price.quality,
+            exact_niv_range=None if exact is None else (round(exact.low, 4), round(exact.high, 4)),
         )

@@ -1,5 +1,6 @@
 """One period in the worker: its state, its entries in the table, and the numbering of its prices."""
 
+import re
 from datetime import UTC, datetime
 
 import orjson
@@ -13,8 +14,11 @@ from streams.agents.changelog import LastPrice, PeriodChangelog, digest
 from streams.agents.outbox import Output
 
 _NEVER = datetime.fromtimestamp(0, UTC)
-_NOTHING_ASSUMED = b',"assumedMarketPrice":null'
-"""Left out of the digest, so that a price that was stored before messages had the field does not count as changed."""
+_ADDED_FIELDS = re.compile(rb',"(?:assumedMarketPrice":null|priceShare":[^,}]+)')
+"""Left out of the digest, so that a price that was stored before messages had these fields does not count as changed.
+
+They add nothing to it: a row's `priceShare` follows from the stack's other fields.
+"""
 
 
 class StoredPeriod:
@@ -73,7 +77,7 @@ class StoredPeriod:
         price = Price.of(result, created=_NEVER, sequence=0, revision=0 if self.closed else None)
         rows = stack_rows(result, price) if self.closed else None
         text = orjson.dumps(price.content()) + (b"" if rows is None else orjson.dumps(rows))
-        content = digest(text.replace(_NOTHING_ASSUMED, b""))
+        content = digest(_ADDED_FIELDS.sub(b"", text))
         if content != last.digest:
             # A state is fixed by the events up to an offset, so a worker that replays them numbers it alike.
             revision = (last.revision or 0) + 1 if self.closed else None

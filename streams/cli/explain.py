@@ -1,10 +1,14 @@
 """A price and its reasons, for a person to read."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 from cashout import Fate, PricedStack
 from streams.base.progress import printable, shorten
 from streams.cli.output import Column, Json, Printer, number, period
+
+_NEGLIGIBLE_SHARE = 1e-9
+"""Shares that add up to 1 can leave this much through rounding, which is no share of the Market Price's."""
 
 
 def _name(row: Json) -> str:
@@ -17,19 +21,37 @@ def _flags(row: Json) -> str:
     return " ".join(name for field, name in names.items() if row[field])
 
 
+def _percent(share: float) -> str:
+    return "<0.1%" if share < 0.001 else f"{share:.1%}"
+
+
 def _why(row: Json) -> str:
-    reason = {
+    """What became of the action, and the price that it was counted at if that is not its own."""
+    reason = _outcome(row)
+    if row["repricedIndicator"]:
+        return f"{reason}, repriced to {row['finalPrice']:.2f}"
+    if row["finalPrice"] != row["originalPrice"]:
+        return f"{reason}, at scarcity price {row['finalPrice']:.2f}"
+    return reason
+
+
+def _outcome(row: Json) -> str:
+    if row["priceShare"]:
+        return "SETS THE PRICE" if row["fate"] == Fate.SETS_PRICE else "SETS THE PRICE through the Replacement Price"
+    return {
         Fate.DE_MINIMIS: "too small (de minimis)",
         Fate.ARBITRAGE: "cancelled by arbitrage",
         Fate.NIV: "netted off by the other side (NIV)",
         Fate.PAR: "not among the dearest (PAR)",
-        Fate.SETS_PRICE: "SETS THE PRICE",
+        Fate.SETS_PRICE: "among the dearest (PAR)",
     }[row["fate"]]
-    if row["repricedIndicator"]:
-        return f"{reason}, repriced to {row['finalPrice']:.2f}"
-    return (
-        reason if row["finalPrice"] == row["originalPrice"] else f"{reason}, at scarcity price {row['finalPrice']:.2f}"
-    )
+
+
+def _bound(point: Json) -> str:
+    if not point["isBound"]:
+        return ""
+    direction = "or more" if point["furtherVolume"] > 0 else "or less"
+    return f"{direction}: beyond the accepted actions"
 
 
 _ROWS = (
@@ -43,6 +65,7 @@ _ROWS = (
     Column("> arb.", 9, number("arbitrageAdjustedVolume", 3)),
     Column("> NIV", 9, number("nivAdjustedVolume", 3)),
     Column("> PAR", 8, number("parAdjustedVolume", 3)),
+    Column("Share", 6, lambda row: _percent(row["priceShare"]) if row["priceShare"] else ""),
     Column("Why", -1, _why),
 )
 _POINTS = (
@@ -50,6 +73,7 @@ _POINTS = (
     Column("NIV MWh", 10, number("netImbalanceVolume", 1)),
     Column("Buy price", 9, number("systemBuyPrice")),
     Column("Sell price", 10, number("systemSellPrice")),
+    Column("Bound", -1, _bound),
 )
 
 
@@ -73,21 +97,36 @@ def _story(stack: PricedStack, price: Json, rows: Sequence[Json]) -> list[str]:
     net, market, rules = stack.net_imbalance_volume, stack.market, stack.rules
     length = "short" if net > 0 else "long" if net < 0 else "balanced"
     story = [f"NIV is {net:.4f} MWh: the system is {length}. Derivation code {stack.derivation_code}."]
-    setters = [row for row in rows if row["parAdjustedVolume"]]
     if market.contingency_price is not None:
         return [*story, "A contingency price (T1.7) takes the place of the one that the stack would set."]
-    if setters:
-        names = shorten(sorted({row["id"] for row in setters}))
-        story.append(f"The dearest {min(rules.par, abs(net)):g} MWh that are left set the price: {names}.")
+    if net:
+        story.append(f"The price averages the dearest {min(rules.par, abs(net)):g} MWh that are left.")
     else:
         story.append("No action is left, so the price is the Market Price, or zero where there is none.")
     if stack.replacement:
         source = "the dearest unflagged actions" if stack.replacement.volume else "the Market Price, or zero"
         story.append(f"Flagged actions take the Replacement Price of {stack.replacement.price:.2f}, from {source}.")
-    if setters and (added := market.buy_price_adjustment if net > 0 else market.sell_price_adjustment):
-        story.append(f"A price adjustment of {added:.2f} is added.")
+    if net:
+        story.append(f"What sets the price: {shorten(_sources_of_price(stack, rows))}.")
+    adjustment = market.buy_price_adjustment if net > 0 else market.sell_price_adjustment
+    if net and adjustment:
+        story.append(f"A price adjustment of {adjustment:.2f} is added.")
     if stack.derivation_code in "AF":
         story.append("Under dual pricing the other price is the Market Price.")
     if price["missing"]:
         story.append(f"Missing: {shorten(price['missing'], 8)}.")
     return story
+
+
+def _sources_of_price(stack: PricedStack, rows: Sequence[Json]) -> list[str]:
+    """Each unit or other action that has a share in the price, and the Market Price if it has one, largest first."""
+    shares: defaultdict[str, float] = defaultdict(float)
+    for row in rows:
+        if row["priceShare"]:
+            shares[_name(row)] += row["priceShare"]
+    rest = 1 - sum(shares.values())
+    if rest > _NEGLIGIBLE_SHARE:
+        fallback = "zero, for want of a Market Price" if stack.market.market_price is None else "the Market Price"
+        shares[fallback] = rest
+    largest_first = sorted(shares, key=lambda name: -shares[name])
+    return [f"{name} ({_percent(shares[name])})" for name in largest_first]

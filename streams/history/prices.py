@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any, NamedTuple
 
-from cashout import Period, PricedStack, Rules, price_against_niv, rules_on
-from models.messages.prices import Price, PricePoint, stack_rows
+from cashout import Period, PricedStack, Rules, rules_on
+from models.messages.prices import Price, price_points, stack_rows
 from models.period.state import PeriodState
 from models.rows.datasets import Use, used_for
 from models.rows.row import LONGEST_CADL
@@ -104,5 +104,5 @@ def _priced(state: PeriodState, with_stack: bool) -> Priced:
     priced = Priced(final.as_json())
     if not with_stack:
         return priced
-    points = [PricePoint(**point._asdict()).as_json() for point in price_against_niv(result.stack)]
+    points = [point.as_json() for point in price_points(result.stack)]
     return priced._replace(rows=stack_rows(result, final), points=points, stack=result.stack)

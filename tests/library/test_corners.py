@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cashout import Action, Market, price_against_niv
+from cashout import Action, Market, exact_niv_range, price_against_niv
 from cashout.stack.sensitivity import price_corners
 from tests.library.test_stack import stack
 
@@ -36,3 +36,22 @@ def test_the_line_between_the_corners_is_the_price_of_the_larger_stack(actions, 
         assert min(y0, y1) - 1e-4 <= point.system_buy_price <= max(y0, y1) + 1e-4
     else:
         assert point.system_buy_price == pytest.approx(drawn, abs=1e-4)
+
+
+def test_the_line_is_exact_as_far_as_the_unflagged_actions_or_the_present_niv_reach():
+    buys = Action("A", 10, 50), Action("F", 20, 90, so_flag=True)
+    assert exact_niv_range(stack(*buys, Action("C", -25, 20))) == (-25, 10)
+    assert exact_niv_range(stack(*buys, Action("C", -5, 20))) == (-5, 25)
+    assert exact_niv_range(stack(*buys, market=Market(contingency_price=70))) is None
+
+
+@given(st.lists(ACTIONS, max_size=12), st.sampled_from([1, 50]), st.integers(-200, 200).filter(bool))
+def test_a_point_is_exact_if_the_further_actions_cost_cannot_matter_and_is_otherwise_a_bound(actions, par, volume):
+    market, sign = Market(12.5, 3, -2), 1 if volume > 0 else -1
+    priced = stack(*actions, market=market, par=par)
+    [point] = price_against_niv(priced, [volume])
+    real = stack(*actions, Action("dear", volume, 1000 * sign), market=market, par=par)
+    if exact_niv_range(priced).includes(point.net_imbalance_volume):
+        assert real.system_buy_price == point.system_buy_price
+    else:
+        assert (real.system_buy_price - point.system_buy_price) * sign >= 0
