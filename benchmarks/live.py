@@ -73,9 +73,12 @@ def at_rest(work):
 
 def against_the_release(work):
     """Side by side in new folders, so that the machine's changes of speed fall on both."""
-    with Insights(market(int(time.time() // PERIOD_SECONDS), 8, 1), time.time) as api:
-        with LiveRun(api) as run, LiveRun(api, program=released_program(work)) as earlier:
-            today, then = _costs_at_rest(run, earlier)
+    with (
+        Insights(market(int(time.time() // PERIOD_SECONDS), 8, 1), time.time) as api,
+        LiveRun(api) as run,
+        LiveRun(api, program=released_program(work)) as earlier,
+    ):
+        today, then = _costs_at_rest(run, earlier)
     no_worse = today.share <= then.share and today.megabytes <= then.megabytes
     report("`run --elexon` at rest", f"{today}, where {LAST_RELEASE} takes {then}", "no more", no_worse)
 

@@ -97,7 +97,7 @@ def stacks(
     columns: Mapping[str, str] | None = None,
     **rules: float | bool,
 ) -> DataFrame:
-    """A row for each action, with ISPSTACK's columns, its `fate` and `priceShare`, and what its period's price lacks."""
+    """A row for each action, with ISPSTACK's columns, its `fate` and `priceShare`, and what its price lacks."""
     from cashout.data import _calls
     from models.messages.prices import StackRow
     from streams.history.prices import Pricing

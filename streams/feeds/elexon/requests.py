@@ -1,0 +1,83 @@
+"""Describes the requests that are made of Elexon's Insights API. Nothing here does any I/O."""
+
+from datetime import date
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
+
+from cashout import Period
+from cashout.calendar import PERIOD_SECONDS
+from models.fields import iso
+from models.slots import DAY, HOUR, Slot, period_of, slots_of_day
+
+LONGEST_SEGMENT = 3 * HOUR
+"""The API selects BOALF by when a segment begins. One that runs into a period may have begun this long before."""
+_LOLP_LEAD = 3 * HOUR
+"""The forecasts of LoLP that a price can use are published at most this long before the period."""
+_DEMAND_CONTROL_SPAN = 2 * DAY
+"""A demand control instruction is looked for this long before and after the periods that it may affect."""
+
+
+class Request(NamedTuple):
+    dataset: str
+    path: str
+    query: dict[str, Any]
+    slots: range = range(0)
+    """The periods for which the reply holds all the dataset's rows."""
+
+    @property
+    def target(self) -> str:
+        """The path with its query string."""
+        if not self.query:
+            return self.path
+        return f"{self.path}?{urlencode(self.query, doseq=True, safe=':')}"
+
+
+UNIT_LIST = Request("bmunits", "/reference/bmunits/all", {})
+
+
+def for_periods(dataset: str, first: Slot, last: Slot) -> Request:
+    """Ask for all the rows that bear on a run of periods, which must lie within one Settlement Day.
+
+    No client is known to ask by period across midnight, so the API may refuse that. The /stream endpoints are used
+    because only they take a long range.
+    """
+    start = first * PERIOD_SECONDS
+    end = (last + 1) * PERIOD_SECONDS
+    query: dict[str, object]
+    if dataset == "boalf":
+        query = {"from": iso(start - LONGEST_SEGMENT), "to": iso(end + LONGEST_SEGMENT)}
+    elif dataset == "lolpdrm":
+        query = _published_between(start - _LOLP_LEAD, end)
+    elif dataset == "dci":
+        query = _published_between(start - _DEMAND_CONTROL_SPAN, end + _DEMAND_CONTROL_SPAN)
+    else:
+        # By period and not by time, because a range of times includes both of its ends.
+        earliest = period_of(first)
+        latest = period_of(last)
+        query = {
+            "from": f"{earliest.day}T00:00:00Z",
+            "to": f"{latest.day}T00:00:00Z",
+            "settlementPeriodFrom": earliest.number,
+            "settlementPeriodTo": latest.number,
+        }
+    return Request(dataset, f"/datasets/{dataset.upper()}/stream", query, range(first, last + 1))
+
+
+def segments_beginning_in(first: Slot, last: Slot) -> Request:
+    """Ask for the BOALF rows whose `timeFrom` lies in a run of periods."""
+    query = {"from": iso(first * PERIOD_SECONDS), "to": iso((last + 1) * PERIOD_SECONDS)}
+    return Request("boalf", "/datasets/BOALF/stream", query, range(first, last + 1))
+
+
+def system_prices(day: date) -> Request:
+    """Ask for Elexon's own prices for a day."""
+    return Request("disebsp", f"/balancing/settlement/system-prices/{day}", {}, slots_of_day(day))
+
+
+def stack(period: Period, side: str) -> Request:
+    """Ask for the "offer" or the "bid" side of Elexon's own stack."""
+    return Request("ispstack", f"/balancing/settlement/stack/all/{side}/{period.day}/{period.number}", {})
+
+
+def _published_between(start: int, end: int) -> dict[str, object]:
+    return {"publishDateTimeFrom": iso(start), "publishDateTimeTo": iso(end)}
