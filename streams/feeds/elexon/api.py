@@ -1,181 +1,107 @@
-"""Calls to the Insights API."""
+"""Calls Elexon's Insights API, and turns whatever is not a list of rows into a `NoAnswer`."""
 
-import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
-from datetime import date
 from email.utils import parsedate_to_datetime
-from itertools import groupby
-from threading import Event
-from typing import Any, NamedTuple
-from urllib.parse import unquote, urlencode, urlsplit
-from urllib.request import getproxies, proxy_bypass
+from http import HTTPStatus
+from threading import Lock
 
 import orjson
-import urllib3
 
-from cashout import Period
-from cashout.calendar import PERIOD_SECONDS
-from models.fields import iso
 from models.rows.publication import RawRow, are_rows
-from models.slots import DAY, HOUR, Slot, period_of
+from models.slots import HOUR
 from streams.base import json_text
-from streams.base.errors import first_cause
-from streams.base.retries import back_off
+from streams.base.http import HttpClient, NoReply, Reply
+from streams.feeds.elexon.requests import NoAnswer, Request
+from streams.feeds.elexon.timer import Timer
 from streams.files.unpack.text import SIZE_LIMIT
 
 CALL_INTERVAL = 0.34
-"""Elexon states no rate limit. Other clients keep to between two and five calls a second."""
-LOOK_BACK = 3 * HOUR
-"""BOALF is filtered on when a segment begins, so one that runs into a period may have begun this long before."""
-SLOW_CALL = 0.5
-_ONLY_REDIRECTS = urllib3.Retry(None, connect=0, read=0, redirect=3, other=0, respect_retry_after_header=False)
-
-
-class Timer:
-    """The wall clock, and waits that a stop cuts short."""
-
-    def __init__(self, stop: Event) -> None:
-        self.stop = stop
-
-    def now(self) -> float:
-        return time.time()
-
-    def sleep(self, seconds: float) -> None:
-        self.stop.wait(seconds)
-
-
-class Request(NamedTuple):
-    dataset: str
-    path: str
-    query: dict[str, Any]
-    slots: range = range(0)
-    """The periods of which it asks for everything."""
-
-
-def day_by_day(dataset: str, first: Slot, last: Slot, units: Sequence[str] = ()) -> Iterator[Request]:
-    """No client is known to ask by period across midnight, and a refusal would stop every close around it."""
-    by_period = dataset not in ("boalf", "lolpdrm", "dci")
-    for _, (*slots,) in groupby(range(first, last + 1), lambda slot: by_period and period_of(slot).day):
-        request = for_periods(dataset, slots[0], slots[-1])
-        yield request._replace(query=request.query | {"bmUnit": units}, slots=range(0)) if units else request
-
-
-def for_periods(dataset: str, first: Slot, last: Slot) -> Request:
-    """Everything that bears on a run of periods within one day. Only the /stream endpoints take a long range."""
-    start, end = first * PERIOD_SECONDS, (last + 1) * PERIOD_SECONDS
-    if dataset == "boalf":
-        return acceptances(start - LOOK_BACK, end + LOOK_BACK)._replace(slots=range(first, last + 1))
-    query: dict[str, object]
-    if dataset in ("lolpdrm", "dci"):  # these are filtered on when they were published
-        since = start - (LOOK_BACK if dataset == "lolpdrm" else 2 * DAY)
-        query = {"publishDateTimeFrom": iso(since), "publishDateTimeTo": iso(end + (dataset == "dci") * 2 * DAY)}
-    else:  # by period, because a range of times includes both of its ends
-        earliest, latest = period_of(first), period_of(last)
-        query = {"from": f"{earliest.day}T00:00:00Z", "to": f"{latest.day}T00:00:00Z"}
-        query |= {"settlementPeriodFrom": earliest.number, "settlementPeriodTo": latest.number}
-    return Request(dataset, f"/datasets/{dataset.upper()}/stream", query, range(first, last + 1))
-
-
-def acceptances(start: float, end: float) -> Request:
-    return Request("boalf", "/datasets/BOALF/stream", {"from": iso(int(start)), "to": iso(int(end))})
-
-
-def system_prices(day: date) -> Request:
-    return Request("disebsp", f"/balancing/settlement/system-prices/{day}", {})
-
-
-def stack(period: Period, side: str) -> Request:
-    return Request("ispstack", f"/balancing/settlement/stack/all/{side}/{period.day}/{period.number}", {})
-
-
-UNIT_LIST = Request("bmunits", "/reference/bmunits/all", {})
-
-
-class NoAnswer(Exception):
-    """Anything but rows. An empty list is an answer."""
-
-    def __init__(
-        self, reason: str, *, retry_after: float = 0, hopeless: bool = False, status: int | None = None
-    ) -> None:
-        super().__init__(reason)
-        self.retry_after, self.hopeless, self.status = retry_after, hopeless, status
-
-    @property
-    def kind(self) -> str:
-        """The reason, without anything that differs from one call to the next."""
-        return f"HTTP {self.status}" if self.status else str(self)
-
-    def back_off(self, failures: int) -> float:
-        return max(self.retry_after, back_off(failures))
+"""Seconds between calls. Elexon states no rate limit, and other clients keep to two to five calls a second."""
+_QUOTED_CHARACTERS = 160
+_CHECK_THE_ADDRESS = "Check --api-url, and whether a proxy or a sign-in page answers in Elexon's place"
 
 
 class Api:
-    """It keeps its connections open."""
+    """A client of the API. Several threads may share it."""
 
     def __init__(self, url: str, timer: Timer, timeout: float = 60) -> None:
-        self.url, self._timer, self._timeout = url.rstrip("/"), timer, timeout
-        self._connections, self._aside = _connections(url), ThreadPoolExecutor(1)
-        self._called_at = 0.0
+        self.url = url.rstrip("/")
+        self._timer = timer
+        self._timeout = timeout
+        self._http = HttpClient(self.url, SIZE_LIMIT)
+        self._next_call_at = 0.0
+        self._lock = Lock()
 
-    def rows(
-        self, request: Request, timeout: float | None = None, meanwhile: Callable[[], None] | None = None
-    ) -> list[RawRow]:
-        """While the answer is slow to come, `meanwhile` is called again and again, and may make calls of its own."""
-        self._timer.sleep(min(CALL_INTERVAL, self._called_at + CALL_INTERVAL - self._timer.now()))
-        self._called_at = self._timer.now()
-        if meanwhile is None:
-            return _rows_in(self._get(request, timeout or self._timeout))
-        call, patience = self._aside.submit(self._get, request, timeout or self._timeout), SLOW_CALL
-        while not wait([call], patience).done:
-            meanwhile()
-            patience = SLOW_CALL / 10
-        return _rows_in(call.result())
+    def wait_for_turn(self) -> None:
+        """Sleep for as long as is needed to keep calls `CALL_INTERVAL` apart."""
+        with self._lock:
+            now = self._timer.now().elapsed
+            turn = max(now, self._next_call_at)
+            self._next_call_at = turn + CALL_INTERVAL
+        self._timer.sleep(turn - now)
 
-    def _get(self, request: Request, timeout: float) -> bytes:
-        url = self.url + request.path + (f"?{urlencode(request.query, doseq=True)}" if request.query else "")
+    def rows(self, request: Request, timeout: float | None = None) -> list[RawRow]:
+        """Make a request, and return its rows. An empty list is an answer."""
+        return rows_of(self.get(request, timeout), request)
+
+    def get(self, request: Request, timeout: float | None = None) -> Reply:
+        """Make a request, and return its reply if the status is 200."""
         try:
-            reply = self._connections.request(
-                "GET", url, timeout=timeout, retries=_ONLY_REDIRECTS, preload_content=False
-            )
-            body = reply.read(SIZE_LIMIT)
-            reply.close()  # a connection whose reply was read to its end has gone back to the pool by now
-        except (urllib3.exceptions.HTTPError, OSError) as error:
-            raise NoAnswer(first_cause(error)) from error
-        if (status := reply.status) != 200:
-            wait = self._seconds_in(reply.headers.get("Retry-After", ""))
-            hopeless = status < 500 and status not in (408, 429)
-            raise NoAnswer(f"HTTP {status} for {request.path}", retry_after=wait, hopeless=hopeless, status=status)
-        return body
+            reply = self._http.get(request.target, timeout or self._timeout)
+        except NoReply as error:
+            raise NoAnswer(request, error.cause, error.remedy, permanent=error.permanent) from error
+        if reply.status == HTTPStatus.OK:
+            return reply
+        passing = reply.status >= 500 or reply.status in (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+        raise NoAnswer(
+            request,
+            f"HTTP {reply.status}",
+            _remedy_for(reply.status),
+            body=_quote(reply.body),
+            status=reply.status,
+            retry_after=self._seconds_in(reply.headers.get("Retry-After", "")),
+            permanent=not passing,
+        )
 
     def _seconds_in(self, retry_after: str) -> float:
-        """The header is a number of seconds, or a date."""
+        """Read a Retry-After header, which is a number of seconds or a date. The result is at most an hour."""
         with suppress(ValueError, OverflowError):
             if retry_after.isdigit():
                 return min(int(retry_after), HOUR)
-            return min(parsedate_to_datetime(retry_after).timestamp() - self._timer.now(), HOUR)
+            return min(parsedate_to_datetime(retry_after).timestamp() - self._timer.now().market, HOUR)
         return 0
 
 
-def _connections(url: str) -> urllib3.PoolManager:
-    """Through the proxy that the environment or the system names for the address, if there is one."""
-    headers = urllib3.make_headers(accept_encoding="gzip", user_agent="cashout") | {"Accept": "application/json"}
-    address = urlsplit(url)
-    if not (proxy := getproxies().get(address.scheme)) or proxy_bypass(address.netloc):
-        return urllib3.PoolManager(headers=headers, maxsize=2)
-    proxy = proxy if "://" in proxy else f"http://{proxy}"
-    user = urllib3.util.parse_url(proxy).auth
-    signing_in = urllib3.make_headers(proxy_basic_auth=user and unquote(user))
-    return urllib3.ProxyManager(proxy, headers=headers, proxy_headers=signing_in, maxsize=2)
-
-
-def _rows_in(body: bytes) -> list[RawRow]:
+def rows_of(reply: Reply, request: Request) -> list[RawRow]:
+    """Parse a reply, which is a list of rows or an object that has one under `data`."""
     try:
-        document = json_text.loads(body)
+        document = json_text.loads(reply.body)
     except orjson.JSONDecodeError as error:
-        raise NoAnswer("the reply is not JSON") from error
+        if reply.body.lstrip().startswith((b"[", b"{")):
+            raise NoAnswer(request, "the reply was cut short or damaged", "If this goes on, check any proxy") from error
+        raise NoAnswer(request, "the reply is not JSON", _CHECK_THE_ADDRESS, body=_quote(reply.body)) from error
     rows = document.get("data") if isinstance(document, dict) else document
     if not are_rows(rows):
-        raise NoAnswer("the reply is not a list of rows")
+        raise NoAnswer(request, "the reply is not a list of rows", _CHECK_THE_ADDRESS, body=_quote(reply.body))
     return rows
+
+
+def _remedy_for(status: int) -> str:
+    if status == HTTPStatus.TOO_MANY_REQUESTS:
+        return "Elexon is limiting this address's calls. Run only one feed, or use --iris"
+    if status == HTTPStatus.PROXY_AUTHENTICATION_REQUIRED:
+        return "Put the proxy's user name and password in HTTPS_PROXY"
+    if status in (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN):
+        return "The API needs no key, so check whether a proxy or a firewall blocks it"
+    if status == HTTPStatus.NOT_FOUND:
+        return "Check --api-url. If it is right, Elexon may have moved the endpoint"
+    if status >= 500 or status == HTTPStatus.REQUEST_TIMEOUT:
+        return "The fault is at Elexon's end, and usually passes"
+    return "Elexon may have changed the API. Please report this message"
+
+
+def _quote(body: bytes) -> str:
+    """Return the start of a body as one printable line."""
+    text = body[: 4 * _QUOTED_CHARACTERS].decode(errors="replace")
+    printable = "".join(character if character.isprintable() else " " for character in text)
+    return " ".join(printable.split())[:_QUOTED_CHARACTERS]

@@ -17,8 +17,10 @@ from models.slots import DAY, HOUR, slots_of_day
 from streams.base.errors import BadInput, Failure
 from streams.base.progress import reporting, say
 from streams.base.settings import API_URL
-from streams.feeds.elexon import api
-from streams.feeds.elexon.api import Api, NoAnswer, Request, Timer
+from streams.feeds.elexon import requests
+from streams.feeds.elexon.api import Api
+from streams.feeds.elexon.requests import NoAnswer, Request
+from streams.feeds.elexon.timer import Timer
 from streams.files.parse import parquet
 
 FORMATS = ("json", "parquet")
@@ -58,7 +60,7 @@ class Download:
 
     def save_day(self, day: date, prices_only: bool = False) -> None:
         """A file from an earlier attempt is kept, unless it was saved before Elexon's next-day run."""
-        settled, started = slots_of_day(day).stop * PERIOD_SECONDS + _UNTIL_SETTLED, self._timer.now()
+        settled, started = slots_of_day(day).stop * PERIOD_SECONDS + _UNTIL_SETTLED, self._timer.now().market
         files = {
             self._folder / f"{name}.{self._format}": request
             for name, request in _files(day, started)
@@ -88,23 +90,24 @@ class Download:
         """None for a stack that does not exist."""
         failures = 0
         while True:
+            self._api.wait_for_turn()
             try:
                 return self._api.rows(request)
-            except NoAnswer as silence:
-                if silence.status == 404 and request.dataset == "ispstack":
+            except NoAnswer as failure:
+                if failure.status == 404 and request.dataset == "ispstack":
                     return None
                 failures += 1
-                if silence.hopeless or failures == _ATTEMPTS:
-                    raise Failure(f"no answer from {self._api.url} ({silence}). Run this again to resume") from silence
-                pause = silence.back_off(failures)
-                say(f"No answer for {request.dataset.upper()} ({silence}). Trying again in {pause:.0f} s")
+                if failure.permanent or failures == _ATTEMPTS:
+                    raise Failure(f"no answer from {self._api.url}: {failure}. Run this again to resume") from failure
+                pause = failure.back_off(failures)
+                say(f"No answer for {request.dataset.upper()} ({failure.cause}). Trying again in {pause:.0f} s")
                 self._timer.sleep(pause)
 
     def _save(self, path: Path, request: Request, rows: list[RawRow]) -> None:
         copies = [copy for ending in FORMATS if (copy := path.with_suffix(f".{ending}")).exists()]
         try:
-            if request is api.UNIT_LIST:  # it has only today's loss factors, and does not say so
-                today = _day_at(self._timer.now())
+            if request is requests.UNIT_LIST:  # it has only today's loss factors, and does not say so
+                today = _day_at(self._timer.now().market)
                 rows = [row | {"listedOn": today.isoformat()} for row in rows]
                 copies = [copy for copy in copies if not _set_aside(copy, today)]
             self._write(path, rows)
@@ -133,13 +136,13 @@ def _is_settled(path: Path, dataset: str, since: float) -> bool:
 
 def _files(day: date, now: float) -> Iterator[tuple[str, Request]]:
     slots = slots_of_day(day)
-    yield "bmunits", api.UNIT_LIST
+    yield "bmunits", requests.UNIT_LIST
     for dataset in (*LIVE_DATASETS, "dci"):
-        yield f"{day}-{dataset}", api.for_periods(dataset, slots[0], slots[-1])
-    yield f"{day}-disebsp", api.system_prices(day)
+        yield f"{day}-{dataset}", requests.for_periods(dataset, slots[0], slots[-1])
+    yield f"{day}-disebsp", requests.system_prices(day)
     for period in periods_of(day):
         for side in ("offer", "bid") if period.end.timestamp() < now else ():
-            yield f"{day}-ispstack-{period.number:02}-{side}", api.stack(period, side)
+            yield f"{day}-ispstack-{period.number:02}-{side}", requests.stack(period, side)
 
 
 def _set_aside(unit_list: Path, today: date) -> bool:

@@ -1,4 +1,4 @@
-"""Describes the requests that are made of Elexon's Insights API. Nothing here does any I/O."""
+"""Describes the requests that are made of Elexon's Insights API, and how one can fail. Nothing here does any I/O."""
 
 from datetime import date
 from typing import Any, NamedTuple
@@ -8,6 +8,7 @@ from cashout import Period
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
 from models.slots import DAY, HOUR, Slot, period_of, slots_of_day
+from streams.base.retries import back_off
 
 LONGEST_SEGMENT = 3 * HOUR
 """The API selects BOALF by when a segment begins. One that runs into a period may have begun this long before."""
@@ -30,6 +31,35 @@ class Request(NamedTuple):
         if not self.query:
             return self.path
         return f"{self.path}?{urlencode(self.query, doseq=True, safe=':')}"
+
+
+class NoAnswer(Exception):
+    """A request that gave anything but rows. Its text names the cause, the request and the remedy."""
+
+    def __init__(
+        self,
+        request: Request,
+        cause: str,
+        remedy: str,
+        *,
+        body: str = "",
+        status: int | None = None,
+        retry_after: float = 0,
+        permanent: bool = False,
+    ) -> None:
+        quoted = f", which said: {body}" if body else ""
+        super().__init__(f"{cause} for GET {request.target}{quoted}. {remedy}")
+        self.cause = cause
+        """The same for every request that fails in the same way."""
+        self.remedy = remedy
+        self.status = status
+        self.retry_after = retry_after
+        self.permanent = permanent
+        """Whether trying again is unlikely to help."""
+
+    def back_off(self, failures: int) -> float:
+        """Return the seconds to wait after this many failures in a row."""
+        return max(self.retry_after, back_off(failures))
 
 
 UNIT_LIST = Request("bmunits", "/reference/bmunits/all", {})
