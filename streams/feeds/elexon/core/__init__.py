@@ -1,0 +1,14 @@
+"""The live feed's decisions, with no I/O, threads or clocks of their own.
+
+One table records what has been fetched of each dataset for each period. Everything else is a function of that table
+and the time. Read the modules in this order:
+
+- `table`: what is recorded.
+- `schedule`: when a period is fetched.
+- `closing`: when a period closes, and which doubts its price carries.
+- `reconcile`: how a reply, or a push from IRIS, changes the table.
+- `outgoing`: which rows are sent to Kafka for those changes.
+- `feed`: `FeedCore`, which joins these and is the only class that the I/O shell (`../live.py`) calls.
+
+`rows` reads fields from unvalidated rows, and `problems` words what the feed reports.
+"""

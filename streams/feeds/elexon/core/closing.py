@@ -1,0 +1,115 @@
+"""Decides when a period closes, and which doubts its price carries.
+
+A period is *confirmed* once every needed dataset has been fetched since its closing time, which is its end plus the
+grace. The watermark passes that time, and so closes the period, only when it is confirmed. There is one exception:
+if a dataset that is not essential keeps failing, the period closes without it and is marked `not confirmed`.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+from cashout.calendar import PERIOD_SECONDS
+from models.slots import HOUR, Slot
+from streams.base.settings import Settings
+from streams.feeds.elexon.core.table import ESSENTIAL, NEEDED, SEGMENT_PERIODS, Place, Table
+from streams.feeds.elexon.timer import Now
+
+NOT_CONFIRMED = "not confirmed"
+BOALF_STALE = "BOALF stale"
+PATIENCE = 60
+"""Seconds for which a close waits for a failing dataset that is not essential."""
+_SUSPECT_GAP = 10 * 60
+"""NESO issues acceptances almost every minute. A longer gap than this suggests that some have yet to be published."""
+_IMPLAUSIBLE_GAP = 30 * 60
+"""A gap up to this long is believed after an hour. A longer one marks its periods until it is filled."""
+
+
+class Gap(NamedTuple):
+    """A stretch of market time in which no acceptance is known to have been issued."""
+
+    start: float
+    end: float
+
+
+def market_time_of(moment: Now, now: Now) -> float:
+    """Return the market time of an earlier moment. If the wall clock has been stepped, this is the earlier reading."""
+    return min(moment.market, now.market - (now.elapsed - moment.elapsed))
+
+
+def places_of(slot: Slot) -> list[Place]:
+    """List the entries that a period's price is made from. BOALF's include segments that begin in other periods."""
+    acceptances = [Place("boalf", other) for other in range(slot - SEGMENT_PERIODS, slot + 2)]
+    return [*acceptances, *(Place(dataset, slot) for dataset in NEEDED if dataset != "boalf")]
+
+
+def unconfirmed(table: Table, slot: Slot, settings: Settings, now: Now) -> list[Place]:
+    """List the entries that must be fetched before a period is confirmed.
+
+    Whatever held back one essential dataset may have held back the others. So if one arrived late, they must all have
+    been fetched since then as well.
+    """
+    closes_at = settings.closes_at(slot)
+    arrivals = (table.entry(dataset, slot).arrived_late for dataset in ESSENTIAL)
+    last_arrival = max((moment.elapsed for moment in arrivals if moment), default=float("-inf"))
+    places = []
+    for place in places_of(slot):
+        fetched = table.entry(*place).fetched
+        if fetched is None or fetched.elapsed < last_arrival or market_time_of(fetched, now) < closes_at:
+            places.append(place)
+    return places
+
+
+def watermark(
+    table: Table, unclosed: Iterable[Slot], failing: Sequence[str], checked: float, settings: Settings, now: Now
+) -> float:
+    """Return the time up to which everything published has been sent.
+
+    That is `checked`, the market time of the last look at the newest acceptances, unless a period cannot close yet.
+    `failing` names the datasets whose last request failed.
+    """
+    for slot in unclosed:
+        closes_at = settings.closes_at(slot)
+        if closes_at > checked:
+            break
+        awaited = {place.dataset for place in unconfirmed(table, slot, settings, now)}
+        if now.market >= closes_at + PATIENCE:
+            awaited -= set(failing).difference(ESSENTIAL)
+        if awaited:
+            return closes_at - 1
+    return checked
+
+
+def doubt_marks(table: Table) -> dict[Slot, set[str]]:
+    """Return a mark such as "BOD in doubt" for each period that a doubt affects."""
+    marks: dict[Slot, set[str]] = {}
+    for dataset, doubt in table.doubts():
+        for slot in doubt.periods:
+            marks.setdefault(slot, set()).add(f"{dataset.upper()} in doubt")
+    return marks
+
+
+def closing_marks(table: Table, slot: Slot, gaps: Sequence[Gap], settings: Settings, now: Now) -> set[str]:
+    """Return the marks of a closed period for which the evidence falls short."""
+    marks = set()
+    lacking = table.lacking(slot)
+    if unconfirmed(table, slot, settings, now) or any(lacking.get(dataset) == [] for dataset in ESSENTIAL):
+        marks.add(NOT_CONFIRMED)
+    # An acceptance that was issued in the period before can run into this one.
+    since = (slot - 1) * PERIOD_SECONDS
+    until = (slot + 1) * PERIOD_SECONDS
+    if any(gap.start < until and gap.end > since for gap in gaps):
+        marks.add(BOALF_STALE)
+    return marks
+
+
+def acceptance_times(table: Table) -> list[float]:
+    """Return every distinct `acceptanceTime`, in order."""
+    return sorted(set().union(*(entry.issued for _, entry in table.entries("boalf"))))
+
+
+def suspect_gaps(issued: Sequence[float], now: Now) -> list[Gap]:
+    """Find the gaps between acceptance times that cast doubt on the periods around them."""
+    past = [time for time in issued if time < now.market]
+    gaps = [Gap(start, end) for start, end in pairwise([0, *past, now.market]) if end - start > _SUSPECT_GAP]
+    return [gap for gap in gaps if gap.end - gap.start > _IMPLAUSIBLE_GAP or now.market - gap.end < HOUR]

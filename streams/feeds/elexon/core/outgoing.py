@@ -1,0 +1,88 @@
+"""Turns changes to the table into the rows that tell a worker about them."""
+
+from collections.abc import Sequence
+
+from cashout.calendar import PERIOD_SECONDS
+from models.fields import iso
+from models.rows.publication import RawRow
+from models.slots import STANDING, Slot, naming
+from streams.feeds.elexon.core.reconcile import Change, periods_around
+from streams.feeds.elexon.core.rows import GroupKey, content_of, is_amended, is_deleted, periods_affected, unit_of
+from streams.feeds.elexon.core.table import Group, Table
+
+
+def rows_to_send(table: Table, dataset: str, changes: Sequence[Change], first: Slot) -> list[RawRow]:
+    """Return the rows to send for changes that are already in the table. `first` is the oldest period followed."""
+    rows = [row for change in changes if change.slot == STANDING for row in change.after]
+    by_period = [change for change in changes if change.slot != STANDING]
+    if dataset == "boalf":
+        return rows + _whole_acceptances(table, by_period, first)
+    if dataset == "bod":
+        return rows + _pairs(table, by_period)
+    return rows + [row for change in by_period for row in change.after]
+
+
+def _whole_acceptances(table: Table, changes: Sequence[Change], first: Slot) -> list[RawRow]:
+    """Return all the rows of each acceptance that changed, since a worker replaces an acceptance as a whole."""
+    nearby = sorted({slot for change in changes for slot in periods_around(change.slot)})
+    entries = [table.entry("boalf", slot).groups() for slot in nearby]
+    by_acceptance: dict[GroupKey, list[Change]] = {}
+    for change in changes:
+        by_acceptance.setdefault(change.key, []).append(change)
+    rows = []
+    for key, its_changes in by_acceptance.items():
+        parts = [groups[key] for groups in entries if key in groups]
+        whole = _acceptance(parts, its_changes)
+        affected = periods_affected([*whole, *(row for change in its_changes for row in change.before)])
+        if not affected or max(affected) >= first:
+            rows += whole
+    return rows
+
+
+def _acceptance(parts: Sequence[Group], changes: Sequence[Change]) -> list[RawRow]:
+    """Return one acceptance's rows, flagged as an amendment if rows were altered or removed."""
+    changed = [row for change in changes for row in change.after]
+    if changed and all(map(is_deleted, changed)):
+        return changed
+    rows = [row for part in parts for row in part.rows if not is_deleted(row)]
+    if not rows:
+        return [row | {"amendmentFlag": "DEL"} for change in changes for row in change.before]
+    if any(part.amended for part in parts):
+        return [row if is_amended(row) else row | {"amendmentFlag": "UPD"} for row in rows]
+    return rows
+
+
+def _pairs(table: Table, changes: Sequence[Change]) -> list[RawRow]:
+    """Return the Bid-Offer Pairs that changed, and a withdrawal for each that lost rows.
+
+    A pair may have gone only because its unit is now listed under its other id. The withdrawal would then reach the
+    new rows too, so a period with a withdrawal is sent whole.
+    """
+    withdrawn = [change for change in changes if _lost_segments(change)]
+    whole_periods = {change.slot for change in withdrawn}
+    rows = [_withdrawal(change.slot, change.before[0]) for change in withdrawn]
+    for slot in sorted(whole_periods):
+        rows += [row for group in table.entry("bod", slot).groups().values() for row in group.rows]
+    return rows + [row for change in changes if change.slot not in whole_periods for row in change.after]
+
+
+def _lost_segments(change: Change) -> bool:
+    return content_of("bod", change.after) < content_of("bod", change.before)
+
+
+def _withdrawal(slot: Slot, pair: RawRow) -> RawRow:
+    unit = unit_of(pair)
+    return {
+        "dataset": "BOD",
+        **naming(slot),
+        "timeFrom": iso(slot * PERIOD_SECONDS),
+        "timeTo": iso((slot + 1) * PERIOD_SECONDS),
+        "nationalGridBmUnit": unit.national_grid_id,
+        "bmUnit": unit.elexon_id,
+        "pairId": pair.get("pairId"),
+        "levelFrom": 0,
+        "levelTo": 0,
+        "offer": 0,
+        "bid": 0,
+        "withdrawnFlag": True,
+    }

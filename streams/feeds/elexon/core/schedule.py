@@ -1,0 +1,193 @@
+"""Decides when each dataset is fetched for each period.
+
+An entry is due in three cases, of which the first is the most urgent:
+
+1. It has never been fetched.
+2. Its period has reached its closing time, and it has not been fetched since (see `closing`).
+3. Its interval has passed. That is short while the period is open or lacks something, and grows with its age.
+
+The newest acceptances are polled apart from all this, every few seconds: see `newest_acceptances`.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from cashout.calendar import PERIOD_SECONDS
+from models.slots import HOUR, STANDING, Slot, period_of
+from streams.base.settings import Settings
+from streams.feeds.elexon import requests
+from streams.feeds.elexon.core.closing import market_time_of, places_of, unconfirmed
+from streams.feeds.elexon.core.table import ESSENTIAL, NEEDED, SEGMENT_PERIODS, Entry, Place, Table
+from streams.feeds.elexon.requests import Request
+from streams.feeds.elexon.timer import Now
+
+MINUTE = 60
+PERIODS_AHEAD = 2
+"""PN and BOD are published at Gate Closure, which is this many periods ahead."""
+PERIODS_BEHIND = 52
+"""Elexon prices each period again after a day, so corrections are looked for until a little after that."""
+
+_WHILE_OPEN = {"disbsad": 30, "mid": 30}
+"""Seconds between fetches of an open period. For any other dataset it is five minutes."""
+_AFTER_THE_CLOSE = ((HOUR / 2, 5 * MINUTE), (2 * HOUR, 15 * MINUTE), (6 * HOUR, 30 * MINUTE), (float("inf"), HOUR))
+"""Pairs of a time since the close, and the seconds between fetches until then."""
+_WHILE_IN_DOUBT = 2 * MINUTE
+_STANDING_INTERVALS = {"bmunits": 6 * HOUR, "dci": 2 * MINUTE}
+_BESIDE_IRIS = 5 * MINUTE
+"""The shortest interval when IRIS pushes the news, and the API only fills gaps."""
+
+_THEIR_DELAY = 19 * MINUTE
+"""From a period's end to Elexon's own price for it."""
+_THEIR_SECOND_RUN = 49 * PERIOD_SECONDS
+"""From a period's end to the time by which Elexon has priced it again."""
+_NEWEST_LOOK_BACK = 15 * MINUTE
+_LARGE_REQUEST_PERIODS = 4
+"""PN, BOD and BOALF take megabytes for each period, so a request covers only this many."""
+
+
+class Priority(IntEnum):
+    STANDING_DATA = 0
+    """The first fetch of the unit list and of demand control, which every price needs."""
+    OPEN = 1
+    """A period that is open, or is closing just now."""
+    BACKLOG = 2
+    """An earlier period that is not confirmed. The oldest goes first, so that each can close as soon as it is whole."""
+    CORRECTIONS = 3
+
+
+class Due(NamedTuple):
+    """A request that should be made. These sort by urgency."""
+
+    priority: Priority
+    failures: int
+    """A request that keeps failing goes after the others, so that it cannot starve them."""
+    first: Slot
+    request: Request
+
+
+def newest_acceptances(now: Now) -> Request:
+    """Ask for the segments that began in the last few minutes, and for all that are still to begin."""
+    first = int((now.market - _NEWEST_LOOK_BACK) // PERIOD_SECONDS)
+    return requests.segments_beginning_in(first, int(now.market // PERIOD_SECONDS) + SEGMENT_PERIODS)
+
+
+def due_requests(table: Table, followed: Sequence[Slot], settings: Settings, now: Now, beside_iris: bool) -> list[Due]:
+    """List the requests that are due for the periods that are followed, the most urgent first."""
+    shortest = _BESIDE_IRIS if beside_iris else 0
+    just_closing = settings.first_open(now.market) - 1
+    due: dict[Place, Priority] = {}
+    for slot in followed:
+        is_open = slot > just_closing
+        for dataset in ("lolpdrm", *NEEDED):
+            entry = table.entry(dataset, slot)
+            if _interval_has_passed(entry, max(shortest, _interval(table, dataset, slot, settings, now)), now):
+                due[Place(dataset, slot)] = Priority.OPEN if is_open else Priority.CORRECTIONS
+        if _their_price_is_due(table.entry("disebsp", slot), slot, now):
+            due[Place("disebsp", slot)] = Priority.CORRECTIONS
+    for slot in followed:
+        if slot > just_closing:
+            awaited = [place for place in places_of(slot) if table.entry(*place).fetched is None]
+        else:
+            awaited = unconfirmed(table, slot, settings, now)
+        if table.entry("lolpdrm", slot).fetched is None:
+            awaited.append(Place("lolpdrm", slot))
+        due.update(dict.fromkeys(awaited, Priority.OPEN if slot >= just_closing else Priority.BACKLOG))
+    found = [*_standing_requests(table, followed, shortest, now), *_merged_requests(table, due)]
+    return sorted(found, key=_urgency)
+
+
+def _urgency(due: Due) -> tuple[int, ...]:
+    """Order requests. LoLP goes before a period's needed datasets, because the close does not wait for it."""
+    return due.priority, due.failures, due.first, due.request.dataset in NEEDED
+
+
+def _interval(table: Table, dataset: str, slot: Slot, settings: Settings, now: Now) -> float:
+    """Return the seconds between fetches of one entry."""
+    age = now.market - settings.closes_at(slot)
+    if age >= 0:
+        usual = next(interval for until, interval in _AFTER_THE_CLOSE if age < until)
+    elif dataset == "mid" and now.market < (slot + 1) * PERIOD_SECONDS:
+        usual = 5 * MINUTE  # it is not published until the period has ended
+    else:
+        usual = _WHILE_OPEN.get(dataset, 5 * MINUTE)
+    if table.entry(dataset, slot).doubts:
+        return min(usual, _WHILE_IN_DOUBT)
+    lacking = table.lacking(slot).get(dataset) if is_expected(dataset, slot, settings, now) else None
+    if lacking == []:
+        return min(usual, max(MINUTE, usual / 15))
+    if lacking and age < 6 * HOUR:  # a unit's rows may never come
+        return usual / 4
+    return usual
+
+
+def is_expected(dataset: str, slot: Slot, settings: Settings, now: Now) -> bool:
+    """Say whether Elexon should have published a dataset's rows for a period by now."""
+    return now.market >= (slot * PERIOD_SECONDS if dataset in ("pn", "bod") else settings.closes_at(slot))
+
+
+def _interval_has_passed(entry: Entry, interval: float, now: Now) -> bool:
+    """Count intervals on a common grid, so that neighbouring periods fall due together and share a request."""
+    return entry.fetched is None or now.elapsed // interval > entry.fetched.elapsed // interval
+
+
+def _their_price_is_due(entry: Entry, slot: Slot, now: Now) -> bool:
+    """Say whether to ask for Elexon's price. That endpoint is said to have a quota, so it is asked only for news."""
+    end = (slot + 1) * PERIOD_SECONDS
+    for published in (end + _THEIR_DELAY, end + _THEIR_SECOND_RUN):
+        if now.market >= published and (entry.fetched is None or market_time_of(entry.fetched, now) < published):
+            return True
+    overdue = now.market - (end + _THEIR_DELAY)
+    if entry.has_rows or overdue < 0:
+        return False
+    return _interval_has_passed(entry, 2 * MINUTE if overdue < HOUR else 30 * MINUTE, now)
+
+
+def _standing_requests(table: Table, followed: Sequence[Slot], shortest: float, now: Now) -> Iterator[Due]:
+    for request in (requests.UNIT_LIST, requests.for_periods("dci", followed[0], followed[-1])):
+        entry = table.entry(request.dataset, STANDING)
+        interval = _STANDING_INTERVALS[request.dataset]
+        if request.dataset == "bmunits" and not entry.has_rows:
+            interval = 5 * MINUTE
+        if _interval_has_passed(entry, max(shortest, interval), now):
+            is_first = entry.fetched is None and not entry.failures
+            priority = Priority.STANDING_DATA if is_first else Priority.CORRECTIONS
+            yield Due(priority, entry.failures, STANDING, request._replace(slots=range(STANDING, STANDING + 1)))
+
+
+def _merged_requests(table: Table, due: dict[Place, Priority]) -> Iterator[Due]:
+    """Make one request for each run of neighbouring entries that are equally urgent."""
+    batches: dict[tuple[str, Priority], list[Slot]] = {}
+    for place, priority in sorted(due.items()):
+        batches.setdefault((place.dataset, priority), []).append(place.slot)
+    for (dataset, priority), slots in batches.items():
+        for run in _runs(dataset, slots):
+            failures = min(table.entry(dataset, slot).failures for slot in run)
+            yield Due(priority, failures, run[0], _request(dataset, run[0], run[-1]))
+
+
+def _runs(dataset: str, slots: Iterable[Slot]) -> Iterator[list[Slot]]:
+    """Split ascending periods into those that one request can cover."""
+    run: list[Slot] = []
+    for slot in slots:
+        if run and not _can_extend(dataset, run, slot):
+            yield run
+            run = []
+        run.append(slot)
+    yield run
+
+
+def _can_extend(dataset: str, run: list[Slot], slot: Slot) -> bool:
+    same_day = period_of(slot).day == period_of(run[0]).day
+    if dataset not in ESSENTIAL:
+        return same_day
+    fits = slot == run[-1] + 1 and len(run) < _LARGE_REQUEST_PERIODS
+    return fits and (same_day or dataset == "boalf")
+
+
+def _request(dataset: str, first: Slot, last: Slot) -> Request:
+    if dataset == "boalf":
+        return requests.segments_beginning_in(first, last)
+    if dataset == "disebsp":
+        return requests.system_prices(period_of(first).day)
+    return requests.for_periods(dataset, first, last)
