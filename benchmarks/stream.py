@@ -74,7 +74,7 @@ def memory(_, settings):
         for publication in SimulatedMarket().play(FIRST, 7 * 48):
             sender.send(publication)
             if publication.published_at // NANOSECONDS >= system.settings.closes_at(reached):
-                sender.vouch_for(system.settings.closes_at(reached))
+                sender.publish_watermark(system.settings.closes_at(reached))
                 reached += 1
                 if reached % 6 == 0:
                     system.drain()

@@ -10,18 +10,26 @@ from models.fields import SCHEMA_VERSION, Message, Time
 
 REPLAYS = ("simulated", "files")
 """The sources whose time is not the time of day."""
+MOST_PROBLEMS = 32
 
 
 class Clock(Message):
-    """A feed's word that it has sent everything that was published up to `time`."""
+    """A feed's heartbeat. It carries the watermark, and the evidence from which staleness is decided."""
 
-    time: Time
+    time: Time = Field(description="The watermark: everything that was published up to this time has been sent")
     source: str = Field("", max_length=64, description="simulated, files, elexon or iris, for the page to show")
     speed: float = Field(default=0, ge=0, le=1e12, description="In a simulation, its seconds for each real one")
-    problems: list[str] = Field(default=[], max_length=32, description="What the feed cannot read just now, and why")
+    problems: list[str] = Field(
+        default=[], max_length=MOST_PROBLEMS, description="What the feed cannot read just now, and why"
+    )
     awaited: dict[str, list[str]] = Field(
         default={}, description="For each period, what Elexon has yet to publish, named as in a price's `missing`"
     )
+    sent_at: Time | None = Field(default=None, description="When this was sent, by the feed's wall clock")
+    acceptances_checked_at: Time | None = Field(
+        default=None, description="When a live feed last learnt that it had the newest acceptances"
+    )
+    newest_acceptance_time: Time | None = Field(default=None, description="The latest `acceptanceTime` that it has")
     schema_version: Literal[1] = SCHEMA_VERSION
 
     @property

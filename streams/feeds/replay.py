@@ -63,14 +63,14 @@ class FileFeed(Feed):
     def run(self, settings: Settings, stop: Event) -> None:
         sender = Sender(settings, self.source)
         if self.slots:
-            sender.vouch_for(self.slots[0] * PERIOD_SECONDS)
+            sender.publish_watermark(self.slots[0] * PERIOD_SECONDS)
         for record in self._records:
             if stop.is_set():
                 return
             sender.writer.write(record)
         sender.writer.flush()
         if self.slots:
-            sender.vouch_for(settings.closes_at(self.slots[-1]))
+            sender.publish_watermark(settings.closes_at(self.slots[-1]))
 
 
 def _stand_ins(marked: Marked, now: Stamp) -> Iterator[Publication]:
@@ -110,10 +110,10 @@ class SimulatedFeed(Feed):
                 return
             if resumed is None or due >= resumed or resumed == self.slots[0] * PERIOD_SECONDS:
                 sender.send(publication)
-        sender.vouch_for(max(clock, settings.closes_at(self.slots[-1])))
+        sender.publish_watermark(max(clock, settings.closes_at(self.slots[-1])))
 
     def _vouch(self, sender: Sender, clock: float) -> None:
-        sender.vouch_for(clock, speed=min(self._speed, 1e9))
+        sender.publish_watermark(clock, speed=min(self._speed, 1e9))
         self._vouched_for = clock
 
 

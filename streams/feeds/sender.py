@@ -1,12 +1,13 @@
 """Puts publications and clock events on the input topics."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import partial
 from itertools import groupby
 
 from pydantic_core import to_json
 
+from models.fields import utc
 from models.messages.control import Clock
 from models.rows.publication import Publication, RawRow
 from streams.base.settings import Settings
@@ -15,7 +16,7 @@ from streams.kafka.inputs import SENT_BY, stamp_header
 from streams.kafka.topics import Topics
 
 MESSAGE_BYTES = 500_000
-HEARTBEAT_SECONDS = 60
+HEARTBEAT_SECONDS = 10
 """How often a feed repeats its clock when no period closes, to show that it is alive."""
 
 # Rows that agree in these fields stay in one message. Sorting by them also keeps a message to few periods.
@@ -61,23 +62,18 @@ class Sender:
         self.writer = Writer(settings, timeout)
         self._source = source
 
-    def send(self, publication: Publication) -> None:
+    def send(self, publication: Publication, sent_by: str | None = None) -> None:
+        """Queue a publication's records. Their `sent-by` header is the source's name, unless another is given."""
+        header = (SENT_BY, (sent_by or self._source).encode())
         for record in records(publication, self.topics):
-            self.writer.write(record._replace(headers=[*record.headers, (SENT_BY, self._source.encode())]))
+            self.writer.write(record._replace(headers=[*record.headers, header]))
 
-    def vouch_for(
-        self,
-        time: float,
-        *,
-        speed: float = 0,
-        problems: Sequence[str] = (),
-        awaited: dict[str, list[str]] | None = None,
-    ) -> None:
-        """Say that everything published up to `time` has been sent, once the broker really has it."""
+    def publish_watermark(self, watermark: float, *, speed: float = 0) -> None:
+        """Say that everything published up to `watermark` has been sent."""
+        self.publish_clock(Clock(time=utc(watermark), source=self._source, speed=speed, sent_at=datetime.now(UTC)))
+
+    def publish_clock(self, clock: Clock) -> None:
+        """Send a clock message, once the broker has acknowledged every record before it."""
         self.writer.flush()
-        instant = datetime.fromtimestamp(time, UTC)
-        clock = Clock(
-            time=instant, source=self._source, speed=speed, problems=list(problems[:32]), awaited=awaited or {}
-        )
         self.writer.write(Outgoing(self.topics.clock, None, clock.encode()))
         self.writer.flush()

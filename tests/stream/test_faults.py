@@ -159,7 +159,7 @@ def test_input_that_is_shuffled_repeated_and_late(deploy, kafka):
     for count, publication in enumerate(disordered):
         replay.sender.send(publication)
         if count == len(disordered) // 2:
-            replay.sender.vouch_for(replay.closing_time)
+            replay.sender.publish_watermark(replay.closing_time)
             wait_for(system.finals, "finals from half the input")
     replay.sent = len(replay.publications)
     replay.finish()

@@ -54,7 +54,7 @@ class Recorder:
     def send(self, publication):
         self.sent.append(publication)
 
-    def vouch_for(self, time, problems, awaited):
+    def publish_watermark(self, time, problems, awaited):
         self.last_word = Clock(time=iso(time), source="elexon", problems=problems, awaited=awaited)
         self.vouched.append((time, len(self.sent)))
         self.beats.append((self._timer.now(), time, problems))

@@ -49,12 +49,12 @@ class Replay:
         self.sent = max(self.sent, until)
         self.sender.writer.flush()
         if clock:
-            self.sender.vouch_for(self.publications[self.sent - 1].published_at // NANOSECONDS)
+            self.sender.publish_watermark(self.publications[self.sent - 1].published_at // NANOSECONDS)
 
     def finish(self, timeout=PATIENCE, in_order=True):
         """Send the rest, and require every last final to be the one that `cashout price` gives."""
         self.advance(1)
-        self.sender.vouch_for(self.closing_time)
+        self.sender.publish_watermark(self.closing_time)
         expected = priced_offline(self.publications)
         self.system.drain(timeout)
         wait_for(lambda: self.system.finals().keys() >= expected.keys(), "every final", timeout)

@@ -1,7 +1,7 @@
 """IRIS, Elexon's push feed on Azure Service Bus."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
@@ -16,9 +16,9 @@ from models.slots import stamp_of
 from streams.base import json_text
 from streams.base.errors import BadInput, Failure
 from streams.base.retries import back_off
-from streams.feeds.elexon.api import Timer
-from streams.feeds.elexon.problems import Problems
-from streams.feeds.elexon.pushed import Pushed
+from streams.feeds.elexon.core.problems import Problem
+from streams.feeds.elexon.runner import FeedRunner
+from streams.feeds.elexon.timer import Timer
 from streams.feeds.sender import MESSAGE_BYTES, Sender
 from streams.kafka.clients import Outgoing
 from streams.kafka.inputs import stamp_header
@@ -28,6 +28,7 @@ TENANT = "4203b7a0-7773-4de5-b830-8b263a20426e"
 # Not ISPSTACK: its rows would count as ready-made actions, and Elexon's result must never feed ours.
 _WANTED = (*LIVE_DATASETS, "dci", "disebsp", "qas", "b1610")
 _RECENT_SECONDS = 60
+_BATCH = 100
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ def _proxy(account: IrisAccount) -> dict[str, Any] | None:
 
 def _reason(error: Exception, account: IrisAccount) -> str:
     """Without secrets, and without the ids and addresses that would make each failure look like a new kind."""
-    reason = error.message if isinstance(error, Failure) else str(error).strip().partition("\n")[0]
+    reason = str(error).strip().partition("\n")[0]
     password = urlsplit(account.proxy or "").password or ""
     for secret in filter(None, (account.secret, password, unquote(password))):
         reason = reason.replace(secret, "***")
@@ -86,13 +87,19 @@ def _reason(error: Exception, account: IrisAccount) -> str:
 
 
 class Iris:
-    """A completed message is gone for good, so one is completed only after Kafka has acknowledged its rows."""
+    """Receives messages and hands their rows to the feed.
 
-    def __init__(self, account: IrisAccount, sender: Sender, timer: Timer, problems: Problems, pushed: Pushed) -> None:
-        self._account, self._sender, self._timer, self._problems = account, sender, timer, problems
-        self._pushed = pushed
+    A completed message is gone for good, so one is completed only after Kafka has acknowledged its rows.
+    """
+
+    def __init__(self, account: IrisAccount, runner: FeedRunner, sender: Sender, timer: Timer) -> None:
+        self._account = account
+        self._runner = runner
+        self._sender = sender
+        self._timer = timer
 
     def run(self) -> None:
+        """Receive until the timer is stopped. While IRIS fails, the API alone keeps the feed going."""
         from azure.core.exceptions import AzureError
 
         failures = 0
@@ -102,21 +109,19 @@ class Iris:
                     while not self._timer.stop.is_set():
                         self.relay(receiver)
                         failures = 0
-                        self._problems.clear(self)
-            except (AzureError, Failure, OSError) as error:
-                failures, self._pushed.draining = failures + 1, False  # the API alone can still close periods
-                self._problems.note(self, "IRIS", _reason(error, self._account))
+            except (AzureError, OSError) as error:
+                failures += 1
+                sentence = f"No answer from Elexon for IRIS ({_reason(error, self._account)})."
+                self._runner.iris_problems = [Problem(sentence, "Trying again until there is.", ("IRIS",))]
                 self._timer.sleep(back_off(failures + 1))
 
     def relay(self, receiver: Any) -> None:
-        """One batch. If Kafka fails, it is handed back for IRIS to deliver again."""
-        messages = receiver.receive_messages(max_message_count=20, max_wait_time=1)
-        ages = (self._timer.now() - message.enqueued_time_utc.timestamp() for message in messages)
-        self._pushed.draining = min(ages, default=0) > _RECENT_SECONDS
+        """Pass on one batch. If Kafka fails, the batch is handed back for IRIS to deliver again."""
+        messages = receiver.receive_messages(max_message_count=_BATCH, max_wait_time=1)
+        self._runner.iris_problems = self._backlog_problems(messages)
         try:
-            for message in messages:
-                self._forward(message)
-            self._sender.writer.flush()
+            publications = [self._publication(message) for message in messages]
+            self._runner.relay([each for each in publications if each is not None])
         except Failure:
             for message in messages:
                 receiver.abandon_message(message)
@@ -124,20 +129,28 @@ class Iris:
         for message in messages:
             receiver.complete_message(message)
 
-    def _forward(self, message: Any) -> None:
+    def _backlog_problems(self, messages: Sequence[Any]) -> list[Problem]:
+        now = self._timer.now().market
+        age = min((now - message.enqueued_time_utc.timestamp() for message in messages), default=0)
+        if age <= _RECENT_SECONDS:
+            return []
+        sentence = "IRIS is working through a backlog, so the API is being polled in its place."
+        return [Problem(sentence, f"Its messages are {age / 60:.0f} minutes old. Subscribe only to the datasets needed.")]
+
+    def _publication(self, message: Any) -> Publication | None:
+        """Return a message's rows, if it is wanted. One that has no rows goes straight to Kafka as it is."""
         dataset = dataset_named(message.subject or "")
         if dataset is None or dataset.name not in _WANTED:
-            return
+            return None
         # The time of enqueueing is the same on every delivery, so a repeat or a straggler changes nothing.
-        body, stamp = _body(message), stamp_of(message.enqueued_time_utc)
+        stamp = stamp_of(message.enqueued_time_utc)
+        body = _body(message)
         rows = rows_in(body)
-        if isinstance(rows, list):
-            self._sender.send(publication := Publication(dataset.name, rows, stamp))
-            self._pushed.inbox.put(publication)
-        else:  # intake will make it a dead letter, with its bytes
-            self._sender.writer.write(
-                Outgoing(self._sender.topics.inputs[dataset.name], None, body[:MESSAGE_BYTES], [stamp_header(stamp)])
-            )
+        if rows is not None:
+            return Publication(dataset.name, rows, stamp)
+        topic = self._sender.topics.inputs[dataset.name]  # where it becomes a dead letter, with its bytes
+        self._sender.writer.write(Outgoing(topic, None, body[:MESSAGE_BYTES], [stamp_header(stamp)]))
+        return None
 
 
 def _body(message: Any) -> bytes:

@@ -1,32 +1,32 @@
-"""The live feeds, as `run` and `feed` start them."""
+"""The live feeds, as `run` and `feed` start them. Each carries on from what an earlier one left in Kafka."""
 
-from collections.abc import Sequence
-from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
-from contextlib import suppress
 from threading import Event
 
-from models.messages.control import Clock
 from models.rows.publication import Publication
-from models.slots import HOUR
+from models.slots import DAY, HOUR
 from streams.base.settings import Settings
-from streams.feeds.elexon.api import Api, Timer
+from streams.feeds.elexon.api import Api
+from streams.feeds.elexon.core.feed import FeedCore
+from streams.feeds.elexon.core.table import NEEDED
 from streams.feeds.elexon.iris import Iris, IrisAccount, require_sdk, rows_in
-from streams.feeds.elexon.poller import Poller
-from streams.feeds.elexon.polls import POLLS, Poll
-from streams.feeds.elexon.problems import Problems
-from streams.feeds.elexon.pushed import Pushed
+from streams.feeds.elexon.runner import PUSHED, FeedRunner
+from streams.feeds.elexon.timer import Timer
 from streams.feeds.feed import Feed
 from streams.feeds.sender import Sender
+from streams.kafka.clocks import last_live_clock
 from streams.kafka.inputs import SENT_BY, published_at
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Follower
 from streams.kafka.topics import Topics, ensure_topics
 
-# Beside IRIS, the API only has to fill gaps in time for each close.
-_GAP_FILLING = tuple(poll._replace(every=max(poll.every, 300)) for poll in POLLS)
+_RESTORED_SECONDS = 30 * HOUR
+"""Rows are read back from this long before the last watermark, which covers every period that is usually followed."""
+_OWN_SENDERS = (b"elexon", b"iris", PUSHED.encode())
 
 
 class ApiFeed(Feed):
+    """Polls Elexon's Insights API."""
+
     source = "elexon"
     live = True
 
@@ -34,36 +34,16 @@ class ApiFeed(Feed):
         self._url = url
 
     def run(self, settings: Settings, stop: Event) -> None:
-        self._poller(settings, Timer(stop), POLLS, Pushed(), Problems()).run()
+        self._runner(settings, Timer(stop), Sender(settings, self.source)).run()
 
-    def _poller(
-        self, settings: Settings, timer: Timer, polls: Sequence[Poll], pushed: Pushed, problems: Problems
-    ) -> Poller:
-        """One that carries on from where an earlier live feed stopped."""
-        topics, api, sender = Topics(settings.prefix), Api(self._url, timer), Sender(settings, self.source)
-        with Offsets(settings, ensure_topics(settings)) as offsets, Follower(settings) as follower:
-            left_off = _left_off(offsets, topics)
-            poller = Poller(api, sender, settings, timer, left_off, polls, pushed, problems)
-            if left_off is None:
-                return poller
-            datasets = {topics.inputs[name]: name for name in ("bod", "boalf", "disbsad")}
-            starts = offsets.since(offsets.partitions(*datasets), left_off.time.timestamp() - 30 * HOUR)
-            acceptances = []
-            for record in follower.start(starts).to_end():
-                # What another producer sent was never the API's to withdraw.
-                match datasets[record.topic], record.headers.get(SENT_BY):
-                    case "bod", b"elexon" | b"iris":
-                        poller.relay.remember("bod", rows_in(record.value) or [])
-                    case "boalf", b"elexon" | b"iris":
-                        acceptances.append(record)
-                    case "disbsad", b"iris-push":
-                        pushed.inbox.put(Publication("disbsad", rows_in(record.value) or [], published_at(record)))
-        for record in sorted(acceptances, key=published_at):
-            poller.relay.remember("boalf", rows_in(record.value) or [])
-        return poller
+    def _runner(self, settings: Settings, timer: Timer, sender: Sender) -> FeedRunner:
+        core = _restored_core(settings, self.source, timer)
+        return FeedRunner(core, Api(self._url, timer), sender, timer)
 
 
 class IrisFeed(ApiFeed):
+    """Takes pushes from IRIS, and polls the API to fill gaps and to confirm each period before it closes."""
+
     source = "iris"
 
     def __init__(self, url: str, account: IrisAccount) -> None:
@@ -74,22 +54,29 @@ class IrisFeed(ApiFeed):
         require_sdk(self._account)
 
     def run(self, settings: Settings, stop: Event) -> None:
-        timer, problems, pushed = Timer(stop), Problems(), Pushed()
-        sender = Sender(settings, "iris-push", timeout=25)  # within a message's lock
-        iris = Iris(self._account, sender, timer, problems, pushed)
-        poller = self._poller(settings, timer, _GAP_FILLING, pushed, problems)
-        with ThreadPoolExecutor() as threads:
-            try:
-                ended, _ = wait([threads.submit(poller.run), threads.submit(iris.run)], return_when=FIRST_COMPLETED)
-            finally:
-                stop.set()
-        for each in ended:
-            each.result()
+        timer = Timer(stop)
+        sender = Sender(settings, self.source, timeout=25)  # a message from IRIS is locked for 30 seconds
+        runner = self._runner(settings, timer, sender)
+        runner.run(Iris(self._account, runner, sender, timer).run)
 
 
-def _left_off(offsets: Offsets, topics: Topics) -> Clock | None:
-    for record in offsets.latest([(topics.clock, 0)]).values():
-        with suppress(ValueError):
-            clock = Clock.model_validate_json(record.value)
-            return clock if clock.is_live else None
-    return None
+def _restored_core(settings: Settings, source: str, timer: Timer) -> FeedCore:
+    """Make a core that knows what earlier feeds sent, so that it can tell what has changed or gone since."""
+    topics = Topics(settings.prefix)
+    datasets = {topics.inputs[name]: name for name in (*NEEDED, "doubt")}
+    with Offsets(settings, ensure_topics(settings)) as offsets, Follower(settings) as follower:
+        left_off = last_live_clock(settings, offsets)
+        core = FeedCore(settings, source, timer.now(), left_off)
+        if left_off is None:
+            return core
+        watermark = left_off.time.timestamp()
+        starts = offsets.since(offsets.partitions(*datasets), watermark - _RESTORED_SECONDS)
+        # A mark can stand for as long as its period is kept.
+        starts |= offsets.since(offsets.partitions(topics.inputs["doubt"]), watermark - settings.retention_days * DAY)
+        for record in follower.start(starts).to_end():
+            sent_by = record.headers.get(SENT_BY)
+            rows = rows_in(record.value) if sent_by in _OWN_SENDERS else None
+            if rows:  # what another producer sent was never this feed's to withdraw
+                publication = Publication(datasets[record.topic], rows, published_at(record))
+                core.restore(publication, pushed=sent_by == PUSHED.encode())
+    return core

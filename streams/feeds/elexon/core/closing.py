@@ -60,6 +60,16 @@ def unconfirmed(table: Table, slot: Slot, settings: Settings, now: Now) -> list[
     return places
 
 
+def is_unfetched(table: Table, slot: Slot) -> bool:
+    """Say whether any of a period's entries has never been fetched."""
+    return any(table.entry(*place).fetched is None for place in places_of(slot))
+
+
+def lacks_a_dataset(table: Table, slot: Slot) -> bool:
+    """Say whether a period has no rows at all of a needed dataset, or no MID from APX."""
+    return any(dataset == "mid" or not names for dataset, names in table.lacking(slot).items())
+
+
 def watermark(
     table: Table, unclosed: Iterable[Slot], failing: Sequence[str], checked: float, settings: Settings, now: Now
 ) -> float:
@@ -83,9 +93,9 @@ def watermark(
 def doubt_marks(table: Table) -> dict[Slot, set[str]]:
     """Return a mark such as "BOD in doubt" for each period that a doubt affects."""
     marks: dict[Slot, set[str]] = {}
-    for dataset, doubt in table.doubts():
+    for place, doubt in table.doubts():
         for slot in doubt.periods:
-            marks.setdefault(slot, set()).add(f"{dataset.upper()} in doubt")
+            marks.setdefault(slot, set()).add(f"{place.dataset.upper()} in doubt")
     return marks
 
 

@@ -9,6 +9,7 @@ from collections.abc import Container, Iterable, Mapping, Sequence
 from enum import Enum, auto
 from typing import NamedTuple
 
+from cashout.calendar import PERIOD_SECONDS
 from models.rows.publication import RawRow
 from models.slots import HOUR, STANDING, Slot
 from streams.feeds.elexon.core.rows import (
@@ -177,6 +178,22 @@ def _add_periodless(table: Table, dataset: str, served: _Served, now: Now) -> li
             changes.append(Change(STANDING, key, held.rows, news))
     if changes:
         table.store(dataset, STANDING, groups)
+    return changes
+
+
+def reaffirm_adjustments(table: Table, closed: Iterable[Slot], asked: Now) -> list[Change]:
+    """Return, as changes, the DISBSAD sets of closed periods that were last sent before the period ended.
+
+    A price is marked until it has a set from after its period. The API's rows carry no time, so the best evidence is
+    that the set is still served at the close.
+    """
+    changes = []
+    for slot in closed:
+        entry = table.entry("disbsad", slot)
+        for key, group in entry.groups().items():
+            if group.as_of < (slot + 1) * PERIOD_SECONDS and not entry.doubts:
+                table.store("disbsad", slot, {key: group._replace(as_of=asked.market)})
+                changes.append(Change(slot, key, group.rows, group.rows))
     return changes
 
 

@@ -23,10 +23,6 @@ from streams.feeds.elexon.requests import Request
 from streams.feeds.elexon.timer import Now
 
 MINUTE = 60
-PERIODS_AHEAD = 2
-"""PN and BOD are published at Gate Closure, which is this many periods ahead."""
-PERIODS_BEHIND = 52
-"""Elexon prices each period again after a day, so corrections are looked for until a little after that."""
 
 _WHILE_OPEN = {"disbsad": 30, "mid": 30}
 """Seconds between fetches of an open period. For any other dataset it is five minutes."""
@@ -47,17 +43,18 @@ _LARGE_REQUEST_PERIODS = 4
 
 
 class Priority(IntEnum):
-    STANDING_DATA = 0
+    NEWEST_ACCEPTANCES = 0
+    STANDING_DATA = 1
     """The first fetch of the unit list and of demand control, which every price needs."""
-    OPEN = 1
+    OPEN = 2
     """A period that is open, or is closing just now."""
-    BACKLOG = 2
+    BACKLOG = 3
     """An earlier period that is not confirmed. The oldest goes first, so that each can close as soon as it is whole."""
-    CORRECTIONS = 3
+    CORRECTIONS = 4
 
 
 class Due(NamedTuple):
-    """A request that should be made. These sort by urgency."""
+    """A request that should be made."""
 
     priority: Priority
     failures: int
@@ -65,11 +62,18 @@ class Due(NamedTuple):
     first: Slot
     request: Request
 
+    @property
+    def timeout(self) -> float:
+        """Seconds for the whole call. Requests take turns, so only one with a large reply may take long."""
+        is_large = self.request.dataset in (*ESSENTIAL, "bmunits") and self.priority != Priority.NEWEST_ACCEPTANCES
+        return 60 if is_large else 15
 
-def newest_acceptances(now: Now) -> Request:
+
+def newest_acceptances(now: Now) -> Due:
     """Ask for the segments that began in the last few minutes, and for all that are still to begin."""
     first = int((now.market - _NEWEST_LOOK_BACK) // PERIOD_SECONDS)
-    return requests.segments_beginning_in(first, int(now.market // PERIOD_SECONDS) + SEGMENT_PERIODS)
+    last = int(now.market // PERIOD_SECONDS) + SEGMENT_PERIODS
+    return Due(Priority.NEWEST_ACCEPTANCES, 0, first, requests.segments_beginning_in(first, last))
 
 
 def due_requests(table: Table, followed: Sequence[Slot], settings: Settings, now: Now, beside_iris: bool) -> list[Due]:
@@ -85,6 +89,9 @@ def due_requests(table: Table, followed: Sequence[Slot], settings: Settings, now
                 due[Place(dataset, slot)] = Priority.OPEN if is_open else Priority.CORRECTIONS
         if _their_price_is_due(table.entry("disebsp", slot), slot, now):
             due[Place("disebsp", slot)] = Priority.CORRECTIONS
+    for place in {place for place, _ in table.doubts()}:
+        if _interval_has_passed(table.entry(*place), _WHILE_IN_DOUBT, now):
+            due[place] = Priority.OPEN if place.slot >= just_closing else Priority.CORRECTIONS
     for slot in followed:
         if slot > just_closing:
             awaited = [place for place in places_of(slot) if table.entry(*place).fetched is None]
@@ -111,8 +118,6 @@ def _interval(table: Table, dataset: str, slot: Slot, settings: Settings, now: N
         usual = 5 * MINUTE  # it is not published until the period has ended
     else:
         usual = _WHILE_OPEN.get(dataset, 5 * MINUTE)
-    if table.entry(dataset, slot).doubts:
-        return min(usual, _WHILE_IN_DOUBT)
     lacking = table.lacking(slot).get(dataset) if is_expected(dataset, slot, settings, now) else None
     if lacking == []:
         return min(usual, max(MINUTE, usual / 15))

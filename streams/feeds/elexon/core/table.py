@@ -136,11 +136,11 @@ class Table:
                 if absent:
                     yield dataset, absent
 
-    def doubts(self) -> Iterator[tuple[str, Doubt]]:
-        """Yield every doubt, with its dataset."""
-        for (dataset, _), entry in self._entries.items():
+    def doubts(self) -> Iterator[tuple[Place, Doubt]]:
+        """Yield every doubt, with the place of its entry."""
+        for key, entry in self._entries.items():
             for doubt in entry.doubts.values():
-                yield dataset, doubt
+                yield Place(*key), doubt
 
     def keep_only(self, slots: Container[Slot]) -> None:
         """Forget every other period."""

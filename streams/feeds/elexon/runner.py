@@ -1,0 +1,109 @@
+"""The I/O shell around `FeedCore`: it makes the requests that the core asks for, and sends what the core returns."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from threading import Lock
+
+from models.rows.publication import Publication
+from streams.feeds.elexon.api import Api
+from streams.feeds.elexon.core.feed import FeedCore
+from streams.feeds.elexon.core.problems import Problem
+from streams.feeds.elexon.core.schedule import Due
+from streams.feeds.elexon.problem_log import ProblemLog
+from streams.feeds.elexon.requests import NoAnswer
+from streams.feeds.elexon.timer import Timer
+from streams.feeds.sender import HEARTBEAT_SECONDS, Sender
+
+PUSHED = "iris-push"
+"""The `sent-by` header of rows that came from IRIS."""
+_IDLE_SECONDS = 1.0
+
+Step = Callable[[], float]
+"""Does one piece of work, and returns the seconds to wait before it is called again."""
+
+
+class FeedRunner:
+    """Runs three loops, each on its own thread: the newest acceptances, all other requests, and the heartbeat.
+
+    One lock covers the core and the sender, so that rows reach Kafka before any watermark that counts them as sent.
+    No request is made while it is held.
+    """
+
+    def __init__(self, core: FeedCore, api: Api, sender: Sender, timer: Timer) -> None:
+        self._core = core
+        self._api = api
+        self._sender = sender
+        self._timer = timer
+        self._lock = Lock()
+        self._log = ProblemLog()
+        self._heartbeat_due_at = float("-inf")
+        self.iris_problems: Sequence[Problem] = ()
+
+    def run(self, *others: Callable[[], None]) -> None:
+        """Run until the timer is stopped, or until any loop fails. `others` get threads of their own too."""
+        self.report()  # marks from before a restart are brought up to date before any row is sent
+        with ThreadPoolExecutor() as threads:
+            try:
+                steps = (self.poll_acceptances, self.fetch_next, self.report)
+                loops = [threads.submit(self._repeat, step) for step in steps]
+                ended, _ = wait([*loops, *map(threads.submit, others)], return_when=FIRST_COMPLETED)
+            finally:
+                self._timer.stop.set()
+        for loop in ended:
+            loop.result()
+
+    def _repeat(self, step: Step) -> None:
+        while not self._timer.stop.is_set():
+            self._timer.sleep(step())
+
+    def poll_acceptances(self) -> float:
+        """Poll the newest acceptances if that is due."""
+        with self._lock:
+            due, seconds = self._core.next_acceptance_poll(self._timer.now())
+        if seconds == 0:
+            self._fetch(due)
+        return seconds
+
+    def fetch_next(self) -> float:
+        """Make the most urgent of the other requests, if any is due."""
+        with self._lock:
+            waiting = self._core.due_requests(self._timer.now())
+        if not waiting:
+            return _IDLE_SECONDS
+        self._api.wait_for_turn()
+        self._fetch(waiting[0])
+        return 0
+
+    def report(self) -> float:
+        """Send any change of marks, and a clock message if one is due or would close a period."""
+        with self._lock:
+            now = self._timer.now()
+            report = self._core.report(now, self.iris_problems)
+            self._send(report.marks)
+            if report.closes_a_period or now.elapsed >= self._heartbeat_due_at:
+                self._sender.publish_clock(report.clock)
+                self._log.update(report.problems, now)
+                self._heartbeat_due_at = now.elapsed + HEARTBEAT_SECONDS
+        return _IDLE_SECONDS
+
+    def relay(self, pushed: Sequence[Publication]) -> None:
+        """Send on what is new in some messages from IRIS, and return once Kafka has it."""
+        with self._lock:
+            for message in pushed:
+                self._send(self._core.on_push(message, self._timer.now()), PUSHED)
+            self._sender.writer.flush()
+
+    def _fetch(self, due: Due) -> None:
+        asked = self._timer.now()
+        try:
+            rows = self._api.rows(due.request, due.timeout)
+        except NoAnswer as error:
+            with self._lock:
+                self._core.on_failure(due, error, self._timer.now())
+        else:
+            with self._lock:
+                self._send(self._core.on_reply(due, rows, asked))
+
+    def _send(self, publication: Publication | None, sent_by: str | None = None) -> None:
+        if publication is not None:
+            self._sender.send(publication, sent_by)
