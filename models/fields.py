@@ -89,6 +89,11 @@ Seconds = Annotated[
 """A time, written in ISO 8601 and held as seconds since 1970."""
 
 
+def utc(seconds: float) -> datetime:
+    """Turn seconds since 1970 into a time in UTC."""
+    return datetime.fromtimestamp(seconds, UTC)
+
+
 def iso(instant: datetime | float) -> str:
     """A time as Elexon writes it."""
     moment = instant if isinstance(instant, datetime) else datetime.fromtimestamp(instant, UTC)

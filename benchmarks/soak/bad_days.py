@@ -8,11 +8,12 @@ from math import inf
 from random import Random
 from statistics import median
 
+from streams.feeds.elexon.changes import slot_named_by
+
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import HOUR, NANOSECONDS, period_of, slot_named, slots_between
 from streams.base.progress import say
 from streams.base.settings import Settings
-from streams.feeds.elexon.changes import slot_named_by
 from streams.kafka.events import AS_OF
 from tests.support.deployment import Deployment, key_of
 from tests.support.insights import DATASETS, seconds

@@ -9,7 +9,6 @@ from datetime import UTC, datetime
 
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import SCHEMA_VERSION
-from models.messages.control import REPLAYS, Clock
 from models.messages.outlook import Outlook
 from models.outlook.forecast import LEARNS_FROM
 from models.outlook.outlooks import Outlooks, Prospect, covered, minute_of
@@ -17,6 +16,9 @@ from models.outlook.scoring import WEEK
 from models.slots import Slot, period_of
 from streams.base.errors import Failure
 from streams.base.settings import Settings
+from streams.health.market_clock import MarketClock
+from streams.health.pipeline import Pipeline, PipelineMonitor
+from streams.health.staleness import assess
 from streams.kafka.clients import Outgoing, Writer
 from streams.kafka.events import AS_OF
 from streams.kafka.inputs import Refusal, read_clock
@@ -28,10 +30,9 @@ log = logging.getLogger(__name__)
 
 _ROUND_SECONDS = 1
 """The pause between rounds, each of which takes the interpreter from the prices."""
-_GOOD_FOR = 180
-"""Seconds. Each outlook is renewed at least every minute of the market's."""
-_LONGEST_SILENCE = 600
-"""With no new price for this many seconds, the inputs have stopped. A range must not go on narrowing without them."""
+_RENEWAL_SECONDS = 8
+"""Outlooks are sent again once their `staleAfter` can be put back by this much, which is at each heartbeat."""
+_PIPELINE_INTERVAL = 10
 
 
 class OutlookState:
@@ -40,37 +41,35 @@ class OutlookState:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._topics = settings, Topics(settings.prefix)
         self._outlooks = Outlooks()
-        self._clock: Clock | None = None
-        self._clock_heard = self._price_heard = 0.0
+        self._market = MarketClock(settings)
         self._last_round: object = None
+        self._stale_after = 0.0
         self._prices_taken = 0
 
     def take(self, record: Record) -> None:
         with suppress(ValueError, KeyError, Refusal):  # the web server logs what is unreadable
             if record.topic == self._topics.clock:
-                self._clock, self._clock_heard = read_clock(record, self._settings, time.time()), record.timestamp
+                self._market.take_clock(read_clock(record, self._settings, time.time()), record.timestamp)
             else:
                 slot, _, step = read_price(record, self._settings)
                 self._outlooks.take(slot, step)
-                self._price_heard = max(self._price_heard, record.timestamp)
+                self._market.take_price(slot, is_final=step.is_final)
                 self._prices_taken += 1
 
-    def due(self, wall: float) -> Iterator[Outlook]:
-        """All of them, after a new price or at a new minute."""
-        now, stale_after = self._market_time(wall), min(wall + _GOOD_FOR, self._price_heard + _LONGEST_SILENCE)
-        if now is None or stale_after <= wall or self._last_round == (now // 60, self._prices_taken):
+    def due(self, pipeline: Pipeline | None, wall: float) -> Iterator[Outlook]:
+        """Yield all the outlooks after a new price, at a new minute, or to renew them. None is made while stale."""
+        freshness = assess(self._market, pipeline, wall)
+        if freshness.stale:
             return
-        self._last_round = now // 60, self._prices_taken
+        now = self._market.now(wall)
+        this_round = (now // 60, self._prices_taken)
+        if this_round == self._last_round and abs(freshness.until - self._stale_after) < _RENEWAL_SECONDS:
+            return
+        self._last_round = this_round
+        self._stale_after = freshness.until
         for slot in covered(self._settings.first_open(now), now):
             if prospect := self._outlooks.of(slot, now):
-                yield self._message(slot, prospect, now, wall, stale_after)
-
-    def _market_time(self, wall: float) -> float | None:
-        clock = self._clock
-        replaying = clock and clock.source in REPLAYS and wall - self._clock_heard < _GOOD_FOR
-        if replaying or self._settings.clock == "data":
-            return clock.time.timestamp() if clock else None
-        return wall
+                yield self._message(slot, prospect, now, wall, freshness.until)
 
     def _message(self, slot: Slot, prospect: Prospect, now: float, wall: float, stale_after: float) -> Outlook:
         period, own, forecaster = period_of(slot), self._outlooks.latest.get(slot), self._outlooks.fit(now).forecaster
@@ -101,7 +100,9 @@ class OutlookAgent(threading.Thread):
 
     def __init__(self, settings: Settings, on_duty: Callable[[], bool]) -> None:
         super().__init__(name="outlook", daemon=True)
-        self._settings, self._on_duty = settings, on_duty
+        self._settings = settings
+        self._on_duty = on_duty
+        self._monitor = PipelineMonitor(settings, _PIPELINE_INTERVAL)
 
     def run(self) -> None:
         while True:
@@ -123,8 +124,9 @@ class OutlookAgent(threading.Thread):
         with Subscription(self._settings, [topics.clock], look_backs) as subscription:
             for record in _last_of_each_minute(subscription.recent()):
                 state.take(record)
+            self._monitor.start()
             while True:
-                for outlook in state.due(time.time()) if self._on_duty() else ():
+                for outlook in state.due(self._monitor.pipeline, time.time()) if self._on_duty() else ():
                     writer.write(Outgoing(topics.outlook, str(outlook.period).encode(), outlook.encode()))
                 writer.flush()
                 time.sleep(_ROUND_SECONDS)

@@ -6,15 +6,17 @@ every partition. Lag on any topic delays the tick, and so the final, but cannot 
 """
 
 import logging
-import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 
+from models.messages.control import Clock
 from streams.base.errors import Failure
 from streams.base.settings import Settings
+from streams.health.market_clock import MarketClock
 from streams.kafka.clients import Outgoing, Writer
+from streams.kafka.clocks import recent_start
 from streams.kafka.events import TICK_KEY, encode_tick
 from streams.kafka.inputs import Refusal, read_clock
 from streams.kafka.offsets import Offsets
@@ -44,8 +46,10 @@ class Timekeeper(threading.Thread):
         super().__init__(name="timekeeper", daemon=True)
         self._settings, self._counts, self._ticks_due = settings, counts, ticks_due
         self._topics = Topics(settings.prefix)
-        self._feed_time: float | None = None
-        self._feed_spoke = self._feed_is_live = False
+        self._market = MarketClock(settings)
+        self._watermark: float | None = None
+        self._feed_spoke = False
+        self._feed_is_live = False
         self._silent_since = self._listened_at = 0.0
 
     def run(self) -> None:
@@ -57,9 +61,9 @@ class Timekeeper(threading.Thread):
                 time.sleep(5)
 
     def _keep_time(self) -> None:
-        writer, clock = Writer(self._settings, timeout=30), (self._topics.clock, 0)
+        writer = Writer(self._settings, timeout=30)
         with Offsets(self._settings, self._counts) as offsets, Follower(self._settings, staying=True) as feeds:
-            feeds.start({clock: max(0, offsets.ends([clock])[clock] - 50)})
+            feeds.start(recent_start(self._settings, offsets))
             while True:
                 self._listen(feeds, _LOOK_SECONDS)
                 if feeds.caught_up and self._may_be_due():
@@ -91,16 +95,24 @@ class Timekeeper(threading.Thread):
             timeout = 0
             for record in records:
                 with suppress(Refusal):  # intake sends it to the dead letters
-                    clock = read_clock(record, self._settings, time.time())
-                    self._feed_time, self._feed_is_live = clock.time.timestamp(), clock.is_live
-                    self._silent_since, self._feed_spoke = time.time(), True
+                    self._take(read_clock(record, self._settings, time.time()), record.timestamp)
         # After a sleep or a wait for the broker, the feed has had no chance to speak yet.
-        if time.time() - self._listened_at > _ASLEEP_SECONDS:
+        if not 0 <= time.time() - self._listened_at <= _ASLEEP_SECONDS:
             self._silent_since = time.time()
         self._listened_at = time.time()
 
+    def _take(self, clock: Clock, heard_at: float) -> None:
+        """Take a clock message. A replay beside a live feed prompts a tick, but does not move the watermark."""
+        self._feed_spoke = True
+        if self._market.take_clock(clock, heard_at):
+            self._watermark = clock.time.timestamp()
+            self._feed_is_live = clock.is_live
+            self._silent_since = time.time()
+
     def _time(self) -> float | None:
+        """Return the time up to which periods may close."""
         if self._settings.clock == "data":
-            return self._feed_time
-        held = self._feed_time is not None and self._listened_at - self._silent_since < FEED_SILENCE_SECONDS
-        return min(self._listened_at, self._feed_time or math.inf) if held else self._listened_at
+            return self._watermark
+        if self._watermark is not None and self._listened_at - self._silent_since < FEED_SILENCE_SECONDS:
+            return min(self._listened_at, self._watermark)
+        return self._listened_at

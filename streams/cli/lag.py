@@ -17,7 +17,8 @@ from streams.cli.options import Between, option
 from streams.cli.output import Column, Json, Printer, number
 
 if TYPE_CHECKING:
-    from streams.views.pipeline import Pipeline
+    from streams.health.pipeline import Pipeline
+    from streams.views.board import Board
 
 _COLUMNS = (
     Column("Topic", -32, lambda row: row["topic"]),
@@ -37,20 +38,26 @@ _COLUMNS = (
 def lag(
     settings: Settings, max_seconds: float, max_messages: int | None, max_age: float | None, output_format: str
 ) -> None:
-    """Show how far the workers are behind, and the age of each feed. Exits with 1 past a threshold.
+    """Show how far the workers are behind, the age of each dataset, and whether the prices are stale.
 
-    The figures come from the broker, so they hold when every worker is dead.
+    It exits with 1 past a threshold, or if a live feed's prices are stale. The figures come from the broker, so they
+    hold when every worker is dead.
     """
+    from streams.health.pipeline import Gauge
+    from streams.health.staleness import assess
     from streams.kafka.offsets import Offsets
-    from streams.kafka.topics import Topics, ensure_topics
-    from streams.views.pipeline import Gauge
+    from streams.kafka.topics import Topics, partition_counts
+    from streams.views.board import Board
 
     topics = Topics(settings.prefix)
-    with Offsets(settings, ensure_topics(settings)) as offsets:
+    with Offsets(settings, partition_counts(settings, topics.consumed)) as offsets:
+        board = Board(settings)
+        summary = list(_last_hour(settings, board))
         pipeline = Gauge(offsets, topics).read()
-        Printer(output_format, _COLUMNS).print_all(_rows(pipeline, {t: name for name, t in topics.inputs.items()}))
-        for line in _last_hour(settings):
-            (print if output_format == "table" else say)(line)
+    Printer(output_format, _COLUMNS).print_all(_rows(pipeline, {topic: name for name, topic in topics.inputs.items()}))
+    stale = assess(board.market, pipeline, time.time()).stale
+    for line in [f"Stale: {stale or 'no'}", *summary]:
+        (print if output_format == "table" else say)(line)
     for (topic, partition), behind in pipeline.lags.items():
         too_slow = behind.seconds > max_seconds and topic != topics.runs  # a settlement run may take minutes
         if too_slow or (max_messages is not None and behind.messages > max_messages):
@@ -59,6 +66,9 @@ def lag(
             )
     if max_age is not None and ((age := pipeline.age("boalf")) is None or age > max_age):
         raise Failure(f"no acceptance has come in the last {max_age:g} s")
+    beyond_thresholds = assess(board.market, pipeline, time.time(), most_lag=max_seconds).stale
+    if beyond_thresholds and board.clock and board.clock.is_live:
+        raise Failure(f"the prices are stale. {beyond_thresholds}")
 
 
 def _rows(pipeline: "Pipeline", datasets: dict[str, str]) -> Iterator[Json]:
@@ -77,13 +87,13 @@ def _rows(pipeline: "Pipeline", datasets: dict[str, str]) -> Iterator[Json]:
             }
 
 
-def _last_hour(settings: Settings) -> Iterator[str]:
+def _last_hour(settings: Settings, board: "Board") -> Iterator[str]:
+    from streams.health.pipeline import field_of, is_revision, latency
     from streams.kafka.subscription import Subscription
     from streams.kafka.topics import Topics
-    from streams.views.board import Board
-    from streams.views.pipeline import field_of, is_revision, latency
 
-    topics, board, since = Topics(settings.prefix), Board(settings), time.time() - HOUR
+    topics = Topics(settings.prefix)
+    since = time.time() - HOUR
     look_backs = dict.fromkeys((topics.indicative, topics.final, topics.dead_letters), HOUR)
     latencies, revisions, causes = list[float](), 0, Counter[object]()
     with Subscription(settings, [topics.dead_letters, topics.clock], look_backs) as subscription:

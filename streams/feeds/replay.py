@@ -13,19 +13,22 @@ from models.period.state import NAME_THE_PERIOD
 from models.rows.publication import Publication
 from models.slots import NANOSECONDS, STANDING, Slot, Stamp, period_of, slot_of
 from streams.base.errors import BadInput, Failure
+from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.feeds.feed import Feed
 from streams.feeds.sender import HEARTBEAT_SECONDS, Sender, records
 from streams.feeds.simulator.market import SimulatedMarket
 from streams.files.check.rows import MICROSECOND, Checked
 from streams.kafka.clients import Outgoing
+from streams.kafka.clocks import recent_clocks
 from streams.kafka.events import last_ticks
 from streams.kafka.offsets import Offsets
-from streams.kafka.topics import Topics
+from streams.kafka.topics import Topics, ensure_topics
 
 Marked = Mapping[Slot, Sequence[str]]
 
 _SHORTEST_INTERVAL = 0.25
+_MARKET_SECONDS_BETWEEN_BEATS = 60
 
 
 class FileFeed(Feed):
@@ -87,23 +90,24 @@ class SimulatedFeed(Feed):
         self._market, self._periods, self._speed = SimulatedMarket(seed, scale), periods, speed
         self.ends = periods is not None
         self.slots = range(first, first + (periods or 1))
-        self._vouched_for: float | None = None
+        self._watermark: float | None = None
 
     def run(self, settings: Settings, stop: Event) -> None:
-        """Run again after a failure, it carries on from the last time that it vouched for."""
-        sender, resumed = Sender(settings, self.source), self._vouched_for
+        """Play the market. If it is called again after a failure, it carries on from its last watermark."""
+        sender = Sender(settings, self.source)
+        resumed = self._watermark or self._earlier_watermark(settings)
         clock = start = resumed or float(self.slots[0] * PERIOD_SECONDS)
-        began = vouched_at = time.monotonic()
-        self._vouch(sender, start)
+        began = published_at = time.monotonic()
+        self._publish_watermark(sender, start)
         # The views work out the time in between from the speed.
-        interval = max(_SHORTEST_INTERVAL, HEARTBEAT_SECONDS / max(self._speed, 1))
+        interval = max(_SHORTEST_INTERVAL, min(HEARTBEAT_SECONDS, _MARKET_SECONDS_BETWEEN_BEATS / self._speed))
         for publication in self._market.play(self.slots[0], self._periods):
             due = publication.published_at / NANOSECONDS
             while clock < due and not stop.is_set():
-                closes = settings.first_open(clock) > settings.first_open(self._vouched_for or start)
-                if closes or time.monotonic() - vouched_at > interval:
-                    self._vouch(sender, clock)
-                    vouched_at = time.monotonic()
+                closes = settings.first_open(clock) > settings.first_open(self._watermark or start)
+                if closes or time.monotonic() - published_at > interval:
+                    self._publish_watermark(sender, clock)
+                    published_at = time.monotonic()
                 stop.wait(min(_SHORTEST_INTERVAL, began + (due - start) / self._speed - time.monotonic()))
                 clock = min(due, start + (time.monotonic() - began) * self._speed)
             if stop.is_set():
@@ -112,9 +116,22 @@ class SimulatedFeed(Feed):
                 sender.send(publication)
         sender.publish_watermark(max(clock, settings.closes_at(self.slots[-1])))
 
-    def _vouch(self, sender: Sender, clock: float) -> None:
+    def _earlier_watermark(self, settings: Settings) -> float | None:
+        """Return where an earlier simulation on these topics stopped, if an endless one would begin before that."""
+        if self.ends:
+            return None
+        with Offsets(settings, ensure_topics(settings)) as offsets:
+            times = [
+                clock.time.timestamp() for clock in recent_clocks(settings, offsets) if clock.source == self.source
+            ]
+        if not times or max(times) <= self.slots[0] * PERIOD_SECONDS:
+            return None
+        say(f"Carrying on from {iso(int(max(times)))}, where the last simulation on these topics stopped")
+        return max(times)
+
+    def _publish_watermark(self, sender: Sender, clock: float) -> None:
         sender.publish_watermark(clock, speed=min(self._speed, 1e9))
-        self._vouched_for = clock
+        self._watermark = clock
 
 
 def check_not_expired(feed: Feed, settings: Settings, offsets: Offsets) -> None:

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import closing
 from typing import Any, Self
 
 import orjson
@@ -11,17 +10,15 @@ import orjson
 from models.messages.prices import Price
 from models.outlook.steps import Step
 from models.slots import Slot, slot_of
-from streams.base.errors import Failure
 from streams.base.settings import Settings
-from streams.kafka.clients import TIMEOUT, reader
+from streams.kafka.clocks import recent_start
 from streams.kafka.events import AS_OF
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Follower, Partition, Record
-from streams.kafka.topics import Topics
+from streams.kafka.topics import Topics, partition_counts
 
 LOOK_BACK = 26 * 3600
 """Seconds. It takes in the last 48 finals, and it is why starting costs no more as the topics age."""
-_TAIL = 10
 
 
 class Subscription:
@@ -32,7 +29,7 @@ class Subscription:
     ) -> None:
         """`look_backs` gives other seconds for some topics. They count back from the last final, however old it is."""
         self._settings, topics = settings, Topics(settings.prefix)
-        self._counts = _partition_counts(settings, [topics.indicative, topics.final, *also])
+        self._counts = partition_counts(settings, [topics.indicative, topics.final, *also])
         if topics.archive in self._counts:  # only its first partition is of use here: it has the lists of units
             self._counts[topics.archive] = 1
         self._starts: dict[Partition, int] = {}
@@ -41,8 +38,8 @@ class Subscription:
             self._last_final_at = min(time.time(), max((each.timestamp for each in finals), default=math.inf))
             for topic in self._counts:
                 partitions, seconds = offsets.partitions(topic), (look_backs or {}).get(topic, LOOK_BACK)
-                if topic == topics.clock:  # only its last word matters
-                    self._starts |= {each: max(0, end - _TAIL) for each, end in offsets.ends(partitions).items()}
+                if topic == topics.clock:
+                    self._starts |= recent_start(settings, offsets)
                 else:
                     self._starts |= offsets.since(partitions, self._last_final_at - seconds if seconds else time.time())
         self._follower = Follower(settings, staying=True).start(self._starts)
@@ -76,11 +73,3 @@ def read_price(record: Record, settings: Settings) -> tuple[Slot, dict[str, Any]
     as_of = int(record.headers[AS_OF]) / 1000 if AS_OF in record.headers else price.created_date_time.timestamp()
     step = Step.of(message, max(as_of, settings.closes_at(slot) if price.status == "final" else 0))
     return slot, message | {"quality": step.quality}, step  # a stored message may lack its quality
-
-
-def _partition_counts(settings: Settings, topics: list[str]) -> dict[str, int]:
-    with closing(reader(settings)) as consumer:
-        found = consumer.list_topics(timeout=TIMEOUT).topics
-    if absent := [name for name in topics if name not in found or not found[name].partitions]:
-        raise Failure(f"there is no topic {absent[0]}: is the prefix right, and has a worker run?")
-    return {name: len(found[name].partitions) for name in topics}

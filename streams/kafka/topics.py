@@ -1,6 +1,7 @@
 """The topics, and their creation."""
 
 import time
+from collections.abc import Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -10,6 +11,7 @@ from confluent_kafka.cimpl import NewTopic
 
 from models.rows.datasets import DATASETS, LIVE_DATASETS
 from streams.base.errors import Failure
+from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.kafka.clients import TIMEOUT, config
 
@@ -19,6 +21,10 @@ _HOUR = 3_600_000
 _DAY = 24 * _HOUR
 ARCHIVE_PARTITIONS = 17
 """One for standing data, and the days in turn on the rest, so that a run reads little besides its own day."""
+
+
+class NoTopic(Failure):
+    """A topic does not exist, or the user may not see it."""
 
 
 class Topics:
@@ -93,20 +99,60 @@ def ensure_topics(settings: Settings) -> dict[str, int]:
     """Create whichever are absent, and return each one's partition count. An existing topic is left as it is."""
     errors: list[str] = []
     wanted, topics = plans(settings), Topics(settings.prefix)
-    options: dict[str, Any] = config(settings) | {"error_cb": lambda error: _note(errors, error)}
-    try:
-        admin = AdminClient(options)
-    except KafkaException as error:
-        raise Failure(f"the Kafka settings cannot be used: {error.args[0].str()}") from error
+    admin = _admin(settings, errors)
     try:
         counts = _create(admin, wanted, settings.replication)
     except KafkaException as error:
-        admin.poll(0)
-        reason = errors[-1] if errors else error.args[0].str()
-        raise Failure(f"cannot use Kafka at {settings.kafka}: {reason}") from error
+        raise _unreachable(settings, admin, errors, error) from error
     if counts[topics.events] != counts[topics.changelog]:
         raise Failure(f"{topics.events} and {topics.changelog} must have the same number of partitions")
     return counts
+
+
+def partition_counts(settings: Settings, names: Sequence[str]) -> dict[str, int]:
+    """Return the partition count of some topics, which must exist. It creates nothing, so any reader may call it."""
+    errors: list[str] = []
+    admin = _admin(settings, errors)
+    try:
+        found = admin.list_topics(timeout=TIMEOUT).topics
+    except KafkaException as error:
+        raise _unreachable(settings, admin, errors, error) from error
+    for name in names:
+        if name not in found or not found[name].partitions:
+            raise NoTopic(
+                f"there is no topic {name}: is the prefix right, has a worker run, and may this user read it?"
+            )
+    return {name: len(found[name].partitions) for name in names}
+
+
+def wait_for_topics(settings: Settings) -> None:
+    """Return once a worker has created the topics, for a reader that may be started first."""
+    topics = Topics(settings.prefix)
+    has_said = False
+    while True:
+        try:
+            partition_counts(settings, [topics.indicative, topics.final, topics.outlook, topics.clock])
+            return
+        except NoTopic as absent:
+            if not has_said:
+                say(f"Waiting, because {absent.message}")
+            has_said = True
+            time.sleep(1)
+
+
+def _admin(settings: Settings, errors: list[str]) -> AdminClient:
+    """Make an admin client that appends its connection errors to `errors`."""
+    options: dict[str, Any] = config(settings) | {"error_cb": lambda error: _note(errors, error)}
+    try:
+        return AdminClient(options)
+    except KafkaException as error:
+        raise Failure(f"the Kafka settings cannot be used: {error.args[0].str()}") from error
+
+
+def _unreachable(settings: Settings, admin: AdminClient, errors: list[str], error: KafkaException) -> Failure:
+    admin.poll(0)
+    reason = errors[-1] if errors else error.args[0].str()
+    return Failure(f"cannot use Kafka at {settings.kafka}: {reason}")
 
 
 def _note(errors: list[str], error: KafkaError) -> None:

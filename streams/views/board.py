@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
-from models.messages.control import REPLAYS, Clock
+from models.messages.control import Clock
 from models.messages.outlook import Outlook
 from models.messages.prices import PriceAgainstNiv
 from models.rows.published import PublishedPrice
 from models.slots import DAY, NANOSECONDS, Slot, slot_in, slot_named, slot_of, trim
 from streams.base.settings import Settings
+from streams.health.market_clock import MarketClock
 from streams.kafka.inputs import Refusal, parse, published_at, read_clock
 from streams.kafka.records import Record
 from streams.kafka.subscription import read_price
@@ -26,9 +27,6 @@ from streams.views.units import UnitList
 log = logging.getLogger(__name__)
 
 RECENT_PERIODS = 64
-_OVERDUE_SECONDS = 120
-_LONGEST_RUN_ON = 60
-"""A simulation's clock speaks about once in this many of its seconds, and is taken to run on in between."""
 
 
 @dataclass
@@ -57,8 +55,7 @@ class Board:
         self.histories = PriceHistories(details)
         self.scorecard, self.units = Scorecard(self.histories), UnitList()
         self.outlook_record = OutlookRecord(settings)
-        self.clock: Clock | None = None
-        self.clock_heard = 0.0
+        self.market = MarketClock(settings)
 
     def take(self, record: Record) -> Change:
         topics = self._topics
@@ -81,6 +78,7 @@ class Board:
     def _take_price(self, record: Record) -> Change:
         slot, message, step = read_price(record, self._settings)
         self.histories.add(slot, step)
+        self.market.take_price(slot, is_final=step.is_final)
         if not self.prices.add(slot, message):
             return Change()
         if step.is_final:
@@ -122,7 +120,7 @@ class Board:
         return Change(scored=scored)
 
     def _take_clock(self, record: Record) -> Change:
-        self.clock, self.clock_heard = read_clock(record, self._settings, time.time()), record.timestamp
+        self.market.take_clock(read_clock(record, self._settings, time.time()), record.timestamp)
         return Change()
 
     def _take_units(self, record: Record) -> Change:
@@ -135,29 +133,32 @@ class Board:
         return detail
 
     @property
+    def clock(self) -> Clock | None:
+        """The last message of the feed that is in charge."""
+        heartbeat = self.market.heartbeat(time.time())
+        return heartbeat.clock if heartbeat else None
+
+    @property
     def source(self) -> str | None:
-        """The feed that last spoke, unless prices for later times show that another has taken over."""
-        if self.clock is None:
-            return None
-        overtaken = (
-            self._settings.closes_at(self.prices.latest_final or 0) > self.clock.time.timestamp() + PERIOD_SECONDS
-        )
-        return None if overtaken and time.time() - self.clock_heard > PERIOD_SECONDS else self.clock.source
+        return self.clock.source if self.clock else None
 
     @property
     def problems(self) -> list[str]:
         """What the feed cannot read, or still waits for."""
-        return self.clock.problems if self.clock and self.source else []
+        return self.clock.problems if self.clock else []
 
     def awaiting(self, dataset: str) -> int:
-        """For how many periods Elexon has none of it yet."""
-        return sum(dataset in lacks for lacks in self.clock.awaited.values()) if self.clock and self.source else 0
+        """Count the periods for which Elexon has none of a dataset yet."""
+        return sum(dataset in lacks for lacks in self.clock.awaited.values()) if self.clock else 0
+
+    def is_catching_up(self) -> bool:
+        """Say whether a live feed is working through a backlog, so that finals are coming for periods long past."""
+        clock = self.clock
+        return clock is not None and clock.is_live and self.overdue() > 0
 
     def now(self) -> float:
-        if self.clock is None or not (self.source in REPLAYS or self._settings.clock == "data"):
-            return time.time()
-        run_on = max(0, time.time() - self.clock_heard) * self.clock.speed
-        return self.clock.time.timestamp() + min(run_on, _LONGEST_RUN_ON)
+        """Return the market time."""
+        return self.market.now(time.time())
 
     def outlooks(self) -> list[dict[str, Any]]:
         """The latest for each period that has yet to close, in order."""
@@ -169,12 +170,8 @@ class Board:
         ]
 
     def overdue(self) -> int:
-        """How many periods after the latest final should have closed by now."""
-        if not self.prices:
-            return 0
-        first = self.prices.latest_final + 1 if self.prices.latest_final else min(self.prices)
-        late_by = self.now() - _OVERDUE_SECONDS - self._settings.closes_at(first)
-        return max(0, int(late_by // PERIOD_SECONDS) + 1)
+        """Count the periods after the latest final that should have closed by now."""
+        return self.market.overdue(time.time())
 
     def stack(self, slot: Slot) -> bytes | None:
         detail = self.details.get(slot)

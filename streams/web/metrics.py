@@ -7,10 +7,10 @@ from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from models.messages.control import Cause
+from streams.health.pipeline import Pipeline, field_of, is_revision, latency
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics
 from streams.views.board import Board
-from streams.views.pipeline import Pipeline, field_of, is_revision, latency
 
 _BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
 
@@ -19,6 +19,7 @@ class Metrics(Collector):
     def __init__(self, board: Board, topics: Topics) -> None:
         self._board, self._topics = board, topics
         self._pipeline: Pipeline | None = None
+        self._stale = True
         self._registry = registry = CollectorRegistry()
         self._latency = Histogram(
             "cashout_input_to_price_seconds", "From an input record to its price", buckets=_BUCKETS, registry=registry
@@ -38,13 +39,16 @@ class Metrics(Collector):
         if record.topic == self._topics.dead_letters and (cause := field_of(record, "cause")) in list(Cause):
             self._letters.labels(cause).inc()
 
-    def render(self, pipeline: Pipeline | None) -> bytes:
+    def render(self, pipeline: Pipeline | None, *, stale: bool) -> bytes:
         """With no word from the broker, its figures are left out instead of going stale."""
         self._pipeline = pipeline
+        self._stale = stale
         return generate_latest(self._registry)
 
     def collect(self) -> Iterator[Metric]:
         yield GaugeMetricFamily("cashout_broker_up", "Whether the broker answers", self._pipeline is not None)
+        yield GaugeMetricFamily("cashout_stale", "Whether the prices may be out of date", self._stale)
+        yield GaugeMetricFamily("cashout_feed_problems", "Entries in the feed's `problems`", len(self._board.problems))
         yield GaugeMetricFamily("cashout_periods_overdue", "Periods that should have closed", self._board.overdue())
         awaited = GaugeMetricFamily(
             "cashout_periods_awaiting", "Periods of which Elexon has none yet", labels=["dataset"]

@@ -15,9 +15,9 @@ _NO_PRICE: dict[str, Any] = {"systemBuyPrice": None, "netImbalanceVolume": None,
 
 def now_reply(board: Board, why_stale: str | None) -> dict[str, Any]:
     now = board.now()
-    running, outlooks = int(now // PERIOD_SECONDS), {slot_in(each): each for each in board.outlooks()}
-    if any(each["stale"] for each in outlooks.values()):
-        why_stale = why_stale or "The outlook has not been renewed."
+    running = int(now // PERIOD_SECONDS)
+    # An outlook that has lapsed is left out, unless `stale` warns of the whole reply.
+    outlooks = {slot_in(each): each for each in board.outlooks() if why_stale or not each["stale"]}
     return {
         "time": iso(round(now)),
         "source": board.source,

@@ -222,5 +222,5 @@ class Routes:
         return probe_answer(self._view.why_unready())
 
     async def _metrics(self, _: web.Request) -> web.Response:
-        body = self._view.metrics.render(self._view.pipeline)
+        body = self._view.metrics.render(self._view.pipeline, stale=self._view.why_stale() is not None)
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_LATEST})

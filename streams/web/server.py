@@ -4,7 +4,6 @@ import asyncio
 import logging
 import os
 import signal
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import NoReturn
 
@@ -12,7 +11,7 @@ from streams.base.http import listen
 from streams.base.memory import give_back_freed_memory
 from streams.base.processes import leave_last_words
 from streams.base.settings import Settings
-from streams.kafka.topics import ensure_topics
+from streams.kafka.topics import wait_for_topics
 from streams.web.routes import Routes
 from streams.web.view import View
 
@@ -21,16 +20,17 @@ log = logging.getLogger(__name__)
 
 def serve(settings: Settings, host: str, port: int) -> NoReturn:
     give_back_freed_memory()
-    asyncio.run(_serve(settings, ensure_topics(settings), host, port))
+    wait_for_topics(settings)
+    asyncio.run(_serve(settings, host, port))
 
 
-async def _serve(settings: Settings, counts: Mapping[str, int], host: str, port: int) -> NoReturn:
+async def _serve(settings: Settings, host: str, port: int) -> NoReturn:
     view, stop = View(settings), asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     runner = await listen(Routes(view).application(), host, port)
     log.info("Listening on %s port %d", *runner.addresses[0][:2])
-    view.start(counts)
+    view.start()
     while not stop.is_set() and view.fault is None:
         if len(view.hub):
             view.hub.send("status", view.status())

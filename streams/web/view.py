@@ -4,22 +4,21 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import Any
 
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
-from models.messages.control import REPLAYS
 from models.slots import DAY, period_of
 from streams.base.errors import Failure
 from streams.base.settings import Settings
-from streams.kafka.offsets import Offsets
+from streams.health.pipeline import Pipeline, PipelineMonitor
+from streams.health.staleness import assess
 from streams.kafka.records import Record
 from streams.kafka.subscription import Subscription
 from streams.kafka.topics import Topics
 from streams.views.board import Board
-from streams.views.pipeline import Gauge, Pipeline
 from streams.web.events import Hub
 from streams.web.metrics import Metrics
 
@@ -29,9 +28,7 @@ _PRICE_DAYS, _DETAIL_DAYS = 400, 7
 _ALL_DAYS = 36_500
 """For the lists of units, since an entry that does not change is not sent again."""
 _BATCH = 100
-_BROKER_SILENCE = 15
-_LAG_SECONDS = 10
-_FEED_SECONDS = 300
+_PIPELINE_INTERVAL = 4
 
 
 class View:
@@ -41,15 +38,14 @@ class View:
         self.settings, self._topics = settings, Topics(settings.prefix)
         self.board, self.hub = Board(settings, 48 * _PRICE_DAYS, 48 * _DETAIL_DAYS + 8), Hub()
         self.metrics = Metrics(self.board, self._topics)
-        self._pipeline: Pipeline | None = None
+        self._monitor = PipelineMonitor(settings, _PIPELINE_INTERVAL)
         self.rebuilt, self.detailed = asyncio.Event(), asyncio.Event()
         """Set once it has every price, and once it has the older periods' histories and stacks too."""
         self.fault: BaseException | None = None
 
     @property
     def pipeline(self) -> Pipeline | None:
-        fresh = self._pipeline and time.time() - self._pipeline.read_at < _BROKER_SILENCE
-        return self._pipeline if fresh else None
+        return self._monitor.pipeline
 
     def why_unready(self) -> str | None:
         if not self.rebuilt.is_set():
@@ -57,19 +53,9 @@ class View:
         return None if self.pipeline else "The broker does not answer."
 
     def why_stale(self) -> str | None:
-        board, pipeline, now = self.board, self.pipeline, time.time()
-        if pipeline is None or not self.rebuilt.is_set():
+        if not self.rebuilt.is_set():
             return self.why_unready()
-        prices = (lag.seconds for (topic, _), lag in pipeline.lags.items() if topic != self._topics.runs)
-        if (behind := max(prices)) > _LAG_SECONDS:
-            return f"The workers are {_duration(behind)} behind."
-        if board.source in REPLAYS:
-            return "The replay has stopped." if now - board.clock_heard > 90 else None
-        if board.clock and board.source and now - board.clock.time.timestamp() > _FEED_SECONDS:
-            return "The feed has lost touch with Elexon, or is catching up."
-        if (age := pipeline.age("boalf")) is None or age > _FEED_SECONDS:
-            return f"No acceptance has come{f' for {_duration(age)}' if age else ' yet'}."
-        return "A period is overdue to close." if board.overdue() else None
+        return assess(self.board.market, self.pipeline, time.time()).stale
 
     def status(self) -> dict[str, Any]:
         now = self.board.now()
@@ -83,9 +69,9 @@ class View:
             "problems": self.board.problems,
         }
 
-    def start(self, counts: Mapping[str, int]) -> None:
+    def start(self) -> None:
         self._in_a_thread(self._follow, asyncio.get_running_loop())
-        self._in_a_thread(self._measure, counts)
+        self._monitor.start()
 
     def _in_a_thread(self, work: Callable[..., None], *arguments: object) -> None:
         def guarded() -> None:
@@ -153,17 +139,3 @@ class View:
                 self.hub.send("stack", {"period": str(period_of(change.stack))})
             if change.scored:
                 self.hub.send("scorecard", {"periods": [str(period_of(slot)) for slot in change.scored]})
-
-    def _measure(self, counts: Mapping[str, int]) -> None:
-        with Offsets(self.settings, counts) as offsets:
-            gauge = Gauge(offsets, self._topics)
-            while True:
-                try:
-                    self._pipeline = gauge.read()
-                except Failure as failure:
-                    log.warning("%s", failure.message)
-                time.sleep(4)
-
-
-def _duration(seconds: float) -> str:
-    return f"{seconds:.0f} seconds" if seconds < 120 else f"{seconds / 60:.0f} minutes"

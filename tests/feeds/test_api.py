@@ -7,6 +7,9 @@ from email.utils import formatdate
 from itertools import pairwise
 
 import pytest
+from streams.feeds.elexon.changes import AcceptanceChanges, slot_named_by
+from streams.feeds.elexon.poller import Poller
+from streams.feeds.elexon.polls import POLLS
 
 from cashout.calendar import PERIOD_SECONDS, period_count
 from models.fields import iso
@@ -16,9 +19,6 @@ from streams.base.ports import free_port
 from streams.base.settings import Settings
 from streams.feeds.elexon import api
 from streams.feeds.elexon.api import Api, NoAnswer
-from streams.feeds.elexon.changes import AcceptanceChanges, slot_named_by
-from streams.feeds.elexon.poller import Poller
-from streams.feeds.elexon.polls import POLLS
 from streams.feeds.sender import Sender
 from streams.feeds.simulator.market import SimulatedMarket
 from tests.support.deployment import content, key_of, wait_for

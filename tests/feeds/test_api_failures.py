@@ -3,6 +3,9 @@
 from itertools import pairwise
 
 import pytest
+from streams.feeds.elexon.changes import Changes, slot_named_by
+from streams.feeds.elexon.poller import Poller
+from streams.feeds.elexon.polls import POLLS
 
 from models.messages.control import Clock
 from models.rows.publication import Publication
@@ -10,10 +13,7 @@ from models.slots import HOUR, NANOSECONDS, slot_of
 from streams.base.settings import Settings
 from streams.feeds.elexon import live
 from streams.feeds.elexon.api import Api
-from streams.feeds.elexon.changes import Changes, slot_named_by
 from streams.feeds.elexon.live import ApiFeed
-from streams.feeds.elexon.poller import Poller
-from streams.feeds.elexon.polls import POLLS
 from tests.support.insights import Insights, Recorder, VirtualTimer
 from tests.support.rows import R, Rows
 

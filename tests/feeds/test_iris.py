@@ -20,6 +20,8 @@ from azure.identity import ClientSecretCredential
 from azure.servicebus import ServiceBusClient, ServiceBusReceivedMessage, ServiceBusReceiver
 from azure.servicebus._pyamqp.message import Message, Properties
 from azure.servicebus.exceptions import MessageLockLostError, ServiceBusConnectionError
+from streams.feeds.elexon.problems import Problems
+from streams.feeds.elexon.pushed import Pushed
 
 from cashout.calendar import PERIOD_SECONDS
 from models.rows.publication import Publication
@@ -30,8 +32,6 @@ from streams.feeds.elexon import api, iris
 from streams.feeds.elexon.api import Timer
 from streams.feeds.elexon.iris import Iris, IrisAccount
 from streams.feeds.elexon.live import IrisFeed
-from streams.feeds.elexon.problems import Problems
-from streams.feeds.elexon.pushed import Pushed
 from streams.feeds.sender import Sender
 from tests.support.deployment import wait_for
 from tests.support.insights import Insights, VirtualTimer

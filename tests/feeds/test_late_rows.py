@@ -9,6 +9,10 @@ from itertools import pairwise
 from threading import Event, Thread
 
 import pytest
+from streams.feeds.elexon.changes import AcceptanceChanges, slot_named_by
+from streams.feeds.elexon.poller import Poller
+from streams.feeds.elexon.polls import POLLS
+from streams.feeds.elexon.pushed import Pushed
 
 from cashout import Period
 from models.fields import iso
@@ -17,11 +21,7 @@ from models.slots import DAY, HOUR, NANOSECONDS, slot_of
 from streams.base.settings import Settings
 from streams.feeds.elexon import api, live
 from streams.feeds.elexon.api import Api, NoAnswer, Timer
-from streams.feeds.elexon.changes import AcceptanceChanges, slot_named_by
 from streams.feeds.elexon.live import ApiFeed
-from streams.feeds.elexon.poller import Poller
-from streams.feeds.elexon.polls import POLLS
-from streams.feeds.elexon.pushed import Pushed
 from streams.kafka.events import AS_OF
 from tests.support.deployment import wait_for
 from tests.support.insights import Insights, Recorder, VirtualTimer

@@ -28,7 +28,7 @@ def imported_by(package):
 
 
 FLOORS = {
-    "streams": ["base", "files kafka", "agents feeds history views", "system web", "cli"],
+    "streams": ["base", "files kafka", "health", "agents feeds history views", "system web", "cli"],
     "models": ["fields slots", "facts", "rows", "period", "messages", "outlook settlement verification"],
 }
 

@@ -2,9 +2,12 @@
 
 import mmap
 import sys
-import time
+import threading
 
-from streams.feeds.elexon.api import Timer
+from streams.feeds.elexon.timer import Now, Timer
+
+LOOPS = 3
+"""The threads of `FeedRunner`."""
 
 
 class SharedClock:
@@ -28,15 +31,37 @@ class SharedClock:
         return self._numbers[0] >= self._numbers[1]
 
 
+class VirtualTime:
+    """Moves a shared clock on to the earliest waking time, whenever every thread of the feed is asleep."""
+
+    def __init__(self, clock):
+        self._clock = clock
+        self._condition = threading.Condition()
+        self._wake_at = {}
+
+    def sleep(self, timer, seconds):
+        if seconds <= 0:
+            return
+        thread = threading.get_ident()
+        with self._condition:
+            # Idle loops look again every few seconds instead of every second, or a day would take minutes.
+            self._wake_at[thread] = wake_at = self._clock.now() + (5 if seconds >= 1 else seconds)
+            while self._clock.now() < wake_at and not timer.stop.is_set():
+                earliest = min(self._wake_at.values())
+                all_asleep = len(self._wake_at) >= LOOPS and earliest > self._clock.now()
+                if all_asleep and not self._clock.held:
+                    self._clock.set(earliest)
+                    self._condition.notify_all()
+                else:
+                    self._condition.wait(0.01)
+            del self._wake_at[thread]
+
+
 if __name__ == "__main__":
     from streams.cli.main import main
 
-    clock = SharedClock(sys.argv[1])
-
-    def sleep(timer, seconds):
-        while clock.held and not timer.stop.is_set():
-            time.sleep(0.01)
-        clock.set(clock.now() + max(seconds, 0))
-
-    Timer.now, Timer.sleep = lambda _: clock.now(), sleep
+    shared = SharedClock(sys.argv[1])
+    virtual = VirtualTime(shared)
+    Timer.now = lambda _: Now(shared.now(), shared.now())
+    Timer.sleep = lambda timer, seconds: virtual.sleep(timer, seconds)
     main(sys.argv[2:])

@@ -135,7 +135,9 @@ class Iris:
         if age <= _RECENT_SECONDS:
             return []
         sentence = "IRIS is working through a backlog, so the API is being polled in its place."
-        return [Problem(sentence, f"Its messages are {age / 60:.0f} minutes old. Subscribe only to the datasets needed.")]
+        return [
+            Problem(sentence, f"Its messages are {age / 60:.0f} minutes old. Subscribe only to the datasets needed.")
+        ]
 
     def _publication(self, message: Any) -> Publication | None:
         """Return a message's rows, if it is wanted. One that has no rows goes straight to Kafka as it is."""

@@ -238,7 +238,9 @@ def restore(table: Table, dataset: str, rows: Sequence[RawRow], sent_at: float, 
         table.store(dataset, slot, groups)
 
 
-def _with_vacated_periods(table: Table, dataset: str, rows: Sequence[RawRow]) -> dict[Slot, dict[GroupKey, list[RawRow]]]:
+def _with_vacated_periods(
+    table: Table, dataset: str, rows: Sequence[RawRow]
+) -> dict[Slot, dict[GroupKey, list[RawRow]]]:
     """Group a message's rows. An amended acceptance comes whole, so it gets an empty group where it no longer is."""
     message = grouped(dataset, rows)
     if dataset != "boalf":

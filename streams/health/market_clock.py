@@ -1,0 +1,72 @@
+"""Follows the clock topic, to say which feed is in charge and what the market time is."""
+
+from typing import NamedTuple
+
+from cashout.calendar import PERIOD_SECONDS
+from models.messages.control import REPLAYS, Clock
+from models.slots import HOUR, Slot
+from streams.base.settings import Settings
+
+_LIVE_PRECEDENCE = HOUR
+"""For this long after a live feed's heartbeat, the clock messages of any other producer are ignored."""
+_LONGEST_RUN_ON = 60
+"""A replay's clock is taken to run on between its heartbeats, by at most this many of its seconds."""
+_OVERDUE_SECONDS = 120
+
+
+class Heartbeat(NamedTuple):
+    clock: Clock
+    heard_at: float
+    """The Kafka record's timestamp."""
+
+
+class MarketClock:
+    """Market time is the wall clock for live data, and the replay's own clock for a simulation or files."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._heartbeat: Heartbeat | None = None
+        self._first_priced: Slot | None = None
+        self._latest_final: Slot | None = None
+
+    def take_clock(self, clock: Clock, heard_at: float) -> bool:
+        """Take a message from the clock topic, and say whether it counts. A replay's does not, beside a live feed."""
+        last = self._heartbeat
+        if last and last.clock.is_live and not clock.is_live and heard_at - last.heard_at < _LIVE_PRECEDENCE:
+            return False
+        self._heartbeat = Heartbeat(clock, heard_at)
+        return True
+
+    def take_price(self, slot: Slot, *, is_final: bool) -> None:
+        self._first_priced = min(slot, self._first_priced or slot)
+        if is_final:
+            self._latest_final = max(slot, self._latest_final or slot)
+
+    def heartbeat(self, wall: float) -> Heartbeat | None:
+        """Return the last heartbeat of the feed in charge, if there is one.
+
+        A replay that ended long ago is not in charge once finals for later times show that something has taken over.
+        """
+        last = self._heartbeat
+        if last is None or last.clock.is_live or self._latest_final is None:
+            return last
+        overtaken = self._settings.closes_at(self._latest_final) > last.clock.time.timestamp() + PERIOD_SECONDS
+        return None if overtaken and wall - last.heard_at > PERIOD_SECONDS else last
+
+    def now(self, wall: float) -> float:
+        """Return the market time."""
+        last = self.heartbeat(wall)
+        if last is None or last.clock.is_live:
+            return wall
+        if last.clock.source not in REPLAYS and self._settings.clock == "wall":
+            return wall
+        run_on = max(0, wall - last.heard_at) * last.clock.speed
+        return last.clock.time.timestamp() + min(run_on, _LONGEST_RUN_ON)
+
+    def overdue(self, wall: float) -> int:
+        """Count the periods after the latest final that should have closed by now."""
+        if self._first_priced is None:
+            return 0
+        next_to_close = self._latest_final + 1 if self._latest_final else self._first_priced
+        late_by = self.now(wall) - _OVERDUE_SECONDS - self._settings.closes_at(next_to_close)
+        return max(0, int(late_by // PERIOD_SECONDS) + 1)
