@@ -10,7 +10,7 @@ import orjson
 from models.rows.publication import RawRow, are_rows
 from models.slots import HOUR
 from streams.base import json_text
-from streams.base.http import HttpClient, NoReply, Reply
+from streams.base.http_client import HttpClient, NoReply, Reply
 from streams.feeds.elexon.requests import NoAnswer, Request
 from streams.feeds.elexon.timer import Timer
 from streams.files.unpack.text import SIZE_LIMIT
