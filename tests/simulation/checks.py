@@ -4,12 +4,11 @@ from collections import Counter
 from datetime import date
 
 from cashout.calendar import PERIOD_SECONDS
-from models.period.store import PeriodStore
 from models.slots import DAY, HOUR, NANOSECONDS, period_of, slot_of
 from streams.feeds.elexon.core.rows import time_in
 from tests.simulation.market import true_market
 from tests.simulation.source import random_faults
-from tests.simulation.system import STEP, System, add_rows, final_of
+from tests.simulation.system import STEP, Store, System, add_rows, final_of
 
 RECOVERY_SECONDS = 65 * 60
 """Every period is right and `complete` this long after the last fault has ended, and after its last correction."""
@@ -32,7 +31,7 @@ def simulate_day(seed, faults_per_day=12, hours=24):
 
 def price_on(slot, versions):
     """Price a period from whole versions of its rows, as `cashout price` does from files."""
-    store = PeriodStore()
+    store = Store()
     by_dataset = {}
     for version in versions:
         by_dataset.setdefault(version.dataset, []).extend(version.rows)
@@ -130,6 +129,6 @@ class Checker:
             if any(version.published > since for version in versions):
                 continue
             final = system.finals.get(slot)
-            self._require(final and final["quality"] == "complete", f"{period_of(slot)} has not recovered: {final}")
+            self._require(final and final["quality"] == "complete", f"{period_of(slot)} has not recovered: {final and final['missing']}")
             self._require(figures(final) == figures(price_on(slot, versions)), f"{period_of(slot)} is still wrong")
             self.counts["recoveries checked"] += 1

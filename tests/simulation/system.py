@@ -8,7 +8,7 @@ from models.period.store import PeriodStore
 from models.rows.datasets import DATASETS
 from models.rows.row import Delivery
 from models.rows.sorting import sort_rows
-from models.slots import STANDING
+from models.slots import STANDING, naming
 from streams.base.settings import Settings
 from streams.feeds.elexon.core.feed import FeedCore
 from streams.feeds.elexon.core.table import NEEDED
@@ -17,6 +17,7 @@ from streams.feeds.elexon.timer import Now
 from streams.health.market_clock import MarketClock
 from streams.health.pipeline import Pipeline
 from streams.health.staleness import assess
+from tests.simulation.market import UNITS
 from tests.simulation.source import Source
 
 STEP = 15
@@ -36,6 +37,17 @@ class VirtualClock:
     def now(self):
         self._readings += 1  # no two readings of a real monotonic clock are the same
         return Now(self.true_time + self.error, self.true_time % 10**8 + self._readings * 1e-7)
+
+
+class Store(PeriodStore):
+    """Every unit has a TLM of 1 in every period, so that no price lacks one."""
+
+    def state(self, slot):
+        if slot not in self.periods:
+            super().state(slot)
+            rows = [naming(slot) | {"bmUnit": unit, "transmissionLossMultiplier": 1} for unit in UNITS]
+            add_rows(self, "tlm", rows, 0)
+        return super().state(slot)
 
 
 def add_rows(store, dataset, rows, stamp):
@@ -66,7 +78,7 @@ class System:
         self.writer = self
         self.runner = None
         self._source_name = source
-        self._store = PeriodStore()
+        self._store = Store()
         self._unpriced = set()
         self._closed_before = 0
 
@@ -85,7 +97,7 @@ class System:
         if self.runner is None:
             self._start_feed()
         self.runner.poll_acceptances()
-        while self.runner.fetch_next() == 0:
+        while self.runner.fetch_due() == 0:
             pass
         self.runner.report()
 

@@ -44,7 +44,7 @@ class FeedRunner:
         self.report()  # marks from before a restart are brought up to date before any row is sent
         with ThreadPoolExecutor() as threads:
             try:
-                steps = (self.poll_acceptances, self.fetch_next, self.report)
+                steps = (self.poll_acceptances, self.fetch_due, self.report)
                 loops = [threads.submit(self._repeat, step) for step in steps]
                 ended, _ = wait([*loops, *map(threads.submit, others)], return_when=FIRST_COMPLETED)
             finally:
@@ -64,15 +64,17 @@ class FeedRunner:
             self._fetch(due)
         return seconds
 
-    def fetch_next(self) -> float:
-        """Make the most urgent of the other requests, if any is due."""
+    def fetch_due(self) -> float:
+        """Make the other requests that are due, the most urgent first."""
         with self._lock:
-            waiting = self._core.due_requests(self._timer.now())
-        if not waiting:
-            return _IDLE_SECONDS
-        self._api.wait_for_turn()
-        self._fetch(waiting[0])
-        return 0
+            planned_at = self._timer.now()
+            plan = self._core.due_requests(planned_at)
+        for due in plan:
+            self._api.wait_for_turn()
+            answered = self._fetch(due)
+            if not answered or self._timer.now().elapsed - planned_at.elapsed > _IDLE_SECONDS:
+                return 0  # what is most urgent may have changed
+        return _IDLE_SECONDS
 
     def report(self) -> float:
         """Send any change of marks, and a clock message if one is due or would close a period."""
@@ -93,16 +95,18 @@ class FeedRunner:
                 self._send(self._core.on_push(message, self._timer.now()), PUSHED)
             self._sender.writer.flush()
 
-    def _fetch(self, due: Due) -> None:
+    def _fetch(self, due: Due) -> bool:
+        """Make one request, and say whether it was answered."""
         asked = self._timer.now()
         try:
             rows = self._api.rows(due.request, due.timeout)
         except NoAnswer as error:
             with self._lock:
                 self._core.on_failure(due, error, self._timer.now())
-        else:
-            with self._lock:
-                self._send(self._core.on_reply(due, rows, asked))
+            return False
+        with self._lock:
+            self._send(self._core.on_reply(due, rows, asked))
+        return True
 
     def _send(self, publication: Publication | None, sent_by: str | None = None) -> None:
         if publication is not None:

@@ -6,6 +6,7 @@ if a dataset that is not essential keeps failing, the period closes without it a
 """
 
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -37,7 +38,8 @@ def market_time_of(moment: Now, now: Now) -> float:
     return min(moment.market, now.market - (now.elapsed - moment.elapsed))
 
 
-def places_of(slot: Slot) -> list[Place]:
+@lru_cache(maxsize=1024)
+def places_of(slot: Slot) -> Sequence[Place]:
     """List the entries that a period's price is made from. BOALF's include segments that begin in other periods."""
     acceptances = [Place("boalf", other) for other in range(slot - SEGMENT_PERIODS, slot + 2)]
     return [*acceptances, *(Place(dataset, slot) for dataset in NEEDED if dataset != "boalf")]
@@ -50,12 +52,16 @@ def unconfirmed(table: Table, slot: Slot, settings: Settings, now: Now) -> list[
     been fetched since then as well.
     """
     closes_at = settings.closes_at(slot)
-    arrivals = (table.entry(dataset, slot).arrived_late for dataset in ESSENTIAL)
-    last_arrival = max((moment.elapsed for moment in arrivals if moment), default=float("-inf"))
+    # A fetch must be late enough on both clocks, in case the wall clock has been stepped since.
+    since = now.elapsed - (now.market - closes_at)
+    for dataset in ESSENTIAL:
+        arrival = table.entry(dataset, slot).arrived_late
+        if arrival is not None:
+            since = max(since, arrival.elapsed)
     places = []
     for place in places_of(slot):
         fetched = table.entry(*place).fetched
-        if fetched is None or fetched.elapsed < last_arrival or market_time_of(fetched, now) < closes_at:
+        if fetched is None or fetched.elapsed < since or fetched.market < closes_at:
             places.append(place)
     return places
 

@@ -24,10 +24,14 @@ from streams.feeds.elexon.timer import Now
 
 MINUTE = 60
 
-_WHILE_OPEN = {"disbsad": 30, "mid": 30}
-"""Seconds between fetches of an open period. For any other dataset it is five minutes."""
-_AFTER_THE_CLOSE = ((HOUR / 2, 5 * MINUTE), (2 * HOUR, 15 * MINUTE), (6 * HOUR, 30 * MINUTE), (float("inf"), HOUR))
-"""Pairs of a time since the close, and the seconds between fetches until then."""
+_BY_AGE: Sequence[tuple[float, float]] = (
+    (30 * MINUTE, 5 * MINUTE),
+    (2 * HOUR, 15 * MINUTE),
+    (6 * HOUR, 30 * MINUTE),
+    (float("inf"), HOUR),
+)
+"""Pairs of a time since the close, and the seconds between fetches until then. The first covers open periods too."""
+_WHILE_CHANGING = 30
 _WHILE_IN_DOUBT = 2 * MINUTE
 _STANDING_INTERVALS = {"bmunits": 6 * HOUR, "dci": 2 * MINUTE}
 _BESIDE_IRIS = 5 * MINUTE
@@ -83,9 +87,8 @@ def due_requests(table: Table, followed: Sequence[Slot], settings: Settings, now
     due: dict[Place, Priority] = {}
     for slot in followed:
         is_open = slot > just_closing
-        for dataset in ("lolpdrm", *NEEDED):
-            entry = table.entry(dataset, slot)
-            if _interval_has_passed(entry, max(shortest, _interval(table, dataset, slot, settings, now)), now):
+        for dataset, interval in _intervals(table, slot, settings, now).items():
+            if _interval_has_passed(table.entry(dataset, slot), max(shortest, interval), now):
                 due[Place(dataset, slot)] = Priority.OPEN if is_open else Priority.CORRECTIONS
         if _their_price_is_due(table.entry("disebsp", slot), slot, now):
             due[Place("disebsp", slot)] = Priority.CORRECTIONS
@@ -109,21 +112,23 @@ def _urgency(due: Due) -> tuple[int, ...]:
     return due.priority, due.failures, due.first, due.request.dataset in NEEDED
 
 
-def _interval(table: Table, dataset: str, slot: Slot, settings: Settings, now: Now) -> float:
-    """Return the seconds between fetches of one entry."""
+def _intervals(table: Table, slot: Slot, settings: Settings, now: Now) -> dict[str, float]:
+    """Return the seconds between fetches of each of a period's datasets."""
     age = now.market - settings.closes_at(slot)
-    if age >= 0:
-        usual = next(interval for until, interval in _AFTER_THE_CLOSE if age < until)
-    elif dataset == "mid" and now.market < (slot + 1) * PERIOD_SECONDS:
-        usual = 5 * MINUTE  # it is not published until the period has ended
-    else:
-        usual = _WHILE_OPEN.get(dataset, 5 * MINUTE)
-    lacking = table.lacking(slot).get(dataset) if is_expected(dataset, slot, settings, now) else None
-    if lacking == []:
-        return min(usual, max(MINUTE, usual / 15))
-    if lacking and age < 6 * HOUR:  # a unit's rows may never come
-        return usual / 4
-    return usual
+    usual = next(interval for until, interval in _BY_AGE if age < until)
+    intervals = dict.fromkeys(("lolpdrm", *NEEDED), usual)
+    if age < 0:
+        intervals["disbsad"] = _WHILE_CHANGING
+        if now.market >= (slot + 1) * PERIOD_SECONDS:  # MID is not published until the period has ended
+            intervals["mid"] = _WHILE_CHANGING
+    for dataset, absent_units in table.lacking(slot).items():
+        if not is_expected(dataset, slot, settings, now):
+            continue
+        if not absent_units:  # it has no rows at all
+            intervals[dataset] = max(MINUTE, usual / 15)
+        elif age < 6 * HOUR:  # some units' rows never come
+            intervals[dataset] = usual / 4
+    return intervals
 
 
 def is_expected(dataset: str, slot: Slot, settings: Settings, now: Now) -> bool:
