@@ -125,7 +125,7 @@ def test_it_says_nothing_and_leaves_the_process_as_it_was(market, capfd):
 
 def test_fetch_gives_only_the_days_asked_for(tmp_path, monkeypatch):
     monkeypatch.setattr("platformdirs.user_cache_path", lambda name: tmp_path / name)
-    monkeypatch.setattr("streams.feeds.elexon.api.Timer.sleep", lambda *_: None)
+    monkeypatch.setattr("streams.feeds.elexon.timer.Timer.sleep", lambda *_: None)
     (tmp_path / "cashout/days").mkdir(parents=True)
     write_json(tmp_path / "cashout/days" / f"{R.period.day}-mid.json", R.mid(45))
     with Insights(market_around(day := date(2026, 2, 3), 0.005)[1], time.time) as api:

@@ -1,34 +1,26 @@
-"""The API feed, against a loopback server that replays a simulated market."""
+"""The API feed, from a stand-in server on loopback through to Kafka. tests/simulation has its faults in detail."""
 
 import json
 import time
 from datetime import date, datetime
-from email.utils import formatdate
-from itertools import pairwise
 
-import pytest
-from streams.feeds.elexon.changes import AcceptanceChanges, slot_named_by
-from streams.feeds.elexon.poller import Poller
-from streams.feeds.elexon.polls import POLLS
-
+from cashout import Period
 from cashout.calendar import PERIOD_SECONDS, period_count
 from models.fields import iso
 from models.rows.publication import Publication
-from models.slots import NANOSECONDS, naming, period_of
+from models.slots import HOUR, NANOSECONDS, naming, period_of, slot_of
 from streams.base.ports import free_port
-from streams.base.settings import Settings
-from streams.feeds.elexon import api
-from streams.feeds.elexon.api import Api, NoAnswer
-from streams.feeds.sender import Sender
 from streams.feeds.simulator.market import SimulatedMarket
+from streams.kafka.events import AS_OF
 from tests.support.deployment import content, key_of, wait_for
-from tests.support.insights import DATASETS, Insights, Recorder, VirtualTimer, market_around
+from tests.support.insights import DATASETS, Insights, VirtualTimer, market_around, run_feed
 from tests.support.invoke import lines, write_json
 from tests.support.openapi import check_against_openapi
+from tests.support.real_period import real_period
 from tests.support.replay import comparable
-from tests.support.rows import R
+from tests.support.rows import R, Rows
 
-HOUR = 3600
+START = R.period.start.timestamp()
 
 
 def next_day_corrections(publications, first):
@@ -64,16 +56,15 @@ def test_every_final_equals_cashout_price_through_429s_bad_bodies_and_an_outage(
     outage = start + 5 * HOUR + 540, start + 5 * HOUR + 1140  # across a close
 
     def trouble():
-        if outage[0] <= timer.now() < outage[1]:
+        if outage[0] <= timer.time < outage[1]:
             return "drop" if len(server.requests) % 2 else (503, {}, b"Unavailable")
         faults = {0: (429, {"Retry-After": "7"}, b""), 50: (200, {}, b"<html>"), 99: (200, {}, b'{"error": "busy"}')}
         return faults.get(len(server.requests) % 211)
 
     system.worker()
-    with Insights(publications + next_day_corrections(publications, first), timer.now) as server:
+    with Insights(publications + next_day_corrections(publications, first), timer.market_time) as server:
         server.trouble = trouble
-        polls = [poll._replace(every=max(poll.every, 300)) for poll in POLLS]
-        Poller(Api(server.url, timer), Sender(system.settings, "elexon"), system.settings, timer, polls=polls).run()
+        run_feed(system.settings, server, timer, step=120)
         expected = {key: price for key, price in priced_from_latest_state(server, tmp_path).items() if str(day) in key}
     system.drain()
     wait_for(lambda: system.finals().keys() >= expected.keys(), "the day's finals")
@@ -82,100 +73,87 @@ def test_every_final_equals_cashout_price_through_429s_bad_bodies_and_an_outage(
     assert {key: comparable(final) for key, final in system.finals().items() if key in expected} == expected
     assert system.read_all("dead-letters") == []
 
-    vouched = [
-        datetime.fromisoformat(json.loads(record.value())["time"]).timestamp() for record in system.all_records("clock")
-    ]
-    assert vouched == sorted(vouched)
-    assert not [time for time in vouched if outage[0] <= time < outage[1]]
-    times = [time for time, _, _ in server.requests]
-    assert min(later - earlier for earlier, later in pairwise(times)) > 0.33
-    assert all(
-        times[n] - times[n - 1] >= 7 for n in range(211, len(times), 211) if not outage[0] <= times[n - 1] < outage[1]
-    )
+    clocks = [json.loads(record.value()) for record in system.all_records("clock")]
+    watermarks = [datetime.fromisoformat(clock["time"]).timestamp() for clock in clocks]
+    assert watermarks == sorted(watermarks)
+    assert not [time for time in watermarks if outage[0] <= time < outage[1]]
 
 
-@pytest.fixture(scope="module")
-def polled():
-    """An hour at the real rates."""
+def test_requests_and_replies_follow_the_openapi_specification(deploy, broker, elexon):
     first, publications = market_around(date(2026, 2, 3))
-    timer = VirtualTimer(first * PERIOD_SECONDS, until=first * PERIOD_SECONDS + HOUR)
-    with Insights(publications, timer.now) as server:
-        Poller(Api(server.url, timer), sender := Recorder(timer), Settings(), timer).run()
-    return first, publications, server, sender
+    timer = VirtualTimer(first * PERIOD_SECONDS, until=first * PERIOD_SECONDS + 600)
+    with Insights(publications, timer.market_time) as server:
+        run_feed(deploy(broker).settings, server, timer)
+    check_against_openapi(elexon, server)
+    assert len(server.connections) == 1
 
 
-def test_acceptances_come_within_seconds_whole_and_once_and_no_period_closes_before_it_is_whole(polled):
-    first, publications, server, sender = polled
-    sent = {}
-    for publication in (each for each in sender.sent if each.dataset == "boalf"):
-        for row in publication.rows:
-            sent.setdefault((row["bmUnit"], row["acceptanceNumber"]), []).append(publication.published_at)
-    live = [
-        p
-        for p in publications
-        if p.dataset == "boalf" and 120 < p.published_at / NANOSECONDS - first * PERIOD_SECONDS < 3500
-    ]
-    assert len(live) > 5
-    for publication in live:
-        stamps = sent[publication.rows[0]["bmUnit"], publication.rows[0]["acceptanceNumber"]]
-        assert (len(stamps), len(set(stamps))) == (len(publication.rows), 1)
-        assert stamps[0] - publication.published_at < 12 * NANOSECONDS
-    plans = [json.dumps(row) for each in sender.sent if each.dataset in ("pn", "bod", "mid") for row in each.rows]
-    assert len(plans) == len(set(plans))
-    for vouched, count in sender.vouched:
-        for dataset in ("pn", "bod", "mid", "netbsad", "disbsad"):
-            known = {slot_named_by(row) for p in sender.sent[:count] if p.dataset == dataset for row in p.rows}
-            assert known >= set(range(first - 52, Settings().first_open(vouched)))
-    assert len(sender.vouched) < HOUR / 60 + 20
-    assert len(server.requests) < HOUR / 2
-    assert len(server.connections) <= 2
+def at(time, *rows):
+    return Publication(rows[0]["dataset"].lower(), list(rows), round(time) * NANOSECONDS)
 
 
-def test_requests_and_replies_follow_the_openapi_specification(elexon, polled):
-    check_against_openapi(elexon, polled[2])
-
-
-def test_no_rows_is_an_answer_and_a_time_out_or_a_retry_after_date_is_not():
-    timer = VirtualTimer(1_800_000_000)
-    with Insights([], timer.now) as server:
-        client = Api(server.url, timer, timeout=0.2)
-        assert client.rows(api.UNIT_LIST) == []
-        server.trouble = lambda: (429, {"Retry-After": formatdate(1_800_000_100, usegmt=True)}, b"")
-        with pytest.raises(NoAnswer) as refusal:
-            client.rows(api.UNIT_LIST)
-        assert refusal.value.back_off(1) == pytest.approx(100, abs=1)
-        server.trouble = lambda: time.sleep(1) or "drop"
-        with pytest.raises(NoAnswer, match="timed out") as silence:
-            client.rows(api.UNIT_LIST)
-        assert [silence.value.back_off(failures) for failures in (1, 2, 3, 9000)] == [1, 2, 4, 60]
-
-
-def test_a_window_that_cuts_an_acceptance_or_comes_back_empty_withdraws_nothing():
-    rows, changes = R.boalf("T_A", 1, [(0, 0), (10, 50), (20, 0)]), AcceptanceChanges()
-    start = R.period.start.timestamp()
-    assert changes.among(rows, start, start + HOUR, 0, 0) == rows
-    assert (
-        changes.among(rows[1:], start + 300, start + HOUR, 0, 1) == changes.among([], start, start + HOUR, 0, 2) == []
+def whole(rows, without=""):
+    plan, *pairs = rows.generator("T_A")
+    datasets = [plan], pairs, rows.hold("T_A", 1, 160), [rows.mid(50)], [rows.netbsad()], [rows.disbsad(1, 0, 0)]
+    named = (
+        [row | {"acceptanceNumber": slot_of(rows.period.day, rows.period.number)} for row in each] for each in datasets
     )
+    return [at(0, *each) for each in named if each[0]["dataset"] != without]
 
 
-def test_after_a_restart_an_acceptance_that_changed_meanwhile_goes_as_an_amendment():
-    rows, changes = R.boalf("T_A", 1, [(0, 0), (10, 50), (20, 0)]), AcceptanceChanges()
-    changes.remember(rows)
-    start = R.period.start.timestamp()
-    assert changes.among(rows[:1], start, start + HOUR, 0, 0) == [rows[0] | {"amendmentFlag": "UPD"}]
+def test_a_real_period_whose_pn_is_50_minutes_late_waits_and_is_then_right(deploy, broker, elexon):
+    system, real = deploy(broker, retention_days=0.2), Rows(Period(date(2022, 3, 19), 27))
+    after, ended = Rows(real.period.shift(1)), real.period.end.timestamp()
+    plans, pairs, acceptances = real_period(elexon / "2022-03-19", real)
+    publications = [at(ended + 3000, *plans), at(0, *pairs), at(0, *acceptances), at(0, real.mid(-22)), *whole(after)]
+    system.worker()
+    server = system.start("web")
+
+    def feed(start, until):
+        timer = VirtualTimer(start, until)
+        with Insights(publications, timer.market_time) as stand_in:
+            run_feed(system.settings, stand_in, timer)
+        system.drain()
+
+    feed(ended + 600, ended + 2700)
+    system.expect("prices.final", after.key)
+    assert {price["quality"] for price in system.read_all("prices.indicative", real.key)} == {"none"}
+    assert system.read_all("prices.final", real.key) == []
+    waiting = wait_for(
+        lambda: [each for each in server.ready().json("/api/status")["problems"] if "'s PN for 2" in each]
+    )
+    assert (real.key in waiting[0], waiting[0] in system.command("lag").stdout) == (True, True)
+    assert 'cashout_periods_awaiting{dataset="pn"} 0.0' not in server.get("/metrics")[1]
+
+    feed(ended + 2800, ended + 3000 + 120)
+    final = system.expect("prices.final", real.key)
+    assert (final["systemBuyPrice"], final["revision"], final["quality"]) == (-90.32, 1, "partial")
+    [record] = [each for each in system.all_records("prices.final") if each.key().decode() == real.key]
+    assert int(dict(record.headers())[AS_OF]) / 1000 < ended + 3000 + 120
 
 
-@pytest.mark.parametrize(("broken", "closes"), [("DCI", True), ("LOLPDRM", True), ("MID", False)])
-def test_one_broken_endpoint_and_slow_replies_stop_neither_the_other_polls_nor_the_heartbeat(broken, closes):
-    start = R.period.start.timestamp()
-    sender = Recorder(timer := VirtualTimer(start, until=start + HOUR))
-    with Insights([], timer.now) as server:
-        server.trouble = lambda: timer.sleep(5) or ((400, {}, b"") if broken in server.requests[-1][1] else None)
-        Poller(Api(server.url, timer), sender, Settings(), timer).run()
-    assert max(later[0] - earlier[0] for earlier, later in pairwise(sender.beats)) < 90
-    assert (sender.beats[-1][1] > start) == closes
-    assert sum("BOALF" in path for _, path, _ in server.requests) > 100
+def test_a_restarted_feed_doubts_its_own_vanished_rows_for_an_hour_and_nobody_elses(deploy, broker):
+    """T_A gives 30 MWh at 80, until its cheaper pair goes and leaves the one at 95."""
+    system = deploy(broker, retention_days=0.2)
+
+    def feed(first_minute, last_minute, pairs, acceptances):
+        timer = VirtualTimer(START + 60 * first_minute, START + 60 * last_minute)
+        datasets = {"pn": [R.pn("T_A", 100), R.pn("T_B", 100)], "bod": pairs, "boalf": acceptances}
+        with Insights([Publication(name, rows, 0) for name, rows in datasets.items()], timer.market_time) as server:
+            run_feed(system.settings, server, timer, step=30)
+
+    cheap, dear, of_b = R.bod("T_A", 1, 100, 80, 70), R.bod("T_A", 2, 100, 95, 70), R.bod("T_B", 1, 100, 60, 50)
+    feed(10, 11, [cheap, dear, of_b], [*R.hold("T_A", 1, 160), *R.hold("T_B", 1, 120)])
+    system.send(*R.generator("T_OTHER", 50), R.hold("T_OTHER", 1, 110))
+    system.worker()
+    system.expect("prices.indicative", R.key, systemBuyPrice=80, netImbalanceVolume=45)
+    feed(44, 46, [dear, of_b], R.hold("T_A", 1, 160))
+    final = system.expect("prices.final", R.key, systemBuyPrice=80, netImbalanceVolume=45)
+    assert {"BOD in doubt", "BOALF in doubt"} <= set(final["missing"])
+    feed(47, 112, [dear, of_b], R.hold("T_A", 1, 160))
+    system.drain()
+    final = system.expect("prices.final", R.key, systemBuyPrice=95, netImbalanceVolume=35)
+    wait_for(lambda: "BOD in doubt" not in system.finals()[R.key]["missing"], "the doubt to be lifted")
 
 
 def test_run_elexon_shows_todays_price_and_the_scorecard(deploy, broker):
@@ -192,12 +170,16 @@ def test_run_elexon_shows_todays_price_and_the_scorecard(deploy, broker):
     assert (score["elexon"], score["agrees"], abs(score["ours"]) < 500) == (9999, False, True)
     assert "cashout_scorecard_latest_agrees 0.0" in run.get("/metrics")[1]
     assert run.json("/api/status")["source"] == "elexon"
+    assert abs(datetime.fromisoformat(run.json("/api/now")["time"]).timestamp() - time.time()) < 5
 
 
-def test_with_no_network_it_says_so_in_one_line_and_keeps_trying(deploy, broker):
+def test_with_no_network_it_names_the_request_the_cause_and_the_remedy_and_keeps_trying(deploy, broker):
     system = deploy(broker)
     run = system.start("run", "--elexon", "--api-url", f"http://127.0.0.1:{free_port()}")
-    [problem] = wait_for(lambda: run.get("/readyz")[0] == 200 and run.json("/api/status")["problems"], "the problem")
-    assert all(word in problem for word in ("No answer from Elexon", "BOALF", "MID", "Connection refused"))
-    assert [(problem in line) for line in run.log.splitlines() if "WARNING" in line] == [True]
+    wait_for(lambda: "MID" in run.log and run.get("/readyz")[0] == 200, "the problem")
+    [problem] = wait_for(lambda: [each for each in run.json("/api/status")["problems"] if "MID" in each])
+    assert all(word in problem for word in ("No answer from Elexon", "BOALF", "Connection refused"))
+    assert "no answer about acceptances" in run.json("/api/now")["stale"]
+    assert all(word in run.log for word in (problem, "GET /", "HTTPS_PROXY"))
+    assert run.log.count("WARNING") <= 2
     assert run.popen.poll() is None

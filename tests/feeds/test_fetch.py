@@ -40,7 +40,7 @@ def publications():
 @pytest.fixture(scope="module")
 def fetched(publications, tmp_path_factory):
     folder, timer = tmp_path_factory.mktemp("fetch"), VirtualTimer(time.time())
-    with Insights(publications, timer.now) as server:
+    with Insights(publications, timer.market_time) as server:
         server.trouble = lambda: (503, {}, b"") if len(server.requests) > 30 else None
         with pytest.raises(Failure, match=r"HTTP 503.*resume"):
             Download(server.url, folder, timer).save_day(DAYS[0])

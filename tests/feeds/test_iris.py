@@ -10,6 +10,7 @@ from datetime import timedelta
 from functools import partial
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from threading import Event, Thread
+from types import SimpleNamespace
 from unittest.mock import create_autospec
 
 import azure.identity
@@ -20,8 +21,6 @@ from azure.identity import ClientSecretCredential
 from azure.servicebus import ServiceBusClient, ServiceBusReceivedMessage, ServiceBusReceiver
 from azure.servicebus._pyamqp.message import Message, Properties
 from azure.servicebus.exceptions import MessageLockLostError, ServiceBusConnectionError
-from streams.feeds.elexon.problems import Problems
-from streams.feeds.elexon.pushed import Pushed
 
 from cashout.calendar import PERIOD_SECONDS
 from models.rows.publication import Publication
@@ -29,9 +28,11 @@ from models.slots import period_of
 from streams.base.errors import Failure
 from streams.base.ports import free_port
 from streams.feeds.elexon import api, iris
-from streams.feeds.elexon.api import Timer
+from streams.feeds.elexon.core.feed import FeedCore
 from streams.feeds.elexon.iris import Iris, IrisAccount
 from streams.feeds.elexon.live import IrisFeed
+from streams.feeds.elexon.problem_log import ProblemLog
+from streams.feeds.elexon.runner import FeedRunner
 from streams.feeds.sender import Sender
 from tests.support.deployment import wait_for
 from tests.support.insights import Insights, VirtualTimer
@@ -57,8 +58,12 @@ def receiver_of(*batches):
     return receiver
 
 
-def feed_for(settings, timeout=30, pushed=None):
-    return Iris(ACCOUNT, Sender(settings, "iris", timeout), Timer(Event()), Problems(), pushed or Pushed())
+def feed_for(settings, timeout=30):
+    """It is 45 minutes after the start of the period."""
+    timer = VirtualTimer(R.period.start.timestamp() + 45 * 60)
+    sender = Sender(settings, "iris", timeout)
+    runner = FeedRunner(FeedCore(settings, "iris", timer.now()), None, sender, timer)
+    return Iris(ACCOUNT, runner, sender, timer)
 
 
 def test_a_message_is_completed_only_once_kafka_has_it_and_redelivery_changes_nothing(deploy, broker):
@@ -69,7 +74,7 @@ def test_a_message_is_completed_only_once_kafka_has_it_and_redelivery_changes_no
     )
     receiver, feed, held = (
         receiver_of([late], [late], [early]),
-        feed_for(system.settings, pushed=(pushed := Pushed())),
+        feed_for(system.settings),
         [],
     )
     partitions = system.offsets.partitions(system.topics.inputs["disbsad"])
@@ -84,8 +89,8 @@ def test_a_message_is_completed_only_once_kafka_has_it_and_redelivery_changes_no
         feed.relay(receiver)
     feed.relay(receiver)
     feed.relay(receiver)
-    assert held == [1, 2, 3]
-    assert pushed.draining
+    assert held == [1, 1, 1]
+    assert "backlog" in feed._runner.iris_problems[0].sentence
     system.worker()
     system.clock(R.at(44))
     system.expect("prices.final", R.key, revision=1, systemBuyPrice=70, netImbalanceVolume=10)
@@ -117,7 +122,7 @@ def test_a_large_message_is_split_between_sets_and_others_are_dead_letters_or_pa
     assert (system.all_records("in.ispstack"), receiver.complete_message.call_count) == ([], 4)
 
 
-def test_it_reconnects_and_keeps_the_secret_out_of_the_log(monkeypatch, caplog):
+def test_it_reconnects_and_keeps_the_secret_out_of_the_log(monkeypatch):
     attempts = []
 
     def refuse(account):
@@ -125,9 +130,10 @@ def test_it_reconnects_and_keeps_the_secret_out_of_the_log(monkeypatch, caplog):
         raise ServiceBusConnectionError(message="no good: hunter2")
 
     monkeypatch.setattr(iris, "connect", refuse)
-    Iris(ACCOUNT, None, VirtualTimer(0, until=100), problems := Problems(), Pushed()).run()
-    assert problems.report(100) == ["No answer from Elexon for IRIS (no good: ***)."]
-    assert (len(attempts), "no good" in caplog.text, "hunter2" in caplog.text + repr(ACCOUNT)) == (6, True, False)
+    runner = SimpleNamespace()
+    Iris(ACCOUNT, runner, None, VirtualTimer(0, until=100)).run()
+    assert [problem.sentence for problem in runner.iris_problems] == ["No answer from Elexon for IRIS (no good: ***)."]
+    assert (len(attempts), "hunter2" in repr(ACCOUNT)) == (6, False)
 
 
 def test_a_pn_that_iris_never_sent_is_filled_from_the_api(deploy, broker, monkeypatch):
@@ -150,15 +156,15 @@ def test_a_pn_that_iris_never_sent_is_filled_from_the_api(deploy, broker, monkey
 
 
 def test_a_lasting_failure_is_one_kind_whatever_its_trace_id_and_is_logged_each_hour(monkeypatch, caplog):
-    problems, timer = Problems(), VirtualTimer(0, until=2.5 * 3600)
+    runner, log, timer = SimpleNamespace(iris_problems=[]), ProblemLog(), VirtualTimer(0, until=2.5 * 3600)
 
     def refuse(_):
-        problems.report(timer.now())
-        cause = "the secret has expired" if timer.now() > 600 else "no route"
+        log.update(runner.iris_problems, timer.now())
+        cause = "the secret has expired" if timer.time > 600 else "no route"
         raise ClientAuthenticationError(f"{cause}. Trace ID: {timer.now()}")
 
     monkeypatch.setattr(iris, "connect", refuse)
-    Iris(ACCOUNT, None, timer, problems, Pushed()).run()
+    Iris(ACCOUNT, runner, None, timer).run()
     assert ["expired" in line for line in caplog.messages] == [False, True, True, True]
 
 

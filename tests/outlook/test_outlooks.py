@@ -13,6 +13,7 @@ from models.outlook.steps import Step
 from models.slots import slot_of
 from streams.agents.outlook import OutlookState
 from streams.base.settings import Settings
+from streams.health.pipeline import Pipeline
 from streams.kafka.records import Record
 from tests.support.rows import R
 
@@ -87,7 +88,7 @@ def test_repeats_and_a_restart_that_reads_the_finals_first_change_nothing():
     assert [running.of(SLOT + n, at(10)) for n in range(5)] == [restarted.of(SLOT + n, at(10)) for n in range(5)]
 
 
-def test_the_agent_renews_each_minute_and_lets_the_outlook_lapse_when_prices_stop():
+def test_the_agent_renews_the_outlook_with_its_evidence_and_lets_it_lapse_when_acceptances_stop():
     start, state = R.period.start.timestamp(), OutlookState(Settings())
     result = R.price(*R.generator("T_A"), R.hold("T_A", 1, 160))
     price = Price.of(result, created=datetime.fromtimestamp(start, UTC), sequence=7, revision=None).encode()
@@ -98,6 +99,8 @@ def test_the_agent_renews_each_minute_and_lets_the_outlook_lapse_when_prices_sto
     state.take(Record("cashout.clock", 0, 0, start - 3600, None, old_clock, {}))
 
     def stale_after(seconds):
-        return [each.stale_after.timestamp() - start for each in state.due(start + seconds)]
+        """The last acceptance came at the start, and the workers' lag has just been read."""
+        pipeline = Pipeline({}, {"boalf": start}, read_at=start + seconds)
+        return [each.stale_after.timestamp() - start for each in state.due(pipeline, start + seconds)]
 
-    assert [stale_after(each) for each in (1, 30, 60, 540, 600)] == [[181] * 5, [], [240] * 5, [600] * 5, []]
+    assert [stale_after(each) for each in (1, 5, 11, 280, 301)] == [[46] * 5, [], [56] * 5, [300] * 5, []]

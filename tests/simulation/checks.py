@@ -107,7 +107,9 @@ class Checker:
         self.counts["stale steps"] += stale is not None
         if system.source.active("restart") or system.source.active("fail", "boalf"):
             self._source_lost_at = self._source_lost_at or now
-            self._require(stale or now - self._source_lost_at < STALE_WITHIN, "the source is lost, but nothing is stale")
+            self._require(
+                stale or now - self._source_lost_at < STALE_WITHIN, "the source is lost, but nothing is stale"
+            )
         else:
             self._source_lost_at = None
         quiet_for = now - max((fault.end for fault in system.source.faults if fault.start <= now), default=0)
@@ -129,6 +131,9 @@ class Checker:
             if any(version.published > since for version in versions):
                 continue
             final = system.finals.get(slot)
-            self._require(final and final["quality"] == "complete", f"{period_of(slot)} has not recovered: {final and final['missing']}")
+            self._require(
+                final and final["quality"] == "complete",
+                f"{period_of(slot)} has not recovered: {final and final['missing']}",
+            )
             self._require(figures(final) == figures(price_on(slot, versions)), f"{period_of(slot)} is still wrong")
             self.counts["recoveries checked"] += 1

@@ -13,10 +13,10 @@ from urllib.parse import parse_qs, parse_qsl, urlsplit
 import orjson
 
 from cashout.calendar import PERIOD_SECONDS
-from models.fields import iso
-from models.messages.control import Clock
 from models.slots import NANOSECONDS, slot_of
-from streams.feeds.elexon.api import Timer
+from streams.feeds.elexon.live import ApiFeed
+from streams.feeds.elexon.timer import Now, Timer
+from streams.feeds.sender import Sender
 from streams.feeds.simulator.market import SimulatedMarket
 
 IDENTITY = {
@@ -37,6 +37,9 @@ class VirtualTimer(Timer):
         self.time, self.until = start, until
 
     def now(self):
+        return Now(self.time, self.time)
+
+    def market_time(self):
         return self.time
 
     def sleep(self, seconds):
@@ -45,19 +48,17 @@ class VirtualTimer(Timer):
             self.stop.set()
 
 
-class Recorder:
-    """Stands where the sender would."""
-
-    def __init__(self, timer):
-        self._timer, self.sent, self.vouched, self.beats = timer, [], [], []
-
-    def send(self, publication):
-        self.sent.append(publication)
-
-    def publish_watermark(self, time, problems, awaited):
-        self.last_word = Clock(time=iso(time), source="elexon", problems=problems, awaited=awaited)
-        self.vouched.append((time, len(self.sent)))
-        self.beats.append((self._timer.now(), time, problems))
+def run_feed(settings, server, timer, step=5):
+    """Run the API feed on one thread, with its loops taking turns every `step` virtual seconds."""
+    runner = ApiFeed(server.url)._runner(settings, timer, Sender(settings, "elexon"))
+    runner.report()
+    while not timer.stop.is_set():
+        runner.poll_acceptances()
+        more_is_due = runner.fetch_due() == 0
+        runner.report()
+        if not more_is_due:
+            timer.sleep(step)
+    runner.relay([])  # which waits until Kafka has everything
 
 
 @cache
@@ -152,7 +153,7 @@ class Insights:
 
     def _reply(self, target):
         path, query = urlsplit(target).path.removeprefix("/bmrs/api/v1"), dict(parse_qsl(urlsplit(target).query))
-        if "bmUnit" in query:
+        if "bmUnit" in query:  # which only earlier releases ask by
             query["bmUnit"] = tuple(parse_qs(urlsplit(target).query)["bmUnit"])
         self.requests.append((self._now(), path, query))
         self.asked.path = path
