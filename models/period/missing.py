@@ -14,8 +14,9 @@ from models.period.published import of_unknown_total
 from models.rows.balancing import APX_ABSENT, includes_apx
 from models.rows.published import ISPSTACK, NO_SIDE, PublishedAction
 from models.rows.row import UNNAMED
+from models.rows.segments import BOALF
 from models.rows.supplementary import DOUBT
-from models.slots import NANOSECONDS, Slot
+from models.slots import NANOSECONDS, Slot, Stamp
 
 QUIET_SECONDS = 600
 """Acceptances come every few seconds, so none for this long before a period's end means a silent feed."""
@@ -35,11 +36,10 @@ def missing(
     facts: Facts, notified: Notified, slot: Slot, stack: PricedStack, units: Mapping[str, Unit], *, final: bool
 ) -> list[str]:
     ends = (slot + 1) * PERIOD_SECONDS * NANOSECONDS
-    quiet_from = ends - QUIET_SECONDS * NANOSECONDS
     needs_lolp = stack.rules.single_price and any(row.action.stor_flag for row in stack.buys)
     wants = {
         "DISBSAD after the period": facts.latest.get("disbsad", ends) < ends,
-        "BOALF stale": final and facts.latest.get("boalf", ends) < quiet_from,
+        "BOALF stale": final and _acceptances_stopped_early(facts, ends),
         "LOLPDRM": needs_lolp and loss_of_load(facts) is None,
         f"PN for only {notified.units} of {notified.listed} units": 0 < notified.units < LEAST_SHARE * notified.listed,
         "TLM": _rests_on_unknown_losses(stack, units),
@@ -78,6 +78,13 @@ def missing_from_published(facts: Facts, rows: Sequence[PublishedAction], stack:
     lacks = [f"ISPSTACK:{want}" for want, wanted in wants.items() if wanted]
     lacks += ["TLM"] * bool(unweighted & weighted_units(stack))
     return [*[BAD_ROW] * lacks_a_bad_row(facts), *_absent_market_index(facts), *_absent(facts, "netbsad"), *lacks]
+
+
+def _acceptances_stopped_early(facts: Facts, period_end: Stamp) -> bool:
+    """Say whether no acceptance was either published or issued in the period's last minutes, or after it."""
+    if facts.latest.get("boalf", period_end) >= period_end - QUIET_SECONDS * NANOSECONDS:
+        return False
+    return all(fact.value.issued < PERIOD_SECONDS - QUIET_SECONDS for fact in facts.of(BOALF))
 
 
 def _standing_doubts(facts: Facts) -> list[str]:

@@ -10,6 +10,7 @@ from multiprocessing.pool import ThreadPool
 from pathlib import Path
 from typing import NamedTuple
 
+import truststore
 from platformdirs import user_cache_path
 
 from streams.base.errors import first_cause
@@ -85,6 +86,7 @@ class _Download:
                 self._done += 1
 
     def _fetch_one(self, jar: Jar, scratch: Path) -> None:
+        truststore.inject_into_ssl()  # jgo would trust only certifi's list, which lacks a company's own authority
         from jgo.maven import MavenContext, PythonResolver
 
         mirror = os.environ.get(MIRROR_VARIABLE, "").rstrip("/")
@@ -96,7 +98,7 @@ class _Download:
         except RuntimeError as error:
             raise NoKafka(f"the Maven repository did not give {jar.name}") from error
         except OSError as error:
-            raise NoKafka(f"{jar.name} could not be downloaded: {first_cause(error)}") from error
+            raise NoKafka(f"{jar.name} could not be downloaded: {first_cause(error)}{_remedy(error)}") from error
         if not jar.is_at(path):
             raise NoKafka(f"the {jar.name} that was downloaded does not have the pinned checksum")
         path.replace(self._folder / jar.name)
@@ -107,3 +109,9 @@ class _Download:
             self._bytes, self._heard_at = self._bytes + received, time.monotonic()
 
         yield count
+
+
+def _remedy(error: OSError) -> str:
+    if "CERTIFICATE_VERIFY_FAILED" not in str(error):
+        return ""
+    return ". Add your proxy's certificate authority to the system's trust store, or name it in SSL_CERT_FILE"

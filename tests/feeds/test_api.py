@@ -76,7 +76,8 @@ def test_every_final_equals_cashout_price_through_429s_bad_bodies_and_an_outage(
     clocks = [json.loads(record.value()) for record in system.all_records("clock")]
     watermarks = [datetime.fromisoformat(clock["time"]).timestamp() for clock in clocks]
     assert watermarks == sorted(watermarks)
-    assert not [time for time in watermarks if outage[0] <= time < outage[1]]
+    sent_at = [datetime.fromisoformat(clock["sentAt"]).timestamp() for clock in clocks]
+    assert max(time for time, sent in zip(watermarks, sent_at, strict=True) if sent < outage[1]) < outage[0]
 
 
 def test_requests_and_replies_follow_the_openapi_specification(deploy, broker, elexon):

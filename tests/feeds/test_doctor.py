@@ -38,7 +38,9 @@ def stand_in(monkeypatch):
 
 
 def doctor(url, code):
-    lines = invoke("doctor", "--api-url", url, code=code).stdout.splitlines()
+    result = invoke("doctor", "--api-url", url)
+    assert result.exit_code == code, result.output
+    lines = result.stdout.splitlines()
     return [line for line in lines if line.startswith("FAILED")], lines
 
 

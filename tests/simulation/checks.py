@@ -72,7 +72,7 @@ class Checker:
             self.counts["undetectable"] += 1
             return
         # A correction from after the close counts once it has been fetched. `check_recovery` sees that it is.
-        due = min(self.system.settings.closes_at(slot), self.system.clock.true_time) - STEP
+        due = min(self._closing_time(slot), self.system.clock.true_time) - STEP
         candidates = []
         for history in histories:
             index = max(history.index_at(due), history.latest_known)
@@ -84,19 +84,24 @@ class Checker:
         )
         self.counts["complete finals checked"] += 1
 
+    def _closing_time(self, slot):
+        """Return the true time at which a period closes, which is early if the machine's clock is fast."""
+        closes_at = self.system.settings.closes_at(slot)
+        steps = [fault for fault in self.system.source.faults if fault.kind == "step the clock" and fault.size > 0]
+        return closes_at - sum(step.size for step in steps if step.start < closes_at < step.end + 2 * HOUR)
+
     def _is_undetectable(self, slot, histories):
-        """Say whether the API has withheld rows that it never served, or gone back to a state that it never served."""
+        """Say whether the API has withheld rows that it never served whole, or gone back to a state not seen before."""
         if self._newest_acceptance_served(slot) < (slot + 1) * PERIOD_SECONDS - 600:
             return False  # acceptances that stop altogether can be detected
         for history in histories:
-            latest_seen = max((index for index, seen in enumerate(history.seen) if seen), default=-1)
-            if history.misleading or max(history.withheld, latest_seen) > history.latest_known:
+            if history.misleading or max(history.withheld, history.latest_seen) > history.latest_known:
                 return True
         return False
 
     def _newest_acceptance_served(self, slot):
         histories = self.system.source.bearing_on[slot] + self.system.source.bearing_on[slot + 1]
-        served = [each for each in histories if each.versions[0].dataset == "boalf" and any(each.seen)]
+        served = [each for each in histories if each.versions[0].dataset == "boalf" and each.latest_seen >= 0]
         return max((time_in(each.versions[0].rows[0], "acceptanceTime") for each in served), default=0)
 
     def after_step(self):
@@ -127,7 +132,7 @@ class Checker:
         for slot in range(last_closed - 46, last_closed + 1):
             histories = [each for each in system.source.bearing_on[slot] if each.index_at(now) >= 0]
             versions = [each.versions[each.index_at(now)] for each in histories]
-            since = max(now - RECOVERY_SECONDS, system.settings.closes_at(slot) - STEP)
+            since = max(now - RECOVERY_SECONDS, self._closing_time(slot) - STEP)
             if any(version.published > since for version in versions):
                 continue
             final = system.finals.get(slot)

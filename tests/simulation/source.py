@@ -47,8 +47,10 @@ class History:
     def __init__(self, versions):
         self.versions = sorted(versions, key=lambda version: version.published)
         self.placed = [[(slot_of_row(each.dataset, row), row) for row in each.rows] for each in self.versions]
-        self.seen = [set() for _ in versions]
-        """For each version, the positions of the rows that have been served."""
+        self.known = set()
+        """The versions that some reply has had in full."""
+        self.latest_seen = -1
+        """The latest version of which some reply has had any row."""
         self.withheld = -1
         """The latest version that a reply should have had in full, and did not."""
         self.misleading = False
@@ -58,12 +60,9 @@ class History:
         """Return the position of the version that stands at a time, or -1."""
         return sum(version.published <= time for version in self.versions) - 1
 
-    def is_known(self, index):
-        return len(self.seen[index]) == len(self.versions[index].rows)
-
     @property
     def latest_known(self):
-        return max((index for index in range(len(self.versions)) if self.is_known(index)), default=-1)
+        return max(self.known, default=-1)
 
 
 class Source:
@@ -119,10 +118,11 @@ class Source:
         if index < true_index or len(served) < len(wanted):
             history.withheld = max(history.withheld, true_index)
         if served:
-            is_new = not history.seen[index].issuperset(served)
-            is_superseded = any(history.seen[index + 1 :])
-            history.misleading = is_superseded and (is_new or history.misleading)
-            history.seen[index].update(served)
+            is_new = index not in history.known
+            history.misleading = index < history.latest_seen and (is_new or history.misleading)
+            history.latest_seen = max(history.latest_seen, index)
+            if len(served) == len(history.placed[index]):
+                history.known.add(index)
         return served.values()
 
     def _drops(self, fault, row):

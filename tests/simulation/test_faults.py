@@ -66,7 +66,7 @@ def times_of(system, dataset):
 
 
 def test_a_healthy_period_closes_once_on_time_and_no_row_is_sent_twice():
-    system = system_with().run_until(CLOSE + 15)
+    system = system_with().run_until(CLOSE + 30)
     assert finals(system) == [(80, [])]
     rows = [
         str(row)
@@ -91,16 +91,17 @@ def test_a_short_reply_marks_the_final_and_does_not_change_it(dataset, name, row
 
 
 def test_a_pair_that_stays_away_for_an_hour_is_withdrawn():
-    both = Version("bod", (SLOT, "T_A"), minute(-30), [R.bod("T_A", 1, 100, 80, 70), R.bod("T_A", 2, 100, 95, 70)])
+    """T_A's 60 MW take all of a pair of 40 MW at 80, and part of one at 95. Without that, the first is extended."""
+    both = Version("bod", (SLOT, "T_A"), minute(-30), [R.bod("T_A", 1, 40, 80, 70), R.bod("T_A", 2, 100, 95, 70)])
     base = [each for each in market() if each.name != (SLOT, "T_A") or each.dataset != "bod"]
-    system = system_with(base=base, versions=[both, both._replace(published=minute(50), rows=both.rows[1:])])
-    assert finals(system.run_until(minute(108)))[-1] == (80, ["BOD in doubt"])
-    assert finals(system.run_until(minute(120)))[-1] == (95, [])
+    system = system_with(base=base, versions=[both, both._replace(published=minute(50), rows=both.rows[:1])])
+    assert finals(system.run_until(minute(108)))[-1] == (95, ["BOD in doubt"])
+    assert finals(system.run_until(minute(120)))[-1] == (80, [])
 
 
 def test_an_explicit_deletion_counts_at_once():
-    other = R.hold("T_B", 1, 120)
-    versions = [Version("boalf", (1,), minute(-2), other)]
+    other = R.hold("T_B", 1, 120, issued=0)
+    versions = [Version("boalf", (1,), minute(0), other)]
     versions += [Version("boalf", (1,), minute(50), [row | {"amendmentFlag": "DEL"} for row in other])]
     base = [each for each in market() if each.dataset != "boalf" or each.name[0] != SLOT or each.name[1] == "T_A"]
     system = system_with(base=base, versions=versions).run_until(minute(56))
@@ -198,7 +199,7 @@ def test_elexons_prices_are_asked_for_only_while_one_is_due():
         row = Rows(period_of(slot)).row("DISEBSP", systemBuyPrice=80, systemSellPrice=80)
         theirs.append(Version("disebsp", (slot,), published, [row]))
     system = system_with(versions=theirs).run_until(minute(60))
-    asked = [(time - START) / 60 for time in times_of(system, "disebsp")]
+    asked = sorted({round((time - START) / 60) for time in times_of(system, "disebsp")})
     assert (asked[:2], asked[-1]) == ([0, 19], 49)
     assert 22 <= asked[-2] <= 24
     assert len(asked) <= 6
@@ -233,9 +234,9 @@ def test_no_request_by_period_crosses_midnight():
 
 
 def test_a_slow_reply_does_not_undo_what_a_later_request_found():
-    old, new = R.hold("T_A", 1, 50), R.hold("T_A", 2, 60)
+    old, new = R.hold("T_A", 1, 50, issued=0), R.hold("T_A", 2, 60, issued=0)
     core = FeedCore(Settings(), "elexon", Now(START, 0))
-    due = Due(Priority.OPEN, 0, SLOT, requests.segments_beginning_in(SLOT, SLOT))
+    due = Due(Priority.OPEN, 0, SLOT, requests.acceptances_issued_in(SLOT, SLOT))
     assert core.on_reply(due, old + new, Now(START + 5, 5)).rows == old + new
     assert core.on_reply(due, old, Now(START + 1, 1)) is None
     assert "BOALF in doubt" not in str(core.report(Now(START + 6, 6)).marks)

@@ -10,8 +10,9 @@ from models.fields import iso
 from models.slots import DAY, HOUR, Slot, period_of, slots_of_day
 from streams.base.retries import back_off
 
-LONGEST_SEGMENT = 3 * HOUR
-"""The API selects BOALF by when a segment begins. One that runs into a period may have begun this long before."""
+_LONGEST_ACCEPTANCE = 3 * HOUR
+ACCEPTANCE_PERIODS = _LONGEST_ACCEPTANCE // PERIOD_SECONDS
+"""An acceptance ends at most this many periods after the one in which it was issued."""
 _LOLP_LEAD = 3 * HOUR
 """The forecasts of LoLP that a price can use are published at most this long before the period."""
 _DEMAND_CONTROL_SPAN = 2 * DAY
@@ -75,7 +76,7 @@ def for_periods(dataset: str, first: Slot, last: Slot) -> Request:
     end = (last + 1) * PERIOD_SECONDS
     query: dict[str, object]
     if dataset == "boalf":
-        query = {"from": iso(start - LONGEST_SEGMENT), "to": iso(end + LONGEST_SEGMENT)}
+        query = {"from": iso(start - _LONGEST_ACCEPTANCE), "to": iso(end + _LONGEST_ACCEPTANCE)}
     elif dataset == "lolpdrm":
         query = _published_between(start - _LOLP_LEAD, end)
     elif dataset == "dci":
@@ -93,9 +94,9 @@ def for_periods(dataset: str, first: Slot, last: Slot) -> Request:
     return Request(dataset, f"/datasets/{dataset.upper()}/stream", query, range(first, last + 1))
 
 
-def segments_beginning_in(first: Slot, last: Slot) -> Request:
-    """Ask for the BOALF rows whose `timeFrom` lies in a run of periods."""
-    query = {"from": iso(first * PERIOD_SECONDS), "to": iso((last + 1) * PERIOD_SECONDS)}
+def acceptances_issued_in(first: Slot, last: Slot) -> Request:
+    """Ask for every segment of the acceptances that were issued in a run of periods. The API selects by `timeFrom`."""
+    query = {"from": iso(first * PERIOD_SECONDS), "to": iso((last + 1) * PERIOD_SECONDS + _LONGEST_ACCEPTANCE)}
     return Request("boalf", "/datasets/BOALF/stream", query, range(first, last + 1))
 
 

@@ -13,7 +13,8 @@ from typing import NamedTuple
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import HOUR, Slot
 from streams.base.settings import Settings
-from streams.feeds.elexon.core.table import ESSENTIAL, NEEDED, SEGMENT_PERIODS, Place, Table
+from streams.feeds.elexon.core.table import ESSENTIAL, NEEDED, Place, Table
+from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 from streams.feeds.elexon.timer import Now
 
 NOT_CONFIRMED = "not confirmed"
@@ -40,8 +41,8 @@ def market_time_of(moment: Now, now: Now) -> float:
 
 @lru_cache(maxsize=1024)
 def places_of(slot: Slot) -> Sequence[Place]:
-    """List the entries that a period's price is made from. BOALF's include segments that begin in other periods."""
-    acceptances = [Place("boalf", other) for other in range(slot - SEGMENT_PERIODS, slot + 2)]
+    """List the entries that a period's price is made from. Acceptances issued in other periods can reach it."""
+    acceptances = [Place("boalf", other) for other in range(slot - ACCEPTANCE_PERIODS, slot + 2)]
     return [*acceptances, *(Place(dataset, slot) for dataset in NEEDED if dataset != "boalf")]
 
 

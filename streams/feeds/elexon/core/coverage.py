@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import Slot
 from streams.base.settings import Settings
-from streams.feeds.elexon.core.table import SEGMENT_PERIODS, Table
+from streams.feeds.elexon.core.table import Table
+from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 from streams.feeds.elexon.timer import Now
 
 PERIODS_AHEAD = 2
@@ -43,7 +44,7 @@ def followed(
 
 def worth_keeping(slots: Sequence[Slot]) -> set[Slot]:
     """Return the periods whose entries bear on those that are followed."""
-    return {slot + offset for slot in slots for offset in range(-SEGMENT_PERIODS, SEGMENT_PERIODS + 1)}
+    return {slot + offset for slot in slots for offset in range(-ACCEPTANCE_PERIODS, ACCEPTANCE_PERIODS + 1)}
 
 
 def _oldest_kept(settings: Settings, now: Now) -> Slot:

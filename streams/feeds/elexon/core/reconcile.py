@@ -15,13 +15,14 @@ from models.slots import HOUR, STANDING, Slot
 from streams.feeds.elexon.core.rows import (
     GroupKey,
     content_of,
-    extent_of,
     grouped,
     is_amended,
+    loses_rows,
     periods_affected,
     time_in,
 )
-from streams.feeds.elexon.core.table import NEEDED, SEGMENT_PERIODS, Doubt, Entry, Group, Table
+from streams.feeds.elexon.core.table import NEEDED, Doubt, Entry, Group, Table
+from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 from streams.feeds.elexon.timer import Now
 
 DOUBT_SECONDS = HOUR
@@ -116,7 +117,7 @@ def _judge(dataset: str, held: Group, served: list[RawRow], asked: Now, *, expli
     if dataset not in NEEDED:
         return _Verdict.NEWER if served else _Verdict.OLDER
     went_back = hash(content) in held.superseded
-    lost_rows = content < held_content or extent_of(dataset, served) < extent_of(dataset, held.rows)
+    lost_rows = content < held_content or loses_rows(dataset, held.rows, served)
     if held.pushed and not explicit:
         if went_back or content < held_content:
             return _Verdict.OLDER
@@ -255,7 +256,7 @@ def _with_vacated_periods(
 
 def periods_around(slot: Slot) -> range:
     """Return the periods that may hold segments of an acceptance that has one in `slot`."""
-    return range(0) if slot == STANDING else range(slot - SEGMENT_PERIODS, slot + SEGMENT_PERIODS + 1)
+    return range(0) if slot == STANDING else range(slot - ACCEPTANCE_PERIODS, slot + ACCEPTANCE_PERIODS + 1)
 
 
 def _is_part_of_an_acceptance(dataset: str, rows: Sequence[RawRow]) -> bool:

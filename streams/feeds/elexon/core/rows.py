@@ -13,6 +13,7 @@ from models.rows.datasets import DATASETS
 from models.rows.publication import RawRow
 from models.rows.row import LONGEST_CADL
 from models.slots import DAY, STANDING, Slot, slot_in, slots_between
+from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 
 GroupKey = tuple[object, ...]
 """Identifies rows that are compared and replaced together, such as one unit's PN for a period."""
@@ -58,11 +59,16 @@ def time_in(row: RawRow, field: str) -> float | None:
 def slot_of_row(dataset: str, row: RawRow) -> Slot:
     """Return the period under which a row is recorded, or `STANDING` if it has none.
 
-    BOALF is recorded under the period in which a segment begins, because that is how the API selects it.
+    BOALF is recorded under the period in which the acceptance was issued, so that one reply always holds all of it.
+    The API selects by `timeFrom`, so the rare segment that begins far from that period is recorded where it begins.
     """
     if dataset == "boalf":
         start = time_in(row, "timeFrom")
-        return STANDING if start is None else int(start // PERIOD_SECONDS)
+        if start is None:
+            return STANDING
+        begins_in = int(start // PERIOD_SECONDS)
+        issued_in = int((time_in(row, "acceptanceTime") or start) // PERIOD_SECONDS)
+        return issued_in if 0 <= begins_in - issued_in <= ACCEPTANCE_PERIODS else begins_in
     try:
         return slot_in(row)
     except (KeyError, TypeError, ValueError, OverflowError):
@@ -88,11 +94,20 @@ def content_of(dataset: str, rows: Iterable[RawRow]) -> Content:
     return frozenset(tuple([_comparable(row, field) for field in fields]) for row in rows)
 
 
-def extent_of(dataset: str, rows: Sequence[RawRow]) -> float:
-    """Measure how much a group holds: the seconds that its segments cover, or else its number of rows."""
+def loses_rows(dataset: str, held: Sequence[RawRow], served: Sequence[RawRow]) -> bool:
+    """Say whether something that was held has no counterpart in what is served, whatever else has changed."""
     if dataset not in ("pn", "bod", "boalf"):
-        return len(rows)
-    return sum(end - start for start, end in _spans(row for row in rows if not is_deleted(row)))
+        return not {repr(row.get("id")) for row in held} <= {repr(row.get("id")) for row in served}
+    served_spans = sorted(_spans(served))
+    return not all(_is_covered(start, end, served_spans) for start, end in _spans(held))
+
+
+def _is_covered(start: float, end: float, sorted_spans: Iterable[tuple[float, float]]) -> bool:
+    covered_to = start
+    for span_start, span_end in sorted_spans:
+        if span_start <= covered_to:
+            covered_to = max(covered_to, span_end)
+    return covered_to >= end
 
 
 def is_amended(row: RawRow) -> bool:

@@ -18,8 +18,8 @@ from models.slots import HOUR, STANDING, Slot, period_of
 from streams.base.settings import Settings
 from streams.feeds.elexon import requests
 from streams.feeds.elexon.core.closing import market_time_of, places_of, unconfirmed
-from streams.feeds.elexon.core.table import ESSENTIAL, NEEDED, SEGMENT_PERIODS, Entry, Place, Table
-from streams.feeds.elexon.requests import Request
+from streams.feeds.elexon.core.table import ESSENTIAL, NEEDED, Entry, Place, Table
+from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS, Request
 from streams.feeds.elexon.timer import Now
 
 MINUTE = 60
@@ -74,10 +74,10 @@ class Due(NamedTuple):
 
 
 def newest_acceptances(now: Now) -> Due:
-    """Ask for the segments that began in the last few minutes, and for all that are still to begin."""
+    """Ask for the acceptances that were issued in the last few minutes, and for any that is dated ahead."""
     first = int((now.market - _NEWEST_LOOK_BACK) // PERIOD_SECONDS)
-    last = int(now.market // PERIOD_SECONDS) + SEGMENT_PERIODS
-    return Due(Priority.NEWEST_ACCEPTANCES, 0, first, requests.segments_beginning_in(first, last))
+    last = int(now.market // PERIOD_SECONDS) + ACCEPTANCE_PERIODS
+    return Due(Priority.NEWEST_ACCEPTANCES, 0, first, requests.acceptances_issued_in(first, last))
 
 
 def due_requests(table: Table, followed: Sequence[Slot], settings: Settings, now: Now, beside_iris: bool) -> list[Due]:
@@ -197,7 +197,7 @@ def _can_extend(dataset: str, run: list[Slot], slot: Slot) -> bool:
 
 def _request(dataset: str, first: Slot, last: Slot) -> Request:
     if dataset == "boalf":
-        return requests.segments_beginning_in(first, last)
+        return requests.acceptances_issued_in(first, last)
     if dataset == "disebsp":
         return requests.system_prices(period_of(first).day)
     return requests.for_periods(dataset, first, last)

@@ -9,20 +9,17 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
 
-from cashout.calendar import PERIOD_SECONDS
 from models.rows.balancing import includes_apx
 from models.rows.publication import RawRow
 from models.slots import STANDING, Slot
 from streams.feeds.elexon.core.rows import GroupKey, Unit, is_deleted, periods_covered, time_in, unit_of
-from streams.feeds.elexon.requests import LONGEST_SEGMENT
+from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 from streams.feeds.elexon.timer import Now
 
 ESSENTIAL = ("pn", "bod", "boalf")
 """There is no price without these."""
 NEEDED = (*ESSENTIAL, "disbsad", "netbsad", "mid")
 """A price is not `complete` without these. Every real period has rows of each, so an empty reply means "not yet"."""
-SEGMENT_PERIODS = LONGEST_SEGMENT // PERIOD_SECONDS
-"""A BOALF segment that runs into a period began at most this many periods earlier."""
 
 
 class Place(NamedTuple):
@@ -101,11 +98,11 @@ class Table:
         """Replace an entry's groups, and summarise them."""
         entry = self.entry(dataset, slot)
         entry.packed = zlib.compress(pickle.dumps(groups), 1)
-        rows = [row for group in groups.values() for row in group.rows if not is_deleted(row)]
+        rows = [row for group in groups.values() for row in group.rows]
         entry.has_rows = bool(rows)
         reached = {slot, *entry.accepted}
         if dataset == "boalf":
-            entry.accepted = _accepted_units(rows)
+            entry.accepted = _accepted_units([row for row in rows if not is_deleted(row)])
             entry.issued = frozenset(filter(None, (time_in(row, "acceptanceTime") for row in rows)))
         elif dataset == "mid":
             entry.names = frozenset(str(row.get("dataProvider")) for row in rows)
@@ -122,7 +119,7 @@ class Table:
 
     def _find_lacking(self, slot: Slot) -> Iterator[tuple[str, list[str]]]:
         accepted: set[Unit] = set()
-        for earlier in range(slot - SEGMENT_PERIODS, slot + 1):
+        for earlier in range(slot - ACCEPTANCE_PERIODS, slot + 1):
             accepted.update(self.entry("boalf", earlier).accepted.get(slot, ()))
         for dataset in NEEDED:
             entry = self.entry(dataset, slot)
