@@ -200,7 +200,7 @@ def follow(
     """Each new price message, for ever, after the latest one of each recent period.
 
     `source` is the web server's address, or Kafka's brokers as HOST:PORT. For Kafka, further arguments are the
-    commands' settings, such as `prefix` and `sasl_username`. `finals` leaves out the indicative prices. `outlook` adds
+    commands' settings, such as `prefix` and `kafka_config`. `finals` leaves out the indicative prices. `outlook` adds
     each new outlook, whose `status` is "outlook".
     """
     with as_error():

@@ -52,16 +52,24 @@ def url(text: str) -> str:
     return text
 
 
+DEFAULT_ADDRESS = "http://127.0.0.1:8000"
+
+
 def source(address: object, kafka: dict[str, Any]) -> str | Settings:
     if not isinstance(address, str):
         raise BadInput(f"{address!r} is neither an http:// address nor Kafka's HOST:PORT")
+    if address == DEFAULT_ADDRESS and "kafka_config" in kafka:  # the file names the brokers
+        address = ""
     if "://" in address:
         if kafka:
             raise BadInput(f"{', '.join(kafka)}: the web server takes no settings, and Kafka is given as HOST:PORT")
         return url(address)
     if unknown := kafka.keys() - {each.name for each in fields(Settings) if each.name != "kafka"}:
         raise BadInput(f"{', '.join(sorted(unknown))}: there is no such setting")
-    return Settings(kafka=address, **kafka)
+    from streams.kafka.properties import with_config_file
+
+    given: dict[str, Any] = kafka | ({"kafka": address} if address else {})
+    return with_config_file(Settings(**given), explicit=given)
 
 
 class Call(NamedTuple):

@@ -37,7 +37,8 @@ def exact_niv_range(stack: PricedStack) -> NivRange | None:
 
     Within it, NIV tagging removes the further action, so actions that were really accepted set the price. Beyond it,
     the further action would set the price. Its cost is unknown, so it takes the Replacement Price, and the result is
-    only a bound: more buying would cost at least that, and more selling would earn at most that.
+    only a bound: more buying would cost at least that, and more selling would earn at most that. If a side has
+    only flagged actions, the Replacement Price is the Market Price, and the real price could be on either side of it.
 
     A second-stage flagged action does not extend the range, because a dearer further action would lift its flag.
     The result is None under a contingency price, which no further action changes.

@@ -48,6 +48,11 @@ class Price(ForPeriod):
     assumed_market_price: AssumedMarketPrice = None
     missing: list[str] = Field(description="What the price lacks")
     schema_version: Literal[1]
+    changed_by: list[str] = Field(
+        default=[],
+        description='What arrived since the period\'s previous price, such as ["BOALF:T_KILO-1", "MID"], or ["close"] '
+        "for a final that only the clock caused. Empty from files, and before release 0.4",
+    )
 
     @computed_field(description="With `none`, the number is not a price")  # type: ignore[prop-decorator]
     @property
@@ -55,8 +60,8 @@ class Price(ForPeriod):
         return quality_of(self.content())
 
     def content(self) -> dict[str, Any]:
-        """Every field but the quality, which follows from them."""
-        return self.model_dump(mode="json", exclude={"quality"})
+        """Return the fields that say what the price is: all but its quality, which follows, and what changed it."""
+        return self.model_dump(mode="json", exclude={"quality", "changed_by"})
 
     @classmethod
     def of(cls, result: Result, *, created: datetime, sequence: int, revision: int | None) -> "Price":

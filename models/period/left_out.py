@@ -1,7 +1,7 @@
 """A bad row leaves a mark on its periods.
 
 Which good row takes its place cannot be told from a row that makes no sense. So a mark stands until someone says that
-its record has been mended.
+its record has been repaired.
 """
 
 from typing import NamedTuple
@@ -17,15 +17,15 @@ STANDS_FOR = "standsFor"
 
 
 class Mark(NamedTuple):
-    mended: bool
+    repaired: bool
 
 
 LEFT_OUT = Shape("leftout", Subject, Mark)
 
 
-def mark(place: str, *, mended: bool = False) -> Update:
-    """`place` names the record. Its mending counts as published later, so that it wins whichever comes first."""
-    return Update(LEFT_OUT.dataset, int(mended), [(Subject(place), Mark(mended))])
+def mark(place: str, *, repaired: bool = False) -> Update:
+    """`place` names the record. Its repair counts as published later, so that it wins whichever comes first."""
+    return Update(LEFT_OUT.dataset, int(repaired), [(Subject(place), Mark(repaired))])
 
 
 def stand_in(slot: Slot, cause: str) -> RawRow:
@@ -34,4 +34,4 @@ def stand_in(slot: Slot, cause: str) -> RawRow:
 
 
 def lacks_a_bad_row(facts: Facts) -> bool:
-    return not all(fact.value.mended for fact in facts.of(LEFT_OUT))
+    return not all(fact.value.repaired for fact in facts.of(LEFT_OUT))

@@ -10,6 +10,7 @@ from cashout.rules import FIRST_DAY
 from models.facts.fact import Key, Update, Value
 from models.rows.datasets import Dataset
 from models.rows.row import Delivery
+from models.rows.times import disagreements
 from models.slots import STANDING, Slot, slot_of
 
 
@@ -71,3 +72,14 @@ def explain(error: Mapping[str, Any]) -> str:
     value = "empty" if error["input"] is None else repr(error["input"])[:60]
     reason = error["msg"].removeprefix("Value error, ")
     return f"{field} is {value}: {reason[0].lower()}{reason[1:]}"
+
+
+def check_rows(dataset: Dataset, rows: Sequence[object], delivery: Delivery) -> Sorted:
+    """Apply every check that a row must pass, whether it came from a file or from a topic, and sort the good rows."""
+    causes = dict(disagreements([row if isinstance(row, dict) else {} for row in rows]))
+    indices = [index for index in range(len(rows)) if index not in causes]
+    updates, problems = sort_rows(dataset, [rows[index] for index in indices], delivery)
+    causes.update((indices[problem.row], problem.cause) for problem in problems)
+    if problems:  # sort again, since a row that contradicts another may have left some of its facts
+        updates, _ = sort_rows(dataset, [row for index, row in enumerate(rows) if index not in causes], delivery)
+    return Sorted(updates, [Problem(index, cause) for index, cause in sorted(causes.items())])

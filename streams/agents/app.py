@@ -1,16 +1,15 @@
 """The Faust app: its settings, its table and its agents."""
 
 import asyncio
-import ssl
 import time
 from collections.abc import Mapping
 from contextlib import AsyncExitStack, suppress
 from typing import Any
 
-import faust
 from faust.types import StreamT, TopicT
 
 from streams.agents.checkpoint import Checkpoint, Committer, as_record
+from streams.agents.connection import faust_connection
 from streams.agents.faust_fixes import App, PeriodTable, Tables
 from streams.agents.intake import Intake
 from streams.agents.outlook import OutlookAgent
@@ -18,7 +17,7 @@ from streams.agents.periods import Periods
 from streams.agents.runs import Runs
 from streams.agents.timekeeper import Timekeeper
 from streams.base.settings import Settings
-from streams.kafka.clients import LARGEST_MESSAGE
+from streams.kafka.clients import CODEC, LARGEST_MESSAGE
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Partition
 from streams.kafka.topics import Topics
@@ -136,8 +135,7 @@ def _is_idle(stream: StreamT[bytes]) -> bool:
 def _faust_app(settings: Settings) -> App:
     return App(
         Topics(settings.prefix).group,
-        broker=[f"kafka://{address.strip()}" for address in settings.kafka.split(",")],
-        broker_credentials=_credentials(settings),
+        **faust_connection(settings),
         env_prefix="CASHOUT_FAUST_",  # otherwise a stray BROKER_URL would win
         store="memory://",
         Table=PeriodTable,
@@ -157,23 +155,7 @@ def _faust_app(settings: Settings) -> App:
         broker_rebalance_timeout=30,
         broker_request_timeout=max(60, settings.session_timeout_seconds),
         producer_request_timeout=120,
-        producer_compression_type="zstd",
+        producer_compression_type=CODEC,
         producer_max_batch_size=512 * 1024,
         producer_max_request_size=LARGEST_MESSAGE,
     )
-
-
-def _credentials(settings: Settings) -> Any:
-    context = None
-    if settings.security_protocol.endswith("SSL"):
-        context = ssl.create_default_context(cafile=settings.ssl_ca)
-        if settings.ssl_cert:
-            context.load_cert_chain(settings.ssl_cert, settings.ssl_key)
-    if settings.security_protocol.startswith("SASL"):
-        return faust.SASLCredentials(
-            username=settings.sasl_username,
-            password=settings.sasl_password,
-            mechanism=settings.sasl_mechanism,
-            ssl_context=context,
-        )
-    return context and faust.SSLCredentials(context)

@@ -5,8 +5,8 @@ in any order, so a period is simply the sum of its entries, and a repeated or le
 """
 
 import hashlib
-from collections.abc import Iterable, Iterator, MutableMapping
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, MutableMapping
+from typing import Any, NamedTuple
 
 import orjson
 
@@ -25,6 +25,15 @@ class LastPrice(NamedTuple):
     revision: int | None = None
     created: float = 0.0
     digest: str = ""
+    changed_by: tuple[str, ...] = ()
+
+    @classmethod
+    def from_entry(cls, entry: Mapping[str, Any]) -> "LastPrice":
+        return cls(*entry["head"])._replace(changed_by=tuple(entry.get("changedBy", ())))
+
+    def as_fields(self) -> dict[str, object]:
+        """Return the fields of an entry. `changedBy` stands apart, so that earlier releases can read the rest."""
+        return {"head": (self.sequence, self.revision, self.created, self.digest), "changedBy": self.changed_by}
 
 
 def digest(*parts: bytes) -> str:
@@ -51,7 +60,7 @@ class PeriodChangelog:
         self.keys = set(keys)
         offsets = {key: int(key.split(b"/")[2]) for key in self.keys}
         self.offset = max(offsets.values())
-        prices = (LastPrice(*opened(self._table[key])["head"]) for key in offsets if offsets[key] == self.offset)
+        prices = (LastPrice.from_entry(opened(self._table[key])) for key in offsets if offsets[key] == self.offset)
         self.last_price = max(prices, key=lambda price: price.sequence)
 
     def read(self) -> Iterator[Update]:
@@ -87,7 +96,7 @@ class PeriodChangelog:
         return old - self.keys
 
     def _write(self, updates: list[bytes]) -> None:
-        value = stored(head=tuple(self.last_price), updates=[orjson.Fragment(update) for update in updates])
+        value = stored(**self.last_price.as_fields(), updates=[orjson.Fragment(update) for update in updates])
         # With the checksum, a worker that has lost the partition cannot overwrite its successor's entry.
         key = f"{self._prefix}/{self.offset}/{digest(value)}".encode()
         self._table[key] = bytes(memoryview(value))  # orjson leaves spare room in its buffers
@@ -110,11 +119,28 @@ def open_changelogs(table: Table, partition: int) -> dict[Slot, PeriodChangelog]
     return changelogs
 
 
-def read_floor(table: Table, partition: int) -> Slot:
-    """The partition's oldest period that has not expired."""
+class PartitionHeader(NamedTuple):
+    """What is stored about a partition as a whole."""
+
+    floor: Slot = 0
+    """The oldest period that has not expired."""
+    offset_shift: int = 0
+    """Added to the offset of each event. It is zero unless the table has been copied to where offsets are lower."""
+
+
+def read_header(table: Table, partition: int) -> PartitionHeader:
     key = _floor_key(partition)
-    return opened(table[key])["floor"] if key in table else 0
+    if key not in table:
+        return PartitionHeader()
+    fields = opened(table[key])
+    return PartitionHeader(fields["floor"], fields.get("offsetShift", 0))
 
 
-def write_floor(table: Table, partition: int, floor: Slot) -> None:
-    table[_floor_key(partition)] = stored(floor=floor)
+def write_header(table: Table, partition: int, header: PartitionHeader) -> None:
+    table[_floor_key(partition)] = stored(floor=header.floor, offsetShift=header.offset_shift)
+
+
+def last_recorded_offset(table: Table, partition: int) -> int:
+    """Return the highest offset that any of a partition's entries has, or -1."""
+    keys = (key for key in list(table) if partition_of(key) == partition and key != _floor_key(partition))
+    return max((int(key.split(b"/")[2]) for key in keys), default=-1)

@@ -13,6 +13,7 @@ from typing import NoReturn
 from faust.types import Message
 
 from streams.agents.faust_fixes import App
+from streams.base.errors import Failure
 from streams.base.processes import leave_last_words
 from streams.kafka.clients import Outgoing
 from streams.kafka.records import Partition, Record
@@ -24,7 +25,10 @@ _COMMIT_INTERVAL = 0.2
 
 def halt(error: BaseException) -> NoReturn:
     """Faust would skip the record and go on. Stopping dead commits nothing, so a restart loses nothing."""
-    log.critical("Stopping, with no offset committed past the fault: %r", error, exc_info=error)
+    if isinstance(error, Failure):
+        log.critical("Stopping, with no offset committed past the fault: %s", error.message)
+    else:
+        log.critical("Stopping, with no offset committed past the fault: %r", error, exc_info=error)
     leave_last_words(error)
     logging.shutdown()
     os._exit(1)

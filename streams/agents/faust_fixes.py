@@ -15,15 +15,20 @@ from functools import partial
 from typing import Any
 
 import aiokafka
+import aiokafka.codec
 import faust
 from cramjam import zstd
 from faust.transport.drivers.aiokafka import AIOKafkaConsumerThread, Consumer
 from faust.types import TP, FutureMessage
 
 from streams.agents.changelog import partition_of
+from streams.kafka.clients import GZIP_LEVEL
 from streams.kafka.records import Partition
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
+
+# aiokafka has no setting for the level, and its default of 9 takes several times as long for little gain.
+aiokafka.codec.gzip_encode.__defaults__ = (GZIP_LEVEL,)
 
 
 class CarefulConsumer(Consumer):

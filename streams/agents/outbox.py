@@ -1,56 +1,15 @@
 """What one partition owes to the output topics."""
 
-import logging
-from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable
 
-import orjson
-from aiokafka.codec import zstd_encode
-
-from models.messages.prices import Price, PriceAgainstNiv, renumbered, stack_rows
-from models.period.state import Result
-from models.slots import Slot, Stamp
-from streams.kafka.clients import LARGEST_MESSAGE, Outgoing
-from streams.kafka.events import AS_OF, Origin
+from models.slots import Slot
+from streams.kafka.clients import Outgoing
+from streams.kafka.events import Origin
 from streams.kafka.inputs import Refusal
-from streams.kafka.topics import INPUT_AT, Topics
-
-log = logging.getLogger(__name__)
+from streams.kafka.outputs import Output
+from streams.kafka.topics import Topics
 
 STACK_INTERVAL = 1.0
-_BROKER_LIMIT = 1_000_000
-
-
-class Output(NamedTuple):
-    """One publication of a period's price, and the records that carry it."""
-
-    result: Result
-    price: Price
-    input_at: float | None
-    as_of: Stamp
-    rows: list[dict[str, Any]] | None
-    """Its stack rows, where they have been built already, though not with its time and sequence."""
-
-    def price_record(self, topics: Topics) -> Outgoing:
-        topic = topics.final if self.price.status == "final" else topics.indicative
-        headers = [(INPUT_AT, b"%d" % round(self.input_at * 1000))] if self.input_at else []
-        headers.append((AS_OF, b"%d" % (self.as_of // 10**6)))
-        return Outgoing(topic, self._key, self.price.encode(), headers)
-
-    def stack_records(self, topics: Topics) -> Iterator[Outgoing]:
-        # An empty stack has no row to carry these.
-        headers = [("sequence", b"%d" % self.price.sequence), ("schemaVersion", b"%d" % self.price.schema_version)]
-        rows = stack_rows(self.result, self.price) if self.rows is None else renumbered(self.rows, self.price)
-        stack = orjson.dumps(rows)
-        if len(stack) > LARGEST_MESSAGE or (len(stack) > _BROKER_LIMIT and len(zstd_encode(stack)) > _BROKER_LIMIT):
-            log.error("The stack for %s is left out: its %d rows would not fit a message", self.price.period, len(rows))
-            stack, headers = b"[]", [*headers, ("rows-left-out", b"%d" % len(rows))]
-        yield Outgoing(topics.stacks, self._key, stack, headers)
-        yield Outgoing(topics.against_niv, self._key, PriceAgainstNiv.of(self.result, self.price).encode())
-
-    @property
-    def _key(self) -> bytes:
-        return str(self.price.period).encode()
 
 
 class Outbox:
@@ -79,7 +38,9 @@ class Outbox:
         return [self._stacks.pop(slot) for slot in due]
 
     def refuse(self, origin: Origin, refusal: Refusal) -> None:
-        self._refused.setdefault(origin, refusal)
+        """Note that a record is owed a dead letter. It gets one, which lists every period that it marked."""
+        first = self._refused.setdefault(origin, refusal)
+        first.marked = sorted({*first.marked, *refusal.marked})
 
     def refusals(self) -> dict[Origin, Refusal]:
         """The input records that are owed a dead letter."""

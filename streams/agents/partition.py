@@ -3,24 +3,36 @@
 It does no I/O beyond writing to a table. `Periods.commit` calls its steps in the order that keeps the guarantees.
 """
 
+import logging
 from collections import Counter
 
 from models.facts.fact import Update
 from models.facts.store import Facts
 from models.messages.control import Cause
+from models.period.left_out import LEFT_OUT, mark
 from models.period.market import EARLIER_MID
 from models.period.standing import forget_before, repeats_the_list
 from models.slots import STANDING, Slot, period_of
 from streams.agents.cache import StateCache
-from streams.agents.changelog import PeriodChangelog, Table, open_changelogs
+from streams.agents.changelog import (
+    PeriodChangelog,
+    Table,
+    last_recorded_offset,
+    open_changelogs,
+    read_header,
+    write_header,
+)
 from streams.agents.outbox import Outbox
 from streams.agents.stored_period import StoredPeriod
 from streams.agents.windows import Windows
 from streams.base.settings import Settings
 from streams.kafka.clients import Outgoing
+from streams.kafka.dead_letters import dead_letter_key
 from streams.kafka.events import CHUNK_BYTES, Arrival, Tick, decode
 from streams.kafka.inputs import Refusal
 from streams.kafka.topics import Topics
+
+log = logging.getLogger(__name__)
 
 FACT_LIMIT = 400_000
 """For one period. Today's market gives it about 8,000."""
@@ -48,7 +60,11 @@ class StoredStanding:
 class PartitionState:
     def __init__(self, table: Table, partition: int, first_offset: int, settings: Settings) -> None:
         self._table, self._partition = table, partition
+        self._offset_shift = read_header(table, partition).offset_shift
+        first_offset += self._offset_shift
         self.offset = first_offset - 1
+        self._event_time = 0.0
+        """The latest timestamp of any event so far, from which sequences are made."""
         changelogs = open_changelogs(table, partition)
         self._recorded_to = max((changelog.offset for changelog in changelogs.values()), default=-1)
         self._unrecorded_bytes = 0
@@ -56,8 +72,9 @@ class PartitionState:
         self._standing = StoredStanding(changelogs.pop(STANDING, PeriodChangelog(table, partition, STANDING)))
         self._periods = {slot: StoredPeriod(slot, each, self._standing.facts) for slot, each in changelogs.items()}
         self._windows, self._cache = Windows(table, partition, settings), StateCache()
-        # A price that is numbered past the committed offset was stored, but may never have been sent.
-        unsure = [slot for slot, changelog in changelogs.items() if changelog.last_price.sequence > first_offset]
+        # A price that was stored past the committed offset may never have been sent.
+        priced = {slot: changelog for slot, changelog in changelogs.items() if changelog.last_price.sequence}
+        unsure = [slot for slot, changelog in priced.items() if changelog.offset >= first_offset]
         self.outbox = Outbox(Topics(settings.prefix), unsure)
         self.outbox.changed.update(slot for slot in unsure if not self._windows.has_expired(slot))
 
@@ -75,8 +92,13 @@ class PartitionState:
         """The earliest time at which a tick would close a period or let one expire."""
         return self._windows.next_due(self._periods.values())
 
-    def take(self, offset: int, value: bytes) -> None:
+    def take(self, offset: int, value: bytes, timestamp: float = 0) -> None:
+        """Fold in the next event. `offset` and `timestamp` are those of its Kafka record."""
+        offset += self._offset_shift
+        if offset > self.offset + 1:
+            raise RuntimeError(f"partition {self._partition} of the events skipped from {self.offset} to {offset}")
         self.offset = max(self.offset, offset)
+        self._event_time = max(self._event_time, timestamp)
         event = decode(value)
         if isinstance(event, Tick):
             for period in self._windows.advance(event.time, offset, self._periods.values()):
@@ -97,7 +119,10 @@ class PartitionState:
             return
         for period in self._cache:
             period.state.forget_units()
-        self.outbox.changed.update(slot for slot in self._periods if not self._windows.has_expired(slot))
+        for slot, period in self._periods.items():
+            if not self._windows.has_expired(slot):
+                period.causes.add(update.dataset)
+                self.outbox.changed.add(slot)
 
     def _apply(self, arrival: Arrival) -> None:
         slot, update, origin = arrival
@@ -108,9 +133,13 @@ class PartitionState:
             changelog = PeriodChangelog(self._table, self._partition, slot)
             self._periods[slot] = StoredPeriod(slot, changelog, self._standing.facts)
         period = self._cache.use(self._periods[slot])
-        _check_room(period.state.facts, update, f"period {period_of(slot)}")
-        period.apply(update, origin.timestamp)
         self.outbox.changed.add(slot)
+        try:
+            _check_room(period.state.facts, update, f"period {period_of(slot)}")
+        except Refusal as refusal:
+            period.apply(mark(dead_letter_key(origin)), origin.timestamp)
+            raise Refusal(refusal.cause, refusal.detail, [slot]) from refusal
+        period.apply(update, origin.timestamp)
 
     def _is_past_assuming(self, slot: Slot) -> bool:
         return self._windows.has_expired(slot) or (slot in self._periods and self._periods[slot].closed)
@@ -127,7 +156,7 @@ class PartitionState:
         records: list[Outgoing] = []
         for slot in sorted(self.outbox.changed):
             period = self._cache.use(self._periods[slot])
-            if output := period.output(self.offset, now, repeat=slot in self.outbox.maybe_unsent):
+            if output := period.output(self.offset, self._event_time, now, repeat=slot in self.outbox.maybe_unsent):
                 records += self.outbox.records(output)
         self.record()
         self.outbox.maybe_unsent.clear()
@@ -154,7 +183,22 @@ class PartitionState:
             del self._table[self._obsolete_keys.pop()]
 
 
+def align_offsets(table: Table, partition: int, first_offset: int, end_offset: int) -> None:
+    """Shift the events' offsets if the table is ahead of the end of their topic, as it is after a copy.
+
+    A worker publishes nothing until it has replayed the events up to the table's offset, which would then be never.
+    """
+    header = read_header(table, partition)
+    recorded_to = last_recorded_offset(table, partition)
+    if recorded_to >= end_offset + header.offset_shift:
+        log.warning("Partition %d of the table is ahead of its events, as after a copy. Carrying on from it", partition)
+        write_header(table, partition, header._replace(offset_shift=recorded_to + 1 - first_offset))
+
+
 def _check_room(facts: Facts, update: Update, name: str) -> None:
+    """Refuse an update that would take a period, or one unit in it, past the limits. A mark always fits."""
+    if update.dataset == LEFT_OUT.dataset:
+        return
     new_subjects = [key[0] for key, _ in update.facts if not facts.knows(update.dataset, key)]
     if facts.count + len(new_subjects) > FACT_LIMIT:
         raise Refusal(Cause.TOO_LARGE, f"{name} would hold more than {FACT_LIMIT:,} rows")

@@ -6,9 +6,10 @@ from contextlib import suppress
 
 from faust.types import Message
 
+from streams.agents.changelog import last_recorded_offset
 from streams.agents.checkpoint import Checkpoint
 from streams.agents.faust_fixes import PeriodTable
-from streams.agents.partition import PartitionState
+from streams.agents.partition import PartitionState, align_offsets
 from streams.base.errors import Failure
 from streams.base.settings import Settings
 from streams.kafka.clients import Outgoing
@@ -33,14 +34,12 @@ class Periods:
     async def take(self, message: Message) -> None:
         partition, offset = message.partition, message.offset
         if partition not in self._states:
-            self._states[partition] = PartitionState(self._table, partition, offset, self._settings)
+            await self._open(partition, offset)
         state = self._states[partition]
-        if offset > state.offset + 1:
-            raise RuntimeError(f"{message.topic} partition {partition} skipped from {state.offset} to {offset}")
         is_tick = message.key == TICK_KEY
         if is_tick:  # so that a backlog shows an indicative price before its final
             await self.commit(partition)
-        state.take(offset, message.value or b"")
+        state.take(offset, message.value or b"", message.timestamp)
         self._checkpoint.saw(message)
         self._unpublished.add(partition)
         if is_tick:
@@ -48,6 +47,14 @@ class Periods:
         elif state.should_record:
             state.record()
             await self._table.confirmed()
+
+    async def _open(self, partition: int, first_offset: int) -> None:
+        """Rebuild a partition's state from the table."""
+        if last_recorded_offset(self._table, partition) >= first_offset:
+            events = (self._topics.events, partition)
+            ends = await asyncio.to_thread(self._offsets.ends, [events])
+            align_offsets(self._table, partition, first_offset, ends[events])
+        self._states[partition] = PartitionState(self._table, partition, first_offset, self._settings)
 
     async def commit(self, *only: int) -> None:
         """Publish what has changed, finals included. Every guarantee rests on this order.
@@ -100,7 +107,7 @@ class Periods:
 
     async def _dead_letter(self, origin: Origin, refusal: Refusal) -> list[Outgoing]:
         """Events do not carry the original bytes, so the rare dead letter fetches them."""
-        if origin == self._last_refused:  # one record can reach many periods
+        if origin == self._last_refused and not refusal.marked:  # one record can reach many periods
             return []
         self._last_refused = origin
         record = None
@@ -109,5 +116,7 @@ class Periods:
                 record = await asyncio.to_thread(self._offsets.record, (origin.topic, origin.partition), origin.offset)
                 break
         if record is None:
-            refusal = Refusal(refusal.cause, f"{refusal.detail}. Its original bytes could not be read back")
+            refusal = Refusal(
+                refusal.cause, f"{refusal.detail}. Its original bytes could not be read back", refusal.marked
+            )
         return [dead_letter(record or Record(*origin, None, b"", {}), refusal, self._topics)]

@@ -8,10 +8,11 @@ import orjson
 from models.facts.fact import Update
 from models.facts.store import Facts
 from models.messages.prices import Price, stack_rows
+from models.period.causes import CLOSE, Causes
 from models.period.state import PeriodState
 from models.slots import Slot
 from streams.agents.changelog import LastPrice, PeriodChangelog, digest
-from streams.agents.outbox import Output
+from streams.kafka.outputs import Output
 
 _NEVER = datetime.fromtimestamp(0, UTC)
 _ADDED_FIELDS = re.compile(rb',"(?:assumedMarketPrice":null|priceShare":[^,}]+)')
@@ -32,6 +33,8 @@ class StoredPeriod:
         self._state: PeriodState | None = None
         self._unrecorded: list[Update] = []
         self._facts_priced = 0
+        self.causes = Causes()
+        """What has arrived since the last call of `output`."""
 
     @property
     def state(self) -> PeriodState:
@@ -59,6 +62,7 @@ class StoredPeriod:
         news = self.state.apply(update)
         if news.facts:
             self._unrecorded.append(news)
+            self.causes.add_update(news)
         self.may_close = not self.closed
         self._input_at = self._input_at or input_at
 
@@ -66,9 +70,13 @@ class StoredPeriod:
         if self._unrecorded:
             self._write(offset)
 
-    def output(self, offset: int, now: float, *, repeat: bool) -> Output | None:
+    def output(self, offset: int, event_time: float, now: float, *, repeat: bool) -> Output | None:
         """The price, if it is new or may not have been delivered. A new one is written to the table first."""
-        last, input_at, self._input_at = self.changelog.last_price, self._input_at, None
+        last = self.changelog.last_price
+        input_at = self._input_at
+        causes = self.causes
+        self._input_at = None
+        self.causes = Causes()
         self._facts_priced = self.state.facts.count
         if not self.state.has_begun and not last.sequence:
             return None
@@ -79,17 +87,31 @@ class StoredPeriod:
         text = orjson.dumps(price.content()) + (b"" if rows is None else orjson.dumps(rows))
         content = digest(_ADDED_FIELDS.sub(b"", text))
         if content != last.digest:
-            # A state is fixed by the events up to an offset, so a worker that replays them numbers it alike.
+            # A sequence is a time in milliseconds, so that it goes on rising after a restore has taken the table
+            # back. It is the events' own time, so that a worker that replays them numbers the price alike.
+            sequence = max(last.sequence, offset, round(event_time * 1000)) + 1
             revision = (last.revision or 0) + 1 if self.closed else None
-            last = LastPrice(max(last.sequence, offset) + 1, revision, round(now, 3), content)
+            changed_by = self._changed_by(causes, closes=revision == 1)
+            last = LastPrice(sequence, revision, round(now, 3), content, changed_by)
             self.changelog.last_price = last
             self._write(offset)
         elif not repeat:
             return None
         created = datetime.fromtimestamp(last.created, UTC)
-        numbering = {"created_date_time": created, "sequence": last.sequence, "revision": last.revision}
+        numbering = {
+            "created_date_time": created,
+            "sequence": last.sequence,
+            "revision": last.revision,
+            "changed_by": list(last.changed_by),
+        }
         as_of = max(self.state.facts.latest.values(), default=0)
         return Output(result, price.model_copy(update=numbering), input_at, as_of, rows)
+
+    def _changed_by(self, causes: Causes, *, closes: bool) -> tuple[str, ...]:
+        """Name what caused a new price. Rows that an earlier worker stored and never priced are not known singly."""
+        accepted = {subject for unit in self.state.units().values() for subject in unit.subjects}
+        named = causes.describe(accepted)
+        return (*named, CLOSE) if closes else tuple(named or ["recovery"])
 
     def _write(self, offset: int) -> None:
         self.changelog.append(self._unrecorded, offset)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from models.messages.control import Cause
 from models.slots import DAY, Slot, period_of
-from streams.agents.changelog import Table, read_floor, write_floor
+from streams.agents.changelog import Table, read_header, write_header
 from streams.agents.stored_period import StoredPeriod
 from streams.base.settings import Settings
 from streams.kafka.inputs import Refusal
@@ -13,7 +13,7 @@ from streams.kafka.inputs import Refusal
 class Windows:
     def __init__(self, table: Table, partition: int, settings: Settings) -> None:
         self._table, self._partition, self._settings = table, partition, settings
-        self.floor = self._stored_floor = read_floor(table, partition)
+        self.floor = self._stored_floor = read_header(table, partition).floor
         """The oldest period that has not expired."""
 
     def has_expired(self, slot: Slot) -> bool:
@@ -21,8 +21,8 @@ class Windows:
 
     def check_kept(self, slot: Slot) -> None:
         if self.has_expired(slot):
-            days = self._settings.retention_days
-            raise Refusal(Cause.TOO_LATE, f"period {period_of(slot)} closed more than {days:g} days ago")
+            detail = f"period {period_of(slot)} has expired, and no longer takes corrections. Use `cashout backfill`"
+            raise Refusal(Cause.TOO_LATE, detail)
 
     def next_due(self, periods: Iterable[StoredPeriod]) -> float:
         closes_at = self._settings.closes_at
@@ -47,5 +47,6 @@ class Windows:
         """Write the floor to the table if it has moved, and say whether it has entered a new day."""
         before, self._stored_floor = self._stored_floor, self.floor
         if self.floor > before:
-            write_floor(self._table, self._partition, self.floor)
+            header = read_header(self._table, self._partition)
+            write_header(self._table, self._partition, header._replace(floor=self.floor))
         return self.floor // 48 > before // 48

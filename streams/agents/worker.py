@@ -13,6 +13,7 @@ from typing import NoReturn
 
 from streams.agents.app import Agents
 from streams.agents.checkpoint import halt
+from streams.agents.connection import faust_connection
 from streams.agents.health import Watchdog, serve_health
 from streams.base.memory import give_back_freed_memory
 from streams.base.settings import Settings
@@ -23,6 +24,7 @@ log = logging.getLogger(__name__)
 
 def run_worker(settings: Settings, host: str, port: int | None) -> NoReturn:
     give_back_freed_memory()
+    faust_connection(settings)  # a setting that Faust cannot honour is reported before anything is created
     counts = ensure_topics(settings)
     threading.excepthook = lambda raised: halt(raised.exc_value or RuntimeError("a thread failed"))
     # Facts are many small tuples with no cycles. Looking for cycles less often keeps pauses rare.

@@ -4,7 +4,10 @@ import faulthandler
 import logging
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+import click
 import orjson
 
 from models.fields import iso
@@ -50,3 +53,20 @@ def configure(settings: Settings) -> None:
     if settings.log_level in ("warning", "error"):  # it calls each routine retry an error
         logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
     logging.captureWarnings(True)
+
+
+@contextmanager
+def fatal_errors_logged(settings: Settings) -> Iterator[None]:
+    """With `--log-format json`, write the error that ends a command as one more line of the log."""
+    try:
+        yield
+    except (click.exceptions.Exit, click.Abort, BrokenPipeError):
+        raise
+    except Exception as error:
+        if settings.log_format != "json":
+            raise
+        if isinstance(error, click.ClickException):
+            logging.getLogger("streams").critical("%s", error.format_message())
+            sys.exit(error.exit_code)
+        logging.getLogger("streams").critical("%r", error, exc_info=error)
+        sys.exit(1)

@@ -31,6 +31,7 @@ class Settings:
     ssl_key: Path | None = None
     log_level: str = "warning"
     log_format: Literal["text", "json"] = "text"
+    kafka_config: Path | None = None
 
     def closes_at(self, slot: Slot) -> float:
         return (slot + 1) * PERIOD_SECONDS + self.grace_minutes * 60

@@ -19,6 +19,7 @@ _COLUMNS = (
     Column("Number", 6, lambda letter: letter["number"]),
     Column("From", -30, lambda letter: f"{letter['topic']}/{letter['partition']}/{letter['offset']}"),
     Column("Cause", -11, lambda letter: letter["cause"]),
+    Column("State", -8, lambda letter: "repaired" if letter["repaired"] else "open"),
     Column("Detail", -1, lambda letter: letter["detail"][:200]),
 )
 
@@ -30,15 +31,28 @@ def dead_letters() -> None:
 
 def _letters(settings: Settings) -> Iterator[tuple[int, DeadLetter]]:
     from streams.kafka.records import Follower
-    from streams.kafka.topics import Topics, ensure_topics
+    from streams.kafka.topics import Topics, partition_counts
 
-    ensure_topics(settings)
+    partition_counts(settings, [Topics(settings.prefix).dead_letters])
     with Follower(settings) as follower:
         for record in follower.start_at_beginning([(Topics(settings.prefix).dead_letters, 0)]).to_end():
             try:
                 yield record.offset, DeadLetter.model_validate_json(record.value)
             except ValueError:
                 say(f"{record.place} is not a dead letter")
+
+
+def _repaired_keys(settings: Settings) -> set[str]:
+    from streams.kafka.records import Follower
+    from streams.kafka.topics import NoTopic, Topics, partition_counts
+
+    topic = Topics(settings.prefix).repairs
+    try:
+        partition_counts(settings, [topic])
+    except NoTopic:  # the workers are of a release that kept no record of repairs
+        return set()
+    with Follower(settings).start_at_beginning([(topic, 0)]) as follower:
+        return {record.key.decode() for record in follower.to_end() if record.key}
 
 
 def _numbered(settings: Settings, numbers: Sequence[int]) -> dict[int, DeadLetter]:
@@ -50,12 +64,20 @@ def _numbered(settings: Settings, numbers: Sequence[int]) -> dict[int, DeadLette
 
 @dead_letters.command("list")
 @option("--cause", type=click.Choice([cause.value for cause in Cause]), help="Only these.")
+@option("--open", "only_open", is_flag=True, help="Leave out those that have been repaired.")
 @options.output_format()
 @options.with_settings()
-def list_letters(settings: Settings, cause: str | None, output_format: str) -> None:
-    """List them, oldest first."""
-    wanted = ((number, letter) for number, letter in _letters(settings) if cause in (None, letter.cause))
-    Printer(output_format, _COLUMNS).print_all({"number": number, **letter.as_json()} for number, letter in wanted)
+def list_letters(settings: Settings, cause: str | None, only_open: bool, output_format: str) -> None:
+    """List them, oldest first, and say which have been repaired."""
+    from streams.kafka.dead_letters import dead_letter_key
+
+    repaired = _repaired_keys(settings)
+    rows = (
+        {"number": number, **letter.as_json(), "repaired": dead_letter_key(letter) in repaired}
+        for number, letter in _letters(settings)
+        if cause in (None, letter.cause)
+    )
+    Printer(output_format, _COLUMNS).print_all(row for row in rows if not (only_open and row["repaired"]))
 
 
 @dead_letters.command()
@@ -73,7 +95,7 @@ def show(settings: Settings, number: int) -> None:
 def resend(settings: Settings, numbers: Sequence[int], mended: BinaryIO | None) -> None:
     """Send letters to their topics again. Each keeps its publication time, so later corrections still win."""
     from streams.kafka.clients import Outgoing, Writer
-    from streams.kafka.dead_letters import mends_header
+    from streams.kafka.dead_letters import repair_header
     from streams.kafka.inputs import stamp_header
 
     if mended and len(numbers) > 1:
@@ -83,7 +105,7 @@ def resend(settings: Settings, numbers: Sequence[int], mended: BinaryIO | None) 
         raise BadInput(f"dead letter {cut[0]} holds only the start of its record: give --mended")
     for number, letter in letters.items():
         # A microsecond on, so that it outranks whatever was taken from the original.
-        headers = [stamp_header(stamp_of(letter.published_at) + 1000), mends_header(letter)]
+        headers = [stamp_header(stamp_of(letter.published_at) + 1000), repair_header(letter)]
         writer.write(Outgoing(letter.topic, None, mended.read() if mended else letter.original, headers))
         writer.flush()
         say(f"Sent {number} to {letter.topic}")

@@ -17,18 +17,24 @@ if TYPE_CHECKING:
 
 @click.command()
 @with_feed
+@options.listening(None, "Serve /healthz and /readyz on this port.")
 @options.with_settings()
-def feed(settings: Settings, feed: "Feed") -> None:
+def feed(settings: Settings, feed: "Feed", host: str, port: int | None) -> None:
     """Put data on the input topics.
 
     FILES and --simulate bring their own clock, so start the workers with --clock data.
     """
+    from streams.feeds.probes import serve_probes
     from streams.feeds.replay import check_not_expired
     from streams.kafka.offsets import Offsets
+    from streams.kafka.provenance import check_not_mixed
     from streams.kafka.topics import ensure_topics
 
+    if port is not None and not feed.ends:
+        serve_probes(feed, host, port)
     feed.prepare(settings)
     with Offsets(settings, ensure_topics(settings)) as offsets:
+        check_not_mixed(settings, offsets, simulated=feed.simulated)
         check_not_expired(feed, settings, offsets)
     stop = Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())

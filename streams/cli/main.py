@@ -38,6 +38,7 @@ _BY_USER = {
         "feed": ("feed", "Put data on the input topics."),
         "web": ("serve", "Serve the page, the API and the metrics."),
         "lag": ("lag", "Show how far the workers are behind, and what is awaited."),
+        "backfill": ("backfill", "Publish finals for past periods that are absent or wrong."),
         "doctor": ("doctor", "Check that this machine can run the live feed."),
         "dead-letters": ("dead_letters", "List the input that could not be used, and send it again."),
     },

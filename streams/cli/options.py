@@ -11,6 +11,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import click
+from click.core import ParameterSource
 
 from cashout import Period, rules_on
 from streams.base import logs
@@ -101,6 +102,7 @@ def listening(default_port: int | None, purpose: str) -> Decorator:
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _SETTINGS: dict[str, dict[str, Any]] = {
     "kafka": {"metavar": "HOST:PORT", "help": "The brokers, with commas between."},
+    "kafka_config": {"type": _FILE, "help": "A librdkafka properties file, as for `kcat -F`. Options win over it."},
     "prefix": {"type": Parsed("TEXT", _prefix), "help": "Starts the name of every topic."},
     "partitions": {"type": click.IntRange(1, 48), "help": "For topics that do not exist yet."},
     "replication": {"type": click.IntRange(-1, 9), "help": "For the same. -1 is the broker's default."},
@@ -111,7 +113,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "fetch_wait_ms": {"type": click.IntRange(1, 5000), "help": "How long the broker may hold an empty fetch."},
     "session_timeout_seconds": {"type": Between(2, 300), "help": "How long a dead worker keeps its partitions."},
     "security_protocol": {"type": click.Choice(["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], False)},
-    "sasl_mechanism": {"type": click.Choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], False)},
+    "sasl_mechanism": {"type": click.Choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"], False)},
     "sasl_username": {},
     "sasl_password": {"help": "Prefer CASHOUT_SASL_PASSWORD: other users can read a command line."},
     "ssl_ca": {"type": _FILE, "help": "The certificate authority to trust, in PEM."},
@@ -128,17 +130,14 @@ def with_settings(**defaults: object) -> Decorator:
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
         def collect(**arguments: Any) -> None:
+            from streams.kafka.properties import with_config_file
+
+            context = click.get_current_context()
             settings = Settings(**{name: arguments.pop(name) for name in _SETTINGS})
-            if settings.security_protocol.startswith("SASL") and not (
-                settings.sasl_username and settings.sasl_password
-            ):
-                raise click.UsageError("SASL needs --sasl-username and CASHOUT_SASL_PASSWORD")
-            if settings.sasl_password and not settings.security_protocol.startswith("SASL"):
-                raise click.UsageError("a SASL password needs --security-protocol SASL_SSL or SASL_PLAINTEXT")
-            if (settings.ssl_ca or settings.ssl_cert) and not settings.security_protocol.endswith("SSL"):
-                raise click.UsageError("certificates need --security-protocol SSL or SASL_SSL")
+            explicit = [name for name in _SETTINGS if context.get_parameter_source(name) is not ParameterSource.DEFAULT]
             logs.configure(settings)
-            command(settings=settings, **arguments)
+            with logs.fatal_errors_logged(settings):
+                command(settings=with_config_file(settings, explicit), **arguments)
 
         usual = {each.name: each.default for each in fields(Settings)} | defaults
         options = [

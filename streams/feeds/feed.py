@@ -5,6 +5,7 @@ from threading import Event
 
 from models.slots import Slot
 from streams.base.settings import Settings
+from streams.feeds.sender import Sender
 
 
 class Feed:
@@ -13,6 +14,16 @@ class Feed:
     ends = live = simulated = False
     slots: Sequence[Slot] = ()
     """The periods that it will bring to a final, in order, as far as that is known."""
+    _sender: Sender | None = None
+
+    @property
+    def last_heartbeat(self) -> float | None:
+        """When a clock message last reached Kafka, on the monotonic clock."""
+        return self._sender.last_heartbeat if self._sender else None
+
+    def open_sender(self, settings: Settings, timeout: float = 120) -> Sender:
+        self._sender = Sender(settings, self.source, timeout)
+        return self._sender
 
     def prepare(self, settings: Settings) -> None:
         """Find any fault in the input, before anything is sent."""

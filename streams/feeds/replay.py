@@ -64,7 +64,7 @@ class FileFeed(Feed):
         self.simulated = any(SIMULATED_UNIT.encode() in each for each in unit_lists)
 
     def run(self, settings: Settings, stop: Event) -> None:
-        sender = Sender(settings, self.source)
+        sender = self.open_sender(settings)
         if self.slots:
             sender.publish_watermark(self.slots[0] * PERIOD_SECONDS)
         for record in self._records:
@@ -94,7 +94,7 @@ class SimulatedFeed(Feed):
 
     def run(self, settings: Settings, stop: Event) -> None:
         """Play the market. If it is called again after a failure, it carries on from its last watermark."""
-        sender = Sender(settings, self.source)
+        sender = self.open_sender(settings)
         resumed = self._watermark or self._earlier_watermark(settings)
         clock = start = resumed or float(self.slots[0] * PERIOD_SECONDS)
         began = published_at = time.monotonic()
@@ -135,14 +135,16 @@ class SimulatedFeed(Feed):
 
 
 def check_not_expired(feed: Feed, settings: Settings, offsets: Offsets) -> None:
-    """Old data sent to a live system would all become dead letters."""
+    """Refuse data that is too old for the workers, since all of it would become dead letters."""
     topics = Topics(settings.prefix)
     finals = offsets.latest(offsets.partitions(topics.final)).values()
     closed = (Period.parse((final.key or b"").decode()) for final in finals)
     closes = (settings.closes_at(slot_of(period.day, period.number)) for period in closed)
     clock = max(tick or 0 for tick in (*last_ticks(offsets, topics), *closes))
-    if feed.slots and feed.slots[-1] < settings.first_kept(clock):
-        raise Failure(
-            f"the workers' clock has reached {iso(int(clock))}, so period {period_of(feed.slots[-1])} has expired: "
-            "replay it under another --prefix, with workers on --clock data"
-        )
+    expired = [slot for slot in feed.slots if slot < settings.first_kept(clock)]
+    if not expired:
+        return
+    reason = f"the workers' clock has reached {iso(int(clock))}, so period {period_of(expired[-1])} has expired"
+    if len(expired) == len(feed.slots):
+        raise Failure(f"{reason}: use `cashout backfill`, or replay it under another --prefix")
+    say(f"The finals of {len(expired)} periods will not change, because {reason}. Use `cashout backfill` for those")

@@ -1,5 +1,6 @@
 """Puts publications and clock events on the input topics."""
 
+import time
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from functools import partial
@@ -61,6 +62,7 @@ class Sender:
         self.topics = Topics(settings.prefix)
         self.writer = Writer(settings, timeout)
         self._source = source
+        self.last_heartbeat: float | None = None
 
     def send(self, publication: Publication, sent_by: str | None = None) -> None:
         """Queue a publication's records. Their `sent-by` header is the source's name, unless another is given."""
@@ -77,3 +79,4 @@ class Sender:
         self.writer.flush()
         self.writer.write(Outgoing(self.topics.clock, None, clock.encode()))
         self.writer.flush()
+        self.last_heartbeat = time.monotonic()

@@ -7,10 +7,10 @@ from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
+from models.rows.times import slots_touched
 from models.slots import STANDING, Slot, Stamp
 from streams.base.errors import BadInput
 from streams.files.check.rows import Checked, check
-from streams.files.check.times import slots_touched
 from streams.files.parse.formats import parse
 from streams.files.reading import Findings, Reading, Remarks, Unreadable
 from streams.files.recognise.batches import Batch, recognise

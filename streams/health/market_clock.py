@@ -1,5 +1,7 @@
 """Follows the clock topic, to say which feed is in charge and what the market time is."""
 
+import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
@@ -12,6 +14,8 @@ _LIVE_PRECEDENCE = HOUR
 _LONGEST_RUN_ON = 60
 """A replay's clock is taken to run on between its heartbeats, by at most this many of its seconds."""
 _OVERDUE_SECONDS = 120
+_PERIODS_PRICED_AHEAD = 8
+"""An acceptance can give an indicative price to a period this far ahead."""
 
 
 class Heartbeat(NamedTuple):
@@ -23,10 +27,13 @@ class Heartbeat(NamedTuple):
 class MarketClock:
     """Market time is the wall clock for live data, and the replay's own clock for a simulation or files."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, elapsed: Callable[[], float] = time.monotonic) -> None:
         self._settings = settings
+        self._elapsed = elapsed
+        self._taken_at = 0.0
         self._heartbeat: Heartbeat | None = None
         self._first_priced: Slot | None = None
+        self._last_priced: Slot = 0
         self._latest_final: Slot | None = None
 
     def take_clock(self, clock: Clock, heard_at: float) -> bool:
@@ -35,22 +42,29 @@ class MarketClock:
         if last and last.clock.is_live and not clock.is_live and heard_at - last.heard_at < _LIVE_PRECEDENCE:
             return False
         self._heartbeat = Heartbeat(clock, heard_at)
+        self._taken_at = self._elapsed()
         return True
 
     def take_price(self, slot: Slot, *, is_final: bool) -> None:
         self._first_priced = min(slot, self._first_priced or slot)
+        self._last_priced = max(slot, self._last_priced)
         if is_final:
             self._latest_final = max(slot, self._latest_final or slot)
 
     def heartbeat(self, wall: float) -> Heartbeat | None:
         """Return the last heartbeat of the feed in charge, if there is one.
 
-        A replay that ended long ago is not in charge once finals for later times show that something has taken over.
+        A replay that ended long ago is not in charge once prices for later times show that something has taken over.
         """
         last = self._heartbeat
-        if last is None or last.clock.is_live or self._latest_final is None:
-            return last
-        overtaken = self._settings.closes_at(self._latest_final) > last.clock.time.timestamp() + PERIOD_SECONDS
+        if last is None:
+            return None
+        if last.clock.is_live:
+            # If the wall clock has been stepped back, an old heartbeat must not seem recent again.
+            silent_for = self._elapsed() - self._taken_at
+            return last._replace(heard_at=min(last.heard_at, wall - silent_for))
+        ended_in = last.clock.time.timestamp() // PERIOD_SECONDS
+        overtaken = (self._latest_final or 0) > ended_in or self._last_priced > ended_in + _PERIODS_PRICED_AHEAD
         return None if overtaken and wall - last.heard_at > PERIOD_SECONDS else last
 
     def now(self, wall: float) -> float:

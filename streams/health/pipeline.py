@@ -82,13 +82,16 @@ class PipelineMonitor:
         return self
 
     def _run(self) -> None:
+        logged = None
         while True:
             try:
                 self._keep_reading()
             except Failure as failure:
-                log.warning("%s", failure.message)
+                if failure.message != logged:
+                    log.warning("The workers' lag cannot be read: %s", failure.message)
+                logged = failure.message
             self.has_read.set()
-            time.sleep(self._interval)
+            time.sleep(1)
 
     def _keep_reading(self) -> None:
         topics = Topics(self._settings.prefix)

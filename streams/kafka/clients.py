@@ -2,16 +2,21 @@
 
 import logging
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 from confluent_kafka import Consumer, KafkaError, Message, Producer
 
 from streams.base.errors import Failure
 from streams.base.settings import Settings
+from streams.kafka.properties import extra_properties
 
 TIMEOUT = 10.0
 LARGEST_MESSAGE = 64 * 2**20
 """Before compression. The broker's own limit applies after it."""
+CODEC: Final = "gzip"
+"""The one codec that every stock client has built in."""
+GZIP_LEVEL = 4
+"""Low enough to be quick, and high enough for a stack of ten times the usual size to fit in a message."""
 
 
 class Outgoing(NamedTuple):
@@ -36,6 +41,7 @@ def config(settings: Settings) -> dict[str, Any]:
         "logger": logging.getLogger("librdkafka"),
         "log_level": 6 if settings.log_level == "debug" else 2,
     }
+    options |= extra_properties(settings)
     if settings.security_protocol.startswith("SASL"):
         options["sasl.mechanism"] = settings.sasl_mechanism
         options["sasl.username"] = settings.sasl_username
@@ -71,7 +77,8 @@ class Writer:
                 "acks": "all",
                 "linger.ms": 0,
                 "max.in.flight": 1,  # a retry must not overtake
-                "compression.type": "zstd",
+                "compression.type": CODEC,
+                "compression.level": GZIP_LEVEL,
                 "partitioner": "murmur2_random",
                 "message.max.bytes": LARGEST_MESSAGE,
                 "batch.size": 900_000,

@@ -18,14 +18,18 @@ def recent_start(settings: Settings, offsets: Offsets) -> dict[Partition, int]:
     return {partition: max(0, offsets.ends([partition])[partition] - _RECENT_RECORDS)}
 
 
-def recent_clocks(settings: Settings, offsets: Offsets) -> list[Clock]:
-    """Return the recent clock messages that are valid, oldest first."""
-    clocks = []
+def recent_heartbeats(settings: Settings, offsets: Offsets) -> list[tuple[Clock, float]]:
+    """Return the recent clock messages that are valid, oldest first, each with its record's timestamp."""
+    heartbeats = []
     with Follower(settings) as follower:
         for record in follower.start(recent_start(settings, offsets)).to_end():
             with suppress(ValueError):
-                clocks.append(Clock.model_validate_json(record.value))
-    return clocks
+                heartbeats.append((Clock.model_validate_json(record.value), record.timestamp))
+    return heartbeats
+
+
+def recent_clocks(settings: Settings, offsets: Offsets) -> list[Clock]:
+    return [clock for clock, _ in recent_heartbeats(settings, offsets)]
 
 
 def last_live_clock(settings: Settings, offsets: Offsets) -> Clock | None:

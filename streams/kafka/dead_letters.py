@@ -1,42 +1,60 @@
-"""Turns a refused record into a dead letter, and ties a mended record to the letter that it answers."""
+"""Turns a refused record into a dead letter, and ties a repaired record to the dead letter that it answers."""
 
 import logging
 import time
+from typing import NamedTuple
 
-from models.fields import SCHEMA_VERSION
+from models.fields import EARLIEST, SCHEMA_VERSION
 from models.messages.control import Cause, DeadLetter
 from models.slots import NANOSECONDS, Slot, instant_of, period_of, slot_named
 from streams.kafka.clients import Outgoing
+from streams.kafka.events import Origin, stored
 from streams.kafka.inputs import RECORD_BYTES, Refusal, published_at
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics
 
 log = logging.getLogger(__name__)
 MENDS = "mends"
+"""The header of a record that takes the place of a dead letter."""
 
 
-def letter_key(record: Record | DeadLetter) -> str:
+class Repair(NamedTuple):
+    dead_letter_key: str
+    slots: list[Slot]
+    """The periods that the dead letter marked."""
+
+
+def dead_letter_key(record: Record | DeadLetter | Origin) -> str:
+    """Name the input record that was refused."""
     return f"{record.topic}/{record.partition}/{record.offset}"
 
 
-def mends_header(letter: DeadLetter) -> tuple[str, bytes]:
-    return MENDS, " ".join([letter_key(letter), *letter.periods]).encode()
+def repair_header(letter: DeadLetter) -> tuple[str, bytes]:
+    return MENDS, " ".join([dead_letter_key(letter), *letter.periods]).encode()
 
 
-def mended_by(record: Record) -> tuple[str, list[Slot]]:
-    """The key of the letter that a record takes the place of, and the periods that the letter marked."""
-    header = record.headers.get(MENDS, b"")
+def repair_in(record: Record) -> Repair | None:
+    """Return the repair that a record makes, if it has the header for one."""
+    header = record.headers.get(MENDS)
+    if not header:
+        return None
     try:
         key, *periods = header.decode().split(" ")
-        return key, list(map(slot_named, periods))
+        return Repair(key, list(map(slot_named, periods)))
     except ValueError as error:
         cause = f"{MENDS} is {header[:40]!r}: write a letter's key and its periods, with spaces between"
         raise Refusal(Cause.BAD_HEADER, cause) from error
 
 
+def repair_notice(repair: Repair, record: Record, topics: Topics) -> Outgoing:
+    """Make the record from which `dead-letters list` knows that a dead letter has been repaired."""
+    return Outgoing(topics.repairs, repair.dead_letter_key.encode(), stored(by=dead_letter_key(record)))
+
+
 def dead_letter(record: Record, refusal: Refusal, topics: Topics) -> Outgoing:
     log.warning("Dead letter from %s: %s: %r", record.place, refusal.cause, refusal.detail[:300])
-    own_time = round(min(max(record.timestamp, 0), time.time()) * NANOSECONDS)
+    is_possible = EARLIEST <= record.timestamp <= time.time()
+    own_time = round((record.timestamp if is_possible else time.time()) * NANOSECONDS)
     try:
         published = own_time if refusal.cause is Cause.BAD_HEADER else published_at(record)
     except Refusal:
@@ -53,4 +71,4 @@ def dead_letter(record: Record, refusal: Refusal, topics: Topics) -> Outgoing:
         periods=[str(period_of(slot)) for slot in refusal.marked],
         schema_version=SCHEMA_VERSION,
     )
-    return Outgoing(topics.dead_letters, letter_key(record).encode(), letter.encode())
+    return Outgoing(topics.dead_letters, dead_letter_key(record).encode(), letter.encode())

@@ -7,10 +7,14 @@ import orjson
 
 from models.facts.fact import Update, as_json
 from models.slots import Slot
+from streams.base.errors import Failure
+from streams.base.version import VERSION
 from streams.kafka.offsets import Offsets
 from streams.kafka.topics import Topics
 
 FORMAT_VERSION = 1
+FORMAT_REVISION = 1
+"""Rises whenever a stored fact gains a field or a kind, which an older release could not read."""
 CHUNK_BYTES = 256 * 1024
 TICK_KEY = b"clock"
 AS_OF = "as-of"
@@ -41,13 +45,21 @@ class Tick(NamedTuple):
 
 
 def stored(**fields: object) -> bytes:
-    return orjson.dumps({"formatVersion": FORMAT_VERSION, **fields})
+    """Encode a value for an internal topic, with the version of its format."""
+    return orjson.dumps({"formatVersion": FORMAT_VERSION, "formatRevision": FORMAT_REVISION, **fields})
 
 
 def opened(value: bytes) -> dict[str, Any]:
+    """Decode a value from an internal topic, or say that a newer release wrote it."""
     fields: dict[str, Any] = orjson.loads(value)
-    if fields.get("formatVersion") != FORMAT_VERSION:
-        raise ValueError(f"stored format {fields.get('formatVersion')} is not {FORMAT_VERSION}: upgrade cashout")
+    version = fields.get("formatVersion")
+    revision = fields.get("formatRevision", 0)
+    if version != FORMAT_VERSION or revision > FORMAT_REVISION:
+        raise Failure(
+            f"the topics hold state in format {version}.{revision}, but cashout {VERSION} reads only up to "
+            f"{FORMAT_VERSION}.{FORMAT_REVISION}. A newer release wrote it: upgrade cashout, "
+            'or see "Rolling back" in the runbook'
+        )
     return fields
 
 

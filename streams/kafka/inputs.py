@@ -1,5 +1,6 @@
 """What a record on an input topic looks like, and why one may be refused."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -25,6 +26,8 @@ SENT_BY = "sent-by"
 RECORD_BYTES = 4 * 2**20
 """The largest input record, after decompression."""
 RECORD_PERIODS = 5000
+_REGISTRY_PREFIX_BYTES = 5
+_NOT_A_NUMBER = re.compile(rb'":\s*-?(NaN|Infinity)')
 
 
 class Refusal(Exception):
@@ -58,7 +61,15 @@ def parse(record: Record) -> Any:
     try:
         return json_text.loads(record.value)
     except orjson.JSONDecodeError as error:
-        raise Refusal(Cause.NOT_JSON, str(error)) from error
+        raise Refusal(Cause.NOT_JSON, _why_not_json(record.value, error)) from error
+
+
+def _why_not_json(value: bytes, error: orjson.JSONDecodeError) -> str:
+    if value.startswith(b"\0") and len(value) > _REGISTRY_PREFIX_BYTES:
+        return "it starts with the Schema Registry's five-byte prefix. Send plain JSON, with a string serializer"
+    if _NOT_A_NUMBER.search(value):
+        return f"{error}. JSON has no NaN or Infinity, which Python's json.dumps writes: send null instead"
+    return str(error)
 
 
 def parse_as(model: type[M], record: Record) -> M:

@@ -1,24 +1,29 @@
 """The topics, and their creation."""
 
+import logging
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
 from confluent_kafka import KafkaError, KafkaException
-from confluent_kafka.admin import AdminClient
+from confluent_kafka.admin import AdminClient, ClusterMetadata  # type: ignore[attr-defined]
 from confluent_kafka.cimpl import NewTopic
 
 from models.rows.datasets import DATASETS, LIVE_DATASETS
-from streams.base.errors import Failure
+from streams.base.errors import BadInput, Failure
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.kafka.clients import TIMEOUT, config
+
+log = logging.getLogger(__name__)
 
 INPUT_AT = "input-at"
 """A price's header: the timestamp, in milliseconds, of the oldest input that it is the first to reflect."""
 _HOUR = 3_600_000
 _DAY = 24 * _HOUR
+_TUNING = ("segment.ms", "min.cleanable.dirty.ratio", "delete.retention.ms")
+"""Topic settings that only save disk and time. Some managed brokers refuse them."""
 ARCHIVE_PARTITIONS = 17
 """One for standing data, and the days in turn on the rest, so that a run reads little besides its own day."""
 
@@ -42,6 +47,7 @@ class Topics:
         self.events = f"{prefix}.internal.events"
         self.changelog = f"{prefix}.internal.periods"
         self.archive = f"{prefix}.internal.archive"
+        self.repairs = f"{prefix}.internal.repairs"
         self.group = f"{prefix}.worker"
 
     @property
@@ -89,39 +95,101 @@ def plans(settings: Settings) -> dict[str, TopicPlan]:
         topics.charges: TopicPlan(1, compacted),
         # A dead letter holds a whole input record, and so must be allowed to outgrow one.
         topics.dead_letters: TopicPlan(1, kept(30) | {"max.message.bytes": str(8 * 2**20)}),
+        topics.repairs: TopicPlan(1, kept(30)),
         topics.events: TopicPlan(many, log),
         topics.changelog: TopicPlan(many, compacted | eager),
         topics.archive: TopicPlan(ARCHIVE_PARTITIONS, kept(-1)),
     }
 
 
+class Admin:
+    """An admin client whose failures name their cause."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._address = settings.kafka
+        self._errors: list[str] = []
+        options: dict[str, Any] = config(settings) | {"error_cb": self._note}
+        try:
+            self.client = AdminClient(options)
+        except KafkaException as error:
+            raise BadInput(f"the Kafka settings cannot be used: {error.args[0].str()}") from error
+
+    def _note(self, error: KafkaError) -> None:
+        if error.code() != KafkaError._ALL_BROKERS_DOWN:  # true, but the one before it says why
+            self._errors.append(error.str())
+
+    def metadata(self) -> ClusterMetadata:
+        """Return the brokers, and the topics that this user may see."""
+        try:
+            return self.client.list_topics(timeout=TIMEOUT)
+        except KafkaException as error:
+            self.client.poll(0)
+            reason = self._errors[-1] if self._errors else error.args[0].str()
+            raise Failure(f"cannot use Kafka at {self._address}: {reason}") from error
+
+
 def ensure_topics(settings: Settings) -> dict[str, int]:
     """Create whichever are absent, and return each one's partition count. An existing topic is left as it is."""
-    errors: list[str] = []
-    wanted, topics = plans(settings), Topics(settings.prefix)
-    admin = _admin(settings, errors)
-    try:
-        counts = _create(admin, wanted, settings.replication)
-    except KafkaException as error:
-        raise _unreachable(settings, admin, errors, error) from error
+    topics = Topics(settings.prefix)
+    admin = Admin(settings)
+    wanted = plans(settings)
+    deadline = time.monotonic() + 6 * TIMEOUT
+    has_asked = False
+    while True:
+        counts = _ready_partition_counts(admin, wanted)
+        absent = {name: plan for name, plan in wanted.items() if name not in counts}
+        if not absent:
+            break
+        if time.monotonic() > deadline:
+            raise Failure(f"topic {next(iter(absent))} has no leader")
+        if not has_asked:
+            create_topics(admin, absent, settings.replication)
+            has_asked = True
+        time.sleep(0.05)
     if counts[topics.events] != counts[topics.changelog]:
         raise Failure(f"{topics.events} and {topics.changelog} must have the same number of partitions")
     return counts
 
 
+def _ready_partition_counts(admin: Admin, names: Iterable[str]) -> dict[str, int]:
+    """Return the partition counts of those topics whose partitions all have a leader."""
+    found = admin.metadata().topics
+    counts = {}
+    for name in names:
+        partitions = found[name].partitions.values() if name in found else ()
+        if partitions and all(partition.leader >= 0 for partition in partitions):
+            counts[name] = len(partitions)
+    return counts
+
+
+def create_topics(admin: Admin, wanted: Mapping[str, TopicPlan], replication: int) -> None:
+    """Create topics. Where the broker refuses their settings, they are created without the ones that only tune."""
+    new = [NewTopic(name, plan.partitions, replication, config=plan.config) for name, plan in wanted.items()]
+    untuned: dict[str, TopicPlan] = {}
+    for name, created in admin.client.create_topics(new, request_timeout=6 * TIMEOUT).items():
+        exception = created.exception()
+        error = exception.args[0] if exception else None
+        if error is None or error.code() == KafkaError.TOPIC_ALREADY_EXISTS:
+            continue
+        essential = {key: value for key, value in wanted[name].config.items() if key not in _TUNING}
+        is_about_settings = error.code() in (KafkaError.POLICY_VIOLATION, KafkaError.INVALID_CONFIG)
+        if not is_about_settings or essential == wanted[name].config:
+            raise Failure(f"cannot create topic {name}: {error.str()}")
+        if not untuned:
+            log.warning(
+                "The broker refused a setting (%s). Creating topics without %s", error.str(), ", ".join(_TUNING)
+            )
+        untuned[name] = wanted[name]._replace(config=essential)
+    if untuned:
+        create_topics(admin, untuned, replication)
+
+
 def partition_counts(settings: Settings, names: Sequence[str]) -> dict[str, int]:
     """Return the partition count of some topics, which must exist. It creates nothing, so any reader may call it."""
-    errors: list[str] = []
-    admin = _admin(settings, errors)
-    try:
-        found = admin.list_topics(timeout=TIMEOUT).topics
-    except KafkaException as error:
-        raise _unreachable(settings, admin, errors, error) from error
+    found = Admin(settings).metadata().topics
     for name in names:
         if name not in found or not found[name].partitions:
-            raise NoTopic(
-                f"there is no topic {name}: is the prefix right, has a worker run, and may this user read it?"
-            )
+            raise NoTopic(f"there is no topic {name}: is the prefix right, has a worker run, and may you read it?")
     return {name: len(found[name].partitions) for name in names}
 
 
@@ -138,48 +206,3 @@ def wait_for_topics(settings: Settings) -> None:
                 say(f"Waiting, because {absent.message}")
             has_said = True
             time.sleep(1)
-
-
-def _admin(settings: Settings, errors: list[str]) -> AdminClient:
-    """Make an admin client that appends its connection errors to `errors`."""
-    options: dict[str, Any] = config(settings) | {"error_cb": lambda error: _note(errors, error)}
-    try:
-        return AdminClient(options)
-    except KafkaException as error:
-        raise Failure(f"the Kafka settings cannot be used: {error.args[0].str()}") from error
-
-
-def _unreachable(settings: Settings, admin: AdminClient, errors: list[str], error: KafkaException) -> Failure:
-    admin.poll(0)
-    reason = errors[-1] if errors else error.args[0].str()
-    return Failure(f"cannot use Kafka at {settings.kafka}: {reason}")
-
-
-def _note(errors: list[str], error: KafkaError) -> None:
-    if error.code() != KafkaError._ALL_BROKERS_DOWN:  # true, but the one before it says why
-        errors.append(error.str())
-
-
-def _create(admin: AdminClient, wanted: dict[str, TopicPlan], replication: int) -> dict[str, int]:
-    deadline, asked = time.monotonic() + 6 * TIMEOUT, False
-    while True:
-        found = admin.list_topics(timeout=TIMEOUT).topics
-        counts = {
-            name: len(found[name].partitions)
-            for name in wanted
-            if name in found and all(partition.leader >= 0 for partition in found[name].partitions.values())
-        }
-        absent = [name for name in wanted if not counts.get(name)]
-        if not absent:
-            return counts
-        if time.monotonic() > deadline:
-            raise Failure(f"topic {absent[0]} has no leader")
-        if asked:
-            time.sleep(0.05)
-            continue
-        new = [NewTopic(name, wanted[name].partitions, replication, config=wanted[name].config) for name in absent]
-        for name, created in admin.create_topics(new, request_timeout=6 * TIMEOUT).items():
-            error = created.exception()
-            if error and error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
-                raise Failure(f"cannot create topic {name}: {error.args[0].str()}")
-        asked = True

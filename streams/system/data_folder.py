@@ -11,12 +11,10 @@ from pathlib import Path
 import psutil
 from platformdirs import user_data_path
 
-from models.period.standing import SIMULATED_UNIT
 from streams.base.errors import BadInput, Failure
 from streams.base.settings import Settings
 from streams.kafka.offsets import Offsets
-from streams.kafka.records import Follower
-from streams.kafka.topics import Topics, archive_partition
+from streams.kafka.provenance import provenance_of_topics
 
 _CHILD_OF = "CASHOUT_CHILD_OF"
 _MEGABYTE = 10**6
@@ -52,13 +50,12 @@ def no_room(folder: Path, megabytes: int) -> str | None:
     return f"the disk is full: {folder} has {free} MB free, and needs {ROOMY_MEGABYTES} MB"
 
 
-def check_not_mixed(folder: Path, settings: Settings, offsets: Offsets, *, simulated: bool) -> None:
-    """Files can be real or simulated. The folder is labelled before any is sent, since a run can die at any row."""
-    label, topics = folder / "replayed.txt", Topics(settings.prefix)
-    if not label.exists() and any(offsets.ends(offsets.partitions(topics.archive)).values()):  # from before the label
-        with Follower(settings).start_at_beginning([(topics.archive, archive_partition(None))]) as unit_lists:
-            held = any(SIMULATED_UNIT.encode() in record.value for record in unit_lists.to_end())
-        _check_kind(label, "simulated" if held else "real")
+def label_replayed_data(folder: Path, settings: Settings, offsets: Offsets, *, simulated: bool) -> None:
+    """Label a folder as real or simulated, or refuse the other kind. This comes first, as a run can die at any row."""
+    label = folder / "replayed.txt"
+    held = None if label.exists() else provenance_of_topics(settings, offsets)
+    if held:  # the folder is from before there were labels
+        _check_kind(label, held)
     _check_kind(label, "simulated" if simulated else "real")
 
 

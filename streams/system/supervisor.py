@@ -20,8 +20,9 @@ from streams.kafka.apache import DURABLE, ApacheKafka
 from streams.kafka.jars import NoKafka, java_command
 from streams.kafka.memory import MemoryBroker, MemoryGuard
 from streams.kafka.offsets import Offsets
+from streams.kafka.provenance import check_not_mixed
 from streams.kafka.topics import Topics, ensure_topics
-from streams.system.data_folder import FULL_MEGABYTES, ROOMY_MEGABYTES, check_not_mixed, data_folder, no_room
+from streams.system.data_folder import FULL_MEGABYTES, ROOMY_MEGABYTES, data_folder, label_replayed_data, no_room
 from streams.system.parts import Broker, Command, Feeding, Part
 
 _BROKER_PORTS = 9092, 0
@@ -71,7 +72,9 @@ class System:
         self.offsets = self._held.enter_context(Offsets(self.settings, self.counts))
         topics = Topics(self.settings.prefix)
         if self._broker and not self.feed.live:
-            check_not_mixed(self._broker.kafka.folder, self.settings, self.offsets, simulated=self.feed.simulated)
+            label_replayed_data(self._broker.kafka.folder, self.settings, self.offsets, simulated=self.feed.simulated)
+        if not self._broker:
+            check_not_mixed(self.settings, self.offsets, simulated=self.feed.simulated)
         check_not_expired(self.feed, self.settings, self.offsets)
         self._memory = MemoryGuard(memory, self.offsets, topics) if memory else None
         self.ends_before = self.offsets.ends(self.offsets.partitions(topics.indicative, topics.dead_letters))

@@ -1,17 +1,22 @@
 """Prometheus metrics. All come from the broker, so they stay true when every worker is dead."""
 
 from collections.abc import Iterator
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from models.messages.control import Cause
+from models.messages.quality import Quality
+from models.period.left_out import BAD_ROW
+from streams.base.version import VERSION
 from streams.health.pipeline import Pipeline, field_of, is_revision, latency
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics
 from streams.views.board import Board
 
+_RECENT_FINALS = 48
 _BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
 
 
@@ -56,6 +61,10 @@ class Metrics(Collector):
         for dataset in ("PN", "BOD", "BOALF"):
             awaited.add_metric([dataset.lower()], self._board.awaiting(dataset))
         yield awaited
+        yield from _quality_metrics(self._board)
+        build = GaugeMetricFamily("cashout_build_info", "The web server's release", labels=["version"])
+        build.add_metric([VERSION], 1)
+        yield build
         if self._pipeline:
             yield from _pipeline_metrics(self._pipeline)
         if summary := self._board.scorecard.summary():
@@ -73,6 +82,22 @@ class Metrics(Collector):
             ):
                 if value is not None:
                     yield GaugeMetricFamily(f"cashout_scorecard_{name}", meaning, value)
+
+
+def _quality_metrics(board: Board) -> Iterator[Metric]:
+    """Describe the latest day of finals. These come from the topics, so a restart of the server loses nothing."""
+    latest = board.prices.latest_final or 0
+    prices = (board.prices.get(slot) for slot in range(latest - _RECENT_FINALS + 1, latest + 1))
+    finals = [price for price in prices if price and price["status"] == "final"]
+    by_quality = GaugeMetricFamily("cashout_recent_finals", "The last 48 periods' finals", labels=["quality"])
+    for quality in get_args(Quality):
+        by_quality.add_metric([quality], sum(final["quality"] == quality for final in finals))
+    yield by_quality
+    with_bad_rows = sum(BAD_ROW in final["missing"] for final in finals)
+    yield GaugeMetricFamily("cashout_recent_finals_with_bad_rows", "Those that lack a refused row", with_bad_rows)
+    if finals:
+        is_complete = finals[-1]["quality"] == "complete"
+        yield GaugeMetricFamily("cashout_latest_final_complete", "Whether the latest final is complete", is_complete)
 
 
 def _pipeline_metrics(pipeline: Pipeline) -> Iterator[Metric]:

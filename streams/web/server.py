@@ -11,7 +11,7 @@ from streams.base.http import listen
 from streams.base.memory import give_back_freed_memory
 from streams.base.processes import leave_last_words
 from streams.base.settings import Settings
-from streams.kafka.topics import wait_for_topics
+from streams.kafka.topics import Admin
 from streams.web.routes import Routes
 from streams.web.view import View
 
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 def serve(settings: Settings, host: str, port: int) -> NoReturn:
     give_back_freed_memory()
-    wait_for_topics(settings)
+    Admin(settings)  # which checks the settings. A broker that is down is waited for, and reported meanwhile
     asyncio.run(_serve(settings, host, port))
 
 

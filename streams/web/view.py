@@ -4,7 +4,7 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import Any
 
@@ -42,12 +42,15 @@ class View:
         self.rebuilt, self.detailed = asyncio.Event(), asyncio.Event()
         """Set once it has every price, and once it has the older periods' histories and stacks too."""
         self.fault: BaseException | None = None
+        self._waiting_because: str | None = None
 
     @property
     def pipeline(self) -> Pipeline | None:
         return self._monitor.pipeline
 
     def why_unready(self) -> str | None:
+        if self._waiting_because:
+            return f"The server is waiting, because {self._waiting_because}"
         if not self.rebuilt.is_set():
             return "The server is still reading the price topics."
         return None if self.pipeline else "The broker does not answer."
@@ -95,12 +98,26 @@ class View:
             topics.archive,
         )
         look_backs = {topics.final: _PRICE_DAYS * DAY, topics.dead_letters: 0}
-        with Subscription(self.settings, also, look_backs) as subscription:
+        with self._subscribe(also, look_backs) as subscription:
             self._rebuild(subscription.recent(), self.rebuilt, loop)
             self._in_a_thread(self._look_further_back, subscription, loop)
             while True:
                 if records := subscription.news():
                     asyncio.run_coroutine_threadsafe(self._take(records), loop).result()
+
+    def _subscribe(self, also: Sequence[str], look_backs: Mapping[str, float]) -> Subscription:
+        """Wait until the broker answers and a worker has created the topics."""
+        while True:
+            try:
+                subscription = Subscription(self.settings, also, look_backs)
+            except Failure as failure:
+                if failure.message != self._waiting_because:
+                    log.warning("Waiting, because %s", failure.message)
+                self._waiting_because = failure.message
+                time.sleep(1)
+            else:
+                self._waiting_because = None
+                return subscription
 
     def _look_further_back(self, subscription: Subscription, loop: asyncio.AbstractEventLoop) -> None:
         """Live prices do not wait for the details of older periods. If the broker goes, it reads them again."""

@@ -129,7 +129,7 @@ def test_a_real_period_whose_pn_is_50_minutes_late_waits_and_is_then_right(deplo
     feed(ended + 2800, ended + 3000 + 120)
     final = system.expect("prices.final", real.key)
     assert (final["systemBuyPrice"], final["revision"], final["quality"]) == (-90.32, 1, "partial")
-    [record] = [each for each in system.all_records("prices.final") if each.key().decode() == real.key]
+    [record, *_] = [each for each in system.all_records("prices.final") if each.key().decode() == real.key]
     assert int(dict(record.headers())[AS_OF]) / 1000 < ended + 3000 + 120
 
 

@@ -53,5 +53,11 @@ def test_a_point_is_exact_if_the_further_actions_cost_cannot_matter_and_is_other
     real = stack(*actions, Action("dear", volume, 1000 * sign), market=market, par=par)
     if exact_niv_range(priced).includes(point.net_imbalance_volume):
         assert real.system_buy_price == point.system_buy_price
-    else:
+    elif not _has_only_flagged_actions(priced.buys if volume > 0 else priced.sells):
         assert (real.system_buy_price - point.system_buy_price) * sign >= 0
+
+
+def _has_only_flagged_actions(side):
+    """Then the line uses the Market Price, which bounds nothing: a dearer action would restore their own prices."""
+    left = [row for row in side if row.after_arbitrage]
+    return bool(left) and all(row.second_stage_flag for row in left)

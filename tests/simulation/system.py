@@ -69,7 +69,7 @@ class System:
         self.settings = Settings(clock="data", **settings)
         self.clock = VirtualClock(start)
         self.source = Source(versions, faults, self.clock)
-        self.market = MarketClock(self.settings)
+        self.market = MarketClock(self.settings, lambda: self.clock.true_time)
         self.sent = []
         self.clocks = []
         self.finals = {}

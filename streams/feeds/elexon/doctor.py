@@ -11,7 +11,7 @@ from models.rows.datasets import DATASETS, LIVE_DATASETS
 from models.rows.publication import RawRow
 from models.rows.published import PublishedPrice
 from models.rows.row import Delivery
-from models.rows.sorting import sort_rows
+from models.rows.sorting import check_rows
 from models.slots import Slot, period_of, stamp_of
 from streams.base.checks import CheckResult
 from streams.feeds.elexon import requests
@@ -70,7 +70,7 @@ class Doctor:
             self._has_replied |= error.status is not None
             return CheckResult(name, False, f"{error}.")
         summary = f"{len(rows):,} rows in {self._timer.now().elapsed - asked.elapsed:.1f} s"
-        problems = sort_rows(DATASETS[request.dataset], rows, _delivery(self._now())).problems
+        problems = check_rows(DATASETS[request.dataset], rows, _delivery(self._now())).problems
         if problems:
             cause = f"{len(problems):,} cannot be used. Row {problems[0].row + 1}: {problems[0].cause}"
             return CheckResult(name, False, f"{summary}, but {cause}. Please report this, with GET {request.target}")
@@ -119,7 +119,7 @@ def _compare_price(
     """Price a period from its raw rows, and set that beside Elexon's figure."""
     store = PeriodStore()
     for dataset in rows.keys() - {"disebsp"}:
-        store.apply(sort_rows(DATASETS[dataset], rows[dataset], _delivery(now)).updates)
+        store.apply(check_rows(DATASETS[dataset], rows[dataset], _delivery(now)).updates)
     result = store.state(slot).price(final=True)
     price = Price.of(result, created=datetime.fromtimestamp(now, UTC), sequence=1, revision=1)
     period = period_of(slot)

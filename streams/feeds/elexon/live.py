@@ -34,7 +34,7 @@ class ApiFeed(Feed):
         self._url = url
 
     def run(self, settings: Settings, stop: Event) -> None:
-        self._runner(settings, Timer(stop), Sender(settings, self.source)).run()
+        self._runner(settings, Timer(stop), self.open_sender(settings)).run()
 
     def _runner(self, settings: Settings, timer: Timer, sender: Sender) -> FeedRunner:
         core = _restored_core(settings, self.source, timer)
@@ -55,7 +55,7 @@ class IrisFeed(ApiFeed):
 
     def run(self, settings: Settings, stop: Event) -> None:
         timer = Timer(stop)
-        sender = Sender(settings, self.source, timeout=25)  # a message from IRIS is locked for 30 seconds
+        sender = self.open_sender(settings, timeout=25)  # a message from IRIS is locked for 30 seconds
         runner = self._runner(settings, timer, sender)
         runner.run(Iris(self._account, runner, sender, timer).run)
 

@@ -7,12 +7,12 @@ from models.facts.fact import Key, Update, Value
 from models.rows.datasets import DATASETS
 from models.rows.joining.amendments import is_amended
 from models.rows.joining.sets import SETS
-from models.rows.publication import Publication, RawRow
+from models.rows.publication import Publication
 from models.rows.row import Delivery
-from models.rows.sorting import sort_rows
+from models.rows.sorting import check_rows
+from models.rows.times import seconds_of
 from models.slots import Slot, Stamp
 from streams.files.check.logs import runs
-from streams.files.check.times import disagreements, seconds_of
 from streams.files.reading import Findings, Source
 from streams.files.recognise.batches import Batch
 from streams.files.spell.derive import period_in
@@ -55,23 +55,16 @@ def check(rows: Numbered, batch: Batch, stamps: Iterator[Stamp], findings: Findi
 
 def _check_together(rows: Numbered, batch: Batch, delivery: Delivery, findings: Findings) -> Checked:
     dataset = batch.layout.dataset
-
-    def without(causes: dict[int, str]) -> list[RawRow]:
-        indices, others = list(rows), 0 if findings.reading.keep_going else len(causes) - 1
-        for position, cause in causes.items():
-            index, more = indices[position], f" ({others:,} more rows have problems)" if others else ""
-            cause = f"{dataset.name.upper()} row {index + 1}: {cause}{more}"
-            findings.refuse(cause, batch.table.line_of(index), rows.pop(index))
-        return list(rows.values())
-
     superseded = [rows.pop(index) for index in _of_earlier_runs(dataset.name, rows)]
+    positions = list(rows)
+    updates, problems = check_rows(dataset, list(rows.values()), delivery)
+    others = 0 if findings.reading.keep_going else len(problems) - 1
+    more = f" ({others:,} more rows have problems)" if others else ""
+    for problem in problems:
+        index = positions[problem.row]
+        cause = f"{dataset.name.upper()} row {index + 1}: {problem.cause}{more}"
+        findings.refuse(cause, batch.table.line_of(index), rows.pop(index))
     good = list(rows.values())
-    if causes := dict(disagreements(good)):
-        good = without(causes)
-    updates, problems = sort_rows(dataset, good, delivery)
-    if problems:  # again, since a row that contradicts another may have left some of its facts
-        good = without(dict(problems))
-        updates, _ = sort_rows(dataset, good, delivery)
     findings.remarks.passed_over[f"superseded {dataset.name.upper()}"] += len(superseded)
     publication = Publication(dataset.name, good, delivery.published_at, delivery.in_array)
     source, line_of, indices = findings.source, batch.table.line_of, list(rows)

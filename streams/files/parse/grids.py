@@ -6,10 +6,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 
+from models.rows.names import plain
 from streams.files.parse import legacy
 from streams.files.reading import Findings, Meanings, Unreadable
 from streams.files.recognise.fit import LABELS, TITLE_LINES, best_fit, has_header, is_header
-from streams.files.recognise.headers import distinct, plain
+from streams.files.recognise.headers import distinct
 from streams.files.table import Line, Table
 
 

@@ -11,10 +11,11 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 from models.rows.datasets import Use
+from models.rows.names import plain
 from models.rows.publication import RawRow
 from streams.files.reading import Findings, Meanings, Unreadable
 from streams.files.recognise.fit import LABELS, Fit, best_fit, fit_of
-from streams.files.recognise.headers import names, plain
+from streams.files.recognise.headers import names
 from streams.files.recognise.layouts import SHAPED_LIKE_PN, Columns, Layout, columns_of, layout_named, why_not_unused
 from streams.files.table import Table, is_absent
 

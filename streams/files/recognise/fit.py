@@ -6,8 +6,9 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from models.rows.datasets import LIVE_DATASETS
+from models.rows.names import plain
 from streams.files.reading import Meanings
-from streams.files.recognise.headers import names, plain
+from streams.files.recognise.headers import names
 from streams.files.recognise.layouts import LAYOUTS, Layout, columns_of
 from streams.files.table import Line
 

@@ -1,19 +1,12 @@
 """Column headers, whatever their case, spacing and unit."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
-from functools import lru_cache
+
+from models.rows.names import plain
 
 # For the fields that match: what a unit in a header may be, once the pound sign is taken out.
 _UNITS = {"cost": "", "price|^offer$|^bid$": "/mwh", "level": "mw", "volume|quantity|^fixed": "mwh", "probability": ""}
-
-
-@lru_cache(maxsize=4096)
-def plain(header: str) -> str:
-    """Its letters and digits up to any bracket, and a closing sign. A merge's `_x` or `.y` is left off."""
-    text = re.sub(r"[(\[].*", "", unicodedata.normalize("NFKC", header[:200]).lower(), flags=re.DOTALL)
-    return re.sub(r"[._][xy]$|[+-](?=.)|[^a-z0-9+-]", "", text.strip().replace("\u2212", "-"))
 
 
 def names(given: str, header: str) -> bool:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 from models.rows.datasets import DATASETS, Dataset, Use, dataset_named
+from models.rows.names import plain
 from streams.files.reading import Meanings
-from streams.files.recognise.headers import names, plain
+from streams.files.recognise.headers import names
 
 # Other names for a field, the most trusted first. Elexon's own name beats them all.
 _WORDING = {

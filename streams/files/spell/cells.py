@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from math import isinf, isnan
 
+from models.rows.dates import month_first, read_date, read_time
+from models.rows.names import plain
 from models.rows.publication import RawRow
 from streams.files.recognise.batches import Batch
-from streams.files.recognise.headers import plain
 from streams.files.recognise.layouts import HINTS
-from streams.files.spell.dates import month_first, read_date, read_time
 from streams.files.spell.numbers import Numbers
 from streams.files.table import is_absent
 

@@ -9,8 +9,8 @@ from cashout.calendar import PERIOD_SECONDS
 from cashout.rules import FIRST_DAY
 from models.fields import EARLIEST, LARGEST_LOSS_FACTOR, LATEST
 from models.rows.publication import RawRow
+from models.rows.times import seconds_of
 from models.slots import period_of
-from streams.files.check.times import seconds_of
 from streams.files.reading import Findings
 from streams.files.recognise.batches import Batch
 from streams.files.spell.cells import PERIOD_FIELDS

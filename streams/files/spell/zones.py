@@ -9,12 +9,12 @@ from zoneinfo import ZoneInfo
 
 from cashout.calendar import LONDON, PERIOD_SECONDS
 from models.fields import iso
+from models.rows.names import plain
 from models.rows.publication import RawRow
+from models.rows.times import opening
 from models.slots import DAY, period_of
-from streams.files.check.times import opening
 from streams.files.reading import Findings
 from streams.files.recognise.batches import Batch
-from streams.files.recognise.headers import plain
 from streams.files.table import Numbered
 
 _OLD_API_NAMES = {"recordtype", "pnlevelfrom", "bidofferlevelfrom", "bidofferpairnumber"}

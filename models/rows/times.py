@@ -10,10 +10,10 @@ from typing import Any
 from cashout.calendar import PERIOD_SECONDS
 from cashout.rules import FIRST_DAY
 from models.fields import EARLIEST, LAST_DAY, LATEST, iso
+from models.rows.dates import read_date, read_time
+from models.rows.names import plain
 from models.rows.publication import RawRow
 from models.slots import DAY, HOUR, Slot, period_of, slot_of, slots_between, slots_of_day
-from streams.files.recognise.headers import plain
-from streams.files.spell.dates import read_date, read_time
 
 # For each clock time: the field that names its period, and the earliest and latest it may be from that period's start.
 _GIVEN_TWICE = {
@@ -33,15 +33,25 @@ def opening(day: object, number: object) -> int | None:
 
 
 def disagreements(rows: Sequence[RawRow]) -> Iterator[tuple[int, str]]:
-    """Each distinct case is looked at once, and the segments of PN and BOD, which their models check, not at all."""
-    notified = bool(rows) and "levelFrom" in rows[0] and "acceptanceNumber" not in rows[0]
-    fields = set(rows[0]) - {"timeFrom"} if notified else set().union(*rows)
+    """Yield the index and the cause for each row whose two times disagree.
+
+    Each distinct case is looked at once. The segments of PN and BOD are left to their models, which check them.
+    """
+    fields = set().union(*rows)
+    if "levelFrom" in fields and "acceptanceNumber" not in fields:
+        fields.discard("timeFrom")
     for clock, (period, *_) in _GIVEN_TWICE.items():
         if clock in fields and "settlementDate" in fields:
             names = clock, "settlementDate", period, "settlementPeriodTo"
             cases = list(zip(*(map(dict.get, rows, repeat(name)) for name in names), strict=True))
-            if causes := {case: cause for case in set(cases) if (cause := _disagreement(clock, *case))}:
-                yield from ((index, causes[case]) for index, case in enumerate(cases) if case in causes)
+            try:
+                distinct = set(cases)
+            except TypeError:  # a cell holds a list or an object
+                cases = [tuple(str(cell) if isinstance(cell, list | dict) else cell for cell in case) for case in cases]
+                distinct = set(cases)
+            causes = {case: _disagreement(clock, *case) for case in distinct}
+            if any(causes.values()):
+                yield from ((index, cause) for index, case in enumerate(cases) if (cause := causes[case]))
 
 
 def _disagreement(clock: str, text: Any, day: object, number: Any, last: object) -> str | None:
