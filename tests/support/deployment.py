@@ -20,7 +20,8 @@ from streams.base.processes import cashout_command, child
 from streams.kafka.offsets import Offsets
 from streams.kafka.topics import Topics, ensure_topics
 
-PATIENCE = 180
+PATIENCE = int(os.environ.get("CASHOUT_TEST_PATIENCE", "180"))
+_WHEN_PUBLISHED = ("createdDateTime", "sequence", "revision", "changedBy")
 
 
 def wait_for(condition, what="a condition", timeout=PATIENCE):
@@ -55,7 +56,7 @@ def http_get(port, path):
 
 def content(price):
     """A price without the fields that depend on when it was published."""
-    return {name: value for name, value in price.items() if name not in ("createdDateTime", "sequence", "revision")}
+    return {name: value for name, value in price.items() if name not in _WHEN_PUBLISHED}
 
 
 def key_of(price):
