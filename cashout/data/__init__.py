@@ -24,7 +24,7 @@ from cashout.data._errors import Error, as_error
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-__all__ = ["Error", "backtest", "fetch", "follow", "forecast", "prices", "stacks", "verify", "volumes"]
+__all__ = ["Error", "backtest", "fetch", "follow", "forecast", "history", "prices", "stacks", "verify", "volumes"]
 
 Source: TypeAlias = "str | PathLike[str] | DataFrame"
 Sources: TypeAlias = "Source | Iterable[Source]"
@@ -71,19 +71,23 @@ def fetch(
 def prices(
     *sources: Sources,
     periods: Periods = (),
+    without: str | Iterable[str] = (),
     jobs: Jobs = None,
     keep_going: bool = False,
     assume_zone: str | None = None,
     columns: Mapping[str, str] | None = None,
     **rules: float | bool,
 ) -> DataFrame:
-    """A row for each period, with DISEBSP's columns. Further arguments override rules, as in `par=50`."""
+    """Return a row for each period, with DISEBSP's columns.
+
+    Further arguments override rules, as in `par=50`. `without` prices as if those units had had no acceptances.
+    """
     from cashout.data import _calls
     from streams.history.prices import Pricing
 
     what_if = _calls.what_if(rules)
     with _calls.reading(sources, jobs, keep_going, assume_zone, columns, what_if) as call:
-        pricing = Pricing(call.history, what_if, _calls.periods(periods))
+        pricing = Pricing(call.history, what_if, _calls.periods(periods), without=_calls.ids(without))
         return call.frame((priced.price for priced in pricing), lambda: pricing.left_out)
 
 
@@ -91,6 +95,7 @@ def prices(
 def stacks(
     *sources: Sources,
     periods: Periods = (),
+    without: str | Iterable[str] = (),
     jobs: Jobs = None,
     keep_going: bool = False,
     assume_zone: str | None = None,
@@ -104,7 +109,7 @@ def stacks(
 
     what_if, names = _calls.what_if(rules), [*(str(each.alias) for each in StackRow.model_fields.values()), "missing"]
     with _calls.reading(sources, jobs, keep_going, assume_zone, columns, what_if) as call:
-        pricing = Pricing(call.history, what_if, _calls.periods(periods), with_stacks=True)
+        pricing = Pricing(call.history, what_if, _calls.periods(periods), with_stacks=True, without=_calls.ids(without))
         rows = (row | {"missing": priced.price["missing"]} for priced in pricing for row in priced.rows)
         return call.frame(rows, lambda: pricing.left_out, names)
 
@@ -128,7 +133,7 @@ def volumes(
     from streams.history.volumes import Volumes
 
     with _calls.reading(sources, jobs, keep_going, assume_zone, columns) as call:
-        rows = Volumes(call.history, by, per, [units] if isinstance(units, str) else [*map(str, units)])
+        rows = Volumes(call.history, by, per, _calls.ids(units))
         return call.frame(rows, lambda: rows.left_out, rows.columns)
 
 
@@ -192,6 +197,39 @@ def forecast(
     with _calls.reading(sources, jobs, keep_going, assume_zone, columns) as call:
         made = Forecasts(call.history, None if since is None else _calls.day(since))
         return call.frame(made.each() if each else made.summary(), lambda: made.left_out)
+
+
+@as_error()
+def history(
+    source: str = "",
+    *,
+    date: str | date | None = None,
+    to: str | date | None = None,
+    of: Literal["prices", "outlooks", "stacks", "inputs"] = "prices",
+    **kafka: Any,
+) -> DataFrame:
+    """Return what the system has published, for a day, a range of days, or all that the topics hold.
+
+    `source` is Kafka's brokers as HOST:PORT, by default those of `cashout run` on this machine. Further arguments are
+    the commands' settings, such as `prefix` and `kafka_config`.
+    """
+    from cashout.data import _calls, _frames
+    from streams.base.errors import BadInput
+    from streams.base.progress import collecting
+    from streams.history.record import PublishedRecord
+
+    _frames.require()
+    if of not in ("prices", "outlooks", "stacks", "inputs"):
+        raise BadInput(f"of must be prices, outlooks, stacks or inputs, not {of!r}")
+    settings = _calls.source(source, kafka)
+    if isinstance(settings, str):
+        raise BadInput("the record is read from Kafka, so give its brokers as HOST:PORT")
+    first = None if date is None else _calls.day(date)
+    last = None if to is None else _calls.day(to)
+    with collecting() as notes:
+        frame = _frames.from_rows(PublishedRecord(settings, first, last).rows(of), ())
+    frame.attrs = {"notes": notes}
+    return frame
 
 
 def follow(

@@ -38,6 +38,10 @@ def periods(values: str | Period | Iterable[str | Period]) -> list[Period]:
     return [options.PERIOD(str(value)) for value in several]
 
 
+def ids(values: str | Iterable[str]) -> list[str]:
+    return [values] if isinstance(values, str) else [str(value) for value in values]
+
+
 def what_if(rules: Mapping[str, object]) -> dict[str, Any]:
     return dict(file_options.RULE(f"{name}={value}") for name, value in rules.items())
 

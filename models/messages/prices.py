@@ -59,6 +59,12 @@ class Price(ForPeriod):
     def quality(self) -> Quality:
         return quality_of(self.content())
 
+    def as_json(self) -> dict[str, Any]:
+        """Return the fields, with the newest last so that no CSV column of an earlier release moves."""
+        fields = super().as_json()
+        fields["changedBy"] = fields.pop("changedBy")
+        return fields
+
     def content(self) -> dict[str, Any]:
         """Return the fields that say what the price is: all but its quality, which follows, and what changed it."""
         return self.model_dump(mode="json", exclude={"quality", "changed_by"})
@@ -173,10 +179,10 @@ def stack_rows(result: Result, price: Price) -> list[dict[str, Any]]:
             "kind": action.kind,
             "emergencyFlag": action.emergency_flag,
             "fate": row.fate,
-            "priceShare": row.price_share,
             "assumedMarketPrice": price.assumed_market_price,
             "sequence": price.sequence,
             "schemaVersion": SCHEMA_VERSION,
+            "priceShare": row.price_share,
         }
         for side in (result.stack.buys, result.stack.sells)
         for number, row in enumerate(sorted(side, key=_place), 1)

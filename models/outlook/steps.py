@@ -26,13 +26,14 @@ class Step(NamedTuple):
     market_price: float | None
     """Its own, or the one that it assumes."""
     quality: Quality
+    changed_by: Sequence[str] = ()
 
     @classmethod
     def of(cls, price: Mapping[str, Any], time: float) -> "Step":
         created = datetime.fromisoformat(price["createdDateTime"]).timestamp()
         market = price.get("assumedMarketPrice") if price["marketPrice"] is None else price["marketPrice"]
         figures = price["revision"], price["systemBuyPrice"], price["netImbalanceVolume"], market
-        return cls(price["sequence"], time, created, *figures, quality_of(price))
+        return cls(price["sequence"], time, created, *figures, quality_of(price), tuple(price.get("changedBy", ())))
 
     @property
     def is_final(self) -> bool:

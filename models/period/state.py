@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from cashout import Action, PricedStack, Rules, price_stack, rules_on
+from cashout import Action, Kind, PricedStack, Rules, price_stack, rules_on
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Update
 from models.facts.store import Facts
@@ -15,6 +15,7 @@ from models.period.published import price_published, published_actions
 from models.period.standing import Standing
 from models.period.unit_ids import UnitIds
 from models.rows.row import UNNAMED
+from models.rows.segments import BOALF
 from models.slots import Slot, period_of
 
 _BY_UNIT = ("boalf", "pn", "bod", "boaflags", "tlm")
@@ -41,6 +42,8 @@ class PeriodState:
         self.ids = UnitIds(self.facts, self.standing)
         self.units_with_pn: int | None = None
         """For a caller that leaves some of them out of the facts."""
+        self.without: frozenset[str] = frozenset()
+        """For a what-if: the ids of units that are priced as if they had had no acceptances."""
         self._units: dict[str, Unit] = {}
         self._adjustments: list[Action] | None = None
 
@@ -89,22 +92,62 @@ class PeriodState:
         is_given = published_actions(self.facts) or market_of(self.facts, self.rules).contingency_price is not None
         return bool(is_given) or (self.has_raw_inputs and self._has_acceptances)
 
+    @property
+    def uses_published_stack(self) -> bool:
+        """Whether Elexon's stack rows stand in as ready-made actions, because the raw inputs are not all here."""
+        return not self.has_raw_inputs and bool(published_actions(self.facts))
+
     def price(self, *, final: bool) -> Result:
-        """Published stack rows stand in as ready-made actions where the raw inputs are not here."""
-        market, assumed = market_of(self.facts, self.rules), None
+        """Work out the price. An indicative one that has no Market Price yet assumes the latest earlier one."""
+        market = market_of(self.facts, self.rules)
+        assumed = None
         if not final and market.market_price is None:
             assumed = latest_earlier_market_price(self.facts, self.rules)
             market = replace(market, market_price=assumed)
-        if not self.has_raw_inputs and (rows := published_actions(self.facts)):
-            stack, _ = price_published(rows, self.facts, self.rules)
-            if assumed is not None:
-                actions = [row.action for row in (*stack.buys, *stack.sells)]
-                stack = price_stack(actions, self.rules, replace(stack.market, market_price=assumed))
-            return Result(self.slot, stack, missing_from_published(self.facts, rows, stack), assumed)
+        if self.uses_published_stack:
+            return self._price_published_stack(assumed)
         units = self.units()
-        stack = price_stack(self.actions(units), self.rules, market)
+        kept = units
+        if self.without:
+            kept = {name: unit for name, unit in units.items() if self.without.isdisjoint(self._ids_of(unit))}
+        stack = price_stack(self.actions(kept), self.rules, market)
         notified = Notified(self.units_with_pn or len(self.facts.subjects("pn")), self.standing.notifying_units())
-        return Result(self.slot, stack, missing(self.facts, notified, self.slot, stack, units, final=final), assumed)
+        lacks = missing(self.facts, notified, self.slot, stack, kept, final=final)
+        if self.without and self._has_acceptances:  # none may be left, but none is absent
+            lacks = [entry for entry in lacks if entry != "BOALF"]
+        return Result(self.slot, stack, lacks, assumed)
+
+    def _price_published_stack(self, assumed_market_price: float | None) -> Result:
+        rows = published_actions(self.facts)
+        stack, _ = price_published(rows, self.facts, self.rules)
+        lacks = missing_from_published(self.facts, rows, stack)
+        if assumed_market_price is not None or self.without:
+            actions = [row.action for row in (*stack.buys, *stack.sells)]
+            kept = [action for action in actions if self.without.isdisjoint(self._ids_of_action(action))]
+            market = stack.market
+            if assumed_market_price is not None:
+                market = replace(market, market_price=assumed_market_price)
+            stack = price_stack(kept, self.rules, market)
+            if not self.without:
+                lacks = missing_from_published(self.facts, rows, stack)
+        return Result(self.slot, stack, lacks, assumed_market_price)
+
+    def accepted_ids(self) -> set[str]:
+        """Return every id by which a unit with an acceptance in the period is known."""
+        if self.uses_published_stack:
+            _, actions = price_published(published_actions(self.facts), self.facts, self.rules)
+            return {name for action in actions for name in self._ids_of_action(action)}
+        return {name for unit in self.units().values() if unit.accepted.instructed for name in self._ids_of(unit)}
+
+    def _ids_of(self, unit: Unit) -> set[str]:
+        """Return a unit's Elexon id and its National Grid id, as far as they are known."""
+        ids = {subject.removeprefix(UNNAMED) for subject in unit.subjects}
+        for subject in unit.subjects:
+            ids |= self.facts.distinct(BOALF, "national_grid_id", subject) - {None}
+        return ids
+
+    def _ids_of_action(self, action: Action) -> list[str]:
+        return [action.id] if action.kind == Kind.ACCEPTANCE else []
 
     def units(self) -> dict[str, Unit]:
         """Every unit with an acceptance in or near the period."""

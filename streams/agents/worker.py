@@ -17,6 +17,7 @@ from streams.agents.connection import faust_connection
 from streams.agents.health import Watchdog, serve_health
 from streams.base.memory import give_back_freed_memory
 from streams.base.settings import Settings
+from streams.kafka.retention import apply_history_days
 from streams.kafka.topics import ensure_topics
 
 log = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ def run_worker(settings: Settings, host: str, port: int | None) -> NoReturn:
     faust_connection(settings)  # a setting that Faust cannot honour is reported before anything is created
     counts = ensure_topics(settings)
     threading.excepthook = lambda raised: halt(raised.exc_value or RuntimeError("a thread failed"))
+    threading.Thread(target=apply_history_days, args=[settings], name="retention", daemon=True).start()
     # Facts are many small tuples with no cycles. Looking for cycles less often keeps pauses rare.
     gc.freeze()
     gc.set_threshold(50_000, 20, 100)

@@ -32,6 +32,7 @@ class Settings:
     log_level: str = "warning"
     log_format: Literal["text", "json"] = "text"
     kafka_config: Path | None = None
+    history_days: float | None = None
 
     def closes_at(self, slot: Slot) -> float:
         return (slot + 1) * PERIOD_SECONDS + self.grace_minutes * 60

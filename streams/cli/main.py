@@ -17,6 +17,7 @@ _BY_USER = {
     "For traders": {
         "run": ("run", "Run the whole system here, with its live page."),
         "watch": ("watch", "Follow the prices and the outlook in the terminal."),
+        "history": ("history", "Read back every price, outlook and stack that was published."),
         "forecast": ("forecast", "Score the forecast on saved prices."),
         "backtest": ("backtest", "Measure how far the live price stood from the final."),
     },

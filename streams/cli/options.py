@@ -108,6 +108,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     "replication": {"type": click.IntRange(-1, 9), "help": "For the same. -1 is the broker's default."},
     "grace_minutes": {"type": Between(0, 10**7), "help": "From a period's end to its close."},
     "retention_days": {"type": Between(0.001, 36500), "help": "How long after its close a period takes corrections."},
+    "history_days": {"type": Between(0.1, 36500), "help": "How long to keep every price and outlook.  [default: 35]"},
     "horizon_days": {"type": Between(0.1, 36500), "help": "How far ahead of the wall clock input may be dated."},
     "clock": {"type": click.Choice(["wall", "data"]), "help": "What closes periods. A replay needs `data`."},
     "fetch_wait_ms": {"type": click.IntRange(1, 5000), "help": "How long the broker may hold an empty fetch."},

@@ -29,6 +29,7 @@ from streams.history.prices import RULES, Priced, Pricing, cadl_seconds
     multiple=True,
     help=f"What if? {', '.join(RULES)}.",
 )
+@option("--without", metavar="ID", multiple=True, help="What if this unit had had no acceptances? It can be repeated.")
 @file_options.reading()
 @file_options.jobs()
 @options.output_format()
@@ -38,6 +39,7 @@ def price(
     periods: Sequence[Period],
     with_stack: bool,
     overrides: Sequence[tuple[str, Any]],
+    without: Sequence[str],
     reading: Reading,
     jobs: int | None,
     output_format: str,
@@ -49,7 +51,7 @@ def price(
     """
     what_if = dict(overrides)
     history = History(files, replace(reading, cadl_seconds=cadl_seconds(what_if)), jobs)
-    pricing = Pricing(history, what_if, periods, with_stacks=with_stack)
+    pricing = Pricing(history, what_if, periods, with_stacks=with_stack, without=without)
     printer = PricePrinter(output_format)
     for priced in pricing:
         _show(priced, printer, output_format)

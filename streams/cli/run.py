@@ -3,7 +3,9 @@
 import os
 import signal
 import sys
+import threading
 import traceback
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -34,13 +36,25 @@ if TYPE_CHECKING:
     type=click.Path(file_okay=False, path_type=Path),
     help="Where the embedded broker keeps its topics.  [default: for a live feed, your data folder]",
 )
+@options.option(
+    "--serve", "keep_serving", is_flag=True, help="After FILES have been priced, keep the page up until Ctrl-C."
+)
 @options.output_format()
 @options.with_settings(kafka="", clock="data")  # its own feed always brings the time
-def run(settings: Settings, feed: "Feed", host: str, port: int, data_dir: Path | None, output_format: str) -> None:
+def run(
+    settings: Settings,
+    feed: "Feed",
+    host: str,
+    port: int,
+    data_dir: Path | None,
+    keep_serving: bool,
+    output_format: str,
+) -> None:
     """Run the whole system here: a broker, a worker, a feed and the web server.
 
     The broker is the embedded one unless --kafka names another. With FILES, or --simulate --periods N, it prints
-    the final prices and ends. Otherwise it prints each price until Ctrl-C, and restarts any part that stops.
+    the final prices and ends, unless --serve is given.
+    Otherwise it prints each price until Ctrl-C, and restarts any part that stops.
     """
     serve.refuse_windows("run")
     from streams.system.replay import finish
@@ -54,15 +68,29 @@ def run(settings: Settings, feed: "Feed", host: str, port: int, data_dir: Path |
         if signal.getsignal(number) is not signal.SIG_IGN:  # as it is under nohup
             signal.signal(number, signal.default_int_handler)
     any_will_do = click.get_current_context().get_parameter_source("port") is ParameterSource.DEFAULT
-    system = System(settings, feed, host, [port, 0] if any_will_do else [port], data_dir)
+    system = System(settings, feed, host, [port, 0] if any_will_do else [port], data_dir, lasting=keep_serving)
     if not feed.ends:
         _keep_running(system, output_format)
     with system:
         _announce(system)
         outcome = finish(system)
+        if keep_serving:
+            PricePrinter(output_format).print_all(outcome.finals)
+            _serve_until_interrupted(system, outcome.problem)
+            return
     PricePrinter(output_format).print_all(outcome.finals)
     if outcome.problem:
         raise Failure(outcome.problem)
+
+
+def _serve_until_interrupted(system: "System", problem: str | None) -> None:
+    say(f"The replay has finished. Browse it at {system.url}, and press Ctrl-C to stop.")
+    if problem:
+        say(f"Warning: {problem}")
+    with suppress(KeyboardInterrupt):
+        system.keep_up(show=threading.Event().wait)
+    if problem:
+        raise Failure(problem)
 
 
 def _keep_running(system: "System", output_format: str) -> NoReturn:

@@ -11,7 +11,7 @@ import click
 
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import slot_in
-from streams.base.progress import say
+from streams.base.progress import say, shorten
 from streams.base.settings import Settings
 from streams.cli import options
 from streams.cli.options import option
@@ -29,6 +29,7 @@ def _range(row: Json) -> str:
 
 
 _OUTLOOK_COLUMNS = (Column("80% range", 18, _range), Column("Short", 5, share("probabilityShort")))
+_CAUSE_COLUMN = Column("Changed by", -22, lambda row: shorten(row.get("changedBy", []), 2))
 _OUTLOOK_MINUTES = 10
 
 
@@ -51,7 +52,9 @@ class _Display:
     def __init__(self, output_format: str, finals_only: bool) -> None:
         self._format, self._finals_only = output_format, finals_only
         *figures, missing = PRICE_COLUMNS
-        columns = PRICE_COLUMNS if finals_only else [*figures, *_OUTLOOK_COLUMNS, missing]
+        columns = (
+            [*figures, _CAUSE_COLUMN, missing] if finals_only else [*figures, *_OUTLOOK_COLUMNS, _CAUSE_COLUMN, missing]
+        )
         self._printer = PricePrinter(output_format, columns)
         self._prices_shown: dict[int, object] = {}
         self._sequences: dict[int, int] = {}

@@ -13,6 +13,7 @@ from models.slots import Stamp
 from streams.base.version import VERSION
 from streams.kafka.clients import GZIP_LEVEL, LARGEST_MESSAGE, Outgoing
 from streams.kafka.events import AS_OF
+from streams.kafka.records import Record
 from streams.kafka.topics import INPUT_AT, Topics
 
 log = logging.getLogger(__name__)
@@ -59,3 +60,8 @@ def _fits_a_message(value: bytes) -> bool:
     if len(value) <= _BROKER_LIMIT:
         return True
     return len(value) <= LARGEST_MESSAGE and len(gzip.compress(value, GZIP_LEVEL)) <= _BROKER_LIMIT
+
+
+def sequence_of(record: Record) -> int:
+    """Return the sequence of the price that a stack, or a price against NIV, goes with."""
+    return int(record.headers.get("sequence") or orjson.loads(record.value)["sequence"])

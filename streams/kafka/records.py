@@ -96,6 +96,17 @@ class Follower:
             elif time.monotonic() - heard > 3 * TIMEOUT:
                 raise Failure("the broker stopped answering")
 
+    def between(self, starts: Mapping[Partition, int], ends: Mapping[Partition, int]) -> Iterator[Record]:
+        """Yield each partition's records from its start offset up to, but not including, its end offset."""
+        wanted = {partition: start for partition, start in starts.items() if start < ends[partition]}
+        for record in self.start(wanted).to_end() if wanted else ():
+            partition = (record.topic, record.partition)
+            if record.offset < ends[partition]:
+                yield record
+            if record.offset + 1 >= ends[partition] and partition in self._behind:
+                self._behind.discard(partition)
+                self._consumer.pause([TopicPartition(*partition)])
+
     def first_from(self, offsets: Mapping[Partition, int]) -> dict[Partition, Record]:
         """In each partition, the first record at or after an offset, where there is one."""
         found: dict[Partition, Record] = {}

@@ -22,8 +22,9 @@ INPUT_AT = "input-at"
 """A price's header: the timestamp, in milliseconds, of the oldest input that it is the first to reflect."""
 _HOUR = 3_600_000
 _DAY = 24 * _HOUR
-_TUNING = ("segment.ms", "min.cleanable.dirty.ratio", "delete.retention.ms")
-"""Topic settings that only save disk and time. Some managed brokers refuse them."""
+_TUNING = ("segment.ms", "min.cleanable.dirty.ratio", "delete.retention.ms", "min.compaction.lag.ms")
+"""Topic settings that no price depends on. Some managed brokers refuse them."""
+HISTORY_DAYS = 35
 ARCHIVE_PARTITIONS = 17
 """One for standing data, and the days in turn on the rest, so that a run reads little besides its own day."""
 
@@ -70,7 +71,9 @@ class TopicPlan(NamedTuple):
 
 
 def plans(settings: Settings) -> dict[str, TopicPlan]:
-    topics, many = Topics(settings.prefix), settings.partitions
+    topics = Topics(settings.prefix)
+    many = settings.partitions
+    history_days = settings.history_days or HISTORY_DAYS
 
     def kept(days: float) -> dict[str, str]:
         if days < 0:
@@ -87,9 +90,10 @@ def plans(settings: Settings) -> dict[str, TopicPlan]:
         **{topic: TopicPlan(many if name in LIVE_DATASETS else 1, log) for name, topic in topics.inputs.items()},
         topics.clock: TopicPlan(1, log),
         topics.runs: TopicPlan(1, log),
-        topics.indicative: TopicPlan(many, kept(7)),
-        topics.final: TopicPlan(many, compacted),
-        topics.outlook: TopicPlan(1, kept(7)),
+        topics.indicative: TopicPlan(many, kept(history_days)),
+        # A final that has been revised stays in the record for as long as the indicative prices do.
+        topics.final: TopicPlan(many, compacted | {"min.compaction.lag.ms": str(round(history_days * _DAY))}),
+        topics.outlook: TopicPlan(1, kept(history_days)),
         topics.stacks: TopicPlan(many, compacted | eager),
         topics.against_niv: TopicPlan(many, compacted | eager),
         topics.charges: TopicPlan(1, compacted),

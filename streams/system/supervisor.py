@@ -37,10 +37,21 @@ _FALLBACK_COST = (
 class System:
     """The broker, the worker and the web server are child processes, and the feed is a thread."""
 
-    def __init__(self, settings: Settings, feed: Feed, host: str, ports: Sequence[int], data_dir: Path | None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        feed: Feed,
+        host: str,
+        ports: Sequence[int],
+        data_dir: Path | None,
+        *,
+        lasting: bool = False,
+    ) -> None:
         """One of the ports is chosen once the data folder is ours, since an earlier run's orphan may be holding it."""
         self.settings, self.feed, self._data_dir = settings, feed, data_dir
         self._host, self._ports = host, ports
+        self._lasting = lasting
+        """Whether it stays up after its feed has ended, which the memory broker is not fit for."""
         self._held = ExitStack()
         self._broker: Broker | None = None
         self._memory: MemoryGuard | None = None
@@ -88,7 +99,9 @@ class System:
 
     def _start_broker(self) -> MemoryBroker | None:
         feed = self.feed
-        brief = feed.ends and len(feed.slots) <= _SHORT_SIMULATION  # files have no periods until they are read
+        brief = (
+            feed.ends and not self._lasting and len(feed.slots) <= _SHORT_SIMULATION
+        )  # files have no periods until they are read
         if self._data_dir or not brief:
             try:
                 self._start_apache_kafka()
@@ -117,7 +130,7 @@ class System:
             # Empty fetches are most of the cost at rest, and this broker answers one as soon as a record comes.
             self.settings = replace(self.settings, fetch_wait_ms=500)
 
-    def keep_up(self, show: Callable[[], None]) -> NoReturn:
+    def keep_up(self, show: Callable[[], object]) -> NoReturn:
         """`show` gets a thread of its own, since it waits whenever nobody reads its output."""
         ended: SimpleQueue[Exception] = SimpleQueue()
 

@@ -93,6 +93,8 @@ class Board:
 
     def _take_stack(self, record: Record) -> Change:
         slot, sequence = slot_named((record.key or b"").decode()), int(record.headers["sequence"])
+        if self._is_too_old_to_keep(slot):
+            return Change(stack=slot)
         detail = self._detail(slot)
         if sequence <= detail.stack_sequence:
             return Change()
@@ -126,6 +128,10 @@ class Board:
     def _take_units(self, record: Record) -> Change:
         self.units.take(record.value)
         return Change()
+
+    def _is_too_old_to_keep(self, slot: Slot) -> bool:
+        """Say whether a stack would be dropped at once, as those of a backfill are."""
+        return len(self.details) >= self._details_kept and slot < min(self.details)
 
     def _detail(self, slot: Slot) -> Detail:
         detail = self.details.setdefault(slot, Detail())

@@ -16,6 +16,8 @@ WINDOW = 48
 _KEPT = 400
 _FIRST_RUN_SECONDS = 2 * 3600
 """A price made later than this after its period is Elexon's next-day run, and says nothing about speed."""
+_ON_TIME_SECONDS = 3600
+"""One of our prices that was made later than this after its period came from catching up."""
 
 
 class Score(NamedTuple):
@@ -76,16 +78,12 @@ class Scorecard:
         ours, theirs = self._ours[slot], self._theirs[slot][1]
         prices = (ours["systemBuyPrice"], theirs.system_buy_price), (ours["systemSellPrice"], theirs.system_sell_price)
         first, steps = self._their_first.get(slot), self._histories.get(slot, ())
-        # Compaction keeps only a period's last final, and a revision says nothing of when the first came.
-        our_first = next(
-            (step.created for step in steps if step.is_final and step.is_a_price and step.revision == 1), None
-        )
+        # A revision says nothing of how soon we were, and nor does a final that was made while catching up.
+        on_time = [step for step in steps if step.created < (slot + 1) * PERIOD_SECONDS + _ON_TIME_SECONDS]
+        our_first = next((step.created for step in on_time if step.is_a_price and step.revision == 1), None)
         sooner = (first.created - our_first) / 60 if first and our_first else None
-        near = (
-            _minutes_within_one_pound(steps, first)
-            if first and any((step.revision or 1) == 1 for step in steps)
-            else None
-        )
+        was_running = any((step.revision or 1) == 1 for step in on_time)
+        near = _minutes_within_one_pound(steps, first) if first and was_running else None
         worst = max(prices, key=lambda pair: abs(pair[0] - pair[1]))
         return Score(*worst, same_to_the_penny(*worst), sooner, near)
 

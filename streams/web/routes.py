@@ -9,7 +9,7 @@ from datetime import date
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
 from aiohttp import web
@@ -19,9 +19,13 @@ from pydantic.alias_generators import to_camel
 from models.fields import Message, iso
 from models.messages.prices import Price, StackRow
 from models.messages.quality import blank_if_no_price
+from models.outlook.steps import Step
 from models.slots import Slot, period_of, slot_named
+from streams.base.errors import Failure
 from streams.base.http import probe_answer
 from streams.base.spreadsheet import CsvWriter
+from streams.kafka.topics import Topics
+from streams.views.lookup import Lookup
 from streams.web.now import now_reply
 from streams.web.view import View
 
@@ -32,6 +36,18 @@ _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:",
     "X-Content-Type-Options": "nosniff",
 }
+_WHOLE_HISTORIES = 44
+"""The server reads 26 hours of prices when it starts, so it has the whole history of this many periods."""
+_PARAMETERS = {"/api/prices": ("date", "from", "to", "format"), "/api/stacks/{day}/{number}": ("format",)}
+_SELECTORS = frozenset(
+    {
+        *("date", "day", "from", "to", "start", "end", "since", "until", "time", "at", "asof"),
+        *("period", "settlementdate", "settlementperiod", "sequence", "revision", "status", "final", "finals"),
+        *("quality", "unit", "bmunit", "id", "ahead", "limit", "last", "offset", "page", "format", "fields"),
+    }
+)
+"""Names that a user would expect to select something. Others, such as a cache-buster, are ignored."""
+T = TypeVar("T")
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
@@ -58,9 +74,14 @@ def _wants_csv(request: web.Request) -> bool:
     return wanted == "csv"
 
 
-def _csv(name: str, rows: Iterable[Mapping[str, Any]], model: type[Message]) -> web.Response:
-    """The columns are always the model's, though a row may be from before it gained a field."""
-    columns = list(map(to_camel, [*model.model_fields, *model.model_computed_fields]))
+def _columns(model: type[Message]) -> list[str]:
+    """List a message's fields, with the newest last so that no column of an earlier release moves."""
+    names = map(to_camel, [*model.model_fields, *model.model_computed_fields])
+    return sorted(names, key=lambda name: name in ("changedBy", "priceShare"))
+
+
+def _csv(name: str, rows: Iterable[Mapping[str, Any]], columns: list[str]) -> web.Response:
+    """Make a download. It has every column, though a row may be from before its message gained a field."""
     writer = CsvWriter(text := io.StringIO())
     for row in rows:
         writer.write({column: row.get(column) for column in columns})
@@ -84,6 +105,26 @@ def _days(request: web.Request) -> tuple[date, date] | None:
     return (first, last) if days else None
 
 
+def _step_as_json(step: Step) -> dict[str, Any]:
+    return {
+        "sequence": step.sequence,
+        "createdDateTime": iso(step.created),
+        "status": "final" if step.is_final else "indicative",
+        "revision": step.revision,
+        "systemBuyPrice": step.price,
+        "netImbalanceVolume": step.net_imbalance_volume,
+        "marketTime": iso(step.time),
+        "noPriceYet": not step.is_a_price,
+        "quality": step.quality,
+        "changedBy": step.changed_by,
+    }
+
+
+def _party_and_fuel(row: Mapping[str, Any], units: Mapping[str, Any]) -> dict[str, Any]:
+    unit = units.get(row["id"], {}) if row["kind"] == "acceptance" else {}
+    return {"leadParty": unit.get("leadPartyName") or unit.get("leadPartyId"), "fuelType": unit.get("fuelType")}
+
+
 def _day_of(slot: Slot) -> date:
     return period_of(slot).day
 
@@ -101,10 +142,15 @@ def _plotly() -> bytes:
 
 class Routes:
     def __init__(self, view: View) -> None:
-        self._view, self._board = view, view.board
+        self._view = view
+        self._board = view.board
+        self._topics = Topics(view.settings.prefix)
+        self._lookup = Lookup(view.settings)
+        self._searches = asyncio.Semaphore(3)
 
     def application(self) -> web.Application:
-        app, period = web.Application(middlewares=[self._once_rebuilt]), "{day}/{number}"
+        app = web.Application(middlewares=[self._refuse_unused_selectors, self._once_rebuilt])
+        period = "{day}/{number}"
         handlers: dict[str, Handler] = {
             "/": self._page,
             "/plotly.js": self._chart_library,
@@ -136,10 +182,39 @@ class Routes:
             await self._view.rebuilt.wait()
         return await handler(request)
 
-    async def _slot_in_detail(self, request: web.Request) -> Slot:
-        if (slot := _slot(request)) <= (self._board.prices.latest_final or 0):
-            await self._view.detailed.wait()
-        return slot
+    @web.middleware
+    async def _refuse_unused_selectors(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        """Answer 400 to a parameter that seems to select something and would not, since the reply would mislead."""
+        resource = request.match_info.route.resource
+        if resource is None or not request.path.startswith("/api/"):
+            return await handler(request)
+        taken = _PARAMETERS.get(resource.canonical, ())
+        for name, value in request.query.items():
+            is_selector = name.lower().replace("_", "").replace("-", "") in _SELECTORS
+            if is_selector and name not in taken and (name, value) != ("format", "json"):
+                advice = f"It takes {', '.join(taken)}" if taken else "It takes no parameters"
+                raise _error(web.HTTPBadRequest, f"{request.path} does not take {name}. {advice}")
+        return await handler(request)
+
+    def _latest_price(self, slot: Slot, what: str) -> dict[str, Any]:
+        if slot not in self._board.prices:
+            raise _absent(what, slot)
+        return self._board.prices[slot]
+
+    async def _look_up(self, search: Callable[..., T], *arguments: object) -> T:
+        """Search the topics on another thread. Only a few searches run at once, to protect the live prices."""
+        async with self._searches:
+            try:
+                return await asyncio.to_thread(search, *arguments)
+            except Failure as failure:
+                raise _error(web.HTTPServiceUnavailable, failure.message) from failure
+
+    async def _detail(self, slot: Slot, in_memory: bytes | None, topic: str) -> bytes:
+        """Return a period's stack or its price against NIV, from memory or else from its topic."""
+        found = in_memory or await self._look_up(self._lookup.detail, topic, self._latest_price(slot, "stack"))
+        if found is None:
+            raise _absent("stack", slot)
+        return found
 
     async def _add_headers(self, _: web.Request, response: web.StreamResponse) -> None:
         response.headers.update(_HEADERS)
@@ -160,7 +235,7 @@ class Routes:
             slots = slots[bisect_left(slots, days[0], key=_day_of) : bisect_right(slots, days[1], key=_day_of)]
         prices = [self._board.prices[slot] for slot in (slots if days else slots[-_LATEST:])]
         if _wants_csv(request):  # a year takes a second, which live prices must not wait for
-            return await asyncio.to_thread(_csv, "prices", map(blank_if_no_price, prices), Price)
+            return await asyncio.to_thread(_csv, "prices", map(blank_if_no_price, prices), _columns(Price))
         return _json(prices)
 
     async def _price(self, request: web.Request) -> web.Response:
@@ -169,35 +244,30 @@ class Routes:
         return _json(self._board.prices[slot])
 
     async def _history(self, request: web.Request) -> web.Response:
-        if (slot := await self._slot_in_detail(request)) not in self._board.histories:
+        slot = _slot(request)
+        price = self._latest_price(slot, "history")
+        steps = list(self._board.histories.get(slot, ()))
+        if not steps or slot <= (self._board.prices.latest_final or 0) - _WHOLE_HISTORIES:
+            steps += await self._look_up(self._lookup.steps, price)
+        if not steps:
             raise _absent("history", slot)
-        return _json(
-            [
-                {
-                    "sequence": step.sequence,
-                    "createdDateTime": iso(step.created),
-                    "status": "final" if step.is_final else "indicative",
-                    "revision": step.revision,
-                    "systemBuyPrice": step.price,
-                    "netImbalanceVolume": step.net_imbalance_volume,
-                    "marketTime": iso(step.time),
-                    "noPriceYet": not step.is_a_price,
-                }
-                for step in self._board.histories[slot]
-            ]
-        )
+        by_sequence = {step.sequence: step for step in steps}
+        return _json([_step_as_json(by_sequence[sequence]) for sequence in sorted(by_sequence)])
 
     async def _stack(self, request: web.Request) -> web.Response:
-        if (stack := self._board.stack(slot := await self._slot_in_detail(request))) is None:
-            raise _absent("stack", slot)
+        slot = _slot(request)
+        stack = await self._detail(slot, self._board.stack(slot), self._topics.stacks)
         if not _wants_csv(request):
             return _json(stack)
-        return _csv(f"stack-{str(period_of(slot)).replace('/', '-')}", orjson.loads(stack), StackRow)
+        await self._view.detailed.wait()
+        units = self._board.units.as_json()
+        rows = [row | _party_and_fuel(row, units) for row in orjson.loads(stack)]
+        name = f"stack-{str(period_of(slot)).replace('/', '-')}"
+        return _csv(name, rows, [*_columns(StackRow), "leadParty", "fuelType"])
 
     async def _against_niv(self, request: web.Request) -> web.Response:
-        if (points := self._board.against_niv(slot := await self._slot_in_detail(request))) is None:
-            raise _absent("stack", slot)
-        return _json(points)
+        slot = _slot(request)
+        return _json(await self._detail(slot, self._board.against_niv(slot), self._topics.against_niv))
 
     async def _now(self, _: web.Request) -> web.Response:
         return _json(now_reply(self._board, self._view.why_stale()))

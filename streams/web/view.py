@@ -24,7 +24,9 @@ from streams.web.metrics import Metrics
 
 log = logging.getLogger(__name__)
 
-_PRICE_DAYS, _DETAIL_DAYS = 400, 7
+_PRICE_DAYS = 400
+_DETAILED_PERIODS = 96
+"""Older periods' stacks and histories are looked up on the topics when they are asked for."""
 _ALL_DAYS = 36_500
 """For the lists of units, since an entry that does not change is not sent again."""
 _BATCH = 100
@@ -36,11 +38,11 @@ class View:
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self._topics = settings, Topics(settings.prefix)
-        self.board, self.hub = Board(settings, 48 * _PRICE_DAYS, 48 * _DETAIL_DAYS + 8), Hub()
+        self.board, self.hub = Board(settings, 48 * _PRICE_DAYS, _DETAILED_PERIODS), Hub()
         self.metrics = Metrics(self.board, self._topics)
         self._monitor = PipelineMonitor(settings, _PIPELINE_INTERVAL)
         self.rebuilt, self.detailed = asyncio.Event(), asyncio.Event()
-        """Set once it has every price, and once it has the older periods' histories and stacks too."""
+        """Set once it has every price, and once it has the lists of units and Elexon's older prices too."""
         self.fault: BaseException | None = None
         self._waiting_because: str | None = None
 
@@ -120,10 +122,8 @@ class View:
                 return subscription
 
     def _look_further_back(self, subscription: Subscription, loop: asyncio.AbstractEventLoop) -> None:
-        """Live prices do not wait for the details of older periods. If the broker goes, it reads them again."""
-        topics, corrected = self._topics, self.settings.retention_days + 1
-        days = dict.fromkeys((topics.stacks, topics.against_niv, topics.inputs["disebsp"]), corrected)
-        days |= {topics.indicative: _DETAIL_DAYS, topics.archive: _ALL_DAYS}
+        """Read what live prices need not wait for. If the broker goes, it is read again."""
+        days = {self._topics.inputs["disebsp"]: self.settings.retention_days + 1, self._topics.archive: _ALL_DAYS}
         while True:
             earlier = (subscription.earlier(topic, back * DAY) for topic, back in days.items())
             try:

@@ -60,6 +60,7 @@ def token_server(issued):
         def answer(self, status, body):
             text = json.dumps(body).encode()
             self.send_response(status)
+            self.send_header("Content-Type", "application/json")
             self.send_header("Content-Length", len(text))
             self.end_headers()
             self.wfile.write(text)
@@ -157,7 +158,9 @@ def test_the_system_runs_through_expiring_tokens_and_a_read_only_user_can_watch_
 
 def test_a_wrong_secret_is_explained_and_not_shown(cluster):
     result = cashout("lag", "--kafka-config", cluster.config("reader", "wrong-horse"))
-    assert (result.returncode, "401" in result.stderr, "wrong-horse" in result.stderr) == (1, True, False), result.stderr
+    assert (result.returncode, "invalid_client" in result.stderr, "wrong-horse" in result.stderr) == (1, True, False), (
+        result.stderr
+    )
 
 
 @pytest.mark.parametrize(

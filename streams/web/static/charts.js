@@ -1,4 +1,9 @@
-import { FATES, HALF_HOUR, actionName, figure, hourMinute, isBlank, keyOf, outlookText, pounds, standing, timeOfDay } from "./format.js";
+// The four charts, drawn with Plotly.
+
+import {
+  FATES, HALF_HOUR, MINUTE, actionName, figure, hasNoPrice, hourMinute, isPartial, keyOf, listed, outlookText, percent, pounds,
+  priceText, stage, stageAndQuality, timeOfDay,
+} from "./format.js";
 
 const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 // Plotly reads a subset of HTML in its labels.
@@ -39,6 +44,8 @@ const mark = (kind, size) => ({ color: colour(kind), symbol: MARKS[kind], size, 
 const band = (x0, x1) => ({
   type: "rect", yref: "paper", x0, x1, y0: 0, y1: 1, layer: "below", line: { width: 0 }, opacity: 0.1, fillcolor: colour("final"),
 });
+const partialMark = () => ({ color: colour("short"), symbol: "square-open", size: 14, line: { width: 1.5 } });
+const staleNote = (isStale) => (isStale ? "<br>The data is stale" : "");
 const title = (text) => text[0].toUpperCase() + text.slice(1);
 
 // Four bands, from the outer deciles inwards, and the median. Each period is a step, as the price is.
@@ -55,23 +62,40 @@ function fanTraces(outlooks, numberOf, stale) {
       x: outlooks.map(numberOf), y: outlooks.map((outlook) => outlook.deciles[4]), mode: "markers", showlegend: false, hoverinfo: "text",
       marker: { symbol: "line-ew-open", color: tint, size: 7, line: { width: 2 } },
       hovertext: outlooks.map((outlook) =>
-        `Period ${outlook.settlementPeriod}, ${hourMinute(outlook.startTime)}, median ${pounds(outlook.deciles[4])}<br>${outlookText(outlook)}`),
+        `Period ${outlook.settlementPeriod}, ${hourMinute(outlook.startTime)}, median ${pounds(outlook.deciles[4])}<br>${outlookText(outlook)}` +
+        (stale ? "<br>Out of date" : "")),
     },
   ];
 }
 
-export function drawDay(ofDay, chosen, scores, fan, status) {
+// The line through a day's prices. It breaks at any period that has no price.
+function stepsOf(prices) {
+  const line = { x: [], y: [] };
+  for (const price of prices) {
+    if (line.x.length && price.settlementPeriod !== line.x.at(-1) + 1) {
+      line.x.push(price.settlementPeriod - 1);
+      line.y.push(null);
+    }
+    line.x.push(price.settlementPeriod);
+    line.y.push(price.systemBuyPrice);
+  }
+  return line;
+}
+
+export function drawDay(ofDay, chosen, scores, fan, status, emptyText) {
   // A period that has not begun has too few acceptances for its price to mean much.
   const begun = (price) => price.status === "final" || Date.parse(price.startTime) <= Date.parse(status.time);
-  const prices = ofDay.filter((price) => begun(price) && !isBlank(price));
+  const prices = ofDay.filter((price) => begun(price) && !hasNoPrice(price));
   // The axis counts periods, so that the hour repeated when the clocks go back keeps its own place.
   const [known] = [...ofDay, ...fan.filter((outlook) => outlook.settlementDate === chosen.slice(0, 10))];
   const midnight = known ? Date.parse(known.startTime) - (known.settlementPeriod - 1) * HALF_HOUR : 0;
   const numberOf = (each) => (Date.parse(each.startTime) - midnight) / HALF_HOUR + 1;
   const numbers = [...prices, ...fan].map(numberOf).sort((a, b) => a - b);
   const label = (price) =>
-    `Period ${price.settlementPeriod}, ${hourMinute(price.startTime)}, ${standing(price)}<br>` +
-    `${pounds(price.systemBuyPrice)}, NIV ${figure(price.netImbalanceVolume, 0)} MWh`;
+    `Period ${price.settlementPeriod}, ${hourMinute(price.startTime)}, ${stageAndQuality(price)}<br>` +
+    `${pounds(price.systemBuyPrice)}, NIV ${figure(price.netImbalanceVolume, 0)} MWh` +
+    (isPartial(price) ? `<br>Lacks ${plain(listed(price.missing))}` : "") +
+    staleNote(status.stale && price.status !== "final");
   const points = (some) => ({
     x: some.map((price) => price.settlementPeriod), y: some.map((price) => price.systemBuyPrice),
     customdata: some.map(keyOf), hovertext: some.map(label), hoverinfo: "text",
@@ -79,10 +103,11 @@ export function drawDay(ofDay, chosen, scores, fan, status) {
   const scored = prices.filter((price) => scores.has(keyOf(price)));
   const traces = [
     ...fanTraces(fan, numberOf, status.outlookStale),
-    { ...points(prices), mode: "lines", line: { color: colour("muted"), width: 1, shape: "hvh" }, showlegend: false, hoverinfo: "skip" },
+    { ...stepsOf(prices), mode: "lines", line: { color: colour("muted"), width: 1, shape: "hvh" }, showlegend: false, hoverinfo: "skip" },
     ...Object.keys(MARKS).map((kind) => ({
-      ...points(prices.filter((price) => standing(price) === kind)), name: title(kind), mode: "markers", marker: mark(kind, 8),
+      ...points(prices.filter((price) => stage(price) === kind)), name: title(kind), mode: "markers", marker: mark(kind, 8),
     })),
+    { ...points(prices.filter(isPartial)), name: "Partial", mode: "markers", marker: partialMark() },
     {
       x: scored.map((price) => price.settlementPeriod), y: scored.map((price) => scores.get(keyOf(price)).elexon),
       name: "Elexon", mode: "markers", hoverinfo: "skip", marker: { symbol: "x-thin-open", color: colour("text"), size: 7 },
@@ -91,7 +116,7 @@ export function drawDay(ofDay, chosen, scores, fan, status) {
       ...points(prices), y: prices.map((price) => price.netImbalanceVolume), type: "bar", yaxis: "y2", showlegend: false, width: 0.7,
       marker: {
         color: prices.map((price) => colour(price.netImbalanceVolume > 0 ? "short" : "long")),
-        opacity: prices.map((price) => (price.status === "final" ? 0.9 : 0.45)),
+        opacity: prices.map((price) => (price.status === "final" && !isPartial(price) ? 0.9 : 0.45)),
       },
     },
   ];
@@ -109,20 +134,21 @@ export function drawDay(ofDay, chosen, scores, fan, status) {
     yaxis: axis("£/MWh", { domain: [0.36, 1] }),
     yaxis2: axis("NIV MWh", { domain: [0, 0.28] }),
     shapes: at ? [band(at - 0.5, at + 0.5)] : [],
-  }, "No prices for this day yet");
+  }, emptyText);
 }
 
-const MINUTE = 60e3;
-
-export function drawHistory(history, price) {
+export function drawHistory(history, price, isStale) {
   const opens = Date.parse(price?.startTime);
   const minuteOf = (step) => (Date.parse(step.marketTime) - opens) / MINUTE;
   // A revision can come days later, and is drawn at the edge. So is all of a period that was caught up on.
   const edge = 75;
+  const label = (step) =>
+    `${timeOfDay(step.marketTime)}, ${stageAndQuality(step)}<br>${priceText(step)}, NIV ${figure(step.netImbalanceVolume, 0)} MWh` +
+    (step.changedBy.length ? `<br>Changed by ${plain(listed(step.changedBy))}` : "") +
+    staleNote(isStale && price.status !== "final");
   const points = (some, height = (step) => (step.noPriceYet ? null : step.systemBuyPrice)) => ({
     x: some.map((step) => Math.min(edge, minuteOf(step))), y: some.map(height), hoverinfo: "text",
-    hovertext: some.map((step) =>
-      `${timeOfDay(step.marketTime)}<br>${step.noPriceYet ? "No price yet" : pounds(step.systemBuyPrice)}, NIV ${figure(step.netImbalanceVolume, 0)}`),
+    hovertext: some.map(label),
   });
   const mode = history.length > 1 ? "lines" : "markers";
   const last = history.length ? Math.min(edge, minuteOf(history.at(-1))) : 0;
@@ -130,8 +156,9 @@ export function drawHistory(history, price) {
   return draw("history-chart", [
     { ...points(history), mode, line: { color: colour("indicative"), width: 1.5, shape: "hv" } },
     ...["final", "revised"].map((kind) => ({
-      ...points(history.filter((step) => standing(step) === kind)), mode: "markers", marker: mark(kind, 10),
+      ...points(history.filter((step) => stage(step) === kind)), mode: "markers", marker: mark(kind, 10),
     })),
+    { ...points(history.filter(isPartial)), mode: "markers", marker: { ...partialMark(), size: 6 } },
     {
       ...points(history, (step) => (step.noPriceYet ? null : step.netImbalanceVolume)), mode, yaxis: "y2", fill: "tozeroy",
       line: { color: colour("muted"), width: 1, shape: "hv" },
@@ -144,7 +171,7 @@ export function drawHistory(history, price) {
     yaxis: axis("£/MWh", { domain: [0.4, 1] }),
     yaxis2: axis("NIV MWh", { domain: [0, 0.32] }),
     shapes: [band(0, 30)],
-  }, "Nothing published yet");
+  }, "");
 }
 
 // The part of an action that each step removed, in the order in which they lie outwards from zero.
@@ -171,7 +198,8 @@ export function drawStack(rows, price) {
       bar.width.push(Math.abs(volume));
       bar.hovertext.push(
         `${plain(actionName(row))}<br>${figure(volume, 3)} MWh, ${priceOf(row) === null ? "unpriced" : pounds(priceOf(row))}` +
-        `<br>${FATES[fate]}${row.repricedIndicator && repricing ? ", repriced" : ""}`,
+        `<br>${FATES[fate].name}${row.repricedIndicator && repricing ? ", repriced" : ""}` +
+        (row.priceShare && repricing ? `<br>${percent(row.priceShare)} of the price` : ""),
       );
       reached[volume > 0] += volume;
     }
@@ -179,13 +207,14 @@ export function drawStack(rows, price) {
   const { "sets-price": setters, ...others } = bars;
   const traces = [
     ...Object.entries(others).map(([fate, bar]) => ({
-      ...bar, type: "bar", name: FATES[fate], hoverinfo: "text", marker: { color: colour(fate), line: { width: 0 } },
+      ...bar, type: "bar", name: FATES[fate].name, hoverinfo: "text", marker: { color: colour(fate), line: { width: 0 } },
     })),
     { ...setters, type: "bar", showlegend: false, hoverinfo: "skip", marker: { color: colour("sets-price"), line: { width: 1, color: colour("sets-price") } } },
-    { ...setters, mode: "markers", name: FATES["sets-price"], hoverinfo: "text", marker: { color: colour("sets-price"), symbol: "diamond", size: 11 } },
+    { ...setters, mode: "markers", name: FATES["sets-price"].name, hoverinfo: "text", marker: { color: colour("sets-price"), symbol: "diamond", size: 11 } },
   ];
   // An action at ±9,999 would flatten all the rest.
-  const level = price?.systemBuyPrice ?? 0;
+  const isPriced = Boolean(price) && !hasNoPrice(price);
+  const level = isPriced ? price.systemBuyPrice : 0;
   const heights = [0, level, ...traces.flatMap((trace) => trace.y).filter((y) => Math.abs(y) <= Math.max(1000, 2 * Math.abs(level)))];
   const [low, high] = [heights.reduce((a, b) => Math.min(a, b)), heights.reduce((a, b) => Math.max(a, b))];
   const room = (high - low) * 0.08 + 1;
@@ -194,23 +223,50 @@ export function drawStack(rows, price) {
     barmode: "overlay",
     xaxis: axis("Cumulative MWh", { showgrid: false, zeroline: true }),
     yaxis: axis("£/MWh", { range: [low - room, high + room] }),
-    shapes: [{ type: "line", xref: "paper", x0: 0, x1: 1, y0: level, y1: level, line: { color: colour("sets-price"), width: 1, dash: "dot" } }],
-  }, "No actions yet");
+    shapes: isPriced ? [priceLine(level)] : [],
+  }, "There are no actions");
 }
 
-export function drawAgainstNiv(curve, price) {
-  const blank = !curve || !price || isBlank(price);
+function priceLine(level) {
+  return { type: "line", xref: "paper", x0: 0, x1: 1, y0: level, y1: level, line: { color: colour("sets-price"), width: 1, dash: "dot" } };
+}
+
+// The part of a line that lies between two values of NIV, with a point added at each cut.
+function clipped(corners, low, high) {
+  const inside = [];
+  corners.forEach(([volume, level], index) => {
+    const [earlierVolume, earlierLevel] = corners[index - 1] ?? [volume, level];
+    for (const cut of [low, high].filter((each) => earlierVolume < each && each < volume)) {
+      inside.push([cut, earlierLevel + ((level - earlierLevel) * (cut - earlierVolume)) / (volume - earlierVolume)]);
+    }
+    if (low <= volume && volume <= high) inside.push([volume, level]);
+  });
+  return inside;
+}
+
+export function drawAgainstNiv(curve, price, isStale) {
+  const blank = !curve || !price || hasNoPrice(price);
   const pair = (point) => [point.netImbalanceVolume, point.systemBuyPrice];
   // A message from before there were corners has only its points, and no line is drawn between those.
   const corners = blank ? [] : curve.corners ?? curve.points.map(pair);
-  const points = (some) => ({
-    x: some.map(([volume]) => volume), y: some.map(([, level]) => level), hoverinfo: "text",
-    hovertext: some.map(([volume, level]) => `NIV ${figure(volume, 1)} MWh: ${pounds(level)}`),
-  });
+  const mode = curve?.corners ? "lines" : "markers";
+  const [low, high] = curve?.exactNivRange ?? [-Infinity, Infinity];
+  const label = ([volume, level]) => {
+    const bound = volume > high ? "at least " : volume < low ? "at most " : "";
+    const doubt = isPartial(price) ? "<br>The price is partial" : "";
+    return `NIV ${figure(volume, 1)} MWh: ${bound}${pounds(level)}${doubt}${staleNote(isStale && price.status !== "final")}`;
+  };
+  const points = (some) => ({ x: some.map(([volume]) => volume), y: some.map(([, level]) => level), hoverinfo: "text", hovertext: some.map(label) });
+  const hasBounds = corners.some(([volume]) => volume < low || volume > high);
   // The curve comes at most once a second, so the price may have moved on since.
   const here = !blank && curve.sequence === price.sequence ? [pair(price)] : [];
   return draw("niv-chart", [
-    { ...points(corners), mode: curve?.corners ? "lines" : "markers", line: { color: colour("final"), width: 1.5 } },
-    { ...points(here), mode: "markers", marker: { color: colour("sets-price"), symbol: "diamond", size: 12 } },
-  ], { xaxis: axis("NIV MWh, with more buying or selling", { showgrid: false }), yaxis: axis("£/MWh") }, "No price yet");
+    { ...points(corners), mode, name: "Only a bound", showlegend: hasBounds, line: { color: colour("muted"), width: 1.5, dash: "dot" } },
+    { ...points(clipped(corners, low, high)), mode, name: "Set by accepted actions", line: { color: colour("final"), width: 2 } },
+    { ...points(here), mode: "markers", showlegend: false, marker: { color: colour("sets-price"), symbol: "diamond", size: 12 } },
+  ], {
+    showlegend: hasBounds,
+    xaxis: axis("NIV MWh, with more buying or selling", { showgrid: false }),
+    yaxis: axis("£/MWh"),
+  }, "There is no price");
 }
