@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from models.outlook.forecast import FURTHEST, Lessons
+from models.outlook.forecast import FURTHEST, TrainingSet
 from models.outlook.inputs import INPUTS
 from models.outlook.mixture import LEVELS, Mixture
 from models.outlook.scoring import Outturns
@@ -23,7 +23,7 @@ from streams.history.forecast import Forecasts
 
 
 def fit(finals: Outturns, steps_ahead: Iterable[int]) -> dict:
-    lessons, nothing = Lessons(finals, finals), Mixture(np.zeros(INPUTS), np.zeros((2, len(LEVELS), INPUTS)))
+    lessons, nothing = TrainingSet(finals, finals), Mixture(np.zeros(INPUTS), np.zeros((2, len(LEVELS), INPUTS)))
     models = {ahead: lessons.refit(nothing, ahead, pull=1, steps=100) for ahead in steps_ahead}
     return {
         "firstDay": str(period_of(min(finals)).day),

@@ -8,6 +8,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
+from cashout.numbers import as_builtins
 from cashout.rules import Rules
 from cashout.volumes.accepted import DUST, Acceptance, AcceptedVolume
 from cashout.volumes.duration import continuous_duration
@@ -40,6 +41,7 @@ class Action:
     loss_multiplier: float = 1.0
 
     def __post_init__(self) -> None:
+        as_builtins(self, self.__slots__)
         if not math.isfinite(self.volume + (self.price or 0)) or not 0 < self.loss_multiplier < math.inf:
             raise ValueError(f"action {self.id} needs finite numbers and a loss multiplier above zero")
 

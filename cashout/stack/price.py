@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields
 from math import isfinite
 
+from cashout.numbers import as_builtins
 from cashout.rules import Rules
 from cashout.stack.actions import Action, as_weighted
 from cashout.stack.attribution import assign_price_shares
@@ -33,6 +34,7 @@ class Market:
     """T1.7.1: where there is one, it takes the place of both calculated prices."""
 
     def __post_init__(self) -> None:
+        as_builtins(self, self.__slots__)
         if not all(isfinite(getattr(self, field.name) or 0) for field in fields(self)):
             raise ValueError("market prices must be finite")
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from itertools import product
+from statistics import fmean
 from typing import Any, NamedTuple
 
 from models.fields import iso
 from models.outlook.forecast import Forecaster, forecasts
 from models.outlook.inputs import Situations
-from models.outlook.scoring import AHEAD, SCORES, Forecast, Means, Outturn, Outturns, Persistence, scores
+from models.outlook.scoring import AHEAD, PRICE_LEVELS, SCORES, Forecast, Means, Outturn, Outturns, Persistence, scores
 from models.slots import Slot, naming, period_of, slots_of_day
 
 
@@ -45,8 +46,21 @@ def day_by_day(finals: Outturns, first: Slot = 0) -> Iterator[PastForecast]:
 
 
 def summarise(finals: Outturns, first: Slot = 0) -> list[dict[str, Any]]:
+    """Score the forecasts for each number of periods ahead, overall and by the last price that was known."""
     means = {ahead: Means() for ahead in AHEAD}
-    for slot, ahead, ours, naive, _ in day_by_day(finals, first):
-        if slot in finals:
-            means[ahead].add(scores(ours, naive, finals[slot]))
-    return [{"ahead": ahead, "periods": each.counts["loss"], **each.of(SCORES)} for ahead, each in means.items()]
+    held: dict[tuple[int, str], list[bool]] = {(ahead, level): [] for ahead in AHEAD for level in PRICE_LEVELS}
+    for made in day_by_day(finals, first):
+        if made.slot in finals:
+            means[made.ahead].add(scores(made.ours, made.naive, finals[made.slot]))
+            last_price = finals[made.slot - made.ahead].price
+            level = next(name for name, top in PRICE_LEVELS.items() if last_price <= top)
+            held[made.ahead, level].append(made.ours.holds(finals[made.slot].price))
+    lines = []
+    for ahead, each in means.items():
+        line = {"ahead": ahead, "periods": each.counts["loss"], **each.of(SCORES)}
+        for level in PRICE_LEVELS:
+            outcomes = held[ahead, level]
+            line[f"{level}Periods"] = len(outcomes)
+            line[f"{level}Coverage"] = round(fmean(outcomes), 4) if outcomes else None
+        lines.append(line)
+    return lines

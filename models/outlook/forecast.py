@@ -20,7 +20,10 @@ FEWEST_PERIODS = 48
 FURTHEST = 6
 """Until a period closes, the fourth after the running one is this far from the last final."""
 _BUILT_IN = files("models.outlook") / "built_in.json"
-_PULL, _STEPS = 400, 6
+_PULL = 400
+_STEPS = 6
+_WIDENING = np.array([-0.15, -0.075, 0, 0, 0, 0.075, 0.175, 0.3, 0.5])
+"""How far each decile moves for each £1 of a spike. The median stays, and most misses are above the range."""
 
 
 @cache
@@ -34,8 +37,8 @@ def seen_by_built_in() -> tuple[date, date]:
     return date.fromisoformat(fitted["firstDay"]), date.fromisoformat(fitted["lastDay"])
 
 
-class Lessons:
-    """What `finals` say of the periods that followed each of the `latest` outturns."""
+class TrainingSet:
+    """Pairs each of the `latest` outturns with the finals of the periods that followed it."""
 
     def __init__(self, finals: Outturns, latest: Outturns) -> None:
         self._finals, self._slots = finals, list(latest)
@@ -56,7 +59,7 @@ class Forecaster:
     def __init__(self, finals: Outturns, until: Slot) -> None:
         recent = {slot: finals[slot] for slot in range(until - LEARNS_FROM, until) if slot in finals}
         self.finals = recent if len(recent) >= FEWEST_PERIODS else {}
-        self._lessons = Lessons(self.finals, self.finals)
+        self._training_set = TrainingSet(self.finals, self.finals)
         self._models: dict[int, Mixture] = {}
 
     @property
@@ -65,14 +68,20 @@ class Forecaster:
 
     def model(self, ahead: int) -> Mixture:
         if ahead not in self._models:
-            self._models[ahead] = self._lessons.refit(built_in(ahead), ahead)
+            self._models[ahead] = self._training_set.refit(built_in(ahead), ahead)
         return self._models[ahead]
 
 
 def forecasts(model: Mixture, situations: Situations, ahead: int) -> list[Forecast]:
+    """Forecast the period that is `ahead` after each situation.
+
+    The model is fitted almost wholly on calm periods, so its range is too narrow after a spike. The outer deciles are
+    therefore moved out in proportion to the spike, and by less the further ahead they are.
+    """
     inputs = situations.inputs(ahead)
     deciles, short = model.predict(inputs.values)
-    return rounded(inputs.in_pounds(deciles), short)
+    widening = np.outer(situations.spike() / np.sqrt(ahead), _WIDENING)
+    return rounded(inputs.in_pounds(deciles) + widening, short)
 
 
 def rounded(deciles: Floats, probability_short: Floats) -> list[Forecast]:

@@ -10,7 +10,6 @@ from models.outlook.mixture import Floats
 from models.outlook.scoring import WEEK, Outturn, Outturns
 from models.slots import Slot
 
-INPUTS = 11
 _DAY = 48
 _SAME_TIME = np.arange(_DAY, WEEK + 1, _DAY)
 """How many periods ago it was the same time of day."""
@@ -45,37 +44,79 @@ def bounded(values: Floats) -> Floats:
     return np.where(np.isnan(values), 0, values).clip(-_LARGEST_INPUT, _LARGEST_INPUT)
 
 
+class Terms(NamedTuple):
+    """The model's inputs, in the order of its coefficients. Each has a value for every period.
+
+    NIV is measured against its usual size. Prices are measured from the level, in units of the scale.
+    """
+
+    constant: Floats
+    niv: Floats
+    previous_niv: Floats
+    price: Floats
+    last_price_when_short: Floats
+    last_price_when_long: Floats
+    market_price_change: Floats
+    previous_market_price_change: Floats
+    market_price_over_the_day: Floats
+    usual_change_at_this_time: Floats
+    """How the Market Price moved between the same two times of day, as the median over the last week."""
+    usual_market_price_then: Floats
+    """The Market Price at the forecast's time of day, as the median over the last week."""
+
+
+INPUTS = len(Terms._fields)
+
+
 class Situations:
     """How things stood at each of some periods: its own `latest` figures, and those `known` of the periods before."""
 
     def __init__(self, known: Outturns, slots: Sequence[Slot], latest: Sequence[Outturn | None]) -> None:
         first = min(slots) - WEEK
         known_table = table([known.get(slot) for slot in range(first, max(slots))])
-        self._markets, self._places = known_table[2], np.array(slots) - first
+        self._known_prices, _, self._known_markets = known_table
+        self._places = np.array(slots) - first
         before = known_table[:, self._places[:, None] - np.arange(1, _DAY)]
         # Each has a column for every period of the last day, from the latest back.
-        price, niv, market = np.concatenate([table(latest)[..., None], before], axis=2)
-        self.level = level = _first(np.column_stack([market, _mean(price)]))
-        move = _usual_move(known_table[0], self._places)
-        premium = abs(price - np.where(np.isnan(market), level[:, None], market))
+        self._price, self._niv, self._market = np.concatenate([table(latest)[..., None], before], axis=2)
+
+        self.level = _first(np.column_stack([self._market, _mean(self._price)]))
+        move = _usual_move(self._known_prices, self._places)
+        premium = abs(self._price - np.where(np.isnan(self._market), self.level[:, None], self._market))
         self.scale = 2 * move + _mean(np.minimum(premium, 8 * move[:, None]), _FADING, _USUAL_MOVE)
-        self.usual_niv = _mean(abs(niv), start=_USUAL_NIV)
-        self._sizes = np.arcsinh(niv[:, :2] / self.usual_niv[:, None])
-        self._moves = [
-            price[:, 0] - level,
-            _first(np.where(niv > 0, price, np.nan)) - level,
-            _first(np.where(niv <= 0, price, np.nan)) - level,
-            market[:, 0] - market[:, 1],
-            market[:, 1] - market[:, 2],
-            _mean(market) - level,
-        ]
+        self.usual_niv = _mean(abs(self._niv), start=_USUAL_NIV)
 
     def inputs(self, ahead: int) -> Inputs:
+        """Return the inputs for a forecast of the period that is `ahead` periods after each."""
+        price, niv, market = self._price, self._niv, self._market
         days_ago = self._places[:, None] - _SAME_TIME
-        now, then = self._markets[days_ago], self._markets[days_ago + ahead]
-        moves = np.column_stack([*self._moves, _median(then - now), _median(then) - self.level]) / self.scale[:, None]
-        values = np.column_stack([np.ones(len(moves)), self._sizes, moves])
-        return Inputs(bounded(values), self.level, self.scale)
+        market_at_this_time = self._known_markets[days_ago]
+        market_then = self._known_markets[days_ago + ahead]
+
+        def measured(prices: Floats) -> Floats:
+            return (prices - self.level) / self.scale
+
+        terms = Terms(
+            constant=np.ones(len(price)),
+            niv=np.arcsinh(niv[:, 0] / self.usual_niv),
+            previous_niv=np.arcsinh(niv[:, 1] / self.usual_niv),
+            price=measured(price[:, 0]),
+            last_price_when_short=measured(_first(np.where(niv > 0, price, np.nan))),
+            last_price_when_long=measured(_first(np.where(niv <= 0, price, np.nan))),
+            market_price_change=(market[:, 0] - market[:, 1]) / self.scale,
+            previous_market_price_change=(market[:, 1] - market[:, 2]) / self.scale,
+            market_price_over_the_day=measured(_mean(market)),
+            usual_change_at_this_time=_median(market_then - market_at_this_time) / self.scale,
+            usual_market_price_then=measured(_median(market_then)),
+        )
+        return Inputs(bounded(np.column_stack(terms)), self.level, self.scale)
+
+    def spike(self) -> Floats:
+        """Return how far each latest price is above nine tenths of the week before, in £/MWh, or zero."""
+        week = np.sort(self._known_prices[self._places[:, None] - np.arange(1, WEEK + 1)], axis=1)
+        known = (~np.isnan(week)).sum(axis=1)
+        usual_top = _pick(week, known * 9 // 10)
+        return np.asarray(np.nan_to_num(self._price[:, 0] - usual_top).clip(min=0))
 
 
 def _usual_move(prices: Floats, places: NDArray[np.intp]) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
 from models.outlook.blend import PULL, blended, refitted_blend, share_unknown
-from models.outlook.forecast import FURTHEST, LEARNS_FROM, Forecaster, Lessons, forecasts
+from models.outlook.forecast import FURTHEST, LEARNS_FROM, Forecaster, TrainingSet, forecasts
 from models.outlook.inputs import Situations
 from models.outlook.mixture import Mixture
 from models.outlook.scoring import AHEAD, WEEK, Forecast, Outturn, Outturns
@@ -37,7 +37,7 @@ class Fit:
                 self._models[minute, ahead] = refitted_blend(minute, model(1), finals, then)
             else:  # an open period is worth part of a closed one
                 start = model(ahead).towards(model(min(ahead + 1, FURTHEST)), share_unknown(minute))
-                self._models[minute, ahead] = Lessons(finals, then).refit(start, ahead, PULL)
+                self._models[minute, ahead] = TrainingSet(finals, then).refit(start, ahead, PULL)
         return self._models[minute, ahead]
 
     def _as_they_stood(self, minute: int) -> Outturns:

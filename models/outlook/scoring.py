@@ -10,6 +10,8 @@ DECILES = tuple(tenths / 10 for tenths in range(1, 10))
 AHEAD = range(1, 5)
 WEEK = 7 * 48
 SCORES = ("loss", "coverage", "brierScore", "persistenceLoss", "persistenceCoverage", "persistenceBrierScore")
+PRICE_LEVELS = {"upTo0": 0.0, "from0To150": 150.0, "from150To250": 250.0, "over250": float("inf")}
+"""The bands of the last known price by which coverage is reported, each with its top in £/MWh."""
 
 
 class Outturn(NamedTuple):

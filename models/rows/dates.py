@@ -1,11 +1,13 @@
 """Dates and times as people and their tools write them."""
 
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
 
 from cashout.calendar import LONDON
+from cashout.rules import FIRST_DAY
 from models.fields import iso
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
@@ -13,6 +15,7 @@ _CLOCK = re.compile(
     r"(.*?)(?:T|,? +)(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))? ?([AP]M)? ?(Z|UTC|GMT|BST|[+-]\d\d(?::?\d\d)?)?",
     re.IGNORECASE,
 )
+_SHORT_YEAR = re.compile(r"\s*\d\d-\d\d?-\d\d(?!\d)")
 _ZONES = {"UTC": "Z", "GMT": "Z", "BST": "+01:00"}
 
 
@@ -28,6 +31,8 @@ def read_date(cell: str) -> str:
         if int(clock[2]) not in ((12,) if (clock[5] or "").upper() == "AM" else (0,)) or int(clock[3]):
             raise ValueError("is a time of day, where a date belongs")
         cell = clock[1]
+    if has_short_year(cell):
+        return _only_reading(cell).isoformat()
     # British spreadsheets pad the day and the month, and American ones, which put the month first, do not.
     unpadded = re.fullmatch(r"([1-9]|1[0-2])/(?!\1/)([1-9]|1[0-2])/\d+", cell)
     if unpadded and min(len(unpadded[1]), len(unpadded[2])) == 1:
@@ -59,6 +64,8 @@ def read_time(cell: str) -> str:
         hint = "a spreadsheet has rounded it" if "E+" in cell else "write it as 2022-03-19T13:00:00Z"
         raise ValueError(f"is not a time: {hint}")
     day, hour, minute, second, half, zone = clock.groups("")
+    if half and (int(hour) > 23 or (int(hour) > 12 and half.upper() == "AM")):
+        raise ValueError("is not a real time of day")
     hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
     offset = _ZONES.get(zone.upper(), zone.upper() + ":00" * (len(zone) == 3))
     text = f"{read_date(day)}T{hours:02}:{minute}:{second or '00'}{offset}"
@@ -67,6 +74,45 @@ def read_time(cell: str) -> str:
     except ValueError:
         raise ValueError("is not a real time of day") from None
     return text
+
+
+def with_zone(time: str, zone: str) -> str:
+    """Give a zone to an ISO 8601 time that has none."""
+    return time if datetime.fromisoformat(time).tzinfo else time + zone
+
+
+def has_short_year(cell: str) -> bool:
+    """Say whether a cell starts with a date such as 25-02-11, in which the year could be first or last."""
+    return bool(_SHORT_YEAR.match(cell))
+
+
+def with_full_year(cell: str, other_cells: Iterable[str]) -> str:
+    """Rewrite a date with a short year, if another date in its row shows which reading is meant."""
+    others = []
+    for other in other_cells:
+        with suppress(ValueError):
+            others += [date.fromisoformat(other[:10])] if other[4:5] == "-" else []
+    near = [day for day in _readings(cell) if any(abs(day - other) <= timedelta(days=2) for other in others)]
+    return _SHORT_YEAR.sub(near[0].isoformat(), cell, count=1) if len(near) == 1 else cell
+
+
+def _only_reading(cell: str) -> date:
+    readings = _readings(cell)
+    if len(readings) == 1:
+        return readings[0]
+    if readings:
+        raise ValueError(f"is ambiguous, since it could be {readings[0]} or {readings[1]}: write the year in full")
+    raise ValueError("is not a date: write 2022-03-19, or put the day first as in 19/03/2022")
+
+
+def _readings(cell: str) -> list[date]:
+    """Return the days that a date with a short year could mean, leaving out any that no data could be for."""
+    first, month, last = map(int, re.findall(r"\d+", cell)[:3])
+    days = set()
+    for year, day in ((first, last), (last, first)):
+        with suppress(ValueError):
+            days.add(date(2000 + year, month, day))
+    return sorted(day for day in days if day >= FIRST_DAY and day.year <= date.today().year + 1)
 
 
 def _from_epoch(cell: str) -> datetime | None:

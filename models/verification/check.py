@@ -37,6 +37,8 @@ class Check:
         self.of_inputs: list[Disagreement] = []
         self.of_calculation: list[Disagreement] = []
         self.unchecked = [] if price else ["NIV", "the price"]
+        if price and price.net_imbalance_volume is None:
+            self.unchecked.append("NIV")
 
         result = state.price(final=True)
         self.quality = quality_of(Price.of(result, created=state.period.start, sequence=1, revision=1).as_json())

@@ -1,6 +1,6 @@
 """`cashout forecast`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
 from pathlib import Path
 
@@ -8,7 +8,7 @@ import click
 
 from streams.cli import file_options, options
 from streams.cli.options import option
-from streams.cli.output import Column, Printer, credit, number, period, share
+from streams.cli.output import Column, Json, Printer, credit, number, period, share
 from streams.files.reading import Reading
 from streams.history.days import History
 
@@ -22,6 +22,19 @@ _SUMMARY_COLUMNS = (
     Column("Persistence: loss", 17, number("persistenceLoss")),
     Column("In 80% range", 12, share("persistenceCoverage")),
     Column("Brier", 5, number("persistenceBrierScore", 3)),
+)
+
+
+def _coverage_after(level: str) -> Callable[[Json], str]:
+    return lambda line: f"{share(f'{level}Coverage')(line)} ({line[f'{level}Periods']:,})"
+
+
+_LEVEL_COLUMNS = (
+    _AHEAD,
+    Column("0 or less", 12, _coverage_after("upTo0")),
+    Column("0 to 150", 12, _coverage_after("from0To150")),
+    Column("150 to 250", 12, _coverage_after("from150To250")),
+    Column("Over 250", 12, _coverage_after("over250")),
 )
 _EACH_COLUMNS = (
     Column("Period", -13, period),
@@ -57,6 +70,10 @@ def forecast(
     elif each:
         Printer(output_format, _EACH_COLUMNS).print_all(made.each())
     else:
-        Printer(output_format, _SUMMARY_COLUMNS).print_all(made.summary())
+        summary = made.summary()
+        Printer(output_format, _SUMMARY_COLUMNS).print_all(summary)
+        if output_format == "table":
+            print("\nIn the 80% range, by the last known price (periods in brackets)")
+            Printer(output_format, _LEVEL_COLUMNS).print_all(summary)
     credit(simulated=history.simulated)
     history.fail_on_bad_rows()

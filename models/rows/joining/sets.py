@@ -1,7 +1,7 @@
 """Puts together each period's DISBSAD, and each side of its stack, from the parts that the files hold."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -33,13 +33,14 @@ class _Piece:
     rows: dict[int, RawRow]
 
     @property
-    def trades(self) -> set[tuple[float | None, float]]:
-        return {(row.get("cost"), row["volume"]) for row in self.rows.values()}
+    def trade_counts(self) -> Counter[tuple[float | None, float]]:
+        """How many rows have each cost and volume."""
+        return Counter((row.get("cost"), row["volume"]) for row in self.rows.values())
 
     @property
     def is_empty(self) -> bool:
         """Elexon and NESO give a period with no actions one row of zeros."""
-        return len(self.rows) == 1 and self.trades <= {(0, 0), (None, 0)}
+        return len(self.rows) == 1 and self.trade_counts.keys() <= {(0, 0), (None, 0)}
 
     @property
     def folder(self) -> str:
@@ -128,9 +129,24 @@ def _is_a_new_copy(new: _Piece, old: _Piece) -> bool:
     shared = new.rows.keys() & old.rows.keys()
     if new.source == old.source:  # each message of a log is whole
         return True
-    if "neso" in (new.layout, old.layout):  # its numbers are not Elexon's, and may change between downloads
-        return bool(shared or new.layout != old.layout or new.trades & old.trades)
+    if "neso" in (new.layout, old.layout):
+        return bool(shared) or new.layout != old.layout or _repeats_the_trades(new, old)
     if not shared:
         return False
     staggered = min(new.rows) != min(old.rows) and len(shared) < min(len(new.rows), len(old.rows))
     return not (staggered and all(old.has_the_same(number, new) for number in shared))
+
+
+def _repeats_the_trades(new: _Piece, old: _Piece) -> bool:
+    """Say whether two of NESO's pieces, which share no id, are the same rows downloaded twice.
+
+    NESO's ids can change between downloads, so only the trades can show it. But equal trades are common within one
+    set, so in one folder it takes more than a few of them.
+    """
+    repeated = (new.trade_counts & old.trade_counts).total()
+    if new.folder != old.folder:
+        return repeated > 0
+    is_next_page = min(new.rows) == max(old.rows) + 1 or min(old.rows) == max(new.rows) + 1
+    if is_next_page:
+        return repeated > 1 and new.trade_counts == old.trade_counts
+    return repeated > min(len(new.rows), len(old.rows)) / 2

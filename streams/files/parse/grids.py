@@ -69,13 +69,17 @@ def parse_records(records: Iterable[Line], findings: Findings, delimiter: str = 
 
 
 def _start_of_table(opening: list[Line], meanings: Meanings) -> int:
-    """At the first header that is known, or else at the fullest line, so that a refusal can name its columns."""
+    """Find the first header that is known, or else the likeliest one, so that a refusal can name its columns."""
     for at, record in enumerate(opening):
         if has_header([record], meanings):
             return at
     if max(map(_filled, opening[:-1]), default=0) < 2:
         raise Unreadable("it is not JSON, a table with a header, legacy BMRS CSV or a TIBCO archive", 1)
-    return opening.index(max(opening[:-1], key=_filled))
+    fullest = max(opening[:-1], key=_filled)
+    for at, record in enumerate(opening):
+        if _filled(record) >= max(2, _filled(fullest) - 1) and _is_all_words(record[1]):  # an index has no name
+            return at
+    return opening.index(fullest)
 
 
 def _filled(record: Line) -> int:
@@ -84,7 +88,11 @@ def _filled(record: Line) -> int:
 
 def _is_another_header(cells: Sequence[object], meanings: Meanings) -> bool:
     """A row of data soon shows a cell that starts with a digit, which spares it the slower test."""
-    return all(isinstance(cell, str) and not cell[:1].isdigit() for cell in cells) and is_header(cells, meanings)
+    return _is_all_words(cells) and is_header(cells, meanings)
+
+
+def _is_all_words(cells: Sequence[object]) -> bool:
+    return all(isinstance(cell, str) and not cell[:1].isdigit() for cell in cells)
 
 
 def _is_a_remark(cells: Sequence[object]) -> bool:

@@ -13,6 +13,7 @@ from urllib.parse import unquote
 from models.rows.datasets import Use
 from models.rows.names import plain
 from models.rows.publication import RawRow
+from streams.base.progress import shorten
 from streams.files.reading import Findings, Meanings, Unreadable
 from streams.files.recognise.fit import LABELS, Fit, best_fit, fit_of
 from streams.files.recognise.headers import names
@@ -50,13 +51,25 @@ def recognise(table: Table, findings: Findings) -> Iterator[Batch]:
         if layout.dataset.name not in findings.reading.unused and _lacks_what_is_used(fit, findings):
             findings.refuse(fit.refusal(), own.line_of_header(0), *own.rows)
         else:
+            _note_unchecked_niv(layout, own, findings)
             yield Batch(layout, own, meanings)
+
+
+def _note_unchecked_niv(layout: Layout, table: Table, findings: Findings) -> None:
+    """Name the unknown columns of a table of prices that has no NIV, since one of them may be it."""
+    if layout.dataset.name != "disebsp" or "disebsp" in findings.reading.unused:
+        return
+    headers = tuple(dict.fromkeys(chain(*table.rows)))
+    unknown = fit_of(layout, headers, findings.reading.meanings).others
+    if unknown and "netImbalanceVolume" not in columns_of(layout, headers, findings.reading.meanings):
+        advice = "If one is NIV, say so with --column THEIRS=netImbalanceVolume"
+        findings.note(f"it has no NIV, and these columns were not understood: {shorten(unknown, 12)}. {advice}", None)
 
 
 def _applied(meanings: Meanings, layout: Layout, headers: tuple[str, ...]) -> Iterator[tuple[str, str]]:
     columns = columns_of(layout, headers, meanings) | {name: [list(headers)] for name in ("", "dataset")}
     for given, name in meanings:
-        if any(names(given, header) for header in chain(*columns.get(name, ()))):
+        if any(names(given, header) for header in chain(*columns.get(layout.field_called(name) or name, ()))):
             yield given, name
 
 
@@ -71,10 +84,8 @@ def _lacks_what_is_used(fit: Fit, findings: Findings) -> bool:
 
 
 def _by_layout(table: Table, folders: tuple[str, ...], findings: Findings) -> dict[Layout, Table]:
-    with suppress(TypeError, KeyError, ValueError):  # the quick way, for what Insights serves
-        [label] = set(map(itemgetter("dataset"), table.rows))
-        if isinstance(label, str) and (layout := layout_named(label)):
-            return {layout: table}
+    if layout := _layout_of_every_row(table, findings):
+        return {layout: table}
     found, refused = defaultdict[Layout, list[int]](list), defaultdict[str, list[int]](list)
     for index, row in enumerate(table.rows):
         if not isinstance(row, dict):
@@ -90,6 +101,16 @@ def _by_layout(table: Table, folders: tuple[str, ...], findings: Findings) -> di
     for cause, indices in refused.items():
         findings.refuse(cause, table.line_of_header(indices[0]), *table.only(indices).rows)
     return {layout: table.only(indices) for layout, indices in found.items()}
+
+
+def _layout_of_every_row(table: Table, findings: Findings) -> Layout | None:
+    """Return the layout that all the rows name, as Insights' do. This spares a look at each row in turn."""
+    if findings.reading.meanings:
+        return None
+    with suppress(TypeError, KeyError, ValueError):
+        [label] = set(map(itemgetter("dataset"), table.rows))
+        return layout_named(label) if isinstance(label, str) else None
+    return None
 
 
 def _layout_of(row: RawRow, stated: str | None, folders: tuple[str, ...], findings: Findings) -> Layout | None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from models.rows.datasets import LIVE_DATASETS
 from models.rows.names import plain
 from streams.files.reading import Meanings
-from streams.files.recognise.headers import names
+from streams.files.recognise.headers import names, plain_without_suffix
 from streams.files.recognise.layouts import LAYOUTS, Layout, columns_of
 from streams.files.table import Line
 
@@ -16,6 +16,7 @@ TITLE_LINES = 30
 LABELS = ("dataset", "recordtype")
 _KNOWN = {*LABELS, *(each for layout in LAYOUTS.values() for words in layout.spellings.values() for each in words)}
 _DATES = {"settlementDate", "settlementPeriod", "startTime", "timeFrom", "effectivefrom"}
+_IN_MOST_DATASETS = {"settlementDate", "settlementPeriod", "bmUnit"}
 _ELEXONS = (*LIVE_DATASETS, "disebsp", "ispstack", "b1610")
 
 _OLD_B1610 = "the old API's B1610, whose quantity seems to be in MW and not MWh: use Insights' /datasets/B1610"
@@ -59,12 +60,19 @@ class Fit(NamedTuple):
         """Whether it has an unknown column for each field that it lacks."""
         return len(self.lacks) <= len(self.others)
 
+    @property
+    def resembles(self) -> bool:
+        """Whether the table has at least half of the layout's fields, and one that not every dataset has."""
+        present = {*self.layout.required} - {*self.lacks}
+        return len(present) >= len(self.lacks) and bool(present - _IN_MOST_DATASETS)
+
     def refusal(self) -> str:
         lacks = f"{', '.join(self.lacks) or 'no field'} {'are' if self.lacks[1:] else 'is'} missing"
-        others = ", ".join(map(str.strip, self.others[:20]))[:300] + ", ..." * bool(self.others[20:])
+        nearest = f"The nearest dataset is {self.layout.dataset.name.upper()}, for which {lacks}. "
+        others = ", ".join(map(str.strip, self.others[:20]))[:300] + (", ..." if self.others[20:] else "")
         return (
             f"this is {self.look_alike or 'not a row of any known dataset, as it stands'}. "
-            f"The nearest dataset is {self.layout.dataset.name.upper()}, for which {lacks}. "
+            f"{nearest if self.resembles else ''}"
             f"Columns not understood: {others or 'none'}. "
             "Say what a column means with --column THEIRS=FIELD, or put the file in a folder called FIELD=VALUE"
         )
@@ -107,8 +115,8 @@ def _is_too_likely(wider: Fit, best: Fit) -> bool:
     return wider.score >= best.score or (wider.could_be_mended and has_a_sign)
 
 
-def _nearness(fit: Fit) -> tuple[int, bool, int]:
-    return len(fit.layout.required) - len(fit.lacks), fit.layout.name in _ELEXONS, fit.score
+def _nearness(fit: Fit) -> tuple[bool, int, bool, int]:
+    return fit.resembles, len(fit.layout.required) - len(fit.lacks), fit.layout.name in _ELEXONS, fit.score
 
 
 def is_whole(headers: tuple[str, ...], meanings: Meanings = ()) -> bool:
@@ -117,7 +125,11 @@ def is_whole(headers: tuple[str, ...], meanings: Meanings = ()) -> bool:
 
 def is_header(cells: Sequence[object], meanings: Meanings = ()) -> bool:
     headers = tuple(cell for cell in cells if isinstance(cell, str))
-    known = sum(plain(each) in _KNOWN or any(names(given, each) for given, _ in meanings) for each in headers)
+    known = sum(
+        not _KNOWN.isdisjoint((plain(each), plain_without_suffix(each)))
+        or any(names(given, each) for given, _ in meanings)
+        for each in headers
+    )
     return known >= 3 or (known == 2 and is_whole(headers, meanings))
 
 

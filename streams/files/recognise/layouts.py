@@ -1,22 +1,22 @@
 """Which columns mean which of Elexon's fields. One more spelling, or one more layout, is one more line here."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
 from models.rows.datasets import DATASETS, Dataset, Use, dataset_named
 from models.rows.names import plain
 from streams.files.reading import Meanings
-from streams.files.recognise.headers import names
+from streams.files.recognise.headers import names, plain_without_suffix
 
 # Other names for a field, the most trusted first. Elexon's own name beats them all.
 _WORDING = {
     "settlementDate": "settlementDay settDate SD date",
     "settlementPeriod": "settPeriod SP period",
-    "bmUnit": "bmUnitId elexonBmUnit bmuId unit",
+    "bmUnit": "bmUnitId elexonBmUnit elexonBmuId bmuId unit",
     "nationalGridBmUnit": "nationalGridBmUnitId ngcBmUnitName ngcBmuName ngcBmuId nesoBmuId",
-    "elexonBmUnit": "bmUnitId bmUnit settBmuId settUnitId bmuId",
+    "elexonBmUnit": "bmUnitId bmUnit settBmuId settUnitId elexonBmuId bmuId",
     "fuelType": "bmrsFuelType fuel regFuelType",
     "dataProvider": "marketIndexDataProviderId marketIndexDataProvider dataProviderId provider",
     "systemSellPrice": "SSP systemPrice",
@@ -45,6 +45,7 @@ _WORDING_WITHIN = {
     "bod": _BID_OFFER_LEVELS,
     "boalf": _BID_OFFER_LEVELS,
     "mid": {"price": "marketIndexPrice midPrice", "volume": "marketIndexVolume midVolume"},
+    "netbsad": {"buyPricePriceAdjustment": "BPA", "sellPricePriceAdjustment": "SPA"},
     "disbsad": {"id": "actionId actionIdentifier", "cost": "actionCost", "volume": "actionVolume"},
     "bmunits": {
         "transmissionLossFactor": "TLF",
@@ -64,6 +65,9 @@ _STAND_INS = {
     "fuelType": ("leadPartyId", "transmissionLossFactor"),
 }
 """A table can do without each of these fields, if it has one of the others."""
+
+_SAME_FIELD = {"bmUnit": ("elexonBmUnit",), "elexonBmUnit": ("bmUnit",)}
+"""Fields that Elexon names differently in different datasets."""
 
 HINTS = {
     "startTime": "date-time",
@@ -110,22 +114,51 @@ class Layout:
         }
         return {name: [plain(each) for each in (name, *words.split())] for name, words in others.items()}
 
+    def field_called(self, name: str) -> str | None:
+        """Return the field that a user means by a name, or None if this layout has no such field.
+
+        The user gives meanings for all the files at once. An empty name stands for a column that is to be ignored.
+        """
+        if not name or name in self.spellings:
+            return name
+        return next((field for field in _SAME_FIELD.get(name, ()) if field in self.spellings), None)
+
     def lacks(self, columns: Columns) -> list[str]:
         return [name for name in self.required if columns.keys().isdisjoint((name, *_STAND_INS.get(name, ())))]
 
 
 @lru_cache(maxsize=4096)
 def columns_of(layout: Layout, headers: tuple[str, ...], meanings: Meanings) -> Columns:
-    """A meaning counts only in a layout that has its field, since the user gives it for all the files at once."""
-    usable = [(given, name) for given, name in (*layout.meanings, *meanings) if name in layout.spellings or not name]
-    told = {header: name for given, name in usable for header in headers if names(given, header)}
-    untold, found = [(header, plain(header)) for header in headers if header not in told], {}
+    """Find each field's columns.
+
+    The user's meanings come first, then Elexon's own name, then other names. Last comes a name that ends in a unit or
+    a zone, such as `level_from_mw`.
+    """
+    told = {
+        header: field
+        for given, name in (*layout.meanings, *meanings)
+        for header in headers
+        if names(given, header) and (field := layout.field_called(name)) is not None
+    }
+    untold = [header for header in headers if header not in told]
+    found = {}
     for name, spellings in layout.spellings.items():
-        own, *others = ([header for header, spelt in untold if spelt == wanted] for wanted in spellings)
-        best = [header for header in told if told[header] == name] or own
-        if groups := [best] if best else [group for group in others if group]:
-            found[name] = groups
+        by_meaning = [header for header in told if told[header] == name]
+        by_name = _matching(untold, spellings, plain) or _matching(untold, spellings, plain_without_suffix)
+        has_elexons_name = bool(by_name) and plain(by_name[0][0]) == plain(name)
+        if by_meaning:
+            found[name] = [by_meaning]
+        elif has_elexons_name and name != "dataProvider":  # which some tables use for where they got their data
+            found[name] = by_name[:1]
+        elif by_name:
+            found[name] = by_name
     return found
+
+
+def _matching(headers: list[str], spellings: list[str], reduce: Callable[[str], str]) -> list[list[str]]:
+    """Return the headers that have each spelling in turn, leaving out the spellings that none has."""
+    groups = ([header for header in headers if reduce(header) == spelling] for spelling in spellings)
+    return [group for group in groups if group]
 
 
 def _side_of_stack(side: str) -> Layout:

@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from math import isinf, isnan
 
-from models.rows.dates import month_first, read_date, read_time
+from models.rows.dates import has_short_year, month_first, read_date, read_time, with_full_year, with_zone
 from models.rows.names import plain
 from models.rows.publication import RawRow
 from streams.files.recognise.batches import Batch
+from streams.files.recognise.headers import is_in_utc
 from streams.files.recognise.layouts import HINTS
 from streams.files.spell.numbers import Numbers
 from streams.files.table import is_absent
@@ -17,6 +18,7 @@ _NUMERIC = ("number", "integer")
 PERIOD_FIELDS = {"settlementDate", "settlementPeriod"}
 _IDENTIFIES = re.compile("(id|unit|provider)$", re.IGNORECASE)
 """Rows are matched by these fields, so they cannot be left to a guess, as a label can."""
+_MID_PROVIDER = re.compile("APX|N2EX", re.IGNORECASE)
 _FLAGS = dict.fromkeys(("t", "true", "y", "yes", "1", "1.0"), True)
 _FLAGS |= dict.fromkeys(("f", "false", "n", "no", "0", "0.0"), False)
 
@@ -48,18 +50,31 @@ class Cells:
         self._has_clock_times = cache(lambda header: any(":" in str(row.get(header)) for row in rows))
 
     def read(self, name: str, groups: list[list[str]], row: RawRow) -> object:
+        """Return a field's value, from the first of its groups of columns that has one."""
+        values = (self._read_copies(name, copies, row) for copies in groups)
+        present = (value for value in values if value is not None)
+        if name == "dataProvider":
+            named = list(present)
+            return next((value for value in named if _MID_PROVIDER.match(str(value))), named[0] if named else None)
+        return next(present, None)
+
+    def _read_copies(self, name: str, copies: list[str], row: RawRow) -> object:
         value = None
-        for copies in groups:
-            for header in copies:
-                cell = row[header]
-                own = self._read_text(name, header, cell) if type(cell) is str else self._typed(name, header, cell)
-                if value is None:
-                    value = own
-                elif own is not None and own != value:
-                    raise ValueError(f"two columns both mean {name}, and they differ: {value!r} and {own!r}")
-            if value is not None:
-                break
+        for header in copies:
+            own = self._read_cell(name, header, row)
+            if value is None:
+                value = own
+            elif own is not None and own != value:
+                raise ValueError(f"two columns both mean {name}, and they differ: {value!r} and {own!r}")
         return value
+
+    def _read_cell(self, name: str, header: str, row: RawRow) -> object:
+        cell = row[header]
+        if type(cell) is not str:
+            return self._typed(name, header, cell)
+        if self._kinds[name].startswith("date") and has_short_year(cell):
+            cell = with_full_year(cell, (str(other) for other in row.values()))
+        return self._read_text(name, header, cell)
 
     def _typed(self, name: str, header: str, cell: object) -> object:
         kind = self._kinds[name]
@@ -88,7 +103,8 @@ class Cells:
         if kind == "date-time" and re.fullmatch(r"\d{4}-\d\d-\d\d", text) and self._has_clock_times(header):
             text += " 00:00"  # R leaves midnight off
         try:
-            return self._readers[kind](text)
+            value = self._readers[kind](text)
+            return with_zone(str(value), "Z") if kind == "date-time" and is_in_utc(header) else value
         except ValueError as error:
             if name in self._schemas or kind == "boolean" or self._derives_period:
                 raise ValueError(f"{name} {text[:60]!r} {error}") from error

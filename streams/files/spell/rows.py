@@ -6,13 +6,14 @@ from models.rows.publication import RawRow
 from streams.files.reading import Findings, Unreadable
 from streams.files.recognise.batches import Batch
 from streams.files.recognise.headers import why_not_its_unit
-from streams.files.recognise.layouts import columns_of
+from streams.files.recognise.layouts import HINTS, Columns, Layout, columns_of
 from streams.files.spell.cells import Cells
 from streams.files.spell.derive import STEPS, derive
 from streams.files.spell.zones import with_zones
 from streams.files.table import Numbered, is_absent
 
 _NAMES_THAT_MAY_BE_ABSENT = ("bmUnit", "elexonBmUnit", "interconnectorId", "fuelType")
+_ONE_FOR_EACH_PERIOD = ("disebsp", "mid", "netbsad")
 
 
 def spell(batch: Batch, findings: Findings) -> Numbered:
@@ -20,9 +21,13 @@ def spell(batch: Batch, findings: Findings) -> Numbered:
 
 
 def is_as_served(batch: Batch) -> bool:
-    """Whether the rows look as Insights serves them, and have nothing in them that their model would let through."""
-    table, bulky = batch.table, batch.layout.name in ("pn", "bod", "boalf")  # too many rows to look at each
-    columns = columns_of(batch.layout, tuple(dict.fromkeys(chain(*table.rows[: 1 if bulky else None]))), batch.meanings)
+    """Say whether rows can skip normalising, as those that Insights serves can. It would double the time to read.
+
+    They must have Elexon's names and types, and nothing that their model would let through and normalising would not.
+    A property test holds this path to the same results as the other.
+    """
+    table = batch.table
+    columns = columns_of(batch.layout, tuple(sorted(set().union(*table.rows))), batch.meanings)
     if not table.typed or table.code_page_guessed or batch.layout.name in STEPS or "activeFlag" in columns:
         return False
     fields = (name for name in _NAMES_THAT_MAY_BE_ABSENT if name in columns)
@@ -42,6 +47,9 @@ def _named(batch: Batch, findings: Findings) -> Numbered:
             raise Unreadable(cause, table.line_of_header(index))
     cells, spelt = Cells(batch, {header: name for header, (name, _) in headers.items()}), {}
     for index, row in enumerate(table.rows):
+        if _is_a_gap(row, columns[index], layout):
+            findings.remarks.passed_over[f"empty {layout.dataset.name.upper()}"] += 1
+            continue
         named: RawRow = {**layout.defaults, **dict.fromkeys(unused)}
         causes = []
         for name, groups in columns[index].items():
@@ -54,3 +62,12 @@ def _named(batch: Batch, findings: Findings) -> Numbered:
         else:
             spelt[index] = named
     return spelt
+
+
+def _is_a_gap(row: RawRow, columns: Columns, layout: Layout) -> bool:
+    """Say whether a row only names its period, as a table that was put on a complete index has for absent ones."""
+    if layout.dataset.name not in _ONE_FOR_EACH_PERIOD:
+        return False
+    figures = [name for name in columns if name not in HINTS and name != "dataProvider"]
+    cells = [row[header] for name in figures for header in chain(*columns[name])]
+    return bool(cells) and all(is_absent(cell) and not str(cell).startswith("#") for cell in cells)

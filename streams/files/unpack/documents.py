@@ -10,7 +10,7 @@ from streams.files.reading import Reading, Remarks, Source, Unreadable
 from streams.files.recognise.fit import has_header
 from streams.files.table import Line
 from streams.files.unpack import workbooks
-from streams.files.unpack.folders import is_data, is_visible
+from streams.files.unpack.folders import is_data, is_visible, reading_order
 from streams.files.unpack.text import check_size, read_bytes, ungzip
 
 Content = bytes | list[Line] | Unreadable
@@ -56,7 +56,10 @@ class _Unpacking:
             archive = zipfile.ZipFile(io.BytesIO(data))
         except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
             raise Unreadable(f"the zip archive or workbook is truncated or damaged ({error})") from error
-        members = sorted((each for each in archive.infolist() if not each.is_dir()), key=lambda each: each.filename)
+        members = sorted(
+            (each for each in archive.infolist() if not each.is_dir()),
+            key=lambda each: reading_order(PurePath(each.filename)),
+        )
         check_size(self._size + (size := sum(each.file_size for each in members)))
         if "xl/workbook.xml" in archive.namelist():
             self._count(size)

@@ -1,5 +1,6 @@
 """Finds the files in folders."""
 
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePath
 
@@ -7,6 +8,7 @@ from streams.base.errors import BadInput
 from streams.base.progress import say
 
 _TEXT_SUFFIXES = ("", ".json", ".jsonl", ".ndjson", ".csv", ".tsv", ".txt", ".log", ".dat")
+_NUMBERED_COPY = re.compile(r" ?\((\d{1,4})\)(?=\.|$)")
 _DATA_SUFFIXES = (*_TEXT_SUFFIXES, ".gz", ".zip", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls")
 
 
@@ -24,7 +26,20 @@ def data_files(paths: Iterable[Path]) -> Iterator[Path]:
 
 
 def visible_files(folder: Path) -> list[Path]:
-    return [file for file in sorted(folder.rglob("*")) if file.is_file() and is_visible(file.relative_to(folder))]
+    return [
+        file
+        for file in sorted(folder.rglob("*"), key=reading_order)
+        if file.is_file() and is_visible(file.relative_to(folder))
+    ]
+
+
+def reading_order(path: PurePath) -> tuple[tuple[str, ...], int]:
+    """Sort by name, but put `NAME (1).csv` after `NAME.csv`, since a browser gives that name to a later download."""
+    copy = _NUMBERED_COPY.search(path.name)
+    if copy is None:
+        return path.parts, 0
+    original = path.name[: copy.start()] + path.name[copy.end() :]
+    return (*path.parent.parts, original), int(copy[1])
 
 
 def is_visible(path: PurePath) -> bool:
