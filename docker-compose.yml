@@ -1,16 +1,22 @@
-# docker compose up --build                                 Elexon's live data
-# FEED="--simulate --speed 1" docker compose up --build     a simulated market, in real time
-# FEED=--iris docker compose up --build                     IRIS, with CASHOUT_IRIS_* set
+# docker compose up --build                   Elexon's live data
+# FEED=--iris docker compose up --build       IRIS, with CASHOUT_IRIS_* set
 #
-# The page is on port 8000, Prometheus on 9090, Grafana on 3000 and Kafka on 9092, all on loopback.
+# A simulated market needs topics of its own, because simulated and real rows are never mixed:
+# FEED="--simulate --speed 1" CASHOUT_PREFIX=simulated docker compose up --build
+#
+# The page is on port 8000, Prometheus on 9090, Alertmanager on 9093, Grafana on 3000 and Kafka on 9092, all on loopback.
 
 x-cashout: &cashout
+  image: cashout:0.4.0
+  pull_policy: build
   build: { context: ., dockerfile: deploy/Dockerfile }
   restart: unless-stopped
   read_only: true
+  tmpfs: [/tmp]
   init: true
   environment: &environment
     CASHOUT_KAFKA: kafka:19092
+    CASHOUT_PREFIX: ${CASHOUT_PREFIX:-cashout}
     CASHOUT_HOST: 0.0.0.0
     CASHOUT_PORT: "8000"
   depends_on:
@@ -23,7 +29,7 @@ x-ready: &ready
 
 services:
   kafka:
-    image: apache/kafka:4.1.0
+    image: apache/kafka:4.4.0
     restart: unless-stopped
     ports: ["127.0.0.1:9092:9092"]
     volumes: ["kafka:/var/lib/kafka/data"]
@@ -56,6 +62,7 @@ services:
   feed:
     <<: *cashout
     command: feed ${FEED:---elexon}
+    healthcheck: *ready
     environment:
       <<: *environment
       # With no value here, each is passed on from your shell if it is set there.
@@ -77,6 +84,12 @@ services:
     restart: unless-stopped
     ports: ["127.0.0.1:9090:9090"]
     volumes: ["./deploy/prometheus:/etc/prometheus:ro", "prometheus:/prometheus"]
+
+  alertmanager:
+    image: prom/alertmanager:v0.28.1
+    restart: unless-stopped
+    ports: ["127.0.0.1:9093:9093"]
+    volumes: ["./deploy/alertmanager:/etc/alertmanager:ro"]
 
   grafana:
     image: grafana/grafana:12.1.0

@@ -1,6 +1,6 @@
 """How far was the live price from the final, minute by minute? Plots that from your own system's record.
 
-python examples/convergence.py localhost:9092 convergence.html
+python examples/convergence.py localhost:9092 convergence.html [PREFIX]
 """
 
 import sys
@@ -10,8 +10,9 @@ import plotly.express as px
 
 from cashout import data
 
-brokers, picture = sys.argv[1:]
-prices = data.history(brokers).query("quality != 'none'")
+brokers, picture = sys.argv[1:3]
+prefix = sys.argv[3] if len(sys.argv) > 3 else "cashout"
+prices = data.history(brokers, prefix=prefix).query("quality != 'none'")
 finals = prices.query("status == 'final'").groupby("startTime")["systemBuyPrice"].last().rename("final")
 live = prices.query("status == 'indicative'").sort_values("marketTime")
 if finals.empty or live.empty:

@@ -14,7 +14,7 @@ from streams.files.recognise.headers import distinct
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_TIMES = ("startTime", "createdDateTime", "acceptanceTime")
+_TIMES = ("startTime", "createdDateTime", "acceptanceTime", "marketTime", "staleAfter", "publishedAt")
 _WHOLE_OR_ABSENT = ("acceptanceId", "bidOfferPairId")
 _FIGURES = re.compile("(Price|Volume|Cashflow|Error|Loss|Coverage)$")
 _AT_A_TIME = 50_000

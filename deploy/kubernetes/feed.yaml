@@ -1,4 +1,4 @@
-# One at a time: IRIS allows one connection a queue. It has no port; CashoutFeedSilent watches it.
+# One at a time: IRIS allows one connection a queue.
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -24,6 +24,20 @@ spec:
           envFrom:
             - configMapRef: { name: cashout }
             - secretRef: { name: cashout, optional: true }
+          ports:
+            - { name: http, containerPort: 8000 }
+          startupProbe:
+            httpGet: { path: /healthz, port: http }
+            periodSeconds: 5
+            failureThreshold: 24
+          readinessProbe:
+            httpGet: { path: /readyz, port: http }
+            periodSeconds: 5
+            timeoutSeconds: 5
+          livenessProbe:
+            httpGet: { path: /healthz, port: http }
+            periodSeconds: 20
+            timeoutSeconds: 15
           resources:
             requests: { cpu: 100m, memory: 256Mi }
             limits: { cpu: "2", memory: 768Mi }
@@ -31,3 +45,9 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
+          volumeMounts:
+            - { name: tmp, mountPath: /tmp }
+            - { name: kafka-config, mountPath: /etc/cashout, readOnly: true }
+      volumes:
+        - { name: tmp, emptyDir: { sizeLimit: 10Gi } }
+        - { name: kafka-config, secret: { secretName: cashout-kafka, optional: true } }

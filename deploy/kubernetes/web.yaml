@@ -3,7 +3,7 @@ kind: Deployment
 metadata:
   name: cashout-web
 spec:
-  replicas: 1
+  replicas: 2
   selector:
     matchLabels: { app: cashout, part: web }
   template:
@@ -15,6 +15,12 @@ spec:
       securityContext:
         runAsNonRoot: true
         seccompProfile: { type: RuntimeDefault }
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: { app: cashout, part: web }
       containers:
         - name: web
           image: cashout
@@ -43,6 +49,12 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
+          volumeMounts:
+            - { name: tmp, mountPath: /tmp }
+            - { name: kafka-config, mountPath: /etc/cashout, readOnly: true }
+      volumes:
+        - { name: tmp, emptyDir: { sizeLimit: 10Gi } }
+        - { name: kafka-config, secret: { secretName: cashout-kafka, optional: true } }
 ---
 apiVersion: v1
 kind: Service

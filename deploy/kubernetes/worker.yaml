@@ -16,6 +16,12 @@ spec:
       securityContext:
         runAsNonRoot: true
         seccompProfile: { type: RuntimeDefault }
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels: { app: cashout, part: worker }
       containers:
         - name: worker
           image: cashout
@@ -44,3 +50,9 @@ spec:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true
             capabilities: { drop: [ALL] }
+          volumeMounts:
+            - { name: tmp, mountPath: /tmp }
+            - { name: kafka-config, mountPath: /etc/cashout, readOnly: true }
+      volumes:
+        - { name: tmp, emptyDir: { sizeLimit: 10Gi } }
+        - { name: kafka-config, secret: { secretName: cashout-kafka, optional: true } }

@@ -129,3 +129,68 @@ tests:
         exp_samples:
           - labels: 'ALERTS{alertname="CashoutRowsAwaited",alertstate="firing",dataset="pn",severity="page"}'
             value: 1
+
+  # A healthy staging system does not hide production's fault.
+  - interval: 1m
+    input_series:
+      - { series: 'cashout_stale{deployment="production",instance="a"}', values: 0x9 1x30 }
+      - { series: 'cashout_stale{deployment="staging",instance="b"}', values: 0x40 }
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="CashoutPricesStale"}', eval_time: 9m, exp_samples: [] }
+      - expr: 'ALERTS{alertname="CashoutPricesStale"}'
+        eval_time: 30m
+        exp_samples:
+          - labels: 'ALERTS{alertname="CashoutPricesStale",alertstate="firing",deployment="production",severity="page"}'
+            value: 1
+
+  # A healthy staging system does not hide production's fault.
+  - interval: 1m
+    input_series:
+      - { series: 'cashout_feed_problems{deployment="production",instance="a"}', values: 0x9 2x30 }
+      - { series: 'cashout_feed_problems{deployment="staging",instance="b"}', values: 0x40 }
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="CashoutFeedProblems"}', eval_time: 9m, exp_samples: [] }
+      - expr: 'ALERTS{alertname="CashoutFeedProblems"}'
+        eval_time: 30m
+        exp_samples:
+          - labels: 'ALERTS{alertname="CashoutFeedProblems",alertstate="firing",deployment="production",severity="ticket"}'
+            value: 1
+
+  # A healthy staging system does not hide production's fault.
+  - interval: 1m
+    input_series:
+      - { series: 'cashout_latest_final_complete{deployment="production",instance="a"}', values: 1x9 0x30 }
+      - { series: 'cashout_latest_final_complete{deployment="staging",instance="b"}', values: 1x40 }
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="CashoutFinalNotComplete"}', eval_time: 9m, exp_samples: [] }
+      - expr: 'ALERTS{alertname="CashoutFinalNotComplete"}'
+        eval_time: 30m
+        exp_samples:
+          - labels: 'ALERTS{alertname="CashoutFinalNotComplete",alertstate="firing",deployment="production",severity="ticket"}'
+            value: 1
+
+  # A healthy staging system does not hide production's fault.
+  - interval: 1m
+    input_series:
+      - { series: 'cashout_recent_finals_with_bad_rows{deployment="production",instance="a"}', values: 0x9 1x30 }
+      - { series: 'cashout_recent_finals_with_bad_rows{deployment="staging",instance="b"}', values: 0x40 }
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="CashoutFinalLacksRows"}', eval_time: 9m, exp_samples: [] }
+      - expr: 'ALERTS{alertname="CashoutFinalLacksRows"}'
+        eval_time: 30m
+        exp_samples:
+          - labels: 'ALERTS{alertname="CashoutFinalLacksRows",alertstate="firing",deployment="production",severity="ticket"}'
+            value: 1
+
+  # A healthy staging system does not hide production's fault.
+  - interval: 1m
+    input_series:
+      - { series: 'cashout_broker_up{deployment="production",instance="a"}', values: 1x9 0x30 }
+      - { series: 'cashout_broker_up{deployment="staging",instance="b"}', values: 1x40 }
+    promql_expr_test:
+      - { expr: 'ALERTS{alertname="CashoutBrokerDown"}', eval_time: 9m, exp_samples: [] }
+      - expr: 'ALERTS{alertname="CashoutBrokerDown"}'
+        eval_time: 30m
+        exp_samples:
+          - labels: 'ALERTS{alertname="CashoutBrokerDown",alertstate="firing",deployment="production",severity="page"}'
+            value: 1

@@ -112,7 +112,7 @@ def _readings(cell: str) -> list[date]:
     for year, day in ((first, last), (last, first)):
         with suppress(ValueError):
             days.add(date(2000 + year, month, day))
-    return sorted(day for day in days if day >= FIRST_DAY and day.year <= date.today().year + 1)
+    return sorted(day for day in days if day >= FIRST_DAY and day.year <= datetime.now(UTC).year + 1)
 
 
 def _from_epoch(cell: str) -> datetime | None:

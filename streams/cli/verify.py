@@ -64,9 +64,12 @@ def verify(files: Sequence[Path], reading: Reading, jobs: int | None, output_for
 
 
 def _summary(tally: Tally) -> Iterator[str]:
-    in_part = f" In {tally.checked_in_part:,} of them some checks could not be made." if tally.checked_in_part else ""
-    periods = tally.outcomes.total() + tally.unchecked
-    yield f"{tally.outcomes[Outcome.AGREES]:,} of {periods:,} periods agree in every check.{in_part}"
+    agreeing = f"{tally.outcomes[Outcome.AGREES]:,} of {tally.outcomes.total() + tally.unchecked:,} periods agree"
+    if tally.checked_in_part:
+        unchecked_things = ", ".join(tally.not_checked)
+        yield f"{agreeing} in what was checked. In {tally.checked_in_part:,} of them these were not: {unchecked_things}."
+    else:
+        yield f"{agreeing} in every check."
     for outcome, heading in _HEADINGS.items():
         causes = [(key, count) for key, count in tally.causes.most_common() if key[0] is outcome]
         yield f"{heading} in {tally.outcomes[outcome]:,}{':' if causes else '.'}"

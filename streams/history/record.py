@@ -5,7 +5,7 @@ then sorted. Memory does not grow with the number of days.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, Literal
 
 import orjson
@@ -13,11 +13,11 @@ import orjson
 from cashout import Period
 from models.fields import iso
 from models.messages.outlook import Outlook
+from models.rows.times import slots_touched
 from models.slots import instant_of, period_of
 from streams.base.errors import BadInput
 from streams.base.progress import say
 from streams.base.settings import Settings
-from streams.feeds.elexon.core.rows import periods_covered, slot_of_row
 from streams.history.spool import Packed, Spool
 from streams.kafka.inputs import SENT_BY, Refusal, parse, published_at
 from streams.kafka.offsets import Offsets
@@ -29,6 +29,7 @@ from streams.kafka.topics import Topics, partition_counts
 Kind = Literal["prices", "outlooks", "stacks", "inputs"]
 Row = dict[str, Any]
 
+_MOST_DAYS_SEARCHED_FOR = 14
 _BATCH_BYTES = 4 * 2**20
 _BYTES_PER_SPOOL_UNIT = 50
 
@@ -79,11 +80,17 @@ class PublishedRecord:
         """Yield the days' input rows, each with the record that carried it, in the order of the topics."""
         datasets = {topic: name for name, topic in self._topics.inputs.items()}
         for record in self._read(*datasets):
-            for row in self._rows_in(record):
-                slots = periods_covered([row]) if datasets[record.topic] == "boalf" else [slot_of_row("", row)]
-                for period in map(period_of, sorted(slots)):
+            for row in self._rows_in(record) if self._may_name_a_wanted_day(record) else ():
+                for period in map(period_of, sorted(slots_touched(row, cadl_seconds=0))):
                     if self._first <= period.day <= self._last:
                         yield _input_row(period, datasets[record.topic], record, row)
+
+    def _may_name_a_wanted_day(self, record: Record) -> bool:
+        """Say whether a record is worth parsing. In summer a day's first periods have times on the day before."""
+        days = (self._last - self._first).days + 1
+        if days > _MOST_DAYS_SEARCHED_FOR:
+            return True
+        return any(str(self._first + timedelta(days=offset)).encode() in record.value for offset in range(-1, days))
 
     def _rows_in(self, record: Record) -> list[Row]:
         try:

@@ -18,6 +18,8 @@ class Tally:
         self.first_with: dict[tuple[Outcome, str], Period] = {}
         self.priced = self.to_the_penny = self.to_the_penny_unaided = 0
         self.checked_in_part = 0
+        self.not_checked: dict[str, None] = {}
+        """What could not be checked in the periods that agree, in order of first mention."""
         self.unchecked = 0
         """The published prices that have neither a stack nor raw inputs."""
         self.first_unchecked: Period | None = None
@@ -30,7 +32,9 @@ class Tally:
         self.priced += verdict.agrees_to_the_penny is not None
         self.to_the_penny += bool(verdict.agrees_to_the_penny)
         self.to_the_penny_unaided += bool(verdict.agrees_to_the_penny_unaided)
-        self.checked_in_part += verdict.agrees and bool(verdict.not_checked)
+        if verdict.agrees and verdict.not_checked:
+            self.checked_in_part += 1
+            self.not_checked |= dict.fromkeys(verdict.not_checked)
 
 
 class Verification:

@@ -66,6 +66,7 @@ def test_without_takes_either_id_and_suggests_near_ones(tmp_path):
 
 def test_a_ready_made_stack_can_lose_a_unit_and_bod_beside_it_is_said_to_have_no_effect(tmp_path):
     shared = {"soFlag": False, "cadlFlag": False, "storProviderFlag": False, "bidOfferPairId": 1, "volume": 10}
+    shared["transmissionLossMultiplier"] = 1
     stack = [
         R.row("ISPSTACK", id=unit, acceptanceId=number, sequenceNumber=number, originalPrice=price, **shared)
         for number, (unit, price) in enumerate([("T_A", 80), ("T_B", 95)], 1)

@@ -154,12 +154,15 @@ def test_bod_or_boalf_that_lacks_a_column_is_not_taken_for_pn(tmp_path, row, fie
 @pytest.mark.parametrize(
     ("table", "nearest"),
     [
-        (f"bmUnit,no,at,so,stor,timeFrom,timeTo,levelFrom,levelTo\nT_A,2,0,F,F,{R.at(0)},{R.at(30)},9,9", "BOALF"),
-        ("Date,SP,bmUnit,mwh,fuel\n2024-06-05,21,T_A,3,GAS", "B1610"),
+        (
+            f"bmUnit,no,at,so,stor,timeFrom,timeTo,levelFrom,levelTo\nT_A,2,0,F,F,{R.at(0)},{R.at(30)},9,9",
+            "nearest dataset is BOALF",
+        ),
+        ("Date,SP,bmUnit,mwh,fuel\n2024-06-05,21,T_A,3,GAS", "as it stands. Columns not understood: mwh, fuel"),
     ],
 )
 def test_a_dataset_that_needs_little_does_not_swallow_a_table_with_unknown_columns(saved, table, nearest):
-    assert f"nearest dataset is {nearest}" in invoke("price", saved(table)).stderr
+    assert nearest in invoke("price", saved(table)).stderr
 
 
 def test_a_table_that_holds_two_datasets_is_said_to(saved):

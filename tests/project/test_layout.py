@@ -1,10 +1,12 @@
 import ast
+import re
 import shlex
 import sys
 
 import pytest
 import yaml
 
+from streams.base.version import VERSION
 from streams.cli.main import main
 from tests.conftest import ROOT
 
@@ -13,7 +15,10 @@ FRONT_DOOR = ROOT / "cashout" / "data"
 
 
 def modules_imported_by(package):
-    for path in (ROOT / package).rglob("*.py"):
+    """`package` is a folder, or a single module without its `.py`."""
+    paths = [*(ROOT / package).rglob("*.py"), *ROOT.glob(f"{package}.py")]
+    assert paths, f"there is no {package}"
+    for path in paths:
         if FRONT_DOOR in (path.with_suffix(""), path.parent):
             continue
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
@@ -70,7 +75,7 @@ def accepts(arguments, environment):
 
 def test_compose_uses_real_commands_and_files_and_only_loopback_ports():
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
-    assert set(services) == {"kafka", "worker", "feed", "web", "prometheus", "grafana"}
+    assert set(services) == {"kafka", "worker", "feed", "web", "prometheus", "alertmanager", "grafana"}
     for service in services.values():
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
         assert all((ROOT / each.split(":")[0]).exists() for each in service.get("volumes", []) if each.startswith("."))
@@ -86,3 +91,10 @@ def test_kubernetes_uses_real_commands_and_sets_limits(part):
     [container] = pod["containers"]
     assert accepts(container["args"], [literal.partition("=")[0] for literal in generator["literals"]])
     assert (pod["securityContext"]["runAsNonRoot"], set(container["resources"]["limits"])) == (True, {"cpu", "memory"})
+    assert {"readinessProbe", "livenessProbe"} <= container.keys()
+    assert "/tmp" in [mount["mountPath"] for mount in container["volumeMounts"]]
+
+
+@pytest.mark.parametrize("path", ["docker-compose.yml", "deploy/Dockerfile", "deploy/kubernetes/kustomization.yaml"])
+def test_images_are_tagged_with_the_version(path):
+    assert re.findall(r"(?:cashout:|newTag: )(\d[\d.]*)", (ROOT / path).read_text()) == [VERSION]

@@ -1,41 +1,18 @@
 """The page, in headless Chromium."""
 
-import os
 import re
-import shutil
 import signal
 
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.conftest import unavailable
 from tests.support.rows import R, Rows
 
-expect.set_options(timeout=60_000)
 RECORD_NOTIFICATIONS = """
 window.notified = [];
 window.Notification = class extends Notification {
   constructor(title, options) { super(title, options); notified.push(this.body); }
 };
 """
-
-
-@pytest.fixture
-def page():
-    names = ("chromium", "chromium-browser", "google-chrome")
-    browser_path = os.environ.get("CASHOUT_TEST_BROWSER") or next(filter(None, map(shutil.which, names)), None)
-    if not browser_path:
-        unavailable("needs Chromium on PATH, or CASHOUT_TEST_BROWSER")
-    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=browser_path, args=quiet).new_page(timezone_id="Asia/Tokyo")
-        errors, requests = [], []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("console", lambda message: errors.append(message.text) if "Error:" in message.text else None)
-        page.on("request", lambda request: requests.append(request.url))
-        yield page
-    assert errors == []
-    assert all(url.startswith(("http://127.0.0.1:", "data:")) for url in requests)
 
 
 def test_the_price_changes_without_a_reload_and_a_stack_opens(page, deploy, broker):
@@ -56,7 +33,7 @@ def test_the_price_changes_without_a_reload_and_a_stack_opens(page, deploy, brok
     page.select_option("#period", "2026-07-01/01")
     expect(page.locator("#period option:checked")).to_have_text("1 · 00:00\u201300:30")
     expect(page.locator("#download")).to_have_attribute("href", "api/stacks/2026-07-01/01?format=csv")
-    expect(page.locator("#rows tr").first).to_contain_text("Sets the price")
+    expect(page.locator("#rows tr").first).to_contain_text("%")
     for chart in ("day", "stack", "niv", "history"):
         expect(page.locator(f"#{chart}-chart .trace").first).to_be_attached()
     with page.expect_download() as download:
@@ -125,7 +102,7 @@ def test_no_price_then_an_assumed_one_then_who_sets_it_and_the_alerts(page, depl
 
     system.send(R.hold("T_A", 1, 160), published_at=R.at(4))
     expect(page.locator("#alert")).to_contain_text(risen := "Period 21: The price has risen through £70.00 to £80.00.")
-    expect(page.locator("#setters")).to_have_text("Acme Power T_A · CCGT · buy at £80.00")
+    expect(page.locator("#setters")).to_have_text("100% Acme Power T_A · CCGT · buy at £80.00")
     page.click("#alert-dismiss")
     page.get_by_label("Remove the alert at £70.00").click()
     system.send(R.hold("T_B", 1, 0), published_at=R.at(9))
@@ -139,5 +116,7 @@ def test_no_price_then_an_assumed_one_then_who_sets_it_and_the_alerts(page, depl
     page.wait_for_function("() => document.getElementById('history-chart').data.at(-1).y.at(-1) === -15")
     moves = page.evaluate("document.getElementById('history-chart').data[0]")
     assert list(zip(moves["x"], moves["y"], strict=True))[-4:] == [(1, None), (2, 61), (4, 80), (9, 30)]
+    expect(page.locator("#move-list li").first).to_contain_text("£30.00 BOALF:T_B")
+    expect(page.locator("#niv-chart .legend")).to_contain_text("Only a bound")
     steps = page.evaluate("document.getElementById('niv-chart').data[0]")
     assert {(-0.001, 30), (0, 61), (0.001, 80)} <= set(zip(steps["x"], steps["y"], strict=True))

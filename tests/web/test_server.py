@@ -6,6 +6,7 @@ import shutil
 import signal
 import socket
 import subprocess
+import time
 import urllib.request
 from types import SimpleNamespace
 
@@ -14,6 +15,7 @@ import yaml
 from aiohttp import web
 from prometheus_client.parser import text_string_to_metric_families
 
+from models.slots import period_of
 from streams.base.errors import Failure
 from streams.base.http import listen
 from streams.base.settings import Settings
@@ -21,7 +23,7 @@ from streams.web.events import BACKLOG, Hub
 from streams.web.view import View
 from tests.conftest import ROOT, unavailable
 from tests.support.deployment import json_lines, wait_for
-from tests.support.rows import R
+from tests.support.rows import R, Rows
 
 DEPLOY = ROOT / "deploy"
 
@@ -118,6 +120,7 @@ def test_lag_rises_while_the_worker_is_dead_and_falls_after_its_restart(deploy, 
 
 
 def test_every_metric_in_the_rules_and_the_dashboard_is_exported(deploy, broker):
+    R = Rows(period_of(int(time.time() // 1800) - 1))  # only a final that is made on time is scored for speed
     system = deploy(broker)
     system.worker()
     server = system.start("web").ready()

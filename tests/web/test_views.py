@@ -1,6 +1,7 @@
 """The outlook and the scorecard, from the records that a board is given."""
 
 import json
+import re
 import subprocess
 import sys
 import time
@@ -59,10 +60,10 @@ def test_only_the_latest_outlook_of_each_period_that_has_yet_to_close_is_shown()
     assert [(each["settlementPeriod"], each["low"]) for each in board.outlooks()] == [(21, 20), (22, 60)]
 
 
-def test_now_says_when_the_outlook_is_stale_and_gives_no_number_that_is_not_a_price():
+def test_now_leaves_out_an_outlook_that_has_lapsed_and_gives_no_number_that_is_not_a_price():
     no_price = published(R, 2, 9999, missing=["PN"])
     fresh, stale = (now_reply(board_of(no_price, outlook(R, 10, good_for=each), clock(10)), None) for each in (60, -1))
-    assert (fresh["stale"], stale["stale"]) == (None, "The outlook has not been renewed.")
+    assert (bool(fresh["outlook"]), stale["outlook"]) == (True, None)
     assert (fresh["systemBuyPrice"], fresh["quality"], fresh["lastFinal"], fresh["ahead"]) == (None, "none", None, [])
 
 
@@ -94,7 +95,7 @@ def test_the_server_watch_and_the_battery_example_read_the_outlook_from_its_topi
     example = [sys.executable, ROOT / "examples/battery.py", f"http://127.0.0.1:{server.port}"]
     assert subprocess.run(example, capture_output=True, text=True).stdout.startswith("discharge: ")
     wait_for(lambda: "0.00 to 80.00    25%" in table.log and lines.log.count("\n") == 3, "the outlooks")
-    assert table.log.splitlines()[-3].split()[:5] == ["2024-06-05/22", "indicative", "none", "-", "-"]
+    assert not re.search(r"indicative +none", table.log)
     assert "60.00 to 140.00" in table.log
     assert json.loads(lines.log.splitlines()[1])["outlook"]["low"] == 60
 

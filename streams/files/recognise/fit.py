@@ -72,7 +72,7 @@ class Fit(NamedTuple):
         others = ", ".join(map(str.strip, self.others[:20]))[:300] + (", ..." if self.others[20:] else "")
         return (
             f"this is {self.look_alike or 'not a row of any known dataset, as it stands'}. "
-            f"{nearest if self.resembles else ''}"
+            f"{nearest if self.resembles or self.look_alike else ''}"
             f"Columns not understood: {others or 'none'}. "
             "Say what a column means with --column THEIRS=FIELD, or put the file in a folder called FIELD=VALUE"
         )
