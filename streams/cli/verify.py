@@ -66,8 +66,8 @@ def verify(files: Sequence[Path], reading: Reading, jobs: int | None, output_for
 def _summary(tally: Tally) -> Iterator[str]:
     agreeing = f"{tally.outcomes[Outcome.AGREES]:,} of {tally.outcomes.total() + tally.unchecked:,} periods agree"
     if tally.checked_in_part:
-        unchecked_things = ", ".join(tally.not_checked)
-        yield f"{agreeing} in what was checked. In {tally.checked_in_part:,} of them these were not: {unchecked_things}."
+        names = ", ".join(tally.not_checked)
+        yield f"{agreeing} in what was checked. In {tally.checked_in_part:,} of them these were not: {names}."
     else:
         yield f"{agreeing} in every check."
     for outcome, heading in _HEADINGS.items():

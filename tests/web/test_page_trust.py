@@ -27,9 +27,9 @@ def market(rows, offer=80):
 def test_on_live_data_a_partial_price_is_marked_everywhere_and_a_dead_api_makes_the_whole_page_stale(
     page, deploy, broker
 ):
-    """The data is made up, and comes from a stand-in API. No loss factor is known, so every price is partial."""
+    """The data is made up, and comes from a stand-in API. It has no NETBSAD, so every final is partial."""
     running = int(time.time() // PERIOD_SECONDS)
-    versions = true_market(1, range(running - 14, running + 4))
+    versions = [each for each in true_market(1, range(running - 14, running + 4)) if each.dataset != "netbsad"]
     publications = [Publication(each.dataset, each.rows, round(each.published) * NANOSECONDS) for each in versions]
     with Insights(publications, time.time) as api:
         run = deploy(broker).start("run", "--elexon", "--api-url", api.url, retention_days=0.15).ready()
@@ -70,7 +70,8 @@ def test_a_period_has_an_address_and_each_panel_says_where_it_stands(page, deplo
     expect(page.locator("#setters")).to_contain_text("£80.00")
     expect(page).to_have_title(re.compile("^Partial · £70.00"))
     expect(page.locator("#key")).to_contain_text("NIV tagged Cancelled out")
-    assert page.evaluate("document.getElementById('day-chart').data[0].y") == [80, 90, None, 70]
+    line = "document.getElementById('day-chart').data.find((each) => each.mode === 'lines').y"
+    assert page.evaluate(line) == [80, 90, None, 70]
 
     held = []
     page.route("**/api/stacks/**", held.append)
@@ -134,7 +135,7 @@ def test_a_period_from_300_days_ago_opens_from_the_topic(page, deploy, broker, t
 def test_alerts_are_shared_between_tabs_and_their_log_survives_a_reload(page, deploy, broker):
     system = deploy(broker)
     system.worker()
-    system.send(*market(R))
+    system.send(*market(R), R.row("DOUBT", doubt="BOD in doubt"))
     system.produce("clock", {"time": R.at(10), "source": "simulated"})
     address, other = f"http://127.0.0.1:{system.start('web').ready().port}/", page.context.new_page()
     for tab, level in ((page, "85"), (other, "90")):
