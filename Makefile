@@ -1,11 +1,15 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench soak schemas
+.PHONY: demo quick test lint bench soak schemas
 
 # The simulated market, through Kafka topics on the embedded broker. Ctrl-C ends it.
 demo: .venv/embedded.installed
 	@$(BIN)/cashout run --simulate
+
+# The linter, the types, and the tests that need no broker or browser and are not slow.
+quick: lint
+	$(BIN)/pytest -q -n 2 -m "not needs_services and not slow"
 
 # The tests start hundreds of processes, which would each compile the source where bytecode is not kept.
 test: .venv/dev.installed

@@ -17,6 +17,12 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parents[1]
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"kafka_address", "jars", "memory_broker", "page"} & set(item.fixturenames):
+            item.add_marker(pytest.mark.needs_services)
+
+
 def unavailable(reason):
     """CI must run everything, so there a missing tool or sample is a failure."""
     (pytest.fail if os.environ.get("CASHOUT_TEST_EVERYTHING") else pytest.skip)(reason)

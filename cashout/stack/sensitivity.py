@@ -15,7 +15,7 @@ FURTHER_VOLUMES = (-500.0, -200.0, -100.0, -50.0, 50.0, 100.0, 200.0, 500.0)
 _NEXT_TO_ZERO = 0.001
 
 
-class PricePoint(NamedTuple):
+class CurvePoint(NamedTuple):
     further_volume: float
     net_imbalance_volume: float
     system_buy_price: float
@@ -51,7 +51,7 @@ def exact_niv_range(stack: PricedStack) -> NivRange | None:
     return NivRange(min(unflagged_sells, niv), max(unflagged_buys, niv))
 
 
-def price_against_niv(stack: PricedStack, volumes: Iterable[float] = FURTHER_VOLUMES) -> list[PricePoint]:
+def price_against_niv(stack: PricedStack, volumes: Iterable[float] = FURTHER_VOLUMES) -> list[CurvePoint]:
     """The prices that one more unpriced action would bring: a buy for a positive volume, else a sell.
 
     A point outside `exact_niv_range` is only a bound.
@@ -60,12 +60,12 @@ def price_against_niv(stack: PricedStack, volumes: Iterable[float] = FURTHER_VOL
     for volume in volumes:
         result = _with_further(stack, (*stack.buys, *stack.sells), volume * (abs(volume) >= stack.rules.dmat))
         points.append(
-            PricePoint(volume, result.net_imbalance_volume, result.system_buy_price, result.system_sell_price)
+            CurvePoint(volume, result.net_imbalance_volume, result.system_buy_price, result.system_sell_price)
         )
     return points
 
 
-def price_corners(stack: PricedStack, reach: float = max(FURTHER_VOLUMES)) -> list[PricePoint]:
+def price_corners(stack: PricedStack, reach: float = max(FURTHER_VOLUMES)) -> list[CurvePoint]:
     """Every corner of the price against NIV, for `reach` MWh either way. The price runs straight between them."""
     niv = stack.net_imbalance_volume
     low, high = niv - reach, niv + reach
@@ -74,7 +74,7 @@ def price_corners(stack: PricedStack, reach: float = max(FURTHER_VOLUMES)) -> li
         *([(0.0, _with_further(stack, (), 0))] if low <= 0 <= high else []),
         *_corners_of_side(stack, stack.buys, 1, low, high),
     ]
-    return sorted(PricePoint(at - niv, at, each.system_buy_price, each.system_sell_price) for at, each in results)
+    return sorted(CurvePoint(at - niv, at, each.system_buy_price, each.system_sell_price) for at, each in results)
 
 
 def _corners_of_side(

@@ -22,7 +22,7 @@ class Prospect(NamedTuple):
     rests_on: Step
 
 
-class Fit:
+class FittedModels:
     """The models as of one moment. Each is fitted when it is first needed."""
 
     def __init__(self, finals: Outturns, paths: Histories, until: Slot) -> None:
@@ -54,7 +54,7 @@ class Outlooks:
         """The finals, and the open periods as they stand."""
         self._paths: dict[Slot, list[Step]] = {}
         """The last indicative price of each minute."""
-        self._fit: Fit | None = None
+        self._fit: FittedModels | None = None
 
     def take(self, slot: Slot, step: Step) -> None:
         """Messages can repeat, and a final can overtake the indicative prices before it."""
@@ -80,11 +80,11 @@ class Outlooks:
                 path.pop()
             path.append(step)
 
-    def fit(self, now: float) -> Fit:
+    def fit(self, now: float) -> FittedModels:
         """It depends on the time and the prices alone, so a restart arrives at the same one."""
         until = int(now // PERIOD_SECONDS) // _REFITS_EVERY * _REFITS_EVERY - 1
         if self._fit is None or self._fit.until != until:
-            self._fit = Fit(self.finals, self._paths, until)
+            self._fit = FittedModels(self.finals, self._paths, until)
         return self._fit
 
     def of(self, slot: Slot, now: float) -> Prospect | None:

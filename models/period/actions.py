@@ -14,7 +14,7 @@ from cashout import (
     unit_actions,
 )
 from models.facts.store import Facts
-from models.period.standing import Losses, Standing
+from models.period.standing import Standing, UnitLosses
 from models.period.unit import UnitVolumes, unit_volumes
 from models.rows.balancing import DCI, DISBSAD
 from models.rows.row import UNNAMED
@@ -52,9 +52,9 @@ def accepted_unit(subjects: Sequence[str], facts: Facts, standing: Standing, rul
     return Unit(subjects, accepted, actions, losses.known, reserve)
 
 
-def losses_of(subjects: Sequence[str], facts: Facts, standing: Standing, rules: Rules) -> Losses:
+def losses_of(subjects: Sequence[str], facts: Facts, standing: Standing, rules: Rules) -> UnitLosses:
     if given := facts.about(TLM, *subjects):
-        return Losses(max(given).value.multiplier, known=True)
+        return UnitLosses(max(given).value.multiplier, known=True)
     return standing.loss_multiplier(subjects[0], rules)
 
 

@@ -25,7 +25,7 @@ LEAST_SHARE = 0.25
 """Of the listed units that must notify, with a PN. Against a list from 2026, the whole market of 2015 has a third."""
 
 
-class Notified(NamedTuple):
+class NotificationCount(NamedTuple):
     """How many units have a PN, and how many the list says should."""
 
     units: int
@@ -33,7 +33,7 @@ class Notified(NamedTuple):
 
 
 def missing(
-    facts: Facts, notified: Notified, slot: Slot, stack: PricedStack, units: Mapping[str, Unit], *, final: bool
+    facts: Facts, notified: NotificationCount, slot: Slot, stack: PricedStack, units: Mapping[str, Unit], *, final: bool
 ) -> list[str]:
     ends = (slot + 1) * PERIOD_SECONDS * NANOSECONDS
     needs_lolp = stack.rules.single_price and any(row.action.stor_flag for row in stack.buys)

@@ -16,13 +16,13 @@ SIMULATED_UNIT = "T_SIMG-1"
 _Entry = TypeVar("_Entry", bound=Fact[Any, Any])
 
 
-class Losses(NamedTuple):
+class UnitLosses(NamedTuple):
     multiplier: float
     known: bool
     """False where the multiplier stands in for data that is not here."""
 
 
-_UNKNOWN = Losses(1.0, known=False)
+_UNKNOWN = UnitLosses(1.0, known=False)
 
 
 class Standing:
@@ -56,17 +56,17 @@ class Standing:
         covering = self._covering(self._facts.about(WINTERCONTINGENCY, unit), self._day)
         return bool(covering and covering.value.designated)
 
-    def loss_multiplier(self, unit: str, rules: Rules) -> Losses:
+    def loss_multiplier(self, unit: str, rules: Rules) -> UnitLosses:
         """The indicative TLM."""
         return self._facts.cached(self._day, (unit, rules.zonal_losses), lambda: self._estimate(unit, rules))
 
-    def _estimate(self, unit: str, rules: Rules) -> Losses:
+    def _estimate(self, unit: str, rules: Rules) -> UnitLosses:
         entry = self._listing(unit)
         if entry is None:
             return _UNKNOWN
         listed = entry.value
         if listed.interconnector:
-            return Losses(1.0, known=True)  # T2.3.2
+            return UnitLosses(1.0, known=True)  # T2.3.2
         if listed.loss_factor is None:
             return _UNKNOWN
         offsets, of_the_day = self._facts.cached(self._day, "offsets", self._offsets)
@@ -74,7 +74,9 @@ class Standing:
         production = bool(listed.production) and not (listed.type == "V" or unit.startswith("V__"))
         loss_factor = listed.loss_factor if rules.zonal_losses else 0.0
         stale = rules.zonal_losses and self._is_from_another_season(entry)
-        return Losses(estimate_loss_multiplier(loss_factor, offsets, production=production), of_the_day and not stale)
+        return UnitLosses(
+            estimate_loss_multiplier(loss_factor, offsets, production=production), of_the_day and not stale
+        )
 
     def _offsets(self) -> tuple[LossOffsets, bool]:
         """The day's offsets, or else those of the same season in the latest year that has any, and which it is."""

@@ -10,7 +10,7 @@ from models.facts.fact import Update
 from models.facts.store import Facts
 from models.period.actions import Unit, accepted_unit, adjustments, demand_control, replacement_reserve
 from models.period.market import latest_earlier_market_price, market_of
-from models.period.missing import Notified, missing, missing_from_published
+from models.period.missing import NotificationCount, missing, missing_from_published
 from models.period.published import price_published, published_actions
 from models.period.standing import Standing
 from models.period.unit_ids import UnitIds
@@ -111,7 +111,9 @@ class PeriodState:
         if self.without:
             kept = {name: unit for name, unit in units.items() if self.without.isdisjoint(self._ids_of(unit))}
         stack = price_stack(self.actions(kept), self.rules, market)
-        notified = Notified(self.units_with_pn or len(self.facts.subjects("pn")), self.standing.notifying_units())
+        notified = NotificationCount(
+            self.units_with_pn or len(self.facts.subjects("pn")), self.standing.notifying_units()
+        )
         lacks = missing(self.facts, notified, self.slot, stack, kept, final=final)
         if self.without and self._has_acceptances:  # none may be left, but none is absent
             lacks = [entry for entry in lacks if entry != "BOALF"]

@@ -24,7 +24,7 @@ from models.rows.segments import (
     PairKey,
     PairTerms,
 )
-from models.rows.supplementary import BOAFLAGS, Marks
+from models.rows.supplementary import BOAFLAGS, GivenFlags
 from models.slots import HOUR, Stamp
 
 _AcceptedFact = Fact[AcceptedKey, AcceptedLevels]
@@ -111,7 +111,7 @@ def _acceptances(
     marks = {mark.key.number: mark.value for mark in sorted(facts.about(BOAFLAGS, *subjects))}
     acceptances = []
     for number, rows in by_number.items():
-        latest, marked = rows[-1].value, marks.get(number) or Marks()
+        latest, marked = rows[-1].value, marks.get(number) or GivenFlags()
         # An RR Schedule comes out of the auction for the next whole hour.
         auction = ((opens + latest.issued) // HOUR + 1) * HOUR - opens if latest.rr_schedule else None
         flags = latest.so_flag, latest.stor_flag, marked.emergency, marked.sbr, latest.rr_instruction

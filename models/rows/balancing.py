@@ -100,11 +100,11 @@ class ForecastKey(NamedTuple):
     """Seconds from the period's start."""
 
 
-class Forecast(NamedTuple):
+class LolpForecast(NamedTuple):
     probability: float | None
 
 
-LOLPDRM = Shape("lolpdrm", ForecastKey, Forecast)
+LOLPDRM = Shape("lolpdrm", ForecastKey, LolpForecast)
 
 
 class LossOfLoad(PeriodRow):
@@ -115,7 +115,7 @@ class LossOfLoad(PeriodRow):
 
     def facts(self, delivery: Delivery) -> Routed:
         published = self.publish_time - self.slot * PERIOD_SECONDS
-        yield self.slot, ForecastKey("", published), Forecast(self.loss_of_load_probability)
+        yield self.slot, ForecastKey("", published), LolpForecast(self.loss_of_load_probability)
 
 
 class StageKey(NamedTuple):

@@ -18,13 +18,13 @@ class AcceptanceId(NamedTuple):
     number: int
 
 
-class Marks(NamedTuple):
+class GivenFlags(NamedTuple):
     emergency: bool = False
     sbr: bool = False
     gas_emergency: bool = False
 
 
-BOAFLAGS = Shape("boaflags", AcceptanceId, Marks)
+BOAFLAGS = Shape("boaflags", AcceptanceId, GivenFlags)
 
 
 class AcceptanceFlags(UnitRow):
@@ -37,7 +37,7 @@ class AcceptanceFlags(UnitRow):
     gas_emergency_flag: Flag = False
 
     def facts(self, delivery: Delivery) -> Routed:
-        issued, marks = self.acceptance_time, Marks(self.emergency_flag, self.sbr_flag, self.gas_emergency_flag)
+        issued, marks = self.acceptance_time, GivenFlags(self.emergency_flag, self.sbr_flag, self.gas_emergency_flag)
         # An emergency instruction is not bound by the Balancing Mechanism's window.
         for slot in {*slots_of_acceptance(issued), *slots_between(issued, issued + DAY)}:
             yield slot, AcceptanceId(self.unit, self.acceptance_number), marks

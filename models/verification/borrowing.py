@@ -6,7 +6,7 @@ from dataclasses import replace
 from cashout import Action, Kind, Market
 from cashout.stack.actions import is_stor_action
 from models.period.actions import losses_of
-from models.period.standing import Losses
+from models.period.standing import UnitLosses
 from models.period.state import PeriodState
 from models.rows.published import PublishedAction, PublishedPrice
 from models.rows.supplementary import TLM
@@ -64,7 +64,7 @@ class Multipliers:
             if ours.known and self._is_given(unit) == given and abs(ours.multiplier - theirs) > MULTIPLIER_ROUNDING:
                 yield Disagreement.of("loss multiplier", unit, ours.multiplier, theirs)
 
-    def _ours(self, unit: str) -> Losses:
+    def _ours(self, unit: str) -> UnitLosses:
         state = self._state
         return losses_of(state.ids.subjects_of(unit), state.facts, state.standing, state.rules)
 

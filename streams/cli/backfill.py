@@ -47,7 +47,7 @@ def backfill(
     outcomes: Counter[str] = Counter()
     for each in backfilling.backfill(history, settings, dry_run=dry_run):
         outcomes[each.outcome] += 1
-        if each.outcome is backfilling.Outcome.SAME:
+        if each.outcome is backfilling.BackfillOutcome.SAME:
             continue
         previous = each.before.price if each.before and each.before.quality != "none" else None
         new = each.price.system_buy_price if each.price.quality != "none" else None

@@ -26,7 +26,7 @@ from streams.cli.options import option
 from streams.files.reading import Reading
 from streams.files.unpack.folders import data_files, visible_files
 from streams.history.days import History
-from streams.history.s0142 import Report, is_report
+from streams.history.s0142 import SettlementReport, is_report
 
 _LOOKED_UP = ("registration", "bmunits")
 
@@ -57,7 +57,7 @@ def reconcile(
     if second and given.rows:
         raise BadInput("give either a second report or your own rows, since their differences would be mixed up")
     with collector_paused(), reporting(lambda: "Reading the report"):
-        reports = _in_order([Report(path, party, subsidiaries(store)) for path in (report, *second)])
+        reports = _in_order([SettlementReport(path, party, subsidiaries(store)) for path in (report, *second)])
     last, header = reports[-1], reports[-1].header
     try:
         results = _results(reports, _parties(reports, party), own := OwnFigures(store, header))
@@ -88,7 +88,7 @@ def reconcile(
         raise click.exceptions.Exit(1)
 
 
-def _unread(paths: Sequence[Path], reports: Sequence[Report], history: History) -> Iterator[Path]:
+def _unread(paths: Sequence[Path], reports: Sequence[SettlementReport], history: History) -> Iterator[Path]:
     for file in (file for path in paths for file in (visible_files(path) if path.is_dir() else [path])):
         gave_rows = any(f"{source}: ".startswith(f"{file}: ") for source in history.sources)
         if not (gave_rows or any(file.samefile(report.path) for report in reports)):
@@ -103,13 +103,13 @@ def _left_out(count: RowCount, unread: Sequence[Path], history: History) -> Iter
     yield from (f"no row was read from {path}" for path in unread)
 
 
-def _in_order(reports: list[Report]) -> list[Report]:
+def _in_order(reports: list[SettlementReport]) -> list[SettlementReport]:
     if len(days := sorted({str(report.header.day) for report in reports})) > 1:
         raise BadInput(f"the reports are for different days: {days[0]} and {days[1]}")
     return sorted(reports, key=lambda each: (each.header.run, each.header))
 
 
-def _parties(reports: Sequence[Report], party: str | None) -> list[str]:
+def _parties(reports: Sequence[SettlementReport], party: str | None) -> list[str]:
     known = sorted({each for report in reports for each in report.parties})
     if not known:
         raise BadInput(f"{reports[0].path}: the report holds no party's charges")
@@ -120,12 +120,12 @@ def _parties(reports: Sequence[Report], party: str | None) -> list[str]:
     return [party] if party else known
 
 
-def _labels(reports: Sequence[Report]) -> tuple[str, str]:
+def _labels(reports: Sequence[SettlementReport]) -> tuple[str, str]:
     earlier, later = (report.header.run_type for report in reports)
     return (earlier, later) if earlier != later else (f"the first {earlier}", f"the second {later}")
 
 
-def _results(reports: Sequence[Report], parties: Sequence[str], own: OwnFigures) -> dict[str, Reconciled]:
+def _results(reports: Sequence[SettlementReport], parties: Sequence[str], own: OwnFigures) -> dict[str, Reconciled]:
     results = {}
     with collector_paused(), reporting(countdown := Countdown("Checking", "parties", [1] * len(parties))):
         for party in parties:
@@ -150,7 +150,7 @@ def _remarks(results: Mapping[str, Reconciled], own: OwnFigures, left_out: Seque
 
 
 def _conclude(
-    reports: Sequence[Report],
+    reports: Sequence[SettlementReport],
     party: str | None,
     results: Mapping[str, Reconciled],
     differences: Sequence[ChargeDifference],

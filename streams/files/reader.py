@@ -11,10 +11,10 @@ from models.rows.times import slots_touched
 from models.slots import STANDING, Slot, Stamp
 from streams.base.errors import BadInput
 from streams.files.check.rows import Checked, check
+from streams.files.normalise.rows import is_as_served, spell
 from streams.files.parse.formats import parse
 from streams.files.reading import Findings, Reading, Remarks, Unreadable
 from streams.files.recognise.batches import Batch, recognise
-from streams.files.spell.rows import is_as_served, spell
 from streams.files.unpack.documents import unpack
 
 

@@ -35,7 +35,7 @@ from streams.kafka.topics import Topics, ensure_topics
 _NUMBERING = {"created_date_time", "sequence", "revision", "changed_by"}
 
 
-class Outcome(StrEnum):
+class BackfillOutcome(StrEnum):
     ADDED = "added"
     CORRECTED = "corrected"
     SAME = "already right"
@@ -56,7 +56,7 @@ class PublishedFinal(NamedTuple):
 
 class Backfilled(NamedTuple):
     slot: Slot
-    outcome: Outcome
+    outcome: BackfillOutcome
     before: PublishedFinal | None
     price: Price
     records: list[Outgoing]
@@ -123,26 +123,26 @@ class _DayBackfill:
         price = price.model_copy(update={"changed_by": ["backfill"]})
         outcome = self._judge(state.slot, before, price)
         records: list[Outgoing] = []
-        if outcome in (Outcome.ADDED, Outcome.CORRECTED):
+        if outcome in (BackfillOutcome.ADDED, BackfillOutcome.CORRECTED):
             topics = Topics(self.settings.prefix)
             output = Output(result, price, input_at=None, as_of=round(now * NANOSECONDS), rows=None)
             records += [*output.stack_records(topics), output.price_record(topics)]
-        if outcome is Outcome.CORRECTED and state.slot > self.settings.first_kept(self.market_time):
+        if outcome is BackfillOutcome.CORRECTED and state.slot > self.settings.first_kept(self.market_time):
             records += self._events(day, state.slot, now)
         return Backfilled(state.slot, outcome, before, price, records)
 
-    def _judge(self, slot: Slot, before: PublishedFinal | None, price: Price) -> Outcome:
+    def _judge(self, slot: Slot, before: PublishedFinal | None, price: Price) -> BackfillOutcome:
         if self.settings.closes_at(slot) > self.market_time:
-            return Outcome.OPEN
+            return BackfillOutcome.OPEN
         if price.quality == "none":
-            return Outcome.NO_PRICE
+            return BackfillOutcome.NO_PRICE
         if before is None:
-            return Outcome.ADDED
+            return BackfillOutcome.ADDED
         if before.content == _content(price):
-            return Outcome.SAME
+            return BackfillOutcome.SAME
         worst_first = get_args(Quality)
         is_worse = worst_first.index(price.quality) < worst_first.index(before.quality)
-        return Outcome.WORSE if is_worse else Outcome.CORRECTED
+        return BackfillOutcome.WORSE if is_worse else BackfillOutcome.CORRECTED
 
     def _events(self, day: Day, slot: Slot, now: float) -> Iterator[Outgoing]:
         """Give the files' rows to the worker that still keeps a period, or its next revision would undo this one."""

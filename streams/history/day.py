@@ -19,7 +19,7 @@ from models.slots import Slot, Stamp, slots_of_day
 from streams.history.spool import Packed
 
 
-class Lot(NamedTuple):
+class PeriodUpdates(NamedTuple):
     """What one task read for one period."""
 
     updates: Packed[Sourced]
@@ -36,7 +36,7 @@ class Day:
     """An update that was published at or after this has no time of its own. An earlier one has its archive's."""
     bad_rows: Mapping[Slot, Sequence[str]]
     """The rows that were left out under `keep_going`, by the periods that they bear on."""
-    lots: Mapping[Slot, Sequence[Lot]]
+    lots: Mapping[Slot, Sequence[PeriodUpdates]]
     packed_standing: Packed[Update]
 
     @cached_property

@@ -26,7 +26,7 @@ from streams.base.memory import collector_paused
 from streams.base.progress import Countdown, reporting, say, shorten
 from streams.files.reading import Reading
 from streams.files.unpack.folders import data_files
-from streams.history.day import Day, Lot
+from streams.history.day import Day, PeriodUpdates
 from streams.history.jobs import Jobs, Pool, pool_of
 from streams.history.spool import Packed, Spool
 from streams.history.tasks import Found, Group, Watch, join_parts, read_files
@@ -54,7 +54,7 @@ class History:
         """The files, members and sheets that gave any row."""
         self._sizes = [(path, _size(path)) for path in data_files(paths)]
         self._read_at: Stamp = 0
-        self._days, self._standing = Spool[date | None, dict[Slot, Lot]](), Packed[Update]([])
+        self._days, self._standing = Spool[date | None, dict[Slot, PeriodUpdates]](), Packed[Update]([])
         self._marks = defaultdict[Slot, list[str]](list)
 
     def do_without(self, unused: Iterable[str]) -> None:
@@ -156,7 +156,7 @@ class History:
         return sorted(day for day in self._days.sizes if day and (days is None or day in days))
 
     def _day(self, day: date) -> Day:
-        lots = defaultdict[Slot, list[Lot]](list)
+        lots = defaultdict[Slot, list[PeriodUpdates]](list)
         for periods in self._days.get(day):
             for slot, lot in periods.items():
                 lots[slot].append(lot)

@@ -42,7 +42,7 @@ def is_report(path: Path) -> bool:
     return False
 
 
-class Report:
+class SettlementReport:
     """The whole file is checked for truncation. A surprise in one block goes into `faults`, and spares the rest."""
 
     def __init__(self, path: Path, party: str | None, subsidiaries: Collection[tuple[str, str]] = ()) -> None:

@@ -20,7 +20,7 @@ from models.slots import STANDING, Slot, Stamp, period_of
 from streams.files.check.rows import Checked
 from streams.files.reader import read_file
 from streams.files.reading import Reading, Remarks, Source
-from streams.history.day import Lot
+from streams.history.day import PeriodUpdates
 from streams.history.spool import Packed
 
 Watch = Callable[[Checked], None] | None
@@ -34,7 +34,7 @@ _JOINS = {"disbsad": whole_sets, "ispstack": whole_sets, "boalf": cut_off_rows, 
 class Found:
     """What one task found. Beside each day and each group is its size."""
 
-    days: dict[date | None, tuple[dict[Slot, Lot], int]] = field(default_factory=dict)
+    days: dict[date | None, tuple[dict[Slot, PeriodUpdates], int]] = field(default_factory=dict)
     """The standing facts are under None."""
     parts: dict[Group, tuple[Packed[Part], int]] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)
@@ -43,7 +43,7 @@ class Found:
 
     def add(self, day: date | None, slot: Slot, updates: list[Sourced]) -> None:
         periods, size = self.days.get(day, ({}, 0))
-        periods[slot] = Lot(Packed(updates), {(update.dataset, source) for source, update in updates})
+        periods[slot] = PeriodUpdates(Packed(updates), {(update.dataset, source) for source, update in updates})
         self.days[day] = periods, size + sum(len(update.facts) for _, update in updates)
 
 

@@ -38,7 +38,7 @@ def fault_of(process: "Popen[bytes]", last_words: str) -> Stoppage | None:
     return Stoppage(f"signal {-status}" if status < 0 else last_words or f"status {status}")
 
 
-class Part:
+class Component:
     """Started again after each fault, with back-off, unless the faults follow one another at once."""
 
     name: str
@@ -92,7 +92,7 @@ class Part:
             say(f"The {self.name} stopped: {fault.cause}. Starting it again in {back_off(self._faults):.0f} s.")
 
 
-class Broker(Part):
+class Broker(Component):
     name = "broker"
 
     def __init__(self, kafka: ApacheKafka) -> None:
@@ -108,7 +108,7 @@ class Broker(Part):
         return None if self.kafka.process.poll() is None else fault_of(self.kafka.process, self.kafka.last_words())
 
 
-class Command(Part):
+class Command(Component):
     """A `cashout` command in a child process, whose log passes through."""
 
     def __init__(self, name: str, arguments: Sequence[str], environment: Mapping[str, str]) -> None:
@@ -141,7 +141,7 @@ def _pass_on(output: IO[bytes]) -> None:
             say(line.decode(errors="replace").rstrip())
 
 
-class Feeding(Part):
+class Feeding(Component):
     """The feed, in a thread. One that ends is never started again: its error is the run's."""
 
     name = "feed"

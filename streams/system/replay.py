@@ -15,12 +15,12 @@ from streams.kafka.topics import Topics
 from streams.system.supervisor import System
 
 
-class Outcome(NamedTuple):
+class ReplayResult(NamedTuple):
     finals: list[dict[str, Any]]
     problem: str | None
 
 
-def finish(system: System) -> Outcome:
+def finish(system: System) -> ReplayResult:
     """Wait until the worker has dealt with all that the feed sends, and collect the finals."""
     settings, offsets, topics = system.settings, system.offsets, Topics(system.settings.prefix)
     keys, said = [str(period_of(slot)).encode() for slot in system.feed.slots], 0.0
@@ -48,7 +48,7 @@ def finish(system: System) -> Outcome:
     return _outcome(system, topics, keys)
 
 
-def _outcome(system: System, topics: Topics, keys: list[bytes]) -> Outcome:
+def _outcome(system: System, topics: Topics, keys: list[bytes]) -> ReplayResult:
     starts = dict.fromkeys(system.offsets.partitions(topics.final), 0)
     starts[topics.dead_letters, 0] = system.ends_before[topics.dead_letters, 0]
     with Follower(system.settings) as follower:
@@ -59,4 +59,4 @@ def _outcome(system: System, topics: Topics, keys: list[bytes]) -> Outcome:
     if letters:
         problem = f"{len(letters)} records became dead letters. The first: {letters[0]['detail']}"
     prices = [orjson.loads(finals[key]) for key in keys if key in finals]
-    return Outcome([price | {"quality": quality_of(price)} for price in prices], problem)
+    return ReplayResult([price | {"quality": quality_of(price)} for price in prices], problem)

@@ -23,7 +23,7 @@ from streams.kafka.offsets import Offsets
 from streams.kafka.provenance import check_not_mixed
 from streams.kafka.topics import Topics, ensure_topics
 from streams.system.data_folder import FULL_MEGABYTES, ROOMY_MEGABYTES, data_folder, label_replayed_data, no_room
-from streams.system.parts import Broker, Command, Feeding, Part
+from streams.system.parts import Broker, Command, Component, Feeding
 
 _BROKER_PORTS = 9092, 0
 _SHORT_SIMULATION = 24
@@ -55,7 +55,7 @@ class System:
         self._held = ExitStack()
         self._broker: Broker | None = None
         self._memory: MemoryGuard | None = None
-        self._clients: list[Part] = []
+        self._clients: list[Component] = []
         self._waiting_for = ""
 
     def __enter__(self) -> Self:
@@ -92,7 +92,7 @@ class System:
         self.feeding = Feeding(self.feed, self.settings)
         self._add(self.feeding)
 
-    def _add(self, part: Part) -> None:
+    def _add(self, part: Component) -> None:
         self._clients.append(part)
         self._held.callback(part.stop)
         part.start()

@@ -2,6 +2,7 @@ import ast
 import re
 import shlex
 import sys
+from collections import Counter
 
 import pytest
 import yaml
@@ -98,3 +99,9 @@ def test_kubernetes_uses_real_commands_and_sets_limits(part):
 @pytest.mark.parametrize("path", ["docker-compose.yml", "deploy/Dockerfile", "deploy/kubernetes/kustomization.yaml"])
 def test_images_are_tagged_with_the_version(path):
     assert re.findall(r"(?:cashout:|newTag: )(\d[\d.]*)", (ROOT / path).read_text()) == [VERSION]
+
+
+def test_no_two_classes_in_the_source_share_a_name():
+    paths = [path for package in ("cashout", "models", "streams") for path in (ROOT / package).rglob("*.py")]
+    names = Counter(name for path in paths for name in re.findall(r"^class ([A-Z]\w*)", path.read_text(), re.MULTILINE))
+    assert [name for name, count in names.items() if count > 1] == []

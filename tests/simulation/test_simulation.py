@@ -8,6 +8,8 @@ from streams.health import staleness
 from tests.simulation.checks import simulate_day
 from tests.simulation.system import VirtualClock
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_the_guarantees_hold_through_random_faults(seed):

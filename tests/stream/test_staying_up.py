@@ -18,7 +18,7 @@ from streams.kafka.records import Follower
 from streams.system import data_folder as folders
 from streams.system import parts
 from streams.system.data_folder import data_folder
-from streams.system.parts import Command, Part, Stoppage
+from streams.system.parts import Command, Component, Stoppage
 from streams.system.supervisor import System
 from tests.support.brokers import local_kafka
 from tests.support.deployment import cashout, wait_for
@@ -86,7 +86,7 @@ def test_a_fault_that_recurs_at_once_ends_the_run_with_its_cause(monkeypatch, ca
 
 
 def test_a_part_is_started_again_for_ever_with_a_back_off_that_a_good_spell_resets(monkeypatch):
-    class Fragile(Part):
+    class Fragile(Component):
         name = "worker"
         _launch = _halt = lambda self: None
 

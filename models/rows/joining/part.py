@@ -19,7 +19,7 @@ class Part(NamedTuple):
     """For BOALF: the times between which a segment would have to begin, to be in the same file."""
 
 
-class Replacement(NamedTuple):
+class ReplacedByFile(NamedTuple):
     dataset: str
     earlier: str
     later: str
@@ -27,7 +27,7 @@ class Replacement(NamedTuple):
     manner: str = ""
 
 
-Replaced = Counter[Replacement]
+Replaced = Counter[ReplacedByFile]
 """How many rows each took away."""
 
 

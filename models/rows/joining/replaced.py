@@ -7,7 +7,7 @@ from math import inf
 
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Key, Update, Value
-from models.rows.joining.part import Replaced, Replacement
+from models.rows.joining.part import Replaced, ReplacedByFile
 from models.slots import STANDING, Slot, period_of
 
 Sourced = tuple[str, Update]
@@ -21,7 +21,7 @@ def replaced_in(slot: Slot, updates: Iterable[Sourced], elexon_id: Callable[[str
     for dataset, own in by_dataset.items():
         if len({source for source, _ in own}) > 1:
             named = [(source, _under_elexon_ids(update, elexon_id)) for source, update in own]
-            found.update(Replacement(dataset, *sources, slot) for sources in _replacements(dataset, named))
+            found.update(ReplacedByFile(dataset, *sources, slot) for sources in _replacements(dataset, named))
     return found
 
 
@@ -63,7 +63,7 @@ def _reach(dataset: str, key: Key) -> tuple[object, float, float]:
 
 
 def describe(replaced: Replaced) -> Iterator[str]:
-    slots = defaultdict[Replacement, list[Slot]](list)
+    slots = defaultdict[ReplacedByFile, list[Slot]](list)
     for each in sorted(replaced):
         slots[each._replace(slot=STANDING)].append(each.slot)
     for each, (first, *others) in slots.items():

@@ -10,7 +10,7 @@ from itertools import groupby
 from pydantic import TypeAdapter
 
 from models.rows.datasets import DATASETS
-from models.rows.joining.part import Omissions, Part, Replacement
+from models.rows.joining.part import Omissions, Part, ReplacedByFile
 from models.rows.publication import Publication, RawRow
 from models.slots import NANOSECONDS, Slot, Stamp, period_of, slot_of
 
@@ -111,7 +111,7 @@ def _current(oldest_first: list[_Piece], slot: Slot, omissions: Omissions) -> di
             del holders[number]
             if old.source != new.source and not (old.is_empty or old.has_the_same(number, new)):
                 how = " with a row of zeros" if new.is_empty else manner
-                omissions.replaced[Replacement(new.dataset, old.source, new.source, slot, how)] += 1
+                omissions.replaced[ReplacedByFile(new.dataset, old.source, new.source, slot, how)] += 1
         holders |= dict.fromkeys(new.rows, new)
     return holders
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from cashout.rules import FIRST_DAY
 from models.rows.datasets import DATASETS
-from models.rows.joining.part import Omissions, Part, Replacement
+from models.rows.joining.part import Omissions, Part, ReplacedByFile
 from models.rows.publication import RawRow
 from models.slots import STANDING, Stamp
 
@@ -74,7 +74,7 @@ def _change(entry: _Entry, row: RawRow, part: Part, omissions: Omissions) -> Non
             if earlier.published_at > later.published_at:
                 earlier, later = later, earlier
             if earlier.value != later.value and earlier.source != later.source:
-                outdated.add(Replacement("bmunits", earlier.source, later.source, STANDING))
+                outdated.add(ReplacedByFile("bmunits", earlier.source, later.source, STANDING))
         entry[name] = later
     omissions.replaced.update(outdated)
 

@@ -8,7 +8,7 @@ from typing import Generic, Literal, NamedTuple, TypeVar
 from cashout.charges import Account, Charge, Entry
 from cashout.charges.inputs import ZERO
 from models.settlement.report.difference import ChargeDifference
-from models.settlement.report.figures import SCC, SCV, SDC, PartyPeriod, System
+from models.settlement.report.figures import SCC, SCV, SDC, PartyPeriod, SystemFigures
 from models.settlement.report.recompute import recompute
 from models.settlement.report.rounding import HALF_KWH, HALF_PENNY
 from models.settlement.report.units import ReportedUnit
@@ -77,7 +77,7 @@ _OF_THE_CONTRACTS: Sequence[_Figure[PartyPeriod]] = (
         "the consumption contract volume", lambda each: each.contracts.get(Account(each.party, False), ZERO), _ENERGY
     ),
 )
-_OF_THE_SYSTEM: Sequence[_Figure[System]] = (
+_OF_THE_SYSTEM: Sequence[_Figure[SystemFigures]] = (
     _Figure("SBP", lambda system: system.prices.buy, _DELIVERY),
     _Figure("SSP", lambda system: system.prices.sell, _DELIVERY),
     _Figure("the total residual", lambda system: system.residual, [Charge.RESIDUAL]),

@@ -46,7 +46,7 @@ class Outline(NamedTuple):
     lead_parties: Mapping[str, str]
 
 
-class System(NamedTuple):
+class SystemFigures(NamedTuple):
     prices: Prices
     residual: Decimal
     """TRC."""
@@ -67,7 +67,7 @@ class PartyPeriod(NamedTuple):
     party: str
     day: date
     number: int
-    system: System
+    system: SystemFigures
     units: Mapping[str, ReportedUnit]
     """Those that it leads, and those of which it is a Subsidiary Party."""
     contracts: Mapping[Account, Decimal]
@@ -125,7 +125,7 @@ def _period(
     return PartyPeriod(party, day, number, system, units, contracts, accounts, record.only("PPC").amounts())
 
 
-def _system(record: ReportRecord, units: Mapping[str, ReportedUnit], listed: Mapping[str, Decimal]) -> System:
+def _system(record: ReportRecord, units: Mapping[str, ReportedUnit], listed: Mapping[str, Decimal]) -> SystemFigures:
     volume, demand = record.or_zero("QCV"), abs(record.or_zero("FD"))
     compensated = volume or any(unit.supplied or unit.direct() for unit in units.values())
     if volume and demand < KWH:
@@ -134,4 +134,4 @@ def _system(record: ReportRecord, units: Mapping[str, ReportedUnit], listed: Map
         raise record.bad_field("credited energy", "is zero, so the residual cashflow cannot be shared")
     pot = Pot(record.number("SCRP") if compensated else record.or_zero("SCRP"), volume, demand)
     prices, totals = Prices(record.number("SBP"), record.number("SSP")), dict.fromkeys(Charge, ZERO) | record.amounts()
-    return System(prices, record.number("TRC"), credited, pot, totals, listed)
+    return SystemFigures(prices, record.number("TRC"), credited, pot, totals, listed)

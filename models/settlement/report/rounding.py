@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from cashout.charges import Charge, UnitType
 from cashout.charges.inputs import KWH, ONE, ZERO
-from models.settlement.report.figures import SCC, SCV, SDC, PartyPeriod, System
+from models.settlement.report.figures import SCC, SCV, SDC, PartyPeriod, SystemFigures
 from models.settlement.report.units import ReportedUnit
 
 HALF_PENNY = Decimal("0.005")
@@ -17,7 +17,7 @@ RATIO_ROUNDING = Decimal("0.00000005")
 """Of a multiplier or a proportion."""
 
 
-def of_unit_amount(charge: Charge, unit: ReportedUnit, amount: Decimal, system: System) -> Decimal:
+def of_unit_amount(charge: Charge, unit: ReportedUnit, amount: Decimal, system: SystemFigures) -> Decimal:
     """In £."""
     if charge is SCC:
         return HALF_KWH * abs(system.pot.price) + PRICE_ROUNDING * abs(unit.supplied)
@@ -61,14 +61,14 @@ def _of_energy(charge: Charge, unit: ReportedUnit) -> Decimal:
     return of_volumes + of_shares + RATIO_ROUNDING * (abs(unit.metered) + abs(unit.services))
 
 
-def of_basis(charge: Charge, system: System) -> Decimal:
+def of_basis(charge: Charge, system: SystemFigures) -> Decimal:
     """In MWh of an account's charge, from its printed QAEI, RCRP or CMP."""
     if charge is Charge.ENERGY_IMBALANCE:
         return HALF_KWH
     return RATIO_ROUNDING * abs(system.credited if charge is Charge.RESIDUAL else system.pot.volume)
 
 
-def of_account_amount(charge: Charge, volume: Decimal, system: System) -> Decimal:
+def of_account_amount(charge: Charge, volume: Decimal, system: SystemFigures) -> Decimal:
     """In £, from that basis, and from the price or the system's total that is shared out."""
     basis = of_basis(charge, system)
     if charge is Charge.ENERGY_IMBALANCE:

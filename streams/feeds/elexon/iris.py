@@ -16,7 +16,7 @@ from models.slots import stamp_of
 from streams.base import json_text
 from streams.base.errors import BadInput, Failure
 from streams.base.retries import back_off
-from streams.feeds.elexon.core.problems import Problem
+from streams.feeds.elexon.core.problems import FeedProblem
 from streams.feeds.elexon.runner import FeedRunner
 from streams.feeds.elexon.timer import Timer
 from streams.feeds.sender import MESSAGE_BYTES, Sender
@@ -112,7 +112,7 @@ class Iris:
             except (AzureError, OSError) as error:
                 failures += 1
                 sentence = f"No answer from Elexon for IRIS ({_reason(error, self._account)})."
-                self._runner.iris_problems = [Problem(sentence, "Trying again until there is.", ("IRIS",))]
+                self._runner.iris_problems = [FeedProblem(sentence, "Trying again until there is.", ("IRIS",))]
                 self._timer.sleep(back_off(failures + 1))
 
     def relay(self, receiver: Any) -> None:
@@ -129,14 +129,16 @@ class Iris:
         for message in messages:
             receiver.complete_message(message)
 
-    def _backlog_problems(self, messages: Sequence[Any]) -> list[Problem]:
+    def _backlog_problems(self, messages: Sequence[Any]) -> list[FeedProblem]:
         now = self._timer.now().market
         age = min((now - message.enqueued_time_utc.timestamp() for message in messages), default=0)
         if age <= _RECENT_SECONDS:
             return []
         sentence = "IRIS is working through a backlog, so the API is being polled in its place."
         return [
-            Problem(sentence, f"Its messages are {age / 60:.0f} minutes old. Subscribe only to the datasets needed.")
+            FeedProblem(
+                sentence, f"Its messages are {age / 60:.0f} minutes old. Subscribe only to the datasets needed."
+            )
         ]
 
     def _publication(self, message: Any) -> Publication | None:

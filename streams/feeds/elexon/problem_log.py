@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 
 from models.slots import HOUR
-from streams.feeds.elexon.core.problems import Problem
+from streams.feeds.elexon.core.problems import FeedProblem
 from streams.feeds.elexon.timer import Now
 
 log = logging.getLogger(__name__)
@@ -15,7 +15,7 @@ class ProblemLog:
         self._logged_at: dict[str, float] = {}
         self._unanswered: set[str] = set()
 
-    def update(self, problems: Sequence[Problem], now: Now) -> None:
+    def update(self, problems: Sequence[FeedProblem], now: Now) -> None:
         """Log each problem that is new or has lasted another hour, and each dataset that has recovered."""
         for problem in problems:
             logged_at = self._logged_at.get(problem.sentence)

@@ -7,7 +7,7 @@ from threading import Lock
 from models.rows.publication import Publication
 from streams.feeds.elexon.api import Api
 from streams.feeds.elexon.core.feed import FeedCore
-from streams.feeds.elexon.core.problems import Problem
+from streams.feeds.elexon.core.problems import FeedProblem
 from streams.feeds.elexon.core.schedule import Due
 from streams.feeds.elexon.problem_log import ProblemLog
 from streams.feeds.elexon.requests import NoAnswer
@@ -37,7 +37,7 @@ class FeedRunner:
         self._lock = Lock()
         self._log = ProblemLog()
         self._heartbeat_due_at = float("-inf")
-        self.iris_problems: Sequence[Problem] = ()
+        self.iris_problems: Sequence[FeedProblem] = ()
 
     def run(self, *others: Callable[[], None]) -> None:
         """Run until the timer is stopped, or until any loop fails. `others` get threads of their own too."""

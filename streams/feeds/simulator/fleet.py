@@ -24,7 +24,7 @@ _UNITS_TO_A_PARTY = 6
 
 
 @dataclass(frozen=True, slots=True)
-class Unit:
+class SimulatedUnit:
     name: str
     national_grid_name: str
     fuel: Fuel
@@ -48,7 +48,7 @@ class Unit:
         return {"nationalGridBmUnit": self.national_grid_name, "bmUnit": self.name}
 
 
-def fleet(seed: int, scale: float) -> list[Unit]:
+def fleet(seed: int, scale: float) -> list[SimulatedUnit]:
     random = Random(f"fleet {seed}")
     numbered = [
         (fuel, number, capacities, pairs)
@@ -57,7 +57,7 @@ def fleet(seed: int, scale: float) -> list[Unit]:
     ]
     parties = max(4, len(numbered) // _UNITS_TO_A_PARTY)
     return [
-        Unit(
+        SimulatedUnit(
             f"{_PREFIXES[fuel]}SIM{fuel[0]}-{number}",
             f"SIM{fuel[0]}-{number}",
             fuel,
@@ -107,7 +107,7 @@ class Weather:
     def price(self, slot: Slot) -> float:
         return 78 + 48 * self.demand(slot) - 35 * self.wind(slot)
 
-    def plan(self, unit: Unit, slot: Slot) -> int:
+    def plan(self, unit: SimulatedUnit, slot: Slot) -> int:
         """The unit's notified MW at the start of a half hour."""
         match unit.fuel:
             case "GAS":
@@ -122,7 +122,7 @@ class Weather:
                 share = -0.5 - 0.5 * self.demand(slot)
         return round(unit.capacity * share)
 
-    def prices(self, unit: Unit, pair: int, slot: Slot) -> tuple[float, float]:
+    def prices(self, unit: SimulatedUnit, pair: int, slot: Slot) -> tuple[float, float]:
         """A pair's Offer and Bid price."""
         if unit.fuel == "WIND":  # paid to stop, since stopping forfeits a subsidy
             return (9999.0, 0.0) if pair > 0 else (0.0, round(-8 - 75 * unit.character, 2))

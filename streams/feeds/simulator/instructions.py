@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import Slot, slots_between
-from streams.feeds.simulator.fleet import Unit, Weather
+from streams.feeds.simulator.fleet import SimulatedUnit, Weather
 
 MINUTE = 60
 _SWING = 12
@@ -15,7 +15,7 @@ _SWING = 12
 
 
 class Instruction(NamedTuple):
-    unit: Unit
+    unit: SimulatedUnit
     issued: int
     points: Sequence[tuple[int, int]]
     """Seconds since 1970, and MW."""
@@ -39,7 +39,7 @@ class Hold(NamedTuple):
 
 
 class ControlRoom:
-    def __init__(self, units: Sequence[Unit], weather: Weather) -> None:
+    def __init__(self, units: Sequence[SimulatedUnit], weather: Weather) -> None:
         self._weather = weather
         self._gas, self._wind, self._batteries = (
             sorted((unit for unit in units if unit.fuel == fuel), key=lambda unit: unit.character)
@@ -59,7 +59,7 @@ class ControlRoom:
         """The net MWh bought outside the Balancing Mechanism."""
         return self._weather.trading(slot) * _SWING * len(self._gas) / 2
 
-    def _holds(self, slot: Slot) -> dict[Unit, Hold]:
+    def _holds(self, slot: Slot) -> dict[SimulatedUnit, Hold]:
         """Wind is held at zero, and gas makes up for that, for the trades and for most of the shortfall."""
         weather, random = self._weather, Random(f"holds {self._weather.seed} {slot}")
         turn = slot // 3 * 13 % len(self._wind)  # the constraint moves from one group of farms to the next

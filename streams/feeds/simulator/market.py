@@ -11,7 +11,7 @@ from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
 from models.rows.publication import Publication, RawRow
 from models.slots import NANOSECONDS, Slot, naming, period_of
-from streams.feeds.simulator.fleet import Unit, Weather, fleet
+from streams.feeds.simulator.fleet import SimulatedUnit, Weather, fleet
 from streams.feeds.simulator.instructions import MINUTE, ControlRoom, Instruction
 
 _LEAD = 120 * MINUTE
@@ -84,13 +84,13 @@ class SimulatedMarket:
         yield _published("mid", self._index(slot, random), end)
         yield from self._adjustments(slot, random)
 
-    def _plan(self, unit: Unit, slot: Slot, names: RawRow) -> Iterator[RawRow]:
+    def _plan(self, unit: SimulatedUnit, slot: Slot, names: RawRow) -> Iterator[RawRow]:
         start, first, last = slot * PERIOD_SECONDS, self.weather.plan(unit, slot), self.weather.plan(unit, slot + 1)
         corner = [(start + 20 * MINUTE, first)] if unit.fuel in ("GAS", "WIND") and unit.character < 0.4 else []
         for segment in _segments([(start, first), *corner, (start + PERIOD_SECONDS, last)]):
             yield {"dataset": "PN", **names, **segment, **unit.ids}
 
-    def _pairs(self, unit: Unit, slot: Slot, names: RawRow) -> Iterator[RawRow]:
+    def _pairs(self, unit: SimulatedUnit, slot: Slot, names: RawRow) -> Iterator[RawRow]:
         start = slot * PERIOD_SECONDS
         for pair in unit.pairs:
             width = (unit.capacity // 2 if unit.fuel == "GAS" else unit.capacity) * (1 if pair > 0 else -1)

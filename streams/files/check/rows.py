@@ -13,9 +13,9 @@ from models.rows.sorting import check_rows
 from models.rows.times import seconds_of
 from models.slots import Slot, Stamp
 from streams.files.check.logs import runs
+from streams.files.normalise.derive import period_in
 from streams.files.reading import Findings, Source
 from streams.files.recognise.batches import Batch
-from streams.files.spell.derive import period_in
 from streams.files.table import Numbered
 
 MICROSECOND = 1000

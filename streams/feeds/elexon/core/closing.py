@@ -13,7 +13,7 @@ from typing import NamedTuple
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import HOUR, Slot
 from streams.base.settings import Settings
-from streams.feeds.elexon.core.table import ESSENTIAL, NEEDED, Place, Table
+from streams.feeds.elexon.core.table import ESSENTIAL, NEEDED, FetchTable, Place
 from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 from streams.feeds.elexon.timer import Now
 
@@ -46,7 +46,7 @@ def places_of(slot: Slot) -> Sequence[Place]:
     return [*acceptances, *(Place(dataset, slot) for dataset in NEEDED if dataset != "boalf")]
 
 
-def unconfirmed(table: Table, slot: Slot, settings: Settings, now: Now) -> list[Place]:
+def unconfirmed(table: FetchTable, slot: Slot, settings: Settings, now: Now) -> list[Place]:
     """List the entries that must be fetched before a period is confirmed.
 
     Whatever held back one essential dataset may have held back the others. So if one arrived late, they must all have
@@ -67,18 +67,18 @@ def unconfirmed(table: Table, slot: Slot, settings: Settings, now: Now) -> list[
     return places
 
 
-def is_unfetched(table: Table, slot: Slot) -> bool:
+def is_unfetched(table: FetchTable, slot: Slot) -> bool:
     """Say whether any of a period's entries has never been fetched."""
     return any(table.entry(*place).fetched is None for place in places_of(slot))
 
 
-def lacks_a_dataset(table: Table, slot: Slot) -> bool:
+def lacks_a_dataset(table: FetchTable, slot: Slot) -> bool:
     """Say whether a period has no rows at all of a needed dataset, or no MID from APX."""
     return any(dataset == "mid" or not names for dataset, names in table.lacking(slot).items())
 
 
 def watermark(
-    table: Table, unclosed: Iterable[Slot], failing: Sequence[str], checked: float, settings: Settings, now: Now
+    table: FetchTable, unclosed: Iterable[Slot], failing: Sequence[str], checked: float, settings: Settings, now: Now
 ) -> float:
     """Return the time up to which everything published has been sent.
 
@@ -97,7 +97,7 @@ def watermark(
     return checked
 
 
-def doubt_marks(table: Table) -> dict[Slot, set[str]]:
+def doubt_marks(table: FetchTable) -> dict[Slot, set[str]]:
     """Return a mark such as "BOD in doubt" for each period that a doubt affects."""
     marks: dict[Slot, set[str]] = {}
     for place, doubt in table.doubts():
@@ -106,7 +106,7 @@ def doubt_marks(table: Table) -> dict[Slot, set[str]]:
     return marks
 
 
-def closing_marks(table: Table, slot: Slot, gaps: Sequence[Gap], settings: Settings, now: Now) -> set[str]:
+def closing_marks(table: FetchTable, slot: Slot, gaps: Sequence[Gap], settings: Settings, now: Now) -> set[str]:
     """Return the marks of a closed period for which the evidence falls short."""
     marks = set()
     lacking = table.lacking(slot)
@@ -120,7 +120,7 @@ def closing_marks(table: Table, slot: Slot, gaps: Sequence[Gap], settings: Setti
     return marks
 
 
-def acceptance_times(table: Table) -> list[float]:
+def acceptance_times(table: FetchTable) -> list[float]:
     """Return every distinct `acceptanceTime`, in order."""
     return sorted(set().union(*(entry.issued for _, entry in table.entries("boalf"))))
 

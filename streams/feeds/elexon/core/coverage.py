@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import Slot
 from streams.base.settings import Settings
-from streams.feeds.elexon.core.table import Table
+from streams.feeds.elexon.core.table import FetchTable
 from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 from streams.feeds.elexon.timer import Now
 
@@ -23,7 +23,7 @@ def oldest_usual(settings: Settings, now: Now) -> Slot:
 
 
 def followed(
-    table: Table, first: Slot, first_unclosed: Slot, unsettled: Iterable[Slot], settings: Settings, now: Now
+    table: FetchTable, first: Slot, first_unclosed: Slot, unsettled: Iterable[Slot], settings: Settings, now: Now
 ) -> list[Slot]:
     """List the periods to follow, in order.
 

@@ -10,12 +10,12 @@ from models.slots import NANOSECONDS, STANDING, Slot, period_of, slot_named
 from streams.base.settings import Settings
 from streams.feeds.elexon.core import closing, coverage, problems, reconcile, schedule
 from streams.feeds.elexon.core.failures import Failures
-from streams.feeds.elexon.core.marks import Marks
+from streams.feeds.elexon.core.marks import PublishedMarks
 from streams.feeds.elexon.core.outgoing import rows_to_send
-from streams.feeds.elexon.core.problems import Problem
+from streams.feeds.elexon.core.problems import FeedProblem
 from streams.feeds.elexon.core.rows import slot_of_row
 from streams.feeds.elexon.core.schedule import Due, Priority
-from streams.feeds.elexon.core.table import NEEDED, Table
+from streams.feeds.elexon.core.table import NEEDED, FetchTable
 from streams.feeds.elexon.requests import NoAnswer
 from streams.feeds.elexon.timer import Now
 
@@ -28,12 +28,12 @@ _QUIET_IRIS_INTERVAL = 20
 _MICROSECOND = 1000
 
 
-class Report(NamedTuple):
+class FeedReport(NamedTuple):
     """What the feed has to say at one moment. The marks must reach Kafka before the clock message does."""
 
     marks: Publication | None
     clock: Clock
-    problems: list[Problem]
+    problems: list[FeedProblem]
     closes_a_period: bool
 
 
@@ -44,9 +44,9 @@ class FeedCore:
         """`source` is "elexon" or "iris". `left_off` is the last clock message of an earlier feed."""
         self._settings = settings
         self._source = source
-        self._table = Table()
+        self._table = FetchTable()
         self._failures = Failures()
-        self._marks = Marks()
+        self._marks = PublishedMarks()
         self._first = coverage.oldest_usual(settings, now)
         self._watermark = left_off.time.timestamp() if left_off else settings.closes_at(self._first - 1)
         self._closed_before_restart = settings.first_open(self._watermark) if left_off else 0
@@ -127,7 +127,7 @@ class FeedCore:
         if self._acceptances_checked is None or moment.elapsed > self._acceptances_checked.elapsed:
             self._acceptances_checked = moment
 
-    def report(self, now: Now, other_problems: Sequence[Problem] = ()) -> Report:
+    def report(self, now: Now, other_problems: Sequence[FeedProblem] = ()) -> FeedReport:
         """Move the watermark on, raise and lift marks, and describe the feed's state."""
         followed = self._followed(now)
         checked = self._acceptances_checked and closing.market_time_of(self._acceptances_checked, now)
@@ -153,7 +153,7 @@ class FeedCore:
         )
         self._forget_the_settled(followed)
         publication = self._publication("doubt", marks, now.market)
-        return Report(publication, clock, found, self._closed_before > was_closed_before)
+        return FeedReport(publication, clock, found, self._closed_before > was_closed_before)
 
     def _followed(self, now: Now) -> list[Slot]:
         first_unclosed = self._settings.first_open(self._watermark)

@@ -12,21 +12,21 @@ LIFT_DELAY = 30
 """Seconds. The rows that settle a doubt travel on another topic, and should reach the price before the lift does."""
 
 
-class Mark(NamedTuple):
+class PeriodMark(NamedTuple):
     slot: Slot
     text: str
 
 
-class Marks:
+class PublishedMarks:
     def __init__(self) -> None:
-        self._standing: dict[Mark, float | None] = {}
+        self._standing: dict[PeriodMark, float | None] = {}
         """For each mark that stands, the elapsed time since which it has had no cause."""
-        self._restored_at: dict[Mark, float] = {}
+        self._restored_at: dict[PeriodMark, float] = {}
 
     def restore(self, rows: Iterable[RawRow], sent_at: float) -> None:
         """Take note of `doubt` rows that were sent before a restart. They may come in any order."""
         for row in rows:
-            mark = Mark(slot_of_row("doubt", row), str(row.get("doubt")))
+            mark = PeriodMark(slot_of_row("doubt", row), str(row.get("doubt")))
             if mark.slot == STANDING or sent_at < self._restored_at.get(mark, sent_at):
                 continue
             self._restored_at[mark] = sent_at
@@ -44,7 +44,7 @@ class Marks:
 
     def update(self, wanted: Mapping[Slot, set[str]], now: Now) -> list[RawRow]:
         """Return the `doubt` rows that give the periods in `wanted` those marks, and no others."""
-        causes = {Mark(slot, text) for slot, texts in wanted.items() for text in texts}
+        causes = {PeriodMark(slot, text) for slot, texts in wanted.items() for text in texts}
         rows = [_row(mark, lifted=False) for mark in sorted(causes - self._standing.keys())]
         self._standing.update(dict.fromkeys(causes))
         for mark, clear_since in list(self._standing.items()):
@@ -63,5 +63,5 @@ class Marks:
         self._restored_at.clear()
 
 
-def _row(mark: Mark, *, lifted: bool) -> RawRow:
+def _row(mark: PeriodMark, *, lifted: bool) -> RawRow:
     return {**naming(mark.slot), "doubt": mark.text, "liftedFlag": lifted}

@@ -6,12 +6,12 @@ from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
 from models.rows.publication import RawRow
 from models.slots import STANDING, Slot, naming
-from streams.feeds.elexon.core.reconcile import Change, periods_around
+from streams.feeds.elexon.core.reconcile import GroupChange, periods_around
 from streams.feeds.elexon.core.rows import GroupKey, content_of, is_amended, is_deleted, periods_affected, unit_of
-from streams.feeds.elexon.core.table import Group, Table
+from streams.feeds.elexon.core.table import FetchTable, Group
 
 
-def rows_to_send(table: Table, dataset: str, changes: Sequence[Change], first: Slot) -> list[RawRow]:
+def rows_to_send(table: FetchTable, dataset: str, changes: Sequence[GroupChange], first: Slot) -> list[RawRow]:
     """Return the rows to send for changes that are already in the table. `first` is the oldest period followed."""
     rows = [row for change in changes if change.slot == STANDING for row in change.after]
     by_period = [change for change in changes if change.slot != STANDING]
@@ -22,11 +22,11 @@ def rows_to_send(table: Table, dataset: str, changes: Sequence[Change], first: S
     return rows + [row for change in by_period for row in change.after]
 
 
-def _whole_acceptances(table: Table, changes: Sequence[Change], first: Slot) -> list[RawRow]:
+def _whole_acceptances(table: FetchTable, changes: Sequence[GroupChange], first: Slot) -> list[RawRow]:
     """Return all the rows of each acceptance that changed, since a worker replaces an acceptance as a whole."""
     nearby = sorted({slot for change in changes for slot in periods_around(change.slot)})
     entries = [table.entry("boalf", slot).groups() for slot in nearby]
-    by_acceptance: dict[GroupKey, list[Change]] = {}
+    by_acceptance: dict[GroupKey, list[GroupChange]] = {}
     for change in changes:
         by_acceptance.setdefault(change.key, []).append(change)
     rows = []
@@ -39,7 +39,7 @@ def _whole_acceptances(table: Table, changes: Sequence[Change], first: Slot) -> 
     return rows
 
 
-def _acceptance(parts: Sequence[Group], changes: Sequence[Change]) -> list[RawRow]:
+def _acceptance(parts: Sequence[Group], changes: Sequence[GroupChange]) -> list[RawRow]:
     """Return one acceptance's rows, flagged as an amendment if rows were altered or removed."""
     changed = [row for change in changes for row in change.after]
     if changed and all(map(is_deleted, changed)):
@@ -52,7 +52,7 @@ def _acceptance(parts: Sequence[Group], changes: Sequence[Change]) -> list[RawRo
     return rows
 
 
-def _pairs(table: Table, changes: Sequence[Change]) -> list[RawRow]:
+def _pairs(table: FetchTable, changes: Sequence[GroupChange]) -> list[RawRow]:
     """Return the Bid-Offer Pairs that changed, and a withdrawal for each that lost rows.
 
     A pair may have gone only because its unit is now listed under its other id. The withdrawal would then reach the
@@ -66,7 +66,7 @@ def _pairs(table: Table, changes: Sequence[Change]) -> list[RawRow]:
     return rows + [row for change in changes if change.slot not in whole_periods for row in change.after]
 
 
-def _lost_segments(change: Change) -> bool:
+def _lost_segments(change: GroupChange) -> bool:
     return content_of("bod", change.after) < content_of("bod", change.before)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from models.slots import HOUR, Slot, period_of
 from streams.base.settings import Settings
 from streams.feeds.elexon.core.schedule import is_expected
-from streams.feeds.elexon.core.table import ESSENTIAL, Table
+from streams.feeds.elexon.core.table import ESSENTIAL, FetchTable
 from streams.feeds.elexon.requests import NoAnswer
 from streams.feeds.elexon.timer import Now
 
@@ -16,7 +16,7 @@ _UNITS_NAMED_FOR = 2 * HOUR
 """Some units' rows never come, so they stop being a problem this long after the close."""
 
 
-class Problem(NamedTuple):
+class FeedProblem(NamedTuple):
     sentence: str
     """For the clock topic and the page."""
     detail: str = ""
@@ -25,7 +25,7 @@ class Problem(NamedTuple):
     """The datasets that are failing, if that is the problem."""
 
 
-def awaited(table: Table, followed: Iterable[Slot], settings: Settings, now: Now) -> dict[Slot, list[str]]:
+def awaited(table: FetchTable, followed: Iterable[Slot], settings: Settings, now: Now) -> dict[Slot, list[str]]:
     """For each period, name what Elexon has been asked for and should have by now, as a price's `missing` would."""
     found: dict[Slot, list[str]] = {}
     for slot in followed:
@@ -36,7 +36,7 @@ def awaited(table: Table, followed: Iterable[Slot], settings: Settings, now: Now
     return found
 
 
-def unanswered(errors: Iterable[tuple[str, NoAnswer]]) -> list[Problem]:
+def unanswered(errors: Iterable[tuple[str, NoAnswer]]) -> list[FeedProblem]:
     """Make one problem of all the datasets that fail for the same cause."""
     by_cause: dict[str, dict[str, NoAnswer]] = {}
     for dataset, error in errors:
@@ -46,11 +46,11 @@ def unanswered(errors: Iterable[tuple[str, NoAnswer]]) -> list[Problem]:
         datasets = tuple(sorted(failing))
         example = failing[datasets[0]]
         sentence = f"No answer from Elexon for {', '.join(datasets)} ({cause})."
-        problems.append(Problem(sentence, f"Trying again until there is. The error was: {example}.", datasets))
+        problems.append(FeedProblem(sentence, f"Trying again until there is. The error was: {example}.", datasets))
     return problems
 
 
-def waiting(entries: Mapping[Slot, Sequence[str]], settings: Settings, now: Now) -> list[Problem]:
+def waiting(entries: Mapping[Slot, Sequence[str]], settings: Settings, now: Now) -> list[FeedProblem]:
     """Make a problem of each dataset that is absent, and of each that lacks some units."""
     places: dict[tuple[str, bool], list[str]] = {}
     for slot, lacks in entries.items():
@@ -63,11 +63,11 @@ def waiting(entries: Mapping[Slot, Sequence[str]], settings: Settings, now: Now)
     problems = []
     for (dataset, by_unit), named in places.items():
         effect = " There is no price without it." if dataset.lower() in ESSENTIAL and not by_unit else ""
-        problems.append(Problem(f"Waiting for Elexon's {dataset} for {_listed(named)}.{effect}"))
+        problems.append(FeedProblem(f"Waiting for Elexon's {dataset} for {_listed(named)}.{effect}"))
     return problems
 
 
-def doubting(table: Table) -> list[Problem]:
+def doubting(table: FetchTable) -> list[FeedProblem]:
     """Make a problem of each dataset that has rows in doubt."""
     slots: dict[str, set[Slot]] = {}
     for place, _ in table.doubts():
@@ -76,7 +76,7 @@ def doubting(table: Table) -> list[Problem]:
     for dataset, doubted in sorted(slots.items()):
         periods = _listed([str(period_of(slot)) for slot in sorted(doubted)])
         sentence = f"Elexon's {dataset} for {periods} has lost rows, or gone back to an older state."
-        problems.append(Problem(sentence, "The earlier rows are kept, unless that lasts for an hour."))
+        problems.append(FeedProblem(sentence, "The earlier rows are kept, unless that lasts for an hour."))
     return problems
 
 

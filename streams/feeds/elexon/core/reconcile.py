@@ -2,7 +2,7 @@
 
 The API serves only its latest state, so a correction shows as a difference from the last reply. But a faulty reply
 looks like one too. New and changed rows are therefore believed at once, while rows that vanish, or that go back to a
-state that was superseded, raise a `Doubt`. The table keeps what it had until the doubt has lasted an hour.
+state that was superseded, raise a `GroupDoubt`. The table keeps what it had until the doubt has lasted an hour.
 """
 
 from collections.abc import Container, Iterable, Mapping, Sequence
@@ -21,7 +21,7 @@ from streams.feeds.elexon.core.rows import (
     periods_affected,
     time_in,
 )
-from streams.feeds.elexon.core.table import NEEDED, Doubt, Entry, Group, Table
+from streams.feeds.elexon.core.table import NEEDED, FetchTable, Group, GroupDoubt, TableEntry
 from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 from streams.feeds.elexon.timer import Now
 
@@ -35,7 +35,7 @@ _Served = Mapping[GroupKey, list[RawRow]]
 _NO_GROUP = Group([], as_of=0)
 
 
-class Change(NamedTuple):
+class GroupChange(NamedTuple):
     """A group whose rows were replaced."""
 
     slot: Slot
@@ -51,7 +51,9 @@ class _Verdict(Enum):
     DOUBTFUL = auto()
 
 
-def apply_reply(table: Table, dataset: str, slots: Iterable[Slot], rows: Sequence[RawRow], asked: Now) -> list[Change]:
+def apply_reply(
+    table: FetchTable, dataset: str, slots: Iterable[Slot], rows: Sequence[RawRow], asked: Now
+) -> list[GroupChange]:
     """Record a reply that holds all of a dataset's rows for `slots`, and return the changes that are believed."""
     served = grouped(dataset, rows)
     changes = _add_periodless(table, dataset, served.get(STANDING, {}), asked)
@@ -72,17 +74,23 @@ def apply_reply(table: Table, dataset: str, slots: Iterable[Slot], rows: Sequenc
     return changes
 
 
-def _fetched_after(entry: Entry, moment: Now) -> bool:
+def _fetched_after(entry: TableEntry, moment: Now) -> bool:
     return entry.fetched is not None and entry.fetched.elapsed > moment.elapsed
 
 
 def _reconcile(
-    table: Table, dataset: str, slot: Slot, served: _Served, asked: Now, amended: Container[GroupKey], is_blank: bool
-) -> list[Change]:
+    table: FetchTable,
+    dataset: str,
+    slot: Slot,
+    served: _Served,
+    asked: Now,
+    amended: Container[GroupKey],
+    is_blank: bool,
+) -> list[GroupChange]:
     """Compare one entry with what is served for it, group by group."""
     entry = table.entry(dataset, slot)
     groups = entry.groups()
-    doubts: dict[GroupKey, Doubt] = {}
+    doubts: dict[GroupKey, GroupDoubt] = {}
     updated: dict[GroupKey, Group] = {}
     changes = []
     for key in dict.fromkeys([*groups, *served]):
@@ -101,7 +109,7 @@ def _reconcile(
             updated[key] = held._replace(rows=rows, pushed=False)
         elif verdict is _Verdict.NEWER:
             updated[key] = _replaced(dataset, held, rows, asked.market)
-            changes.append(Change(slot, key, held.rows, rows))
+            changes.append(GroupChange(slot, key, held.rows, rows))
     entry.doubts = doubts
     if updated:
         table.store(dataset, slot, groups | updated)
@@ -128,13 +136,15 @@ def _judge(dataset: str, held: Group, served: list[RawRow], asked: Now, *, expli
     return _Verdict.NEWER
 
 
-def _continued(doubt: Doubt | None, dataset: str, slot: Slot, held: Group, rows: list[RawRow], asked: Now) -> Doubt:
+def _continued(
+    doubt: GroupDoubt | None, dataset: str, slot: Slot, held: Group, rows: list[RawRow], asked: Now
+) -> GroupDoubt:
     """Return the standing doubt if the same content is still served, and otherwise a new one."""
     content = hash(content_of(dataset, rows))
     if doubt is not None and doubt.content == content:
         return doubt
     periods = periods_affected([*held.rows, *rows]) if dataset == "boalf" else {slot}
-    return Doubt(content, asked.elapsed, frozenset(periods))
+    return GroupDoubt(content, asked.elapsed, frozenset(periods))
 
 
 def _replaced(dataset: str, held: Group, rows: list[RawRow], as_of: float, *, pushed: bool = False) -> Group:
@@ -147,7 +157,7 @@ def _replaced(dataset: str, held: Group, rows: list[RawRow], as_of: float, *, pu
     return Group(rows, as_of, tuple(superseded[-_REMEMBERED_VERSIONS:]), pushed, amended)
 
 
-def _newly_amended(table: Table, slots: Iterable[Slot], served: Mapping[Slot, _Served]) -> set[GroupKey]:
+def _newly_amended(table: FetchTable, slots: Iterable[Slot], served: Mapping[Slot, _Served]) -> set[GroupKey]:
     """Find the acceptances for which a reply has an INS, UPD or DEL row that was not known."""
     found = set()
     for slot in slots:
@@ -161,7 +171,7 @@ def _newly_amended(table: Table, slots: Iterable[Slot], served: Mapping[Slot, _S
     return found
 
 
-def _add_periodless(table: Table, dataset: str, served: _Served, now: Now) -> list[Change]:
+def _add_periodless(table: FetchTable, dataset: str, served: _Served, now: Now) -> list[GroupChange]:
     """Record rows that belong to no period: the unit list, demand control, and rows too bad to name one."""
     if not served:
         return []
@@ -176,13 +186,13 @@ def _add_periodless(table: Table, dataset: str, served: _Served, now: Now) -> li
             news = [row for row in rows if row not in held.rows]
             groups[key] = Group([*held.rows, *news], now.market)
         if news:
-            changes.append(Change(STANDING, key, held.rows, news))
+            changes.append(GroupChange(STANDING, key, held.rows, news))
     if changes:
         table.store(dataset, STANDING, groups)
     return changes
 
 
-def reaffirm_adjustments(table: Table, closed: Iterable[Slot], asked: Now) -> list[Change]:
+def reaffirm_adjustments(table: FetchTable, closed: Iterable[Slot], asked: Now) -> list[GroupChange]:
     """Return, as changes, the DISBSAD sets of closed periods that were last sent before the period ended.
 
     A price is marked until it has a set from after its period. The API's rows carry no time, so the best evidence is
@@ -194,11 +204,11 @@ def reaffirm_adjustments(table: Table, closed: Iterable[Slot], asked: Now) -> li
         for key, group in entry.groups().items():
             if group.as_of < (slot + 1) * PERIOD_SECONDS and not entry.doubts:
                 table.store("disbsad", slot, {key: group._replace(as_of=asked.market)})
-                changes.append(Change(slot, key, group.rows, group.rows))
+                changes.append(GroupChange(slot, key, group.rows, group.rows))
     return changes
 
 
-def apply_push(table: Table, dataset: str, rows: Sequence[RawRow], enqueued: float, now: Now) -> list[Change]:
+def apply_push(table: FetchTable, dataset: str, rows: Sequence[RawRow], enqueued: float, now: Now) -> list[GroupChange]:
     """Record rows that IRIS pushed, and return the changes. A repeated or overtaken message changes nothing."""
     pushed = _with_vacated_periods(table, dataset, rows)
     changes = _add_periodless(table, dataset, pushed.pop(STANDING, {}), now)
@@ -214,14 +224,14 @@ def apply_push(table: Table, dataset: str, rows: Sequence[RawRow], enqueued: flo
             is_addition = is_part and not held.amended and content > content_of(dataset, held.rows)
             if content != content_of(dataset, held.rows) and (enqueued >= held.as_of or is_addition):
                 groups[key] = _replaced(dataset, held, whole, enqueued, pushed=True)
-                changes.append(Change(slot, key, held.rows, whole))
+                changes.append(GroupChange(slot, key, held.rows, whole))
         table.store(dataset, slot, groups)
         if was_empty and entry.has_rows:
             entry.arrived_late = now
     return changes
 
 
-def restore(table: Table, dataset: str, rows: Sequence[RawRow], sent_at: float, *, pushed: bool) -> None:
+def restore(table: FetchTable, dataset: str, rows: Sequence[RawRow], sent_at: float, *, pushed: bool) -> None:
     """Record rows that the feed sent before it was restarted. Records may come in any order."""
     for slot, served in _with_vacated_periods(table, dataset, rows).items():
         groups = table.entry(dataset, slot).groups()
@@ -240,7 +250,7 @@ def restore(table: Table, dataset: str, rows: Sequence[RawRow], sent_at: float, 
 
 
 def _with_vacated_periods(
-    table: Table, dataset: str, rows: Sequence[RawRow]
+    table: FetchTable, dataset: str, rows: Sequence[RawRow]
 ) -> dict[Slot, dict[GroupKey, list[RawRow]]]:
     """Group a message's rows. An amended acceptance comes whole, so it gets an empty group where it no longer is."""
     message = grouped(dataset, rows)

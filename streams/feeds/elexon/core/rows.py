@@ -35,7 +35,7 @@ _TIMES = frozenset({"timeFrom", "timeTo", "acceptanceTime", "publishTime"})
 _LONGEST_SPAN = 2 * DAY
 
 
-class Unit(NamedTuple):
+class UnitIdentity(NamedTuple):
     """A BM Unit's two ids. A row may lack either."""
 
     elexon_id: str | None
@@ -46,8 +46,8 @@ class Unit(NamedTuple):
         return self.elexon_id or self.national_grid_id or ""
 
 
-def unit_of(row: RawRow) -> Unit:
-    return Unit(_text(row.get("bmUnit")), _text(row.get("nationalGridBmUnit")))
+def unit_of(row: RawRow) -> UnitIdentity:
+    return UnitIdentity(_text(row.get("bmUnit")), _text(row.get("nationalGridBmUnit")))
 
 
 def time_in(row: RawRow, field: str) -> float | None:

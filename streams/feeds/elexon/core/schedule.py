@@ -18,7 +18,7 @@ from models.slots import HOUR, STANDING, Slot, period_of
 from streams.base.settings import Settings
 from streams.feeds.elexon import requests
 from streams.feeds.elexon.core.closing import market_time_of, places_of, unconfirmed
-from streams.feeds.elexon.core.table import ESSENTIAL, NEEDED, Entry, Place, Table
+from streams.feeds.elexon.core.table import ESSENTIAL, NEEDED, FetchTable, Place, TableEntry
 from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS, Request
 from streams.feeds.elexon.timer import Now
 
@@ -80,7 +80,9 @@ def newest_acceptances(now: Now) -> Due:
     return Due(Priority.NEWEST_ACCEPTANCES, 0, first, requests.acceptances_issued_in(first, last))
 
 
-def due_requests(table: Table, followed: Sequence[Slot], settings: Settings, now: Now, beside_iris: bool) -> list[Due]:
+def due_requests(
+    table: FetchTable, followed: Sequence[Slot], settings: Settings, now: Now, beside_iris: bool
+) -> list[Due]:
     """List the requests that are due for the periods that are followed, the most urgent first."""
     shortest = _BESIDE_IRIS if beside_iris else 0
     just_closing = settings.first_open(now.market) - 1
@@ -112,7 +114,7 @@ def _urgency(due: Due) -> tuple[int, ...]:
     return due.priority, due.failures, due.first, due.request.dataset in NEEDED
 
 
-def _intervals(table: Table, slot: Slot, settings: Settings, now: Now) -> dict[str, float]:
+def _intervals(table: FetchTable, slot: Slot, settings: Settings, now: Now) -> dict[str, float]:
     """Return the seconds between fetches of each of a period's datasets."""
     age = now.market - settings.closes_at(slot)
     usual = next(interval for until, interval in _BY_AGE if age < until)
@@ -136,12 +138,12 @@ def is_expected(dataset: str, slot: Slot, settings: Settings, now: Now) -> bool:
     return now.market >= (slot * PERIOD_SECONDS if dataset in ("pn", "bod") else settings.closes_at(slot))
 
 
-def _interval_has_passed(entry: Entry, interval: float, now: Now) -> bool:
+def _interval_has_passed(entry: TableEntry, interval: float, now: Now) -> bool:
     """Count intervals on a common grid, so that neighbouring periods fall due together and share a request."""
     return entry.fetched is None or now.elapsed // interval > entry.fetched.elapsed // interval
 
 
-def _their_price_is_due(entry: Entry, slot: Slot, now: Now) -> bool:
+def _their_price_is_due(entry: TableEntry, slot: Slot, now: Now) -> bool:
     """Say whether to ask for Elexon's price. That endpoint is said to have a quota, so it is asked only for news."""
     end = (slot + 1) * PERIOD_SECONDS
     for published in (end + _THEIR_DELAY, end + _THEIR_SECOND_RUN):
@@ -153,7 +155,7 @@ def _their_price_is_due(entry: Entry, slot: Slot, now: Now) -> bool:
     return _interval_has_passed(entry, 2 * MINUTE if overdue < HOUR else 30 * MINUTE, now)
 
 
-def _standing_requests(table: Table, followed: Sequence[Slot], shortest: float, now: Now) -> Iterator[Due]:
+def _standing_requests(table: FetchTable, followed: Sequence[Slot], shortest: float, now: Now) -> Iterator[Due]:
     for request in (requests.UNIT_LIST, requests.for_periods("dci", followed[0], followed[-1])):
         entry = table.entry(request.dataset, STANDING)
         interval = _STANDING_INTERVALS[request.dataset]
@@ -165,7 +167,7 @@ def _standing_requests(table: Table, followed: Sequence[Slot], shortest: float, 
             yield Due(priority, entry.failures, STANDING, request._replace(slots=range(STANDING, STANDING + 1)))
 
 
-def _merged_requests(table: Table, due: dict[Place, Priority]) -> Iterator[Due]:
+def _merged_requests(table: FetchTable, due: dict[Place, Priority]) -> Iterator[Due]:
     """Make one request for each run of neighbouring entries that are equally urgent."""
     batches: dict[tuple[str, Priority], list[Slot]] = {}
     for place, priority in sorted(due.items()):

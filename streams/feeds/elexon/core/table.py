@@ -1,4 +1,4 @@
-"""The table of what has been fetched: an `Entry` for each dataset and period."""
+"""The table of what has been fetched: an `TableEntry` for each dataset and period."""
 
 import pickle
 import sys
@@ -12,7 +12,7 @@ from typing import NamedTuple
 from models.rows.balancing import includes_apx
 from models.rows.publication import RawRow
 from models.slots import STANDING, Slot
-from streams.feeds.elexon.core.rows import GroupKey, Unit, is_deleted, periods_covered, time_in, unit_of
+from streams.feeds.elexon.core.rows import GroupKey, UnitIdentity, is_deleted, periods_covered, time_in, unit_of
 from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 from streams.feeds.elexon.timer import Now
 
@@ -43,7 +43,7 @@ class Group(NamedTuple):
     """Whether an acceptance has been sent as an amendment. Every later version must then be one too."""
 
 
-class Doubt(NamedTuple):
+class GroupDoubt(NamedTuple):
     """A group that the API now serves with rows missing, or in a state that was superseded."""
 
     content: int
@@ -55,7 +55,7 @@ class Doubt(NamedTuple):
 
 
 @dataclass
-class Entry:
+class TableEntry:
     """What is known of one dataset in one period."""
 
     fetched: Now | None = None
@@ -64,34 +64,34 @@ class Entry:
     """How many requests have failed since then."""
     arrived_late: Now | None = None
     """When the first rows came, if an earlier reply had none."""
-    doubts: dict[GroupKey, Doubt] = field(default_factory=dict)
+    doubts: dict[GroupKey, GroupDoubt] = field(default_factory=dict)
 
     # The groups are kept compressed, because a day of PN and BOD would take 500 MB. These summarise them.
     has_rows: bool = False
     names: frozenset[str] = frozenset()
     """The ids of the units that have PN or BOD, or the providers of MID."""
-    accepted: Mapping[Slot, set[Unit]] = field(default_factory=dict)
+    accepted: Mapping[Slot, set[UnitIdentity]] = field(default_factory=dict)
     """For BOALF, the units that have an acceptance in each period that the segments reach."""
     issued: frozenset[float] = frozenset()
     """For BOALF, the acceptance times."""
     packed: bytes = b""
 
     def groups(self) -> dict[GroupKey, Group]:
-        """Return a copy of the groups. `Table.store` saves a changed one."""
+        """Return a copy of the groups. `FetchTable.store` saves a changed one."""
         groups: dict[GroupKey, Group] = pickle.loads(zlib.decompress(self.packed)) if self.packed else {}
         return groups
 
 
-class Table:
+class FetchTable:
     def __init__(self) -> None:
-        self._entries: defaultdict[tuple[str, Slot], Entry] = defaultdict(Entry)
+        self._entries: defaultdict[tuple[str, Slot], TableEntry] = defaultdict(TableEntry)
         self._lacking: dict[Slot, dict[str, list[str]]] = {}
 
-    def entry(self, dataset: str, slot: Slot) -> Entry:
+    def entry(self, dataset: str, slot: Slot) -> TableEntry:
         """Return an entry, which is blank if nothing is known."""
         return self._entries[dataset, slot]
 
-    def entries(self, dataset: str) -> Iterator[tuple[Slot, Entry]]:
+    def entries(self, dataset: str) -> Iterator[tuple[Slot, TableEntry]]:
         return ((slot, entry) for (name, slot), entry in list(self._entries.items()) if name == dataset)
 
     def store(self, dataset: str, slot: Slot, groups: dict[GroupKey, Group]) -> None:
@@ -118,7 +118,7 @@ class Table:
         return self._lacking[slot]
 
     def _find_lacking(self, slot: Slot) -> Iterator[tuple[str, list[str]]]:
-        accepted: set[Unit] = set()
+        accepted: set[UnitIdentity] = set()
         for earlier in range(slot - ACCEPTANCE_PERIODS, slot + 1):
             accepted.update(self.entry("boalf", earlier).accepted.get(slot, ()))
         for dataset in NEEDED:
@@ -133,7 +133,7 @@ class Table:
                 if absent:
                     yield dataset, absent
 
-    def doubts(self) -> Iterator[tuple[Place, Doubt]]:
+    def doubts(self) -> Iterator[tuple[Place, GroupDoubt]]:
         """Yield every doubt, with the place of its entry."""
         for key, entry in self._entries.items():
             for doubt in entry.doubts.values():
@@ -147,8 +147,8 @@ class Table:
                 self._lacking.pop(slot, None)
 
 
-def _accepted_units(rows: list[RawRow]) -> dict[Slot, set[Unit]]:
-    accepted: dict[Slot, set[Unit]] = {}
+def _accepted_units(rows: list[RawRow]) -> dict[Slot, set[UnitIdentity]]:
+    accepted: dict[Slot, set[UnitIdentity]] = {}
     for row in rows:
         unit = unit_of(row)
         for slot in periods_covered([row]) if unit.name else ():

@@ -11,9 +11,9 @@ from models.fields import EARLIEST, LARGEST_LOSS_FACTOR, LATEST
 from models.rows.publication import RawRow
 from models.rows.times import seconds_of
 from models.slots import period_of
+from streams.files.normalise.cells import PERIOD_FIELDS
 from streams.files.reading import Findings
 from streams.files.recognise.batches import Batch
-from streams.files.spell.cells import PERIOD_FIELDS
 from streams.files.table import Numbered
 
 _FIRST_DAY = FIRST_DAY.isoformat()

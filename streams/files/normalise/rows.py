@@ -3,13 +3,13 @@
 from itertools import chain, repeat
 
 from models.rows.publication import RawRow
+from streams.files.normalise.cells import Cells
+from streams.files.normalise.derive import STEPS, derive
+from streams.files.normalise.zones import with_zones
 from streams.files.reading import Findings, Unreadable
 from streams.files.recognise.batches import Batch
 from streams.files.recognise.headers import why_not_its_unit
 from streams.files.recognise.layouts import HINTS, Columns, Layout, columns_of
-from streams.files.spell.cells import Cells
-from streams.files.spell.derive import STEPS, derive
-from streams.files.spell.zones import with_zones
 from streams.files.table import Numbered, is_absent
 
 _NAMES_THAT_MAY_BE_ABSENT = ("bmUnit", "elexonBmUnit", "interconnectorId", "fuelType")

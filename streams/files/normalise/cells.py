@@ -8,10 +8,10 @@ from math import isinf, isnan
 from models.rows.dates import has_short_year, month_first, read_date, read_time, with_full_year, with_zone
 from models.rows.names import plain
 from models.rows.publication import RawRow
+from streams.files.normalise.numbers import Numbers
 from streams.files.recognise.batches import Batch
 from streams.files.recognise.headers import is_in_utc
 from streams.files.recognise.layouts import HINTS
-from streams.files.spell.numbers import Numbers
 from streams.files.table import is_absent
 
 _NUMERIC = ("number", "integer")
