@@ -71,23 +71,24 @@ def fetch(
 def prices(
     *sources: Sources,
     periods: Periods = (),
-    without: str | Iterable[str] = (),
     jobs: Jobs = None,
     keep_going: bool = False,
     assume_zone: str | None = None,
     columns: Mapping[str, str] | None = None,
-    **rules: float | bool,
+    **rules: Any,
 ) -> DataFrame:
     """Return a row for each period, with DISEBSP's columns.
 
-    Further arguments override rules, as in `par=50`. `without` prices as if those units had had no acceptances.
+    Further arguments override rules, as in `par=50`. `without="T_KILO-1"`, or a list of ids, prices as if those
+    units had had no acceptances.
     """
     from cashout.data import _calls
     from streams.history.prices import Pricing
 
+    without = _calls.ids(rules.pop("without", ()))
     what_if = _calls.what_if(rules)
     with _calls.reading(sources, jobs, keep_going, assume_zone, columns, what_if) as call:
-        pricing = Pricing(call.history, what_if, _calls.periods(periods), without=_calls.ids(without))
+        pricing = Pricing(call.history, what_if, _calls.periods(periods), without=without)
         return call.frame((priced.price for priced in pricing), lambda: pricing.left_out)
 
 
@@ -95,21 +96,22 @@ def prices(
 def stacks(
     *sources: Sources,
     periods: Periods = (),
-    without: str | Iterable[str] = (),
     jobs: Jobs = None,
     keep_going: bool = False,
     assume_zone: str | None = None,
     columns: Mapping[str, str] | None = None,
-    **rules: float | bool,
+    **rules: Any,
 ) -> DataFrame:
     """A row for each action, with ISPSTACK's columns, its `fate` and `priceShare`, and what its price lacks."""
     from cashout.data import _calls
     from models.messages.prices import StackRow
     from streams.history.prices import Pricing
 
-    what_if, names = _calls.what_if(rules), [*(str(each.alias) for each in StackRow.model_fields.values()), "missing"]
+    without = _calls.ids(rules.pop("without", ()))
+    what_if = _calls.what_if(rules)
+    names = [*(str(each.alias) for each in StackRow.model_fields.values()), "missing"]
     with _calls.reading(sources, jobs, keep_going, assume_zone, columns, what_if) as call:
-        pricing = Pricing(call.history, what_if, _calls.periods(periods), with_stacks=True, without=_calls.ids(without))
+        pricing = Pricing(call.history, what_if, _calls.periods(periods), with_stacks=True, without=without)
         rows = (row | {"missing": priced.price["missing"]} for priced in pricing for row in priced.rows)
         return call.frame(rows, lambda: pricing.left_out, names)
 

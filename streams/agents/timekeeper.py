@@ -26,7 +26,10 @@ from streams.kafka.topics import Topics
 log = logging.getLogger(__name__)
 
 FEED_SILENCE_SECONDS = 120.0
-"""A feed holds the wall clock back to its own time, until it has said nothing for this long."""
+"""A feed holds the wall clock back to its own time, until it has said nothing for this long.
+
+A live feed holds it back however long it is silent, since only that feed can confirm that a period has all its rows.
+"""
 _LOOK_SECONDS = 0.25
 _ASLEEP_SECONDS = 30
 
@@ -113,6 +116,7 @@ class Timekeeper(threading.Thread):
         """Return the time up to which periods may close."""
         if self._settings.clock == "data":
             return self._watermark
-        if self._watermark is not None and self._listened_at - self._silent_since < FEED_SILENCE_SECONDS:
+        is_silent = self._listened_at - self._silent_since >= FEED_SILENCE_SECONDS
+        if self._watermark is not None and (self._feed_is_live or not is_silent):
             return min(self._listened_at, self._watermark)
         return self._listened_at

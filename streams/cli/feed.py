@@ -34,8 +34,8 @@ def feed(settings: Settings, feed: "Feed", host: str, port: int | None) -> None:
         serve_probes(feed, host, port)
     feed.prepare(settings)
     with Offsets(settings, ensure_topics(settings)) as offsets:
-        check_not_mixed(settings, offsets, simulated=feed.simulated)
         check_not_expired(feed, settings, offsets)
+        check_not_mixed(settings, offsets, simulated=feed.simulated)
     stop = Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     feed.run(settings, stop)

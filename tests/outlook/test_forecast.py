@@ -112,7 +112,7 @@ def test_refitting_learns_a_market_unlike_the_built_in_one():
 
 def test_python_gives_what_the_command_gives(tmp_path):
     path = save(tmp_path / "prices.json", made_up(100))
-    assert data.forecast(path, since="2025-10-25").to_dict("records") == lines(
+    assert json.loads(data.forecast(path, since="2025-10-25").to_json(orient="records")) == lines(
         "forecast", path, "--since", "2025-10-25"
     )
     frame = data.forecast(path, each=True, since="2025-10-25")

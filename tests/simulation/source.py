@@ -7,7 +7,7 @@ from zlib import crc32
 
 from models.slots import HOUR
 from streams.feeds.elexon.core.rows import periods_affected, slot_of_row
-from streams.feeds.elexon.core.table import NEEDED
+from streams.feeds.elexon.core.table import CLOSING_DATASETS
 from streams.feeds.elexon.requests import NoAnswer
 
 KINDS = ("delay", "drop", "drop the same", "older state", "fail", "step the clock", "restart")
@@ -28,7 +28,7 @@ def random_faults(seed, start, end, count):
     faults = []
     for _ in range(count):
         kind = random.choice(KINDS)
-        datasets = NEEDED if random.random() < 0.3 else (random.choice([*NEEDED, "boalf"]),)
+        datasets = CLOSING_DATASETS if random.random() < 0.3 else (random.choice([*CLOSING_DATASETS, "boalf"]),)
         begins = random.uniform(start, end - HOUR)
         sizes = {
             "drop": random.uniform(0.02, 1),

@@ -11,7 +11,7 @@ from models.rows.sorting import sort_rows
 from models.slots import STANDING, naming
 from streams.base.settings import Settings
 from streams.feeds.elexon.core.feed import FeedCore
-from streams.feeds.elexon.core.table import NEEDED
+from streams.feeds.elexon.core.table import CLOSING_DATASETS
 from streams.feeds.elexon.runner import PUSHED, FeedRunner
 from streams.feeds.elexon.timer import Now
 from streams.health.market_clock import MarketClock
@@ -105,7 +105,7 @@ class System:
         left_off = self.clocks[-1] if self.clocks else None
         core = FeedCore(self.settings, self._source_name, self.clock.now(), left_off)
         for publication, sent_by in sorted(self.sent, key=lambda each: len(each[0].rows)):  # as good as any order
-            if publication.dataset in (*NEEDED, "doubt"):
+            if publication.dataset in (*CLOSING_DATASETS, "doubt"):
                 core.restore(publication, pushed=sent_by == PUSHED)
         self.runner = FeedRunner(core, self.source, self, self.clock)
         self.runner.report()

@@ -12,7 +12,7 @@ from streams.feeds.elexon import requests
 from streams.feeds.elexon.core.feed import FeedCore
 from streams.feeds.elexon.core.rows import slot_of_row
 from streams.feeds.elexon.core.schedule import Due, Priority
-from streams.feeds.elexon.core.table import NEEDED
+from streams.feeds.elexon.core.table import CLOSING_DATASETS
 from streams.feeds.elexon.timer import Now
 from tests.simulation.market import Version
 from tests.simulation.source import Fault
@@ -110,7 +110,7 @@ def test_an_explicit_deletion_counts_at_once():
 
 @pytest.mark.parametrize("restarts", [False, True])
 def test_a_state_from_an_hour_before_is_not_believed(restarts):
-    faults = [Fault("older state", NEEDED, minute(60), minute(80), HOUR)]
+    faults = [Fault("older state", CLOSING_DATASETS, minute(60), minute(80), HOUR)]
     faults += [Fault("restart", (), minute(55), minute(65))] * restarts
     system = system_with(*faults, versions=[offer(20, 70)]).run_until(minute(90))
     assert {price for price, _ in finals(system)} == {70}
@@ -151,7 +151,7 @@ def test_polling_goes_on_when_the_clock_is_stepped_back_and_the_system_says_that
 
 @pytest.mark.parametrize("kind", ["fail", "restart"])
 def test_it_is_stale_within_a_minute_of_losing_its_source(kind):
-    system = system_with(Fault(kind, NEEDED, minute(10), minute(20), 503))
+    system = system_with(Fault(kind, CLOSING_DATASETS, minute(10), minute(20), 503))
     assert system.run_until(minute(10)).stale() is None
     assert system.run_until(minute(10.75)).stale()
     assert system.run_until(minute(21.5)).stale() is None
@@ -269,3 +269,43 @@ def test_the_apis_disbsad_gives_way_to_a_newer_set_from_iris(served, pushed, at_
     system.run_until(minute(120))
     assert last_cost_sent() == in_the_end
     assert finals(system)[-1][1] == []
+
+
+def test_a_price_with_a_stor_action_is_not_confirmed_while_lolp_is_failing():
+    versions = [Version("disbsad", (SLOT,), minute(31), [R.disbsad(1, 100, 5, storFlag=True)])]
+    versions += [Version("lolpdrm", (SLOT,), minute(-90), [R.lolp(0, published=-90)])]
+    system = system_with(
+        Fault("fail", ("lolpdrm",), minute(-57), minute(50), 503), versions=versions, start=minute(-60)
+    )
+    assert finals(system.run_until(minute(46))) == [(80, ["not confirmed"])]
+    assert finals(system.run_until(minute(58)))[-1] == (80, [])
+
+
+def test_an_acceptance_that_gains_its_national_grid_id_is_not_deleted():
+    [held] = [each for each in market() if (each.dataset, each.name) == ("boalf", (SLOT, "T_A"))]
+    relabelled = held._replace(published=minute(10), rows=[row | {"nationalGridBmUnit": "A-1"} for row in held.rows])
+    system = system_with(versions=[relabelled]).run_until(minute(90))
+    assert [final["netImbalanceVolume"] for slot, final in system.revisions if slot == SLOT] == [30]
+
+
+def test_a_time_in_the_year_9999_is_sent_on_for_the_worker_to_refuse():
+    core = FeedCore(Settings(), "elexon", Now(START, 0))
+    rows = R.hold("T_A", 1, 50, acceptanceTime="9999-12-31T23:59:59.9999999Z")
+    due = Due(Priority.OPEN, 0, SLOT, requests.acceptances_issued_in(SLOT, SLOT))
+    assert core.on_reply(due, rows, Now(START, 0)).rows == rows
+    assert core.report(Now(START, 1)).clock.newest_acceptance_time is None
+
+
+def test_a_push_for_an_old_period_keeps_its_own_time_and_an_empty_one_is_no_evidence():
+    now = Now(START + 2 * DAY, 0)
+    core = FeedCore(Settings(), "iris", now)
+    core.restore(Publication("mid", [R.mid(60)], round(START + DAY) * NANOSECONDS), pushed=False)
+    old = Publication("mid", [R.mid(50)], round(START) * NANOSECONDS)
+    assert core.on_push(old, now) == [old]
+    core.on_push(Publication("boalf", [], round(now.market) * NANOSECONDS), now)
+    assert core.report(now).clock.acceptances_checked_at is None
+
+
+def test_a_restart_does_not_lift_the_mark_of_a_period_that_a_fast_clock_closed_early():
+    faults = Fault("step the clock", (), minute(32), minute(34), 900), Fault("restart", (), minute(35), minute(36))
+    assert "not confirmed" in finals(system_with(*faults).run_until(minute(40)))[-1][1]

@@ -11,7 +11,7 @@ from cashout import Period
 from models.messages.control import DeadLetter
 from streams.agents.intake import Intake
 from streams.agents.partition import PartitionState
-from streams.kafka.dead_letters import mends_header
+from streams.kafka.dead_letters import repair_header
 from streams.kafka.events import encode_tick
 from streams.kafka.records import Record
 from tests.stream.test_partition import NOW, SETTINGS, TOPICS, settle
@@ -43,7 +43,7 @@ class Worker:
         return self.take([each.value for each in routed if each.topic == TOPICS.events])
 
     def resend(self, letter, value):
-        return self.send(value, letter.topic.rpartition(".")[2], [mends_header(letter)])
+        return self.send(value, letter.topic.rpartition(".")[2], [repair_header(letter)])
 
     def take(self, events):
         state = PartitionState(self.table, 0, self.events, SETTINGS)

@@ -12,6 +12,7 @@ from models.slots import NANOSECONDS, period_of, slot_of
 from streams.agents import partition as partition_module
 from streams.agents.intake import Intake
 from streams.agents.partition import PartitionState
+from streams.base.errors import Failure
 from streams.base.settings import Settings
 from streams.feeds.sender import records
 from streams.feeds.simulator.market import SimulatedMarket
@@ -173,7 +174,7 @@ def test_a_table_in_format_1_opens():
         2,
         7,
     )
-    with pytest.raises(ValueError, match="stored format 2"):
+    with pytest.raises(Failure, match="state in format 2"):
         state.take(7, b'{"formatVersion":2}')
 
 
@@ -237,8 +238,9 @@ def test_one_unit_cannot_have_endless_rows():
     ],
     ids=["deep", "wide", "ancient"],
 )
-def test_records_past_the_limits_give_one_dead_letter_and_nothing_else(topic, value, cause):
-    [letter] = Intake(SETTINGS, 1).route(Record(topic, 0, 0, NOW, None, value, {}), NOW)
+def test_records_past_the_limits_give_one_dead_letter_and_none_of_their_rows(topic, value, cause):
+    *marks, letter = Intake(SETTINGS, 1).route(Record(topic, 0, 0, NOW, None, value, {}), NOW)
+    assert all(b'"leftout"' in mark.value for mark in marks)
     assert json.loads(letter.value)["cause"] == cause
 
 

@@ -14,7 +14,7 @@ import pytest
 from streams.base.errors import BadInput
 from streams.base.ports import free_port
 from streams.base.processes import cashout_command, child
-from streams.system.data_folder import check_not_mixed
+from streams.system.data_folder import label_replayed_data
 from tests.support.deployment import PATIENCE, cashout, http_get, wait_for
 from tests.support.invoke import write_json
 from tests.support.rows import R
@@ -83,7 +83,7 @@ def test_a_folder_keeps_its_kind_however_few_of_its_rows_were_stored(deploy, kaf
     system = deploy(kafka)
 
     def begin(simulated):
-        check_not_mixed(tmp_path, system.settings, system.offsets, simulated=simulated)
+        label_replayed_data(tmp_path, system.settings, system.offsets, simulated=simulated)
 
     begin(simulated)
     with pytest.raises(BadInput, match="must not join"):

@@ -16,7 +16,7 @@ from models.slots import Slot, period_of, stamp_of
 from streams.base.checks import CheckResult
 from streams.feeds.elexon import requests
 from streams.feeds.elexon.api import Api, rows_of
-from streams.feeds.elexon.core.table import NEEDED
+from streams.feeds.elexon.core.table import CLOSING_DATASETS
 from streams.feeds.elexon.requests import NoAnswer, Request
 from streams.feeds.elexon.timer import Timer
 
@@ -74,7 +74,7 @@ class Doctor:
         if problems:
             cause = f"{len(problems):,} cannot be used. Row {problems[0].row + 1}: {problems[0].cause}"
             return CheckResult(name, False, f"{summary}, but {cause}. Please report this, with GET {request.target}")
-        if not rows and request.dataset in (*NEEDED, "bmunits"):
+        if not rows and request.dataset in (*CLOSING_DATASETS, "bmunits"):
             return CheckResult(name, False, f"no rows for GET {request.target}. Elexon may be late: try again soon")
         return CheckResult(name, True, summary)
 

@@ -7,7 +7,7 @@ from models.slots import DAY, HOUR
 from streams.base.settings import Settings
 from streams.feeds.elexon.api import Api
 from streams.feeds.elexon.core.feed import FeedCore
-from streams.feeds.elexon.core.table import NEEDED
+from streams.feeds.elexon.core.table import CLOSING_DATASETS
 from streams.feeds.elexon.iris import Iris, IrisAccount, require_sdk, rows_in
 from streams.feeds.elexon.runner import PUSHED, FeedRunner
 from streams.feeds.elexon.timer import Timer
@@ -63,7 +63,7 @@ class IrisFeed(ApiFeed):
 def _restored_core(settings: Settings, source: str, timer: Timer) -> FeedCore:
     """Make a core that knows what earlier feeds sent, so that it can tell what has changed or gone since."""
     topics = Topics(settings.prefix)
-    datasets = {topics.inputs[name]: name for name in (*NEEDED, "doubt")}
+    datasets = {topics.inputs[name]: name for name in (*CLOSING_DATASETS, "doubt")}
     with Offsets(settings, ensure_topics(settings)) as offsets, Follower(settings) as follower:
         left_off = last_live_clock(settings, offsets)
         core = FeedCore(settings, source, timer.now(), left_off)

@@ -92,7 +92,8 @@ class FeedRunner:
         """Send on what is new in some messages from IRIS, and return once Kafka has it."""
         with self._lock:
             for message in pushed:
-                self._send(self._core.on_push(message, self._timer.now()), PUSHED)
+                for publication in self._core.on_push(message, self._timer.now()):
+                    self._send(publication, PUSHED)
             self._sender.writer.flush()
 
     def _fetch(self, due: Due) -> bool:

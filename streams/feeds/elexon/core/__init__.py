@@ -9,7 +9,7 @@ and the time. Read the modules in this order:
 - `closing`: when a period closes, and which doubts its price carries.
 - `reconcile`: how a reply, or a push from IRIS, changes the table.
 - `outgoing`: which rows are sent to Kafka for those changes.
-- `feed`: `FeedCore`, which joins these and is the only class that the I/O shell (`../live.py`) calls.
+- `feed`: `FeedCore`, which joins these and is the only class that the I/O shell (`../runner.py`) calls.
 
 The rest are helpers. `rows` reads fields from unvalidated rows, `failures` backs off, `marks` remembers which doubts
 have been published, and `problems` words what the feed reports.

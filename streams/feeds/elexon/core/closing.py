@@ -1,8 +1,11 @@
 """Decides when a period closes, and which doubts its price carries.
 
-A period is *confirmed* once every needed dataset has been fetched since its closing time, which is its end plus the
-grace. The watermark passes that time, and so closes the period, only when it is confirmed. There is one exception:
-if a dataset that is not essential keeps failing, the period closes without it and is marked `not confirmed`.
+A period is *confirmed* once each of the `CLOSING_DATASETS` has been fetched since its closing time, which is its end
+plus the grace. The watermark passes that time, and so closes the period, only when it is confirmed.
+
+A closed period is marked `not confirmed` in two cases. If MID, DISBSAD or NETBSAD keeps failing, the period closes
+without it. And if Elexon answers but has no PN, BOD or BOALF yet, the watermark moves on so that later periods can
+close, and the workers hold back that period's final until the rows come.
 """
 
 from collections.abc import Iterable, Sequence
@@ -13,14 +16,15 @@ from typing import NamedTuple
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import HOUR, Slot
 from streams.base.settings import Settings
-from streams.feeds.elexon.core.table import ESSENTIAL, NEEDED, FetchTable, Place
+from streams.feeds.elexon.core.table import CLOSING_DATASETS, EVERYTHING, VOLUME_DATASETS, FetchTable, Place
 from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 from streams.feeds.elexon.timer import Now
 
 NOT_CONFIRMED = "not confirmed"
 BOALF_STALE = "BOALF stale"
+CLOSING_MARKS = frozenset({NOT_CONFIRMED, BOALF_STALE})
 PATIENCE = 60
-"""Seconds for which a close waits for a failing dataset that is not essential."""
+"""Seconds for which a close waits for a failing MID, DISBSAD or NETBSAD."""
 _SUSPECT_GAP = 10 * 60
 """NESO issues acceptances almost every minute. A longer gap than this suggests that some have yet to be published."""
 _IMPLAUSIBLE_GAP = 30 * 60
@@ -43,19 +47,19 @@ def market_time_of(moment: Now, now: Now) -> float:
 def places_of(slot: Slot) -> Sequence[Place]:
     """List the entries that a period's price is made from. Acceptances issued in other periods can reach it."""
     acceptances = [Place("boalf", other) for other in range(slot - ACCEPTANCE_PERIODS, slot + 2)]
-    return [*acceptances, *(Place(dataset, slot) for dataset in NEEDED if dataset != "boalf")]
+    return [*acceptances, *(Place(dataset, slot) for dataset in CLOSING_DATASETS if dataset != "boalf")]
 
 
 def unconfirmed(table: FetchTable, slot: Slot, settings: Settings, now: Now) -> list[Place]:
     """List the entries that must be fetched before a period is confirmed.
 
-    Whatever held back one essential dataset may have held back the others. So if one arrived late, they must all have
+    Whatever held back one of PN, BOD and BOALF may have held back the others. So if one arrived late, they must all have
     been fetched since then as well.
     """
     closes_at = settings.closes_at(slot)
     # A fetch must be late enough on both clocks, in case the wall clock has been stepped since.
     since = now.elapsed - (now.market - closes_at)
-    for dataset in ESSENTIAL:
+    for dataset in VOLUME_DATASETS:
         arrival = table.entry(dataset, slot).arrived_late
         if arrival is not None:
             since = max(since, arrival.elapsed)
@@ -74,7 +78,7 @@ def is_unfetched(table: FetchTable, slot: Slot) -> bool:
 
 def lacks_a_dataset(table: FetchTable, slot: Slot) -> bool:
     """Say whether a period has no rows at all of a needed dataset, or no MID from APX."""
-    return any(dataset == "mid" or not names for dataset, names in table.lacking(slot).items())
+    return any(dataset == "mid" or names is EVERYTHING for dataset, names in table.lacking(slot).items())
 
 
 def watermark(
@@ -91,7 +95,7 @@ def watermark(
             break
         awaited = {place.dataset for place in unconfirmed(table, slot, settings, now)}
         if now.market >= closes_at + PATIENCE:
-            awaited -= set(failing).difference(ESSENTIAL)
+            awaited -= set(failing).difference(VOLUME_DATASETS)
         if awaited:
             return closes_at - 1
     return checked
@@ -110,7 +114,11 @@ def closing_marks(table: FetchTable, slot: Slot, gaps: Sequence[Gap], settings: 
     """Return the marks of a closed period for which the evidence falls short."""
     marks = set()
     lacking = table.lacking(slot)
-    if unconfirmed(table, slot, settings, now) or any(lacking.get(dataset) == [] for dataset in ESSENTIAL):
+    if unconfirmed(table, slot, settings, now) or any(
+        lacking.get(dataset) is EVERYTHING for dataset in VOLUME_DATASETS
+    ):
+        marks.add(NOT_CONFIRMED)
+    if _may_lack_the_last_lolp(table, slot):
         marks.add(NOT_CONFIRMED)
     # An acceptance that was issued in the period before can run into this one.
     since = (slot - 1) * PERIOD_SECONDS
@@ -118,6 +126,14 @@ def closing_marks(table: FetchTable, slot: Slot, gaps: Sequence[Gap], settings: 
     if any(gap.start < until and gap.end > since for gap in gaps):
         marks.add(BOALF_STALE)
     return marks
+
+
+def _may_lack_the_last_lolp(table: FetchTable, slot: Slot) -> bool:
+    """Say whether a price needs LoLP, which only STOR actions do, and that has not been fetched since it was final."""
+    fetched = table.entry("lolpdrm", slot).fetched
+    if fetched is not None and fetched.market >= slot * PERIOD_SECONDS:
+        return False
+    return any(table.entry(*place).has_stor_actions for place in places_of(slot))
 
 
 def acceptance_times(table: FetchTable) -> list[float]:

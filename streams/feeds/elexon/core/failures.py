@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from streams.base.retries import back_off
 from streams.feeds.elexon.core.schedule import Due, Priority
-from streams.feeds.elexon.core.table import NEEDED
+from streams.feeds.elexon.core.table import CLOSING_DATASETS
 from streams.feeds.elexon.requests import NoAnswer
 from streams.feeds.elexon.timer import Now
 
@@ -34,11 +34,11 @@ class Failures:
         dataset = due.request.dataset
         earlier = self._failing.get(_key(due))
         attempts = earlier.attempts + 1 if earlier else 1
-        wait = back_off(attempts) * (1 if dataset in NEEDED else _DISPENSABLE_BACK_OFF)
+        wait = back_off(attempts) * (1 if dataset in CLOSING_DATASETS else _DISPENSABLE_BACK_OFF)
         self._failing[_key(due)] = _Failing(error, attempts, now.elapsed + wait)
         self._dataset_paused_until[dataset] = now.elapsed + error.retry_after
         if error.status == HTTPStatus.TOO_MANY_REQUESTS:
-            pause = error.retry_after if dataset in NEEDED else min(error.retry_after, _DISPENSABLE_PAUSE)
+            pause = error.retry_after if dataset in CLOSING_DATASETS else min(error.retry_after, _DISPENSABLE_PAUSE)
             self._all_paused_until = max(self._all_paused_until, now.elapsed + pause)
 
     def record_success(self, due: Due) -> None:

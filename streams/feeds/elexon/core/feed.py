@@ -15,11 +15,11 @@ from streams.feeds.elexon.core.outgoing import rows_to_send
 from streams.feeds.elexon.core.problems import FeedProblem
 from streams.feeds.elexon.core.rows import slot_of_row
 from streams.feeds.elexon.core.schedule import Due, Priority
-from streams.feeds.elexon.core.table import NEEDED, FetchTable
+from streams.feeds.elexon.core.table import CLOSING_DATASETS, FetchTable
 from streams.feeds.elexon.requests import NoAnswer
 from streams.feeds.elexon.timer import Now
 
-POLLED = (*NEEDED, "lolpdrm", "dci", "bmunits", "disebsp")
+POLLED = (*CLOSING_DATASETS, "lolpdrm", "dci", "bmunits", "disebsp")
 """The datasets that the table holds."""
 ACCEPTANCE_INTERVAL = 5
 """Seconds between polls of the newest acceptances."""
@@ -44,6 +44,7 @@ class FeedCore:
         """`source` is "elexon" or "iris". `left_off` is the last clock message of an earlier feed."""
         self._settings = settings
         self._source = source
+        self._started = now
         self._table = FetchTable()
         self._failures = Failures()
         self._marks = PublishedMarks()
@@ -52,9 +53,9 @@ class FeedCore:
         self._closed_before_restart = settings.first_open(self._watermark) if left_off else 0
         self._closed_before = settings.first_open(self._watermark)
         """The oldest period that no watermark has closed. This never goes back, even if the wall clock does."""
-        self._unsettled = {slot_named(key) for key in left_off.awaited} if left_off else set()
-        self._unverified: set[Slot] = set()
-        """Closed periods that were sent before a restart, and have yet to be fetched since."""
+        self._lacking_a_dataset = {slot_named(key) for key in left_off.awaited} if left_off else set()
+        self._closed_by_earlier_feed: set[Slot] = set()
+        """The periods that were sent and closed before a restart."""
         self._acceptances_checked: Now | None = None
         self._last_stamp = 0
 
@@ -65,10 +66,11 @@ class FeedCore:
         if publication.dataset == "doubt":
             self._marks.restore(publication.rows, sent_at)
             return
-        reconcile.restore(self._table, publication.dataset, publication.rows, sent_at, pushed=pushed)
+        api_may_lack_it = pushed and self._started.market - sent_at < reconcile.API_DELAY
+        reconcile.restore(self._table, publication.dataset, publication.rows, sent_at, pushed=api_may_lack_it)
         if publication.dataset == "pn":
             slots = {slot_of_row("pn", row) for row in publication.rows}
-            self._unverified.update(slot for slot in slots if slot < self._closed_before_restart)
+            self._closed_by_earlier_feed.update(slot for slot in slots if slot < self._closed_before_restart)
 
     def next_acceptance_poll(self, now: Now) -> tuple[Due, float]:
         """Return the request for the newest acceptances, and the seconds until it is due."""
@@ -105,22 +107,23 @@ class FeedCore:
         for slot in due.request.slots:
             self._table.entry(due.request.dataset, slot).failures += 1
 
-    def on_push(self, pushed: Publication, now: Now) -> Publication | None:
-        """Take a message from IRIS, whose time is when it was enqueued. Return what must be sent, if anything."""
+    def on_push(self, pushed: Publication, now: Now) -> list[Publication]:
+        """Take a message from IRIS, whose time is when it was enqueued. Return what must be sent."""
         dataset = pushed.dataset
         if dataset not in POLLED:
-            return pushed
+            return [pushed]
         enqueued = pushed.published_at / NANOSECONDS
         followed = self._followed(now)
         kept = {STANDING, *(coverage.worth_keeping(followed) if dataset == "boalf" else followed)}
         tabled = [row for row in pushed.rows if slot_of_row(dataset, row) in kept]
         changes = reconcile.apply_push(self._table, dataset, tabled, enqueued, now)
-        rows = rows_to_send(self._table, dataset, changes, followed[0])
-        rows += [row for row in pushed.rows if slot_of_row(dataset, row) not in kept]
-        if dataset == "boalf":
+        news = self._publication(dataset, rows_to_send(self._table, dataset, changes, followed[0]), enqueued)
+        if dataset == "boalf" and any(slot_of_row(dataset, row) != STANDING for row in tabled):
             age = max(0, now.market - enqueued)
             self._record_acceptance_check(Now(now.market - age, now.elapsed - age))
-        return self._publication(dataset, rows, enqueued)
+        # Rows for other periods keep the message's own time, so that they lose to any correction made since.
+        others = pushed._replace(rows=[row for row in pushed.rows if slot_of_row(dataset, row) not in kept])
+        return [each for each in (news, others) if each is not None and each.rows]
 
     def _record_acceptance_check(self, moment: Now) -> None:
         """Record that every acceptance published up to `moment` has been sent."""
@@ -157,7 +160,7 @@ class FeedCore:
 
     def _followed(self, now: Now) -> list[Slot]:
         first_unclosed = self._settings.first_open(self._watermark)
-        unsettled = self._unsettled | self._marks.slots()
+        unsettled = self._lacking_a_dataset | self._marks.slots()
         return coverage.followed(self._table, self._first, first_unclosed, unsettled, self._settings, now)
 
     def _advance_watermark(self, followed: Sequence[Slot], checked: float | None, now: Now) -> None:
@@ -175,20 +178,22 @@ class FeedCore:
         gaps = closing.suspect_gaps(issued, now)
         wanted = {}
         for slot in followed:
-            marks = doubts.get(slot, set())
-            if slot in self._unverified and not closing.unconfirmed(self._table, slot, self._settings, now):
-                self._unverified.remove(slot)
-            if slot in self._unverified or closing.is_unfetched(self._table, slot):
-                marks |= self._marks.on(slot)  # only a fetch can show that a mark from before a restart has no cause
-            if slot < self._closed_before and slot not in self._unverified:
-                marks |= closing.closing_marks(self._table, slot, gaps, self._settings, now)
-            wanted[slot] = marks
+            standing = self._marks.on(slot)
+            marks = set()
+            # A closing mark shows that a period was closed, even if the clock has been set back since.
+            if slot < self._closed_before or standing & closing.CLOSING_MARKS:
+                marks = closing.closing_marks(self._table, slot, gaps, self._settings, now)
+            if slot in self._closed_by_earlier_feed:
+                marks &= standing  # that feed judged it at the time, and a restart is no new reason for doubt
+            if closing.is_unfetched(self._table, slot):
+                marks |= standing  # only a fetch can show that a mark from before a restart has no cause
+            wanted[slot] = marks | doubts.get(slot, set())
         return wanted
 
     def _forget_the_settled(self, followed: Sequence[Slot]) -> None:
         """Note which periods still lack a dataset, and forget those that are no longer followed."""
-        self._unsettled = {slot for slot in followed if closing.lacks_a_dataset(self._table, slot)}
-        self._unverified.intersection_update(followed)
+        self._lacking_a_dataset = {slot for slot in followed if closing.lacks_a_dataset(self._table, slot)}
+        self._closed_by_earlier_feed.intersection_update(followed)
         self._marks.keep_only(coverage.worth_keeping(followed))
         self._table.keep_only(coverage.worth_keeping(followed))
 

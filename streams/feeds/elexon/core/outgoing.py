@@ -18,7 +18,7 @@ def rows_to_send(table: FetchTable, dataset: str, changes: Sequence[GroupChange]
     if dataset == "boalf":
         return rows + _whole_acceptances(table, by_period, first)
     if dataset == "bod":
-        return rows + _pairs(table, by_period)
+        return rows + _pairs(by_period)
     return rows + [row for change in by_period for row in change.after]
 
 
@@ -52,18 +52,14 @@ def _acceptance(parts: Sequence[Group], changes: Sequence[GroupChange]) -> list[
     return rows
 
 
-def _pairs(table: FetchTable, changes: Sequence[GroupChange]) -> list[RawRow]:
+def _pairs(changes: Sequence[GroupChange]) -> list[RawRow]:
     """Return the Bid-Offer Pairs that changed, and a withdrawal for each that lost rows.
 
-    A pair may have gone only because its unit is now listed under its other id. The withdrawal would then reach the
-    new rows too, so a period with a withdrawal is sent whole.
+    A withdrawal reaches all of a pair's earlier segments, and its remaining ones are sent with it.
     """
     withdrawn = [change for change in changes if _lost_segments(change)]
-    whole_periods = {change.slot for change in withdrawn}
     rows = [_withdrawal(change.slot, change.before[0]) for change in withdrawn]
-    for slot in sorted(whole_periods):
-        rows += [row for group in table.entry("bod", slot).groups().values() for row in group.rows]
-    return rows + [row for change in changes if change.slot not in whole_periods for row in change.after]
+    return rows + [row for change in changes for row in change.after]
 
 
 def _lost_segments(change: GroupChange) -> bool:

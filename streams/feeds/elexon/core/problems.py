@@ -6,7 +6,7 @@ from typing import NamedTuple
 from models.slots import HOUR, Slot, period_of
 from streams.base.settings import Settings
 from streams.feeds.elexon.core.schedule import is_expected
-from streams.feeds.elexon.core.table import ESSENTIAL, FetchTable
+from streams.feeds.elexon.core.table import VOLUME_DATASETS, FetchTable
 from streams.feeds.elexon.requests import NoAnswer
 from streams.feeds.elexon.timer import Now
 
@@ -62,7 +62,7 @@ def waiting(entries: Mapping[Slot, Sequence[str]], settings: Settings, now: Now)
                 places.setdefault((dataset, True), []).append(f"{unit} in {period_of(slot)}")
     problems = []
     for (dataset, by_unit), named in places.items():
-        effect = " There is no price without it." if dataset.lower() in ESSENTIAL and not by_unit else ""
+        effect = " There is no price without it." if dataset.lower() in VOLUME_DATASETS and not by_unit else ""
         problems.append(FeedProblem(f"Waiting for Elexon's {dataset} for {_listed(named)}.{effect}"))
     return problems
 

@@ -20,14 +20,15 @@ from streams.feeds.elexon.core.rows import (
     loses_rows,
     periods_affected,
     time_in,
+    unit_of,
 )
-from streams.feeds.elexon.core.table import NEEDED, FetchTable, Group, GroupDoubt, TableEntry
+from streams.feeds.elexon.core.table import CLOSING_DATASETS, FetchTable, Group, GroupDoubt, TableEntry
 from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 from streams.feeds.elexon.timer import Now
 
 DOUBT_SECONDS = HOUR
 """How long the API must go on serving a doubtful state before it is believed."""
-_API_DELAY = HOUR / 2
+API_DELAY = HOUR / 2
 """How long the API may take to serve what IRIS has pushed."""
 _REMEMBERED_VERSIONS = 50
 
@@ -98,6 +99,9 @@ def _reconcile(
         rows = served.get(key, [])
         if rows == held.rows and not held.pushed:
             continue
+        if not rows and _is_served_under_another_id(key, held, served):
+            updated[key] = _NO_GROUP
+            continue
         verdict = _judge(dataset, held, rows, asked, explicit=key in amended)
         if verdict is _Verdict.DOUBTFUL:
             doubt = _continued(entry.doubts.get(key), dataset, slot, held, rows, asked)
@@ -116,20 +120,27 @@ def _reconcile(
     return changes
 
 
+def _is_served_under_another_id(key: GroupKey, held: Group, served: _Served) -> bool:
+    """Say whether a group has gone only because its unit has gained or lost one of its two ids."""
+    ids = {name for row in held.rows for name in unit_of(row) if name}
+    _, *rest_of_key = key or (None,)
+    return any(list(other[1:]) == rest_of_key and ids.intersection(unit_of(rows[0])) for other, rows in served.items())
+
+
 def _judge(dataset: str, held: Group, served: list[RawRow], asked: Now, *, explicit: bool) -> _Verdict:
     """Compare what the API serves with what was sent. `explicit` says that Elexon has flagged an amendment."""
     content = content_of(dataset, served)
     held_content = content_of(dataset, held.rows)
     if content == held_content:
         return _Verdict.SAME
-    if dataset not in NEEDED:
+    if dataset not in CLOSING_DATASETS:
         return _Verdict.NEWER if served else _Verdict.OLDER
     went_back = hash(content) in held.superseded
     lost_rows = content < held_content or loses_rows(dataset, held.rows, served)
     if held.pushed and not explicit:
         if went_back or content < held_content:
             return _Verdict.OLDER
-        if not held_content < content and asked.market - held.as_of < _API_DELAY:
+        if not held_content < content and asked.market - held.as_of < API_DELAY:
             return _Verdict.DOUBTFUL  # nothing shows which of the two is the newer
     if went_back or (lost_rows and not explicit):
         return _Verdict.DOUBTFUL

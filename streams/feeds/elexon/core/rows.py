@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
+from models.fields import EARLIEST, LATEST
 from models.rows.datasets import DATASETS
 from models.rows.publication import RawRow
 from models.rows.row import LONGEST_CADL
@@ -155,6 +156,7 @@ def _text(value: object) -> str | None:
 @lru_cache(maxsize=8192)
 def _seconds(text: str) -> float | None:
     try:
-        return datetime.fromisoformat(text).timestamp()
+        seconds = datetime.fromisoformat(text).timestamp()
     except (ValueError, OverflowError):
         return None
+    return seconds if EARLIEST <= seconds <= LATEST else None

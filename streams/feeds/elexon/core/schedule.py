@@ -18,7 +18,7 @@ from models.slots import HOUR, STANDING, Slot, period_of
 from streams.base.settings import Settings
 from streams.feeds.elexon import requests
 from streams.feeds.elexon.core.closing import market_time_of, places_of, unconfirmed
-from streams.feeds.elexon.core.table import ESSENTIAL, NEEDED, FetchTable, Place, TableEntry
+from streams.feeds.elexon.core.table import CLOSING_DATASETS, EVERYTHING, VOLUME_DATASETS, FetchTable, Place, TableEntry
 from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS, Request
 from streams.feeds.elexon.timer import Now
 
@@ -69,7 +69,9 @@ class Due(NamedTuple):
     @property
     def timeout(self) -> float:
         """Seconds for the whole call. Requests take turns, so only one with a large reply may take long."""
-        is_large = self.request.dataset in (*ESSENTIAL, "bmunits") and self.priority != Priority.NEWEST_ACCEPTANCES
+        is_large = (
+            self.request.dataset in (*VOLUME_DATASETS, "bmunits") and self.priority != Priority.NEWEST_ACCEPTANCES
+        )
         return 60 if is_large else 15
 
 
@@ -111,14 +113,14 @@ def due_requests(
 
 def _urgency(due: Due) -> tuple[int, ...]:
     """Order requests. LoLP goes before a period's needed datasets, because the close does not wait for it."""
-    return due.priority, due.failures, due.first, due.request.dataset in NEEDED
+    return due.priority, due.failures, due.first, due.request.dataset in CLOSING_DATASETS
 
 
 def _intervals(table: FetchTable, slot: Slot, settings: Settings, now: Now) -> dict[str, float]:
     """Return the seconds between fetches of each of a period's datasets."""
     age = now.market - settings.closes_at(slot)
     usual = next(interval for until, interval in _BY_AGE if age < until)
-    intervals = dict.fromkeys(("lolpdrm", *NEEDED), usual)
+    intervals = dict.fromkeys(("lolpdrm", *CLOSING_DATASETS), usual)
     if age < 0:
         intervals["disbsad"] = _WHILE_CHANGING
         if now.market >= (slot + 1) * PERIOD_SECONDS:  # MID is not published until the period has ended
@@ -126,7 +128,7 @@ def _intervals(table: FetchTable, slot: Slot, settings: Settings, now: Now) -> d
     for dataset, absent_units in table.lacking(slot).items():
         if not is_expected(dataset, slot, settings, now):
             continue
-        if not absent_units:  # it has no rows at all
+        if absent_units is EVERYTHING:
             intervals[dataset] = max(MINUTE, usual / 15)
         elif age < 6 * HOUR:  # some units' rows never come
             intervals[dataset] = usual / 4
@@ -191,7 +193,7 @@ def _runs(dataset: str, slots: Iterable[Slot]) -> Iterator[list[Slot]]:
 
 def _can_extend(dataset: str, run: list[Slot], slot: Slot) -> bool:
     same_day = period_of(slot).day == period_of(run[0]).day
-    if dataset not in ESSENTIAL:
+    if dataset not in VOLUME_DATASETS:
         return same_day
     fits = slot == run[-1] + 1 and len(run) < _LARGE_REQUEST_PERIODS
     return fits and (same_day or dataset == "boalf")

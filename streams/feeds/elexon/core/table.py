@@ -16,10 +16,12 @@ from streams.feeds.elexon.core.rows import GroupKey, UnitIdentity, is_deleted, p
 from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 from streams.feeds.elexon.timer import Now
 
-ESSENTIAL = ("pn", "bod", "boalf")
-"""There is no price without these."""
-NEEDED = (*ESSENTIAL, "disbsad", "netbsad", "mid")
-"""A price is not `complete` without these. Every real period has rows of each, so an empty reply means "not yet"."""
+VOLUME_DATASETS = ("pn", "bod", "boalf")
+"""The accepted volumes are worked out from these, so there is no price without them. They are also the large ones."""
+CLOSING_DATASETS = (*VOLUME_DATASETS, "disbsad", "netbsad", "mid")
+"""A close waits for these. Every real period has rows of each, so an empty reply means "not yet"."""
+EVERYTHING: list[str] = []
+"""What a period lacks of a dataset that has no rows at all. There is then no unit to name."""
 
 
 class Place(NamedTuple):
@@ -68,6 +70,7 @@ class TableEntry:
 
     # The groups are kept compressed, because a day of PN and BOD would take 500 MB. These summarise them.
     has_rows: bool = False
+    has_stor_actions: bool = False
     names: frozenset[str] = frozenset()
     """The ids of the units that have PN or BOD, or the providers of MID."""
     accepted: Mapping[Slot, set[UnitIdentity]] = field(default_factory=dict)
@@ -100,6 +103,7 @@ class FetchTable:
         entry.packed = zlib.compress(pickle.dumps(groups), 1)
         rows = [row for group in groups.values() for row in group.rows]
         entry.has_rows = bool(rows)
+        entry.has_stor_actions = any(row.get("storFlag") for row in rows)
         reached = {slot, *entry.accepted}
         if dataset == "boalf":
             entry.accepted = _accepted_units([row for row in rows if not is_deleted(row)])
@@ -112,7 +116,7 @@ class FetchTable:
             self._lacking.pop(each, None)
 
     def lacking(self, slot: Slot) -> Mapping[str, list[str]]:
-        """Say what a period lacks: for each dataset, the units or the provider, or an empty list if it has no rows."""
+        """Say what a period lacks. For each dataset that is the units or the provider, or `EVERYTHING`."""
         if slot not in self._lacking:
             self._lacking[slot] = dict(self._find_lacking(slot))
         return self._lacking[slot]
@@ -121,11 +125,11 @@ class FetchTable:
         accepted: set[UnitIdentity] = set()
         for earlier in range(slot - ACCEPTANCE_PERIODS, slot + 1):
             accepted.update(self.entry("boalf", earlier).accepted.get(slot, ()))
-        for dataset in NEEDED:
+        for dataset in CLOSING_DATASETS:
             entry = self.entry(dataset, slot)
             has_rows = bool(accepted) if dataset == "boalf" else entry.has_rows
             if not has_rows:
-                yield dataset, []
+                yield dataset, EVERYTHING
             elif dataset == "mid" and not includes_apx(entry.names):
                 yield dataset, ["APXMIDP"]
             elif dataset in ("pn", "bod"):
