@@ -11,7 +11,7 @@ from models.rows.sorting import sort_rows
 
 STAGES = ("dmatAdjustedVolume", "arbitrageAdjustedVolume", "nivAdjustedVolume", "parAdjustedVolume")
 _NOT_ELEXONS = {"status", "sequence", "revision", "marketPrice", "assumedMarketPrice", "missing", "schemaVersion"}
-_NOT_ELEXONS |= {"kind", "emergencyFlag", "fate", "priceShare", "quality"}
+_NOT_ELEXONS |= {"kind", "emergencyFlag", "fate", "priceShare", "quality", "changedBy"}
 
 
 def send(store, dataset, rows, stamp, in_array=True):

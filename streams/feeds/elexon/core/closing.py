@@ -53,7 +53,7 @@ def places_of(slot: Slot) -> Sequence[Place]:
 def unconfirmed(table: FetchTable, slot: Slot, settings: Settings, now: Now) -> list[Place]:
     """List the entries that must be fetched before a period is confirmed.
 
-    Whatever held back one of PN, BOD and BOALF may have held back the others. So if one arrived late, they must all have
+    Whatever held back one of PN, BOD and BOALF may have held back the others. So if one was late, they must all have
     been fetched since then as well.
     """
     closes_at = settings.closes_at(slot)
