@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks import charges, latency, live, offline, stream
+from benchmarks import charges, latency, live, offline, record, stream
 from streams.base.settings import Settings
 from tests.support.brokers import apache_kafka
 
@@ -18,10 +18,13 @@ WITHOUT_A_BROKER = {
     "year": offline.year,
     "settle": charges.settle,
     "reconcile": charges.reconcile,
+    "calls": live.calls,
     "rest": live.at_rest,  # these start their own
     "rest-release": live.against_the_release,
     "slow-endpoint": live.slow_endpoint,
     "latency-release": latency.against_the_release,
+    "backfill": record.backfill,
+    "old-period": record.old_period,
     "durability": latency.durability,
 }
 WITH_A_BROKER = {

@@ -4,17 +4,20 @@ import json
 import shutil
 import signal
 import time
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from statistics import median
 
 from benchmarks.measure import LAST_RELEASE, released_program, report, spread
 from cashout.calendar import PERIOD_SECONDS
 from models.messages.prices import Price, stack_rows
 from models.rows.publication import Publication
-from models.slots import DAY, NANOSECONDS, naming, period_of
+from models.slots import DAY, HOUR, NANOSECONDS, naming, period_of, slot_in, slot_of
 from streams.base.settings import Settings
 from streams.feeds.simulator.market import SimulatedMarket
+from tests.simulation.market import Version, true_market
+from tests.simulation.system import System
 from tests.support.deployment import Deployment, wait_for
 from tests.support.insights import Insights
 from tests.support.live_run import LiveRun, market
@@ -25,6 +28,22 @@ POLL_SECONDS, SLOW_SECONDS, PROBES = 5, 20, 40
 SETTLING_SECONDS, MEASURED_SECONDS = 30, 120
 _INDICATIVE_PRICES = 650
 """For each period: one for each acceptance, at the real peak."""
+
+
+def calls(_):
+    """Counted over three hours of a healthy simulated feed that has caught up, at one step a second."""
+    first = slot_of(date(2026, 2, 3), 21)
+    start, slots = first * PERIOD_SECONDS, range(first - 60, first + 12)
+    prices = [Rows(period_of(slot)).row("DISEBSP", systemBuyPrice=1, systemSellPrice=1) for slot in slots]
+    theirs = [Version("disebsp", (slot_in(row),), slot_in(row) * PERIOD_SECONDS + 48 * 60, [row]) for row in prices]
+    system = System([*true_market(1, slots), *theirs], [], start).run_until(start + HOUR)
+    before = len(system.source.requests)
+    while system.clock.true_time < start + 4 * HOUR:
+        system.step()
+        system.clock.true_time += 1.001
+    by_dataset = Counter(request.dataset for _, request in system.source.requests[before:])
+    figure = f"{8 * by_dataset.total():,}, of which {8 * by_dataset['boalf']:,} are for BOALF"
+    report("API calls in a day", figure, "29,500", 8 * by_dataset.total() <= 29_500)
 
 
 def slow_endpoint(_):

@@ -3,14 +3,13 @@
 import json
 import os
 import shutil
-import time
 import timeit
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, timedelta
 from random import Random
 from statistics import median
 
-from benchmarks.measure import DAY, cost_of, report, simulated_day, spread
+from benchmarks.measure import DAY, LAST_RELEASE, as_released, cost_of, report, simulated_day, spread
 from cashout import Action, Market, price_stack, rules_on
 
 
@@ -49,16 +48,13 @@ def stack(_):
 
 
 def price(work):
-    folder, ratios, costs = simulated_day(work), [], []
-    for _ in range(15):
-        contents = [path.read_bytes() for path in folder.iterdir()]
-        began = time.perf_counter()
-        rows = sum(len(json.loads(content)) for content in contents)
-        parsing = time.perf_counter() - began
-        costs.append(cost_of("price", folder, "--jobs", 1).seconds)
-        ratios.append(costs[-1] / parsing)
-    figure = f"{spread(costs)} s, {spread(ratios)} times json.loads, median {median(ratios):.1f}"
-    report(f"`price` on a day of {rows:,} rows, one job", figure, "3.5 times", median(ratios) <= 3.5)
+    """It takes turns with the last release, so that the machine's changes of speed fall on both."""
+    arguments = "price", simulated_day(work), "--jobs", 1
+    environments = None, as_released(work, LAST_RELEASE)
+    pairs = [[cost_of(*arguments, environment=each).seconds for each in environments] for _ in range(6)][1:]
+    ratios = [today / then for today, then in pairs]
+    figure = f"{spread([today for today, _ in pairs])} s, {spread(ratios, 2)} times {LAST_RELEASE}'s"
+    report("`price` on a day, one job", f"{figure}, median {median(ratios):.2f}", "1.1 times", median(ratios) <= 1.1)
 
 
 def parquet(work):
@@ -78,7 +74,7 @@ def parquet(work):
     report("That day from Parquet", figure, "1.33 times, in a tenth", median(ratios) <= 4 / 3 and small <= large / 10)
 
 
-def _simulated_days(work, count, scale):
+def simulated_days(work, count, scale):
     folder, first = work / f"days-{count}-{scale}", date.fromisoformat(DAY)
     days = [first + timedelta(days=number) for number in range(count)]
     with ThreadPoolExecutor(os.cpu_count()) as threads:
@@ -91,7 +87,7 @@ def _simulated_days(work, count, scale):
 
 
 def month(work):
-    folder, days = _simulated_days(work, 30, 1)
+    folder, days = simulated_days(work, 30, 1)
     ratios, costs = [], []
     for _ in range(3):
         one = median(cost_of("price", day, "--jobs", 1).seconds for day in days[::10])
@@ -104,7 +100,7 @@ def month(work):
 
 
 def year(work):
-    folder, days = _simulated_days(work, 365, 0.1)
+    folder, days = simulated_days(work, 365, 0.1)
     first_month, cost = cost_of("price", *days[:30], "--jobs", 2), cost_of("price", folder, "--jobs", 2)
     shutil.rmtree(folder)
     assert cost.output.count(b"\n") == 1 + 365 * 48

@@ -3,11 +3,11 @@
 import sys
 import time
 
-from benchmarks.soak import bad_days, disk, failover, kills, power, wall, week
+from benchmarks.soak import bad_days, disk, failover, kills, power, runbook, wall, week
 from tests.support.brokers import java_or_reason
 
 USUAL = {"failover": failover.soak, "kills": kills.soak, "week": week.soak, "bad-days": bad_days.soak}
-ON_REQUEST = {"wall": wall.soak, "sleep": wall.sleep, "disk": disk.soak, "power": power.soak}
+ON_REQUEST = {"wall": wall.soak, "sleep": wall.sleep, "disk": disk.soak, "power": power.soak, "runbook": runbook.soak}
 
 
 def main():

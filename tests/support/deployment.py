@@ -104,7 +104,10 @@ class Deployment:
         self._stack = ExitStack()
         self.offsets = self._stack.enter_context(Offsets(self.settings, self.counts))
         self.client = {"bootstrap.servers": self.settings.kafka, "log_level": 0, "reconnect.backoff.max.ms": 500}
-        self.producer = Producer(self.client | {"linger.ms": 0, "message.max.bytes": 2**26, "compression.type": "lz4"})
+        self.producer = Producer(
+            self.client
+            | {"linger.ms": 0, "message.max.bytes": 2**26, "compression.type": "lz4", "partitioner": "murmur2_random"}
+        )
         self._consumer = Consumer(self.client | {"group.id": uuid.uuid4().hex, "fetch.wait.max.ms": 20})
         self._stack.callback(self._consumer.close)
         self._seen = {}
