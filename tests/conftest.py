@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"kafka_address", "jars", "memory_broker", "page"} & set(item.fixturenames):
+        if {"kafka_address", "jars", "memory_broker"} & set(item.fixturenames):
             item.add_marker(pytest.mark.needs_services)
 
 
