@@ -1,5 +1,9 @@
 """BSC Section T as a library: no I/O, no clock, and nothing but the standard library.
 
+A price takes three steps. `accepted_volumes` turns a unit's levels into volumes, `unit_actions` turns those into
+`Action`s, and `price_stack` turns all of a period's actions into a `PricedStack`, under the `Rules` that `rules_on`
+gives for the day. Start reading at `stack/price.py`. `cashout.charges` goes on from prices to money.
+
 The names below are the public interface. Everything else may change between releases.
 """
 

@@ -14,12 +14,12 @@ HALF_HOUR = timedelta(seconds=PERIOD_SECONDS)
 
 @lru_cache(maxsize=4096)
 def day_start(day: date) -> datetime:
-    """The local midnight that opens a Settlement Day, in UTC so that sums count elapsed time."""
+    """Return the local midnight that opens a Settlement Day, in UTC so that sums count elapsed time."""
     return datetime.combine(day, time(), LONDON).astimezone(UTC)
 
 
 def period_count(day: date) -> int:
-    """48, or 46 and 50 on the days when the clocks change."""
+    """Return the number of periods in a day: 48, or 46 and 50 on the days when the clocks change."""
     return (day_start(day + timedelta(days=1)) - day_start(day)) // HALF_HOUR
 
 
@@ -40,13 +40,16 @@ class Period:
 
     @classmethod
     def parse(cls, text: str) -> "Period":
-        if not (match := re.fullmatch(r"([12]\d{3}-\d\d-\d\d)/(\d\d?)", text)):
+        """Read a period that is written as 2022-03-19/27."""
+        match = re.fullmatch(r"([12]\d{3}-\d\d-\d\d)/(\d\d?)", text)
+        if not match:
             raise ValueError(f"{text!r} is not a period: write it as 2022-03-19/27")
-        return cls(date.fromisoformat(match[1]), int(match[2]))
+        day, number = match.groups()
+        return cls(date.fromisoformat(day), int(number))
 
     @classmethod
     def at(cls, instant: datetime) -> "Period":
-        """The period that holds an instant. A boundary belongs to the period that it opens."""
+        """Return the period that holds an instant. A boundary belongs to the period that it opens."""
         if instant.tzinfo is None:
             raise ValueError(f"{instant} has no time zone")
         day = instant.astimezone(LONDON).date()
@@ -61,8 +64,10 @@ class Period:
         return self.start + HALF_HOUR
 
     def shift(self, periods: int) -> "Period":
+        """Return the period that is this many periods later, or earlier if the number is negative."""
         return Period.at(self.start + periods * HALF_HOUR)
 
 
 def periods_of(day: date) -> Iterator[Period]:
+    """Return the periods of a Settlement Day, in order."""
     return (Period(day, number) for number in range(1, period_count(day) + 1))

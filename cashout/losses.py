@@ -75,15 +75,21 @@ _LAST_DAY = date(2027, 3, 31)
 
 
 def known_offsets(day: date) -> LossOffsets | None:
+    """Return the published offsets for a day, or None if it is outside the table."""
     since = max((first for first in _OFFSETS_FROM if first <= day), default=None)
     return _OFFSETS_FROM[since] if since and day <= _LAST_DAY else None
 
 
 def loss_season(day: date) -> tuple[int, int]:
-    """Days with the same result share their loss factors. A BSC Year starts in April, so its spring ends in March."""
-    return day.year - (day.month < 4), day.month % 12 // 3
+    """Return the BSC Year and the season of a day.
+
+    Days with the same result share their loss factors. A BSC Year starts in April, so its spring ends in March.
+    """
+    bsc_year = day.year if day.month >= 4 else day.year - 1
+    season = day.month % 12 // 3  # 0 is December to February, 1 is March to May, and so on
+    return bsc_year, season
 
 
 def estimate_loss_multiplier(loss_factor: float, offsets: LossOffsets, *, production: bool) -> float:
-    """TLM = 1 + TLF + ETLMO, which stands in for T2.3.1 in an indicative price."""
+    """Return TLM = 1 + TLF + ETLMO, which stands in for T2.3.1 in an indicative price."""
     return 1 + loss_factor + (offsets.production if production else offsets.consumption)

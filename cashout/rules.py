@@ -69,6 +69,7 @@ _NEWEST_FIRST = (
 
 
 def rules_on(day: date) -> Rules:
+    """Return the rules in force on a Settlement Day."""
     for since, rules in _NEWEST_FIRST:
         if day >= since:
             return rules

@@ -1,4 +1,7 @@
-"""T2, T3.10 on, T4 and T5: from volumes and prices to money. Volumes are MWh and money is £, all in Decimal.
+"""Turns volumes and prices into money (T2, T3.10 on, T4 and T5). Volumes are MWh and money is £, all in Decimal.
+
+Start at `period.settle_period`, which takes a `PeriodInputs` and returns a `PeriodCharges`, with an `Entry` for each
+unit's part in each `Charge`. A `DayBook` adds periods up into each party's `DailyCharges`.
 
 The names below are the public interface.
 """

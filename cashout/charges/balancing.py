@@ -12,7 +12,9 @@ from cashout.volumes.profile import Segment, clip, energy
 DEVIATION_PRICE = ZERO
 """BEDP (T3.23)."""
 _QUARTER_HOUR = 900
+_QUARTERS_PER_HOUR = 4
 _HALF_RAMP = 300
+"""Seconds. The standard product ramps for this long on each side of a quarter hour's boundary."""
 
 
 class Lot(NamedTuple):
@@ -22,15 +24,19 @@ class Lot(NamedTuple):
     price: Decimal
 
 
-def total(lots: Iterable[Lot]) -> Decimal:
-    return sum((lot.volume for lot in lots), ZERO)
+def total(volumes: Iterable[Lot]) -> Decimal:
+    """Add up the volumes, in MWh."""
+    return sum((each.volume for each in volumes), ZERO)
 
 
-def cashflow(lots: Iterable[Lot]) -> Decimal:
-    return sum((lot.volume * lot.price for lot in lots), ZERO)
+def cashflow(volumes: Iterable[Lot]) -> Decimal:
+    """Add up each volume times its price, in £."""
+    return sum((each.volume * each.price for each in volumes), ZERO)
 
 
 class Instructed(NamedTuple):
+    """The volumes that a unit was instructed to deliver in a period, each at its price."""
+
     accepted: Sequence[Lot] = ()
     """QAO and QAB for each pair (T3.9.1-3.9.2)."""
     scheduled: Sequence[Lot] = ()
@@ -43,22 +49,27 @@ class Instructed(NamedTuple):
     """IOD and IBD (T3.22)."""
 
     def side(self, sign: int) -> Decimal:
-        """All Offer volume for 1, and all Bid volume for -1."""
+        """Return all Offer volume for 1, and all Bid volume for -1."""
         return total(_side([*self.accepted, *self.scheduled], sign))
 
 
-def _side(lots: Iterable[Lot], sign: int) -> list[Lot]:
-    return [lot for lot in lots if lot.volume * sign > 0]
+def _side(volumes: Iterable[Lot], sign: int) -> list[Lot]:
+    """Keep the positive volumes if `sign` is 1, and the negative ones if it is -1."""
+    return [each for each in volumes if each.volume * sign > 0]
 
 
 def instructed_volumes(unit: UnitInputs) -> Instructed:
+    """Total a unit's accepted volumes by pair, and work out its Replacement Reserve volumes."""
     by_pair: defaultdict[tuple[bool, int, bool, float], Decimal] = defaultdict(Decimal)
     for acceptance, pair, volume, price in unit.accepted:
         by_pair[acceptance.rr_schedule, pair, volume > 0, price] += exact(volume)
-    accepted, scheduled = (
-        [Lot(volume, exact(key[3])) for key, volume in by_pair.items() if key[0] == wanted] for wanted in (False, True)
-    )
-    activated = [Lot(each.level / 4, each.price) for each in unit.activations if 0 <= each.start < PERIOD_SECONDS]
+    accepted: list[Lot] = []
+    scheduled: list[Lot] = []
+    for (is_rr_schedule, _, _, pair_price), pair_volume in by_pair.items():
+        group = scheduled if is_rr_schedule else accepted
+        group.append(Lot(pair_volume, exact(pair_price)))
+    in_period = [each for each in unit.activations if 0 <= each.start < PERIOD_SECONDS]
+    activated = [Lot(each.level / _QUARTERS_PER_HOUR, each.price) for each in in_period]
     standard = [Lot(standard_product_volume(each), each.price) for each in unit.activations]
     deviations = [
         Lot(total(_side(scheduled, sign)) - total(_side(standard, sign)), DEVIATION_PRICE) for sign in (1, -1)
@@ -67,8 +78,13 @@ def instructed_volumes(unit: UnitInputs) -> Instructed:
 
 
 def standard_product_volume(activation: Activation) -> Decimal:
-    """T3.1.2(d), 3.17-3.20. One quarter hour's shape less the one before it is a trapezium with 10-minute ramps."""
-    start, end, level = activation.start, activation.start + _QUARTER_HOUR, float(activation.level)
+    """Return the MWh of an activation's standard shape that fall in the period (T3.1.2(d), 3.17-3.20).
+
+    One quarter hour's shape less the one before it is a trapezium with 10-minute ramps.
+    """
+    start = activation.start
+    end = start + _QUARTER_HOUR
+    level = float(activation.level)
     shape = (
         Segment(start - _HALF_RAMP, start + _HALF_RAMP, 0, level),
         Segment(start + _HALF_RAMP, end - _HALF_RAMP, level, level),
@@ -78,17 +94,24 @@ def standard_product_volume(activation: Activation) -> Decimal:
 
 
 def non_delivered_volumes(instructed: Instructed, shortfall: Decimal) -> tuple[Decimal, Decimal]:
-    """T4.8.1-4.8.2: QNDO and QNDB, where `shortfall` is expected less metered volume."""
-    return min(max(shortfall, ZERO), instructed.side(1)), max(min(shortfall, ZERO), instructed.side(-1))
+    """Return QNDO and QNDB, where `shortfall` is expected less metered volume (T4.8.1-4.8.2)."""
+    offers = min(max(shortfall, ZERO), instructed.side(1))
+    bids = max(min(shortfall, ZERO), instructed.side(-1))
+    return offers, bids
 
 
 def non_delivery_charge(instructed: Instructed, undelivered: Decimal, system_price: Decimal) -> Decimal:
-    """T4.8.3-4.8.12 before losses: the dearest Offers or cheapest Bids give back their margin over the system price."""
+    """Return the Non-Delivery Charge before losses (T4.8.3-4.8.12).
+
+    The dearest Offers or cheapest Bids give back their margin over the system price.
+    """
     sign = 1 if undelivered > 0 else -1
-    deviation = instructed.deviations[undelivered < 0]
-    lots = _side([*instructed.accepted, *instructed.standard, deviation], sign)
-    remaining, charge = abs(undelivered), ZERO
-    for volume, price in sorted(lots, key=lambda lot: lot.price * sign, reverse=True):
+    offer_deviation, bid_deviation = instructed.deviations
+    deviation = bid_deviation if undelivered < 0 else offer_deviation
+    volumes = _side([*instructed.accepted, *instructed.standard, deviation], sign)
+    remaining = abs(undelivered)
+    charge = ZERO
+    for volume, price in sorted(volumes, key=lambda each: each.price * sign, reverse=True):
         part = min(abs(volume), remaining)
         charge += part * max((price - system_price) * sign, ZERO)
         remaining -= part

@@ -17,12 +17,14 @@ INFORMATION_IMBALANCE_PRICE = ZERO
 
 
 class Prices(NamedTuple):
+    """The System Buy Price and the System Sell Price."""
+
     buy: Decimal
     sell: Decimal
 
 
 class Position(NamedTuple):
-    """What one unit, or with none the contracts, adds to an account."""
+    """What one unit adds to an account's imbalance. Where `unit` is None, it is what the contracts add."""
 
     account: Account
     unit: str | None
@@ -31,7 +33,9 @@ class Position(NamedTuple):
 
 
 def unit_entries(party: str, unit: str, delivery: UnitDelivery, multiplier: Decimal, prices: Prices) -> Iterator[Entry]:
-    instructed, undelivered = delivery.instructed, delivery.undelivered
+    """Yield the charges that fall on a unit's Lead Party for its instructions and its delivery."""
+    instructed = delivery.instructed
+    undelivered = delivery.undelivered
     if instructed.accepted:  # T3.10-3.11
         yield Entry(party, Charge.BM_UNIT, unit, total(instructed.accepted), cashflow(instructed.accepted) * multiplier)
     if instructed.activated:  # T3.11A
@@ -41,7 +45,8 @@ def unit_entries(party: str, unit: str, delivery: UnitDelivery, multiplier: Deci
     if undelivered:  # T4.8.11-4.8.13
         charge = non_delivery_charge(instructed, undelivered, prices.buy if undelivered > 0 else prices.sell)
         yield Entry(party, Charge.NON_DELIVERY, unit, undelivered, charge * multiplier)
-    if size := abs(delivery.shortfall):  # T4.3.4-4.3.6
+    size = abs(delivery.shortfall)
+    if size:  # T4.3.4-4.3.6
         yield Entry(party, Charge.INFORMATION_IMBALANCE, unit, size, size * INFORMATION_IMBALANCE_PRICE)
 
 
@@ -55,13 +60,18 @@ def unit_positions(
     delivering: bool,
     day: date | None,
 ) -> Iterator[Position]:
-    """T4.6.1-4.6.3, leaving out the Transmission Company's own accounts (T4.7.1, 4.10.2)."""
+    """Yield what a unit adds to each account (T4.6.1-4.6.3).
+
+    The Transmission Company's own accounts are left out (T4.7.1, 4.10.2).
+    """
     registration = unit.registration
     if registration.type is UnitType.SECONDARY:  # its energy is in its suppliers' meters, so it has no weight
         traded = (delivery.deviation or ZERO) * delivery.wholesale_share  # T4.6.2A
         yield Position(registration.account, name, (traded - delivery.secondary_non_delivered) * multiplier)
         return
-    weight = 0 if registration.is_interconnector and Modification.P285.applies_on(day) else 1 if delivering else -1
+    weight = 1 if delivering else -1
+    if registration.is_interconnector and Modification.P285.applies_on(day):
+        weight = 0
     services = delivery.services * multiplier
     for account, credited in credited_energy(unit, metered, delivery.services, multiplier):
         if account.party != SYSTEM_OPERATOR or registration.type is UnitType.INTERCONNECTOR_ERROR:
@@ -70,11 +80,12 @@ def unit_positions(
 
 
 def contract_positions(contracts: Mapping[Account, Decimal]) -> list[Position]:
+    """Return what the contracts add to each account, other than the Transmission Company's."""
     return [Position(account, None, -sold) for account, sold in contracts.items() if account.party != SYSTEM_OPERATOR]
 
 
 def imbalance_entries(positions: Sequence[Position], prices: Prices) -> list[Entry]:
-    """T4.7.1: a long account sells at SSP, and a short one buys at SBP."""
+    """Return the Energy Imbalance Cashflows: a long account sells at SSP, and a short one buys at SBP (T4.7.1)."""
     imbalances: defaultdict[Account, Decimal] = defaultdict(Decimal)
     for position in positions:
         imbalances[position.account] += position.imbalance
@@ -93,8 +104,9 @@ def totals_by_charge(entries: Iterable[Entry]) -> dict[Charge, Decimal]:
 
 
 def system_cashflows(totals: Mapping[Charge, Decimal]) -> tuple[Decimal, Decimal]:
-    """T4.9.1 and T4.10.1: CSO and TRC. The compensation enters neither."""
-    balancing, non_delivery = totals[Charge.BM_UNIT], totals[Charge.NON_DELIVERY]
+    """Return CSO and TRC (T4.9.1, T4.10.1). The compensation enters neither."""
+    balancing = totals[Charge.BM_UNIT]
+    non_delivery = totals[Charge.NON_DELIVERY]
     reserve = totals.get(Charge.RR, ZERO) + totals.get(Charge.RR_DEVIATION, ZERO)
     system_operator = balancing + reserve - non_delivery
     imbalances = totals.get(Charge.INFORMATION_IMBALANCE, ZERO) + totals[Charge.ENERGY_IMBALANCE]
@@ -102,7 +114,7 @@ def system_cashflows(totals: Mapping[Charge, Decimal]) -> tuple[Decimal, Decimal
 
 
 def residual_entries(positions: Iterable[Position], residual: Decimal, whole: Decimal) -> list[Entry]:
-    """T4.10.2-4.10.3: in proportion to credited energy, of which the market has `whole`."""
+    """Share the residual in proportion to credited energy, of which the market has `whole` (T4.10.2-4.10.3)."""
     return [
         Entry(account.party, Charge.RESIDUAL, unit, weight, weight / whole * residual)
         for account, unit, _, weight in positions

@@ -23,14 +23,17 @@ class Pot(NamedTuple):
 
 
 def final_demand(gross: Decimal, non_final: Decimal) -> Decimal:
-    """T4.11.1: FD, from BMUGDV and SDTBMU."""
+    """Return FD, from BMUGDV and SDTBMU (T4.11.1)."""
     return max(gross - non_final, ZERO)
 
 
 def compensation_entries(
     party: str, unit: str, pot: Pot, *, supplied: Decimal = ZERO, direct: Decimal = ZERO, demand: Decimal = ZERO
 ) -> Iterator[Entry]:
-    """From a Supplier BM Unit's QSV (`supplied`) and Final Demand, or a Secondary BM Unit's QDV (`direct`)."""
+    """Yield one unit's compensation charges.
+
+    They come from a Supplier BM Unit's QSV (`supplied`) and Final Demand, or a Secondary BM Unit's QDV (`direct`).
+    """
     shared = pot.volume * demand / pot.final_demand if demand and pot.volume else ZERO  # T4.11.2-4.11.4
     for charge, volume in (
         (Charge.VIRTUAL_LEAD_PARTY_COMPENSATION, shared),  # T4.11.5
@@ -42,12 +45,14 @@ def compensation_entries(
 
 
 def compensate(inputs: PeriodInputs, delivered: Mapping[str, UnitDelivery]) -> tuple[list[Entry], list[str]]:
-    """The whole market's compensation, and the reasons why any of it is left out."""
+    """Return the whole market's compensation, and the reasons why any of it is left out."""
     supplied: defaultdict[str, Decimal] = defaultdict(Decimal)
     direct: defaultdict[str, Decimal] = defaultdict(Decimal)
     mutual = ZERO
     for name, unit in inputs.units.items():
-        for supplier, volume in supplier_volumes(unit, delivered[name]).items() if unit.supplier_delivered else ():
+        if not unit.supplier_delivered:
+            continue
+        for supplier, volume in supplier_volumes(unit, delivered[name]).items():
             by_all = volume * delivered[name].wholesale_share  # T4.3C.2
             by_lead_party = volume - by_all if Modification.P444.applies_on(inputs.day) else ZERO  # T4.3C.3
             supplied[supplier] += by_all + by_lead_party  # T4.3C.4
@@ -59,31 +64,32 @@ def compensate(inputs: PeriodInputs, delivered: Mapping[str, UnitDelivery]) -> t
         return [], ["there is no SCRP, so all compensation is left out"]
     demands, lacking = _final_demands(inputs.units) if mutual else ({}, None)
     pot = Pot(inputs.compensation_price, mutual, sum(demands.values(), ZERO))
-    entries = [
-        entry
-        for name, unit in inputs.units.items()
-        if name in supplied or name in direct or name in demands
-        for entry in compensation_entries(
-            unit.registration.account.party,
-            name,
-            pot,
-            supplied=supplied.get(name, ZERO),
-            direct=direct.get(name, ZERO),
-            demand=demands.get(name, ZERO),
-        )
-    ]
-    return entries, [f"{lacking}, so the Virtual Lead Party compensation is left out"] if lacking else []
+    entries: list[Entry] = []
+    for name, unit in inputs.units.items():
+        if name in supplied or name in direct or name in demands:
+            entries += compensation_entries(
+                unit.registration.account.party,
+                name,
+                pot,
+                supplied=supplied.get(name, ZERO),
+                direct=direct.get(name, ZERO),
+                demand=demands.get(name, ZERO),
+            )
+    reasons = [f"{lacking}, so the Virtual Lead Party compensation is left out"] if lacking else []
+    return entries, reasons
 
 
 def _final_demands(units: Mapping[str, UnitInputs]) -> tuple[dict[str, Decimal], str | None]:
-    """Every Supplier BM Unit's, or else what is lacking. With only some, those would pay for the others too."""
+    """Return every Supplier BM Unit's Final Demand, or else none and a phrase that says what is lacking.
+
+    With only some, those suppliers would pay for the others too.
+    """
     suppliers = {name: unit for name, unit in units.items() if unit.registration.type is UnitType.SUPPLIER}
     demands = {name: unit.final_demand for name, unit in suppliers.items() if unit.final_demand}
     if not demands:
         return {}, "there is no Final Demand"
-    if absent := [
-        name for name, unit in suppliers.items() if unit.final_demand is None and unit.registration.has_meters
-    ]:
-        others = f" and {len(absent) - 1:,} more" if absent[1:] else ""
+    absent = [name for name, unit in suppliers.items() if unit.final_demand is None and unit.registration.has_meters]
+    if absent:
+        others = f" and {len(absent) - 1:,} more" if len(absent) > 1 else ""
         return {}, f"there is no Final Demand for {absent[0]}{others}"
     return demands, None

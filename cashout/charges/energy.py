@@ -12,6 +12,8 @@ UNINSTRUCTED = Instructed()
 
 
 class UnitDelivery(NamedTuple):
+    """What a unit was instructed to do in a period, and how its meter compares."""
+
     instructed: Instructed
     services: Decimal
     """QBS (T4.3.2)."""
@@ -41,7 +43,10 @@ class UnitDelivery(NamedTuple):
 
 
 def deliveries(units: Mapping[str, UnitInputs], metered: Mapping[str, Decimal]) -> dict[str, UnitDelivery]:
-    """Secondary BM Units go first: what they delivered is a balancing service of their customers' suppliers."""
+    """Work out every unit's delivery.
+
+    Secondary BM Units go first: what they delivered is a balancing service of their customers' suppliers.
+    """
     secondary = {name: unit for name, unit in units.items() if unit.registration.type is UnitType.SECONDARY}
     found = {name: _delivery(unit, metered[name], ZERO) for name, unit in secondary.items()}
     through_supplier: defaultdict[str, Decimal] = defaultdict(Decimal)
@@ -55,13 +60,16 @@ def deliveries(units: Mapping[str, UnitInputs], metered: Mapping[str, Decimal]) 
 
 
 def supplier_volumes(unit: UnitInputs, delivery: UnitDelivery) -> dict[str, Decimal]:
-    """T4.3B.3-4.3B.4: a Secondary BM Unit's volume by Supplier BM Unit. Its own asset meters' share goes to none."""
+    """Share a Secondary BM Unit's volume among Supplier BM Units (T4.3B.3-4.3B.4).
+
+    The share of its own asset meters goes to none.
+    """
     whole = unit.all_delivered
     return {supplier: delivery.moved * part / whole for supplier, part in unit.supplier_delivered.items() if whole}
 
 
 def _delivery(unit: UnitInputs, metered: Decimal, secondary_delivered: Decimal) -> UnitDelivery:
-    """T4.3.2."""
+    """Add up a unit's balancing services (T4.3.2), and return its delivery."""
     services = unit.applicable_services + unit.allocated_disconnection - unit.disconnection
     services += unit.non_bm_services + secondary_delivered
     if not (unit.accepted or unit.activations):
@@ -71,11 +79,13 @@ def _delivery(unit: UnitInputs, metered: Decimal, secondary_delivered: Decimal) 
 
 
 def delivery_of(unit: UnitInputs, metered: Decimal, instructed: Instructed, services: Decimal) -> UnitDelivery:
-    """T4.3.3, 4.3.3A, 4.3AA.1 and 4.3C.1: the meter against what was expected of it."""
+    """Compare a unit's meter with what was expected of it (T4.3.3, 4.3.3A, 4.3AA.1 and 4.3C.1)."""
     planned = unit.notified if unit.baseline is None else unit.baseline
     shortfall = planned + services - metered
     undelivered = ZERO if instructed is UNINSTRUCTED else sum(non_delivered_volumes(instructed, shortfall), ZERO)
-    deviation = (metered - planned if unit.deviates else ZERO) if unit.registration.trades else None
+    deviation = None
+    if unit.registration.trades:
+        deviation = metered - planned if unit.deviates else ZERO
     delivery = UnitDelivery(instructed, services, shortfall, undelivered, deviation)
     if not deviation:
         return delivery
@@ -85,13 +95,14 @@ def delivery_of(unit: UnitInputs, metered: Decimal, instructed: Instructed, serv
 def credited_energy(
     unit: UnitInputs, metered: Decimal, services: Decimal, multiplier: Decimal
 ) -> list[tuple[Account, Decimal]]:
-    """T4.5.1: QCE, the Lead Party's first. A subsidiary's is rounded towards zero to the kWh."""
+    """Return each account's QCE, the Lead Party's first (T4.5.1).
+
+    A subsidiary's is rounded towards zero to the kWh.
+    """
     lead = unit.registration.account
-    subsidiaries = [
-        (
-            Account(party, lead.production),
-            (((metered - services) * percentage / 100 + fixed) * multiplier).quantize(KWH, ROUND_DOWN),
-        )
-        for party, fixed, percentage in unit.reallocations
-    ]
-    return [(lead, metered * multiplier - sum(volume for _, volume in subsidiaries)), *subsidiaries]
+    subsidiaries = []
+    for party, fixed, percentage in unit.reallocations:
+        reallocated = ((metered - services) * percentage / 100 + fixed) * multiplier
+        subsidiaries.append((Account(party, lead.production), reallocated.quantize(KWH, ROUND_DOWN)))
+    remainder = metered * multiplier - sum(volume for _, volume in subsidiaries)
+    return [(lead, remainder), *subsidiaries]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 
 class Charge(StrEnum):
-    """T1.2.2(a) and T5.3.3(c)."""
+    """The Trading Charges of T1.2.2(a) and T5.3.3(c)."""
 
     BM_UNIT = "bmUnitCashflow"
     NON_DELIVERY = "nonDeliveryCharge"

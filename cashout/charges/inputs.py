@@ -12,26 +12,33 @@ from cashout.stack.actions import Action
 from cashout.stack.price import Market
 from cashout.volumes.accepted import AcceptedVolume
 
-ZERO, ONE = Decimal(0), Decimal(1)
+ZERO = Decimal(0)
+ONE = Decimal(1)
 KWH = Decimal("0.001")
 SYSTEM_OPERATOR = "NGC"
 """The Transmission Company's party id."""
+_MOST_FAULTS_SHOWN = 12
 
 
 def exact(value: float) -> Decimal:
-    """A float as the decimal that it stands for, less the noise of binary arithmetic."""
+    """Convert a float to the decimal that it stands for, less the noise of binary arithmetic."""
     return Decimal(repr(round(value, 10))) if value else ZERO
 
 
 class InvalidData(ValueError):
-    """T1.4: what is missing or invalid, by name."""
+    """Raised when data is missing or invalid (T1.4). `faults` names each case."""
 
     def __init__(self, faults: Sequence[str]) -> None:
-        super().__init__("; ".join(faults[:12]) + (f"; and {len(faults) - 12:,} more" if len(faults) > 12 else ""))
+        message = "; ".join(faults[:_MOST_FAULTS_SHOWN])
+        if len(faults) > _MOST_FAULTS_SHOWN:
+            message += f"; and {len(faults) - _MOST_FAULTS_SHOWN:,} more"
+        super().__init__(message)
         self.faults = faults
 
 
 class UnitType(Enum):
+    """The kinds of BM Unit that settlement treats differently."""
+
     METERED = auto()
     SUPPLIER = auto()
     INTERCONNECTOR = auto()
@@ -47,6 +54,8 @@ class Account(NamedTuple):
 
 
 class Registration(NamedTuple):
+    """A BM Unit's standing data: who leads it, its type, and its Trading Unit."""
+
     account: Account
     """The Lead Party's corresponding Energy Account."""
     type: UnitType
@@ -64,6 +73,8 @@ class Registration(NamedTuple):
 
 
 class Reallocation(NamedTuple):
+    """The part of a unit's metered volume that goes to a Subsidiary Party: QMFR in MWh, and QMPR in per cent."""
+
     party: str
     fixed: Decimal = ZERO
     percentage: Decimal = ZERO
@@ -80,6 +91,8 @@ class Activation(NamedTuple):
 
 @dataclass(slots=True)
 class UnitInputs:
+    """One BM Unit's data for one period. Volumes are in MWh."""
+
     registration: Registration
     metered: Decimal | None = None
     """QM, with export positive: for Supplier and Secondary BM Units the demand volume negated (T4.2, T4.2A)."""
@@ -128,6 +141,8 @@ class UnitInputs:
 
 @dataclass(slots=True)
 class PeriodInputs:
+    """Everything that `settle_period` needs."""
+
     rules: Rules
     market: Market
     actions: Sequence[Action]

@@ -9,11 +9,13 @@ from cashout.charges.inputs import ONE, ZERO, InvalidData, PeriodInputs, Registr
 from cashout.rules import Rules
 
 MOST_LOSSES = Decimal("0.06")
-"""Of all that is delivered. The transmission system loses 2% to 3%, and never gains."""
+"""As a share of all that is delivered. The transmission system loses 2% to 3%, and never gains."""
+_LOWEST_MULTIPLIER = 0.5
+_HIGHEST_MULTIPLIER = 1.5
 
 
 def metered_volumes(inputs: PeriodInputs) -> dict[str, Decimal]:
-    """QM for every unit. One with no metering systems reads zero (T1.4.7)."""
+    """Return QM for every unit. One with no metering systems reads zero (T1.4.7)."""
     metered = {name: (unit.metered or ZERO) + unit.asset_metered for name, unit in inputs.units.items()}
     errors = dict(inputs.interconnectors)
     for name, unit in inputs.units.items():
@@ -27,33 +29,36 @@ def metered_volumes(inputs: PeriodInputs) -> dict[str, Decimal]:
 
 
 class Losses(NamedTuple):
+    """Each unit's loss multiplier, and which Trading Units are delivering."""
+
     multipliers: dict[str, Decimal]
     """TLM."""
     delivering: set[str]
-    """The Trading Units that are."""
+    """The Trading Units whose metered volume is positive."""
 
 
 def settled_losses(inputs: PeriodInputs, metered: Mapping[str, Decimal]) -> tuple[Losses, list[str], list[str]]:
-    """The multipliers, any sign that the units are only part of a market, and what became of given multipliers.
+    """Return the losses, any reason to think that the units are only part of a market, and any warnings.
 
-    T2.3 needs every meter. So a whole market works its own out, and a part of one takes those that are given.
+    T2.3 needs every meter. So a whole market works out its own multipliers, and a part of one takes those that are
+    given.
     """
     registrations = {name: unit.registration for name, unit in inputs.units.items()}
     given = {name: unit.loss_multiplier for name, unit in inputs.units.items() if unit.loss_multiplier is not None}
     volumes = _trading_unit_volumes(registrations, metered)
-    sign = _sign_of_a_part(inputs, volumes.values())
-    partial = (
-        [f"this is not a whole market, since {sign}, so losses and the residual are wrongly shared"] if sign else []
-    )
+    reason = _why_not_a_whole_market(inputs, volumes.values())
+    partial = []
+    if reason:
+        partial.append(f"this is not a whole market, since {reason}, so losses and the residual are wrongly shared")
     if partial and given:
         delivering = {trading_unit for trading_unit, volume in volumes.items() if volume > 0}
-        ones = [f"{name} has no TLM row, so its multiplier is 1" for name in registrations if name not in given]
-        return Losses(dict.fromkeys(registrations, ONE) | given, delivering), partial, ones
+        warnings = [f"{name} has no TLM row, so its multiplier is 1" for name in registrations if name not in given]
+        return Losses(dict.fromkeys(registrations, ONE) | given, delivering), partial, warnings
     unused = ["TLM rows are not used, because the meters of a whole market give the multipliers"] if given else []
     return transmission_losses(registrations, metered, inputs.rules), partial, unused
 
 
-def _sign_of_a_part(inputs: PeriodInputs, volumes: Collection[Decimal]) -> str | None:
+def _why_not_a_whole_market(inputs: PeriodInputs, volumes: Collection[Decimal]) -> str | None:
     if inputs.unregistered:
         return f"units such as {min(inputs.unregistered)} are active but not registered"
     if len({unit.registration.account.party for unit in inputs.units.values()}) == 1:
@@ -64,6 +69,7 @@ def _sign_of_a_part(inputs: PeriodInputs, volumes: Collection[Decimal]) -> str |
 
 
 def _trading_unit_volumes(units: Mapping[str, Registration], metered: Mapping[str, Decimal]) -> dict[str, Decimal]:
+    """Add up the metered volumes of each Trading Unit's Primary BM Units."""
     volumes: defaultdict[str, Decimal] = defaultdict(Decimal)
     for name, unit in units.items():
         if unit.type is not UnitType.SECONDARY:
@@ -72,11 +78,12 @@ def _trading_unit_volumes(units: Mapping[str, Registration], metered: Mapping[st
 
 
 def transmission_losses(units: Mapping[str, Registration], metered: Mapping[str, Decimal], rules: Rules) -> Losses:
-    """T2.1, T2.3."""
+    """Work out each unit's Transmission Loss Multiplier from the whole market's meters (T2.1, T2.3)."""
     primary = {name: unit for name, unit in units.items() if unit.type is not UnitType.SECONDARY}
     by_trading_unit = _trading_unit_volumes(units, metered)
     delivering = {trading_unit for trading_unit, volume in by_trading_unit.items() if volume > 0}
-    lost, alpha = sum(by_trading_unit.values(), ZERO), exact(rules.alpha)
+    lost = sum(by_trading_unit.values(), ZERO)
+    alpha = exact(rules.alpha)
 
     multipliers = {name: ONE for name, unit in primary.items() if unit.is_interconnector}  # T2.3.2
     of_trading_unit: dict[str, Decimal] = {}
@@ -94,7 +101,9 @@ def transmission_losses(units: Mapping[str, Registration], metered: Mapping[str,
         for name, factor in factors.items():
             multipliers[name] = of_trading_unit[primary[name].trading_unit] = 1 + factor + offset
     multipliers |= {name: of_trading_unit[units[name].trading_unit] for name in units.keys() - primary.keys()}  # T2.3.3
-    if absurd := sorted(name for name, multiplier in multipliers.items() if not 0.5 <= multiplier <= 1.5):
-        cause = f"metered volumes leave {lost:.3f} MWh of losses, and a loss multiplier of {multipliers[absurd[0]]:.3f}"
-        raise InvalidData([f"{cause} for {absurd[0]}"])
+    absurd = [name for name, value in multipliers.items() if not _LOWEST_MULTIPLIER <= value <= _HIGHEST_MULTIPLIER]
+    if absurd:
+        name = min(absurd)
+        cause = f"metered volumes leave {lost:.3f} MWh of losses, and a loss multiplier of {multipliers[name]:.3f}"
+        raise InvalidData([f"{cause} for {name}"])
     return Losses(multipliers, delivering)

@@ -10,7 +10,10 @@ _DRAFTED = date(2017, 12, 31)
 
 
 class Modification(Enum):
-    """The dates are from the amendment record of Section T V45."""
+    """A modification to the Code, and the first Settlement Day to which it applies.
+
+    The dates are from the amendment record of Section T V45.
+    """
 
     P285 = date(2013, 6, 27)  # T4.10.2: Interconnector BM Units leave the residual
     P354 = date(2020, 4, 1)  # T4.3.2: balancing services given outside the Balancing Mechanism
@@ -20,21 +23,27 @@ class Modification(Enum):
     P483 = date(2025, 11, 27)  # T4.2A.1, 4.3B.3: a Lead Party's own asset meters
 
     def applies_on(self, day: date | None) -> bool:
+        """Say whether it is in force on a day. With no day, the Code is that of the end of 2017."""
         return (day or _DRAFTED) >= self.value
 
 
 def in_force(inputs: PeriodInputs) -> tuple[PeriodInputs, list[str]]:
-    """The inputs less those that the Code of their day does not know, and a warning for each unit that had any."""
-    units, warnings = dict(inputs.units), []
-    for modification in (each for each in Modification if not each.applies_on(inputs.day)):
+    """Return the inputs less those that the Code of their day does not know, and a warning for each unit affected."""
+    units = dict(inputs.units)
+    warnings = []
+    for modification in Modification:
+        if modification.applies_on(inputs.day):
+            continue
         for name, unit in units.items():
-            if (earlier := _before(modification, unit)) is not unit:
+            earlier = _before(modification, unit)
+            if earlier is not unit:
                 units[name] = earlier
                 warnings.append(f"{name} has data for {modification.name}, which is unused before {modification.value}")
     return replace(inputs, units=units), warnings
 
 
 def _before(modification: Modification, unit: UnitInputs) -> UnitInputs:
+    """Return a unit's inputs without the data that a modification brought in, or the same object if it has none."""
     if modification is Modification.P354 and unit.non_bm_services:
         return replace(unit, non_bm_services=ZERO)
     if modification is Modification.P376 and unit.baseline is not None:

@@ -31,6 +31,8 @@ ARITHMETIC = Context(prec=34)
 
 
 class PeriodCharges(NamedTuple):
+    """One period's settled prices, volumes and charges."""
+
     stack: PricedStack
     """Repriced with the settled loss multipliers."""
     metered: Mapping[str, Decimal]
@@ -51,19 +53,25 @@ class PeriodCharges(NamedTuple):
 
 
 def settle_period(inputs: PeriodInputs) -> PeriodCharges:
-    """Raises InvalidData, naming everything that is missing or invalid."""
+    """Work out every party's Trading Charges for one period.
+
+    Raises InvalidData, naming everything that is missing or invalid.
+    """
     with localcontext(ARITHMETIC):
         inputs, unused = in_force(inputs)
-        if found := list(faults(inputs)):
+        found = list(faults(inputs))
+        if found:
             raise InvalidData(found)
         metered = metered_volumes(inputs)
         losses, partial, about_losses = settled_losses(inputs, metered)
         stack = _reprice(inputs, losses)
         prices = Prices(exact(stack.system_buy_price), exact(stack.system_sell_price))
         delivered = deliveries(inputs.units, metered)
-        entries, positions = list[Entry](), list[Position]()
+        entries: list[Entry] = []
+        positions: list[Position] = []
         for name, unit in inputs.units.items():
-            delivery, multiplier = delivered[name], losses.multipliers[name]
+            delivery = delivered[name]
+            multiplier = losses.multipliers[name]
             delivering = unit.registration.trading_unit in losses.delivering
             entries += unit_entries(unit.registration.account.party, name, delivery, multiplier, prices)
             positions += unit_positions(
@@ -89,6 +97,7 @@ def settle_period(inputs: PeriodInputs) -> PeriodCharges:
 
 
 def _reprice(inputs: PeriodInputs, losses: Losses) -> PricedStack:
+    """Price the stack again with the settled loss multipliers."""
     actions = [
         replace(action, loss_multiplier=float(losses.multipliers[action.id]))
         if action.kind is Kind.ACCEPTANCE
@@ -99,11 +108,12 @@ def _reprice(inputs: PeriodInputs, losses: Losses) -> PricedStack:
 
 
 def _residual_shares(positions: Sequence[Position]) -> tuple[Decimal, dict[Account, Decimal]]:
-    """T4.10.2: the market's credited energy, and each account's share of it."""
+    """Return the market's credited energy, and each account's share of it (T4.10.2)."""
     weights: defaultdict[Account, Decimal] = defaultdict(Decimal)
-    for account, _, _, weight in positions:
-        if weight:
-            weights[account] += weight
-    if not (whole := sum(weights.values(), ZERO)):
+    for position in positions:
+        if position.residual_weight:
+            weights[position.account] += position.residual_weight
+    whole = sum(weights.values(), ZERO)
+    if not whole:
         raise InvalidData(["no account has credited energy, so the residual cashflow cannot be shared"])
     return whole, {account: weight / whole for account, weight in weights.items()}

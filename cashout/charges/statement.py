@@ -11,10 +11,13 @@ from cashout.charges.period import ARITHMETIC, PeriodCharges
 
 
 def to_the_penny(amount: Decimal) -> Decimal:
+    """Round an amount to whole pence, with halves away from zero."""
     return amount.quantize(Decimal("0.01"), ROUND_HALF_UP, ARITHMETIC)
 
 
 class DailyCharges(NamedTuple):
+    """One party's charges for a day, each rounded to the penny."""
+
     amounts: Mapping[Charge, Decimal]
     """With the Code's signs (T1.2.3)."""
     net_credit: Decimal
@@ -35,7 +38,7 @@ class DayBook:
             self._system_operator += period.system_operator_cashflow
 
     def parties(self) -> dict[str, DailyCharges]:
-        """T5.3.3."""
+        """Return each party's daily charges (T5.3.3)."""
         statements = {}
         with localcontext(ARITHMETIC):
             for party in sorted(self._amounts):
@@ -45,5 +48,5 @@ class DayBook:
         return statements
 
     def system_operator_cashflow(self) -> Decimal:
-        """T4.9.2, T5.3.4: positive where the System Operator pays."""
+        """Return the day's CSO, which is positive where the System Operator pays (T4.9.2, T5.3.4)."""
         return to_the_penny(self._system_operator)

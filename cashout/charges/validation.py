@@ -10,6 +10,7 @@ from cashout.stack.actions import Kind
 
 
 def faults(inputs: PeriodInputs) -> Iterator[str]:
+    """Yield each reason why the period cannot be settled."""
     for name, unit in inputs.units.items():
         yield from _unit_faults(name, unit, inputs)
     accepted = {action.id for action in inputs.actions if action.kind is Kind.ACCEPTANCE}
@@ -20,7 +21,7 @@ def faults(inputs: PeriodInputs) -> Iterator[str]:
 
 
 def doubts(inputs: PeriodInputs, delivered: Mapping[str, UnitDelivery]) -> Iterator[str]:
-    """Where the Code has a default, but one that moves money."""
+    """Yield a warning for each default of the Code's that was used and that moves money."""
     for name, unit in inputs.units.items():
         if unit.deviates and unit.baseline is None:
             yield f"{name} has no SEV, so its deviation is measured from its FPN"
@@ -29,7 +30,7 @@ def doubts(inputs: PeriodInputs, delivered: Mapping[str, UnitDelivery]) -> Itera
 
 
 def gaps(inputs: PeriodInputs, delivered: Mapping[str, UnitDelivery]) -> Iterator[str]:
-    """Where a supplier is owed something, and the data does not say which supplier."""
+    """Yield a note wherever a supplier is owed something, and the data does not say which supplier."""
     for name, unit in inputs.units.items():
         secondary = unit.registration.type is UnitType.SECONDARY
         if secondary and not (unit.supplier_delivered or unit.asset_delivered) and delivered[name].moved:
@@ -66,6 +67,7 @@ def _unit_faults(name: str, unit: UnitInputs, inputs: PeriodInputs) -> Iterator[
 
 
 def _base_trading_unit_faults(inputs: PeriodInputs) -> Iterator[str]:
+    """Check that each Secondary BM Unit's Base Trading Unit gives it exactly one loss factor."""
     factors: defaultdict[str, set[Decimal]] = defaultdict(set)
     for unit in inputs.units.values():
         if unit.registration.type in (UnitType.METERED, UnitType.SUPPLIER):
@@ -89,7 +91,10 @@ def _interconnector_faults(inputs: PeriodInputs) -> Iterator[str]:
 
 
 def _contract_faults(inputs: PeriodInputs) -> Iterator[str]:
-    """An absent contract volume is not taken for zero: it would put the account's whole output out of balance."""
+    """Check that every trading account has a contract volume, and that they sum to zero.
+
+    An absent contract volume is not taken for zero: it would put the account's whole output out of balance.
+    """
     trading: set[Account] = set()
     for unit in inputs.units.values():
         account = unit.registration.account

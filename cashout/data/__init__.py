@@ -56,15 +56,17 @@ def fetch(
     from streams.base.settings import API_URL
     from streams.feeds.elexon.download import PRICES_AND_MID, fetch_days
 
-    first, last = _calls.day(day), _calls.day(to or day)
+    first = _calls.day(day)
+    last = _calls.day(to or day)
     folder = user_cache_path("cashout") / "days" if out is None else Path(out).expanduser()
     file_format = format or ("parquet" if out is None else "json")
     fetch_days(
         first, last, folder, api_url=_calls.url(api_url or API_URL), file_format=file_format, prices_only=prices_only
     )
-    starts = ("bmunits", *(f"{first + timedelta(days=offset)}-" for offset in range((last - first).days + 1)))
-    ends = PRICES_AND_MID if prices_only else ""
-    return sorted(path for path in folder.iterdir() if path.name.startswith(starts) and path.stem.endswith(ends))
+    days = [first + timedelta(days=offset) for offset in range((last - first).days + 1)]
+    prefixes = ("bmunits", *(f"{each}-" for each in days))
+    suffixes = PRICES_AND_MID if prices_only else ""
+    return sorted(path for path in folder.iterdir() if path.name.startswith(prefixes) and path.stem.endswith(suffixes))
 
 
 @as_error()
@@ -102,7 +104,7 @@ def stacks(
     columns: Mapping[str, str] | None = None,
     **rules: Any,
 ) -> DataFrame:
-    """A row for each action, with ISPSTACK's columns, its `fate` and `priceShare`, and what its price lacks."""
+    """Return a row for each action, with ISPSTACK's columns, its `fate` and `priceShare`, and what its price lacks."""
     from cashout.data import _calls
     from models.messages.prices import StackRow
     from streams.history.prices import Pricing
@@ -127,7 +129,7 @@ def volumes(
     assume_zone: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> DataFrame:
-    """Accepted Offer and Bid volumes and their cashflows: acceptances per period, or totals per day.
+    """Return accepted Offer and Bid volumes and their cashflows: acceptances per period, or totals per day.
 
     `units` keeps only those, by their Elexon or National Grid ids.
     """
@@ -147,7 +149,10 @@ def verify(
     assume_zone: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> DataFrame:
-    """A row for each period that Elexon's results can be checked in. A difference is a row, and raises nothing."""
+    """Return a row for each period that Elexon's results can be checked in.
+
+    A difference is a row, and raises nothing.
+    """
     from cashout.data import _calls
     from streams.history.verification import Verification
 
@@ -167,7 +172,7 @@ def backtest(
     assume_zone: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> DataFrame:
-    """How far the price stood from its final at each minute, or with `each` the prices as they stood.
+    """Return how far the price stood from its final at each minute, or with `each` the prices as they stood.
 
     `acceptance_delay` is the seconds until an acceptance is public, by default the command's.
     """
@@ -189,16 +194,16 @@ def forecast(
     assume_zone: str | None = None,
     columns: Mapping[str, str] | None = None,
 ) -> DataFrame:
-    """From published prices and MID: the forecast's scores at each `ahead`, or with `each` the forecasts themselves.
+    """Return the forecast's scores at each `ahead`, or with `each` the forecasts themselves.
 
-    The days before `since` are only learnt from.
+    They are made from published prices and MID. The days before `since` are used only for training.
     """
     from cashout.data import _calls
     from streams.history.forecast import Forecasts
 
     with _calls.reading(sources, jobs, keep_going, assume_zone, columns) as call:
-        made = Forecasts(call.history, None if since is None else _calls.day(since))
-        return call.frame(made.each() if each else made.summary(), lambda: made.left_out)
+        forecasts = Forecasts(call.history, None if since is None else _calls.day(since))
+        return call.frame(forecasts.each() if each else forecasts.summary(), lambda: forecasts.left_out)
 
 
 @as_error()
@@ -237,7 +242,7 @@ def history(
 def follow(
     source: str = "http://127.0.0.1:8000", *, finals: bool = False, outlook: bool = False, **kafka: Any
 ) -> Generator[dict[str, Any], None, None]:
-    """Each new price message, for ever, after the latest one of each recent period.
+    """Yield each new price message, for ever, after the latest one of each recent period.
 
     `source` is the web server's address, or Kafka's brokers as HOST:PORT. For Kafka, further arguments are the
     commands' settings, such as `prefix` and `kafka_config`. `finals` leaves out the indicative prices. `outlook` adds

@@ -14,6 +14,7 @@ from click import ClickException
 
 from cashout import Period
 from cashout.data import _frames as frames
+from models.slots import DAY
 from streams.base.errors import BadInput
 from streams.base.progress import collecting
 from streams.base.settings import Settings
@@ -29,28 +30,34 @@ if TYPE_CHECKING:
 
 
 def day(value: str | date) -> date:
+    """Check a day, given as text, a date or a datetime."""
     checked: date = options.DAY(str(value.date() if isinstance(value, datetime) else value))
     return checked
 
 
 def periods(values: str | Period | Iterable[str | Period]) -> list[Period]:
+    """Check one period or several, and return them as a list."""
     several = values if isinstance(values, Iterable) and not isinstance(values, str | Period) else [values]
     return [options.PERIOD(str(value)) for value in several]
 
 
 def ids(values: str | Iterable[str]) -> list[str]:
+    """Return one unit id or several as a list."""
     return [values] if isinstance(values, str) else [str(value) for value in values]
 
 
 def what_if(rules: Mapping[str, object]) -> dict[str, Any]:
+    """Check the rules that a caller overrides, and return them by name."""
     return dict(file_options.RULE(f"{name}={value}") for name, value in rules.items())
 
 
 def delay(seconds: float | None) -> float:
-    return ACCEPTANCE_DELAY if seconds is None else float(options.Between(0, 86400)(str(seconds)))
+    """Check an acceptance delay, or return the default."""
+    return ACCEPTANCE_DELAY if seconds is None else float(options.Between(0, DAY)(str(seconds)))
 
 
 def url(text: str) -> str:
+    """Check that text is an HTTP address."""
     if not text.startswith(("http://", "https://")):
         raise BadInput(f"{text!r} is not an http:// or https:// address")
     return text
@@ -60,6 +67,7 @@ DEFAULT_ADDRESS = "http://127.0.0.1:8000"
 
 
 def source(address: object, kafka: dict[str, Any]) -> str | Settings:
+    """Return the web server's address, or the settings with which to reach Kafka."""
     if not isinstance(address, str):
         raise BadInput(f"{address!r} is neither an http:// address nor Kafka's HOST:PORT")
     if address == DEFAULT_ADDRESS and "kafka_config" in kafka:  # the file names the brokers
@@ -68,7 +76,8 @@ def source(address: object, kafka: dict[str, Any]) -> str | Settings:
         if kafka:
             raise BadInput(f"{', '.join(kafka)}: the web server takes no settings, and Kafka is given as HOST:PORT")
         return url(address)
-    if unknown := kafka.keys() - {each.name for each in fields(Settings) if each.name != "kafka"}:
+    unknown = kafka.keys() - {each.name for each in fields(Settings) if each.name != "kafka"}
+    if unknown:
         raise BadInput(f"{', '.join(sorted(unknown))}: there is no such setting")
     from streams.kafka.properties import with_config_file
 
@@ -77,6 +86,8 @@ def source(address: object, kafka: dict[str, Any]) -> str | Settings:
 
 
 class Call(NamedTuple):
+    """The open sources of one call, and the notes that reading them has produced."""
+
     history: History
     notes: list[str]
     folder: str
@@ -85,7 +96,10 @@ class Call(NamedTuple):
     def frame(
         self, rows: Iterable[dict[str, Any]], left_out: Callable[[], int], columns: Sequence[str] = ()
     ) -> "DataFrame":
-        """What the command would say on standard error goes into `attrs`."""
+        """Collect rows into a DataFrame.
+
+        What the command would say on standard error goes into `attrs`.
+        """
         frame = frames.from_rows(rows, columns)
         frame.attrs = {
             "notes": [note.replace(self.folder, "") for note in self.notes],
@@ -105,6 +119,7 @@ def reading(
     columns: Mapping[str, str] | None,
     rules: Mapping[str, Any] | None = None,
 ) -> Iterator[Call]:
+    """Check the options that every function shares, and open the sources for the length of the call."""
     frames.require()
     if not (jobs is None or isinstance(jobs, Executor) or (isinstance(jobs, int) and jobs > 0)):
         raise BadInput("jobs must be a number of processes from 1 up, or a concurrent.futures executor")
@@ -114,7 +129,8 @@ def reading(
     how = Reading(cadl_seconds(rules or {}), keep_going, zone and file_options.ZONE(str(zone)), meanings)
     with TemporaryDirectory(prefix="cashout-") as folder, collecting() as notes:
         try:
-            if not (paths := _paths(sources, Path(folder))):
+            paths = _paths(sources, Path(folder))
+            if not paths:
                 raise BadInput("give at least one file, folder or DataFrame")
             yield Call(History(paths, how, jobs), notes, folder + os.sep)
         except ClickException as error:
@@ -122,23 +138,31 @@ def reading(
 
 
 def _paths(sources: Iterable[Any], folder: Path) -> list[Path]:
-    """A DataFrame is saved as Parquet, so that it is read and checked as a file is, and in whichever process."""
-    paths, saved = [], 0
-    for each in _flat(sources):
+    """Return a path for each source.
+
+    A DataFrame is saved as Parquet, so that it is read and checked as a file is, and in whichever process.
+    """
+    paths = []
+    saved = 0
+    for each in _flatten(sources):
         if frames.is_frame(each):
             saved += 1
-            frames.save(each, path := folder / f"DataFrame {saved}")
-        elif not (path := Path(each).expanduser()).exists() or each == "":  # which `Path` takes for this folder
-            raise BadInput(f"Path {str(each)!r} does not exist.")
+            path = folder / f"DataFrame {saved}"
+            frames.save(each, path)
+        else:
+            path = Path(each).expanduser()
+            if not path.exists() or each == "":  # `Path` takes an empty string for the current folder
+                raise BadInput(f"Path {str(each)!r} does not exist.")
         paths.append(path)
     return paths
 
 
-def _flat(sources: Iterable[Any]) -> Iterator[Any]:
+def _flatten(sources: Iterable[Any]) -> Iterator[Any]:
+    """Yield each path or DataFrame from lists that may be nested."""
     for each in sources:
         if isinstance(each, str | os.PathLike) or frames.is_frame(each):
             yield each
         elif isinstance(each, Iterable) and not isinstance(each, Mapping | bytes) and not hasattr(each, "read"):
-            yield from _flat(each)
+            yield from _flatten(each)
         else:
             raise BadInput(f"a {type(each).__name__} is not a file, a folder or a pandas DataFrame")

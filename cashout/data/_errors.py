@@ -14,6 +14,7 @@ class Error(Exception):
 
 @contextmanager
 def as_error() -> Iterator[None]:
+    """Raise the commands' errors as `Error`. It serves as a decorator too."""
     _check_nothing_shadows_us()
     from click import ClickException
 
@@ -24,9 +25,13 @@ def as_error() -> Iterator[None]:
 
 
 def _check_nothing_shadows_us() -> None:
-    """Our other two packages have names that a user's own files may well have."""
+    """Check that `models` and `streams` would be imported from this installation.
+
+    Our other two packages have names that a user's own files may well have.
+    """
     for name in ("models", "streams"):
-        spec, ours = find_spec(name), Path(__file__).resolve().parents[2] / name / "__init__.py"
+        spec = find_spec(name)
+        ours = Path(__file__).resolve().parents[2] / name / "__init__.py"
         if spec and not (spec.origin and Path(spec.origin).resolve() == ours):
             theirs = spec.origin or next(iter(spec.submodule_search_locations or ()), name)
             raise Error(f"{theirs} shadows the package `{name}`, which cashout needs: rename it")

@@ -17,11 +17,12 @@ if TYPE_CHECKING:
 _TIMES = ("startTime", "createdDateTime", "acceptanceTime", "marketTime", "staleAfter", "publishedAt")
 _WHOLE_OR_ABSENT = ("acceptanceId", "bidOfferPairId")
 _FIGURES = re.compile("(Price|Volume|Cashflow|Error|Loss|Coverage)$")
-_AT_A_TIME = 50_000
+_BATCH_ROWS = 50_000
 """Rows take many times more memory as dicts than in a frame."""
 
 
 def require() -> Any:
+    """Import pandas, or say how to install it."""
     return needed("pandas", "A DataFrame")
 
 
@@ -30,11 +31,15 @@ def is_frame(thing: object) -> bool:
 
 
 def from_rows(rows: Iterable[dict[str, Any]], columns: Sequence[str] = ()) -> "DataFrame":
-    """`columns` are for when there are no rows. Times are in UTC."""
-    pandas, remaining = require(), iter(rows)
+    """Build a DataFrame from rows, and give each column its proper type.
+
+    `columns` are for when there are no rows. Times are in UTC.
+    """
+    pandas = require()
+    remaining = iter(rows)
     pieces = []
-    while some := list(islice(remaining, _AT_A_TIME)):
-        pieces.append(pandas.DataFrame(some))
+    while batch := list(islice(remaining, _BATCH_ROWS)):
+        pieces.append(pandas.DataFrame(batch))
     frame: DataFrame = pandas.concat(pieces, ignore_index=True) if pieces else pandas.DataFrame(columns=list(columns))
     for name, column in frame.items():
         if name in _TIMES:
@@ -49,7 +54,7 @@ def from_rows(rows: Iterable[dict[str, Any]], columns: Sequence[str] = ()) -> "D
 
 
 def save(frame: "DataFrame", path: Path) -> None:
-    """As Parquet, with any named levels of its index as columns."""
+    """Save a DataFrame as Parquet, with any named levels of its index as columns."""
     arrow = needed("pyarrow", "A DataFrame")
     levels = [(name, frame.index.get_level_values(at)) for at, name in enumerate(frame.index.names) if name]
     columns = [*frame.items(), *levels]
@@ -61,7 +66,10 @@ def save(frame: "DataFrame", path: Path) -> None:
 
 
 def _array(values: Any) -> Any:
-    """A column of mixed or unusual values goes as text, which is then read as a CSV file's would be."""
+    """Convert a column to an Arrow array.
+
+    A column of mixed or unusual values goes as text, which is then read as a CSV file's would be.
+    """
     arrow = needed("pyarrow", "A DataFrame")
     try:
         array = arrow.array(values, from_pandas=True)

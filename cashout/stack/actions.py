@@ -12,11 +12,14 @@ from cashout.numbers import as_builtins
 from cashout.rules import Rules
 from cashout.volumes.accepted import DUST, Acceptance, AcceptedVolume
 from cashout.volumes.duration import continuous_duration
+from cashout.volumes.profile import SECONDS_PER_HOUR
 
 WINTER_CONTINGENCY_PRICE = 99_999.0
 
 
 class Kind(StrEnum):
+    """Where a System Action comes from."""
+
     ACCEPTANCE = "acceptance"
     ADJUSTMENT = "adjustment"
     DEMAND_CONTROL = "demand-control"
@@ -56,7 +59,7 @@ def unit_actions(
     in_stor_window: bool = True,
     winter_contingency_unit: bool = False,
 ) -> list[Action]:
-    """A unit's accepted Offers and Bids, with their flags (T-1 3-5) and the prices at which they enter the stack."""
+    """Return a unit's accepted Offers and Bids as actions, with their flags (T-1 3-5) and their stack prices."""
 
     def offer_price(acceptance: Acceptance, submitted: float) -> float:
         if acceptance.sbr_flag and rules.sbr and rules.single_price:
@@ -66,8 +69,8 @@ def unit_actions(
         return submitted
 
     def is_short(acceptance: Acceptance) -> bool:
-        alone = (acceptance.level[-1].end - acceptance.level[0].start) / 60
-        return alone < rules.cadl and continuous_duration(acceptance, acceptances) < rules.cadl  # T-1 12.4
+        minutes = (acceptance.level[-1].end - acceptance.level[0].start) / 60
+        return minutes < rules.cadl and continuous_duration(acceptance, acceptances) < rules.cadl  # T-1 12.4
 
     return [
         Action(
@@ -88,18 +91,21 @@ def unit_actions(
 
 
 def is_stor_action(action: Action, rules: Rules) -> bool:
-    """Only a buy can be one, and they came in with the single price."""
+    """Say whether an action is a STOR Action.
+
+    Only a buy can be one, and they came in with the single price.
+    """
     return action.stor_flag and action.volume > 0 and rules.single_price
 
 
 def as_weighted(action: Action, rules: Rules) -> Action:
-    """T4.4.2 gives a STOR Action no loss multiplier."""
+    """Return an action with the loss multiplier that T4.4.2 gives it, which for a STOR Action is 1."""
     unweighted = is_stor_action(action, rules) and action.loss_multiplier != 1
     return replace(action, loss_multiplier=1.0) if unweighted else action
 
 
 def adjustment_action(id: str, cost: float | None, volume: float, so_flag: bool, stor_flag: bool) -> Action:
-    """A Balancing Services Adjustment Action. `cost` is in £, and with none the action is unpriced."""
+    """Return a Balancing Services Adjustment Action. `cost` is in £, and with none the action is unpriced."""
     price = None if cost is None or abs(volume) <= DUST else cost / volume
     return Action(id, volume, price, Kind.ADJUSTMENT, so_flag=so_flag, stor_flag=stor_flag)
 
@@ -115,7 +121,7 @@ class DemandControlStage(NamedTuple):
 
 
 def demand_control_actions(stages: Iterable[DemandControlStage], rules: Rules) -> list[Action]:
-    """T3.15: QSDC and QBDC at VoLL, flagged by T-1 4.3A and 12.5-12.6."""
+    """Return QSDC and QBDC as actions at VoLL (T3.15), flagged by T-1 4.3A and 12.5-12.6."""
     if not rules.single_price:
         return []
     events: defaultdict[str, list[DemandControlStage]] = defaultdict(list)
@@ -123,7 +129,8 @@ def demand_control_actions(stages: Iterable[DemandControlStage], rules: Rules) -
         events[stage.event].append(stage)
     actions = []
     for event, parts in events.items():
-        short = (max(part.end for part in parts) - min(part.start for part in parts)) / 60 < rules.cadl
+        minutes = (max(part.end for part in parts) - min(part.start for part in parts)) / 60
+        short = minutes < rules.cadl
         for system in (False, True):
             volume = math.fsum(_within_period(part) for part in parts if part.system_flag == system)
             if volume:
@@ -132,13 +139,14 @@ def demand_control_actions(stages: Iterable[DemandControlStage], rules: Rules) -
 
 
 def _within_period(stage: DemandControlStage) -> float:
-    return stage.level * max(0, min(stage.end, PERIOD_SECONDS) - max(stage.start, 0)) / 3600
+    """Return the MWh of a stage that fall within the period."""
+    return stage.level * max(0, min(stage.end, PERIOD_SECONDS) - max(stage.start, 0)) / SECONDS_PER_HOUR
 
 
 def replacement_reserve_actions(
     need_met: Mapping[int, tuple[float, float]], scheduled: float, interconnectors: float
 ) -> list[Action]:
-    """T-1 1.2(b)(vii)-(viii) and (c)(iii)-(iv).
+    """Return the Replacement Reserve actions (T-1 1.2(b)(vii)-(viii) and (c)(iii)-(iv)).
 
     `need_met` gives each quarter hour's GB Need Met volume and activation price. `scheduled` is the sum of
     RRAO and RRAB over all units, and `interconnectors` the sum of the interconnectors' scheduled volumes.

@@ -11,18 +11,24 @@ _FINAL_LOLP_DEADLINE = _GATE_CLOSURE + 900
 
 
 def market_price(index: Iterable[tuple[float, float]], rules: Rules) -> float | None:
-    """T4.3A: MP from each provider's price and volume, or None where none of them is liquid."""
+    """Return MP from each provider's price and volume, or None where none of them is liquid (T4.3A)."""
     liquid = [(price, volume) for price, volume in index if volume >= rules.liquidity_threshold]
     total = fsum(volume for _, volume in liquid)
     return fsum(price * volume for price, volume in liquid) / total if total else None
 
 
 def final_loss_of_load_probability(forecasts: Iterable[tuple[float, float]]) -> float | None:
-    """T3.13.2, from (publication time in seconds from the period's start, probability)."""
-    in_time = [forecast for forecast in forecasts if forecast[0] <= _FINAL_LOLP_DEADLINE]
-    return max(in_time)[1] if in_time else None
+    """Return the last forecast that was published in time, or None (T3.13.2).
+
+    Each forecast is its publication time, in seconds from the period's start, and its probability.
+    """
+    in_time = [(published, probability) for published, probability in forecasts if published <= _FINAL_LOLP_DEADLINE]
+    if not in_time:
+        return None
+    _, probability = max(in_time)
+    return probability
 
 
 def reserve_scarcity_price(loss_of_load_probability: float | None, rules: Rules) -> float:
-    """T3.13.1, 3.13.3: RSVP."""
+    """Return RSVP, which is LoLP times VoLL (T3.13.1, 3.13.3)."""
     return (loss_of_load_probability or 0.0) * rules.voll

@@ -41,6 +41,8 @@ class Market:
 
 @dataclass(frozen=True, slots=True)
 class PricedStack:
+    """A period's imbalance prices, and every action with what each step did to it."""
+
     system_buy_price: float
     system_sell_price: float
     derivation_code: str
@@ -54,11 +56,13 @@ class PricedStack:
 
 
 def price_stack(actions: Iterable[Action], rules: Rules, market: Market | None = None) -> PricedStack:
+    """Work out a period's imbalance prices from its System Actions."""
     market = market or Market()
     return price_de_minimis_tagged(de_minimis_tagged(actions, rules, market), rules, market)
 
 
 def de_minimis_tagged(actions: Iterable[Action], rules: Rules, market: Market) -> RankedSets:
+    """Do the first steps of pricing: rank the actions, and apply de minimis tagging."""
     weighted = [as_weighted(action, rules) if action.stor_flag else action for action in actions]
     ranked = rank(weighted, market.reserve_scarcity_price if rules.single_price else None)
     tag_de_minimis(ranked, rules.dmat)
@@ -66,6 +70,7 @@ def de_minimis_tagged(actions: Iterable[Action], rules: Rules, market: Market) -
 
 
 def price_de_minimis_tagged(ranked: RankedSets, rules: Rules, market: Market) -> PricedStack:
+    """Do the rest of pricing, from arbitrage tagging on. It changes the rows of `ranked`."""
     tag_arbitrage(ranked)
     classify(ranked)
     stack = price_classified(ranked, rules, market)
@@ -75,12 +80,14 @@ def price_de_minimis_tagged(ranked: RankedSets, rules: Rules, market: Market) ->
 
 
 def price_classified(ranked: RankedSets, rules: Rules, market: Market) -> PricedStack:
+    """Do the last steps of pricing: NIV tagging, repricing, PAR tagging and the final average."""
     net_imbalance_volume = tag_net_imbalance(ranked)
     remaining = _left_after_niv(ranked, net_imbalance_volume)
     replacement = reprice(remaining, rules.rpar, market.market_price)
     final = tag_price_average(remaining, rules.par)
     buy, sell, code = _system_prices(final, rules, market)
-    buy, sell = round(buy, PRICE_DECIMALS) + 0.0, round(sell, PRICE_DECIMALS) + 0.0  # never -0.0
+    buy = round(buy, PRICE_DECIMALS) + 0.0  # adding zero turns -0.0 into 0.0
+    sell = round(sell, PRICE_DECIMALS) + 0.0
     return PricedStack(buy, sell, code, net_imbalance_volume, replacement, *ranked, rules, market)
 
 
@@ -90,7 +97,7 @@ def _left_after_niv(ranked: RankedSets, net_imbalance_volume: float) -> list[Ran
 
 
 def _system_prices(final: Sequence[RankedAction], rules: Rules, market: Market) -> tuple[float, float, str]:
-    """T4.4.2-4.4.4: SBP, SSP and Elexon's price derivation code."""
+    """Return SBP, SSP and Elexon's price derivation code (T4.4.2-4.4.4)."""
     if market.contingency_price is not None:
         return market.contingency_price, market.contingency_price, "X"
     reverse = market.market_price

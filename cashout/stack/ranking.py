@@ -62,7 +62,7 @@ class RankedAction:
 
 
 class RankedSets(NamedTuple):
-    """Each runs from the cheapest for the system to the dearest, so one routine serves both."""
+    """The buys and the sells. Each runs from the cheapest for the system to the dearest, so one routine serves both."""
 
     buys: list[RankedAction]
     sells: list[RankedAction]
@@ -73,18 +73,20 @@ by_rank: _Rank = attrgetter("rank")
 
 
 def rank_of(price: float | None, volume: float) -> float:
+    """Return how dear a price is to the system, in whole steps so that equal prices tie exactly."""
     return inf if price is None else round((price if volume > 0 else -price) * _STEPS_IN_A_POUND)
 
 
 def rank(actions: Iterable[Action], scarcity_price: float | None) -> RankedSets:
-    """T-1 2.1-2.2, with each STOR Action at its STOR Action Price (T3.14)."""
+    """Sort actions into the Ranked Sets (T-1 2.1-2.2), with each STOR Action at its STOR Action Price (T3.14)."""
     ranked = RankedSets([], [])
     for action in actions:
         price, volume = action.price, action.volume
         if action.stor_flag and volume > 0 and price is not None and scarcity_price is not None:
             price = max(price, scarcity_price)
         if abs(volume) > DUST:
-            ranked[volume < 0].append(RankedAction(action, price, rank_of(price, volume), volume, volume))
+            side = ranked.sells if volume < 0 else ranked.buys
+            side.append(RankedAction(action, price, rank_of(price, volume), volume, volume))
     for side in ranked:
         side.sort(key=by_rank)
     return ranked
@@ -93,7 +95,7 @@ def rank(actions: Iterable[Action], scarcity_price: float | None) -> RankedSets:
 def shares(
     rows: Iterable[RankedAction], volume: Callable[[RankedAction], float], wanted: float, rank: _Rank = by_rank
 ) -> Iterator[tuple[RankedAction, float]]:
-    """The fraction of each row that falls within the first `wanted` MWh, as far as any does.
+    """Yield each row that reaches into the first `wanted` MWh, with the fraction of it that does.
 
     Equal ranks share the cut pro rata (T-1 13.5, 14.2(f), 16.1(e)), so nothing is left to chance.
     """

@@ -20,6 +20,8 @@ class Amounts(NamedTuple):
 
 
 class Sides(NamedTuple):
+    """The amounts of a group's buy actions and of its sell actions."""
+
     buy: Amounts
     sell: Amounts
 
@@ -40,6 +42,7 @@ class Report(NamedTuple):
 
 
 def report(stack: PricedStack) -> Report:
+    """Add up a priced stack's volumes into the reporting terms of T-1 17."""
     pairs: defaultdict[tuple[str, int | None], list[RankedAction]] = defaultdict(list)
     adjustments: defaultdict[str, list[RankedAction]] = defaultdict(list)
     for row in (*stack.buys, *stack.sells):
@@ -57,7 +60,10 @@ def report(stack: PricedStack) -> Report:
 
 
 def totals(stack: PricedStack, *kinds: Kind) -> Sides:
-    return Sides(*(_amounts([r for r in side if r.action.kind in kinds]) for side in (stack.buys, stack.sells)))
+    """Add up the actions of the given kinds, on each side of the stack."""
+    buys = [row for row in stack.buys if row.action.kind in kinds]
+    sells = [row for row in stack.sells if row.action.kind in kinds]
+    return Sides(_amounts(buys), _amounts(sells))
 
 
 def _sides(rows: Sequence[RankedAction]) -> Sides:

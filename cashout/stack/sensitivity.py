@@ -16,6 +16,8 @@ _NEXT_TO_ZERO = 0.001
 
 
 class CurvePoint(NamedTuple):
+    """The NIV and the prices that `further_volume` MWh of one more action would bring."""
+
     further_volume: float
     net_imbalance_volume: float
     system_buy_price: float
@@ -33,7 +35,7 @@ class NivRange(NamedTuple):
 
 
 def exact_niv_range(stack: PricedStack) -> NivRange | None:
-    """The range of NIV in which the price against NIV does not depend on what the further action would cost.
+    """Return the range of NIV in which the price against NIV does not depend on what the further action would cost.
 
     Within it, NIV tagging removes the further action, so actions that were really accepted set the price. Beyond it,
     the further action would set the price. Its cost is unknown, so it takes the Replacement Price, and the result is
@@ -52,13 +54,14 @@ def exact_niv_range(stack: PricedStack) -> NivRange | None:
 
 
 def price_against_niv(stack: PricedStack, volumes: Iterable[float] = FURTHER_VOLUMES) -> list[CurvePoint]:
-    """The prices that one more unpriced action would bring: a buy for a positive volume, else a sell.
+    """Return the prices that one more unpriced action would bring: a buy for a positive volume, else a sell.
 
     A point outside `exact_niv_range` is only a bound.
     """
     points = []
     for volume in volumes:
-        result = _with_further(stack, (*stack.buys, *stack.sells), volume * (abs(volume) >= stack.rules.dmat))
+        after_de_minimis = volume if abs(volume) >= stack.rules.dmat else 0.0
+        result = _with_further(stack, (*stack.buys, *stack.sells), after_de_minimis)
         points.append(
             CurvePoint(volume, result.net_imbalance_volume, result.system_buy_price, result.system_sell_price)
         )
@@ -66,21 +69,26 @@ def price_against_niv(stack: PricedStack, volumes: Iterable[float] = FURTHER_VOL
 
 
 def price_corners(stack: PricedStack, reach: float = max(FURTHER_VOLUMES)) -> list[CurvePoint]:
-    """Every corner of the price against NIV, for `reach` MWh either way. The price runs straight between them."""
+    """Return every corner of the price against NIV, for `reach` MWh either way.
+
+    The price runs straight between them.
+    """
     niv = stack.net_imbalance_volume
     low, high = niv - reach, niv + reach
-    results = [
-        *_corners_of_side(stack, stack.sells, -1, -high, -low),
-        *([(0.0, _with_further(stack, (), 0))] if low <= 0 <= high else []),
-        *_corners_of_side(stack, stack.buys, 1, low, high),
-    ]
+    results = list(_corners_of_side(stack, stack.sells, -1, -high, -low))
+    if low <= 0 <= high:
+        results.append((0.0, _with_further(stack, (), 0)))
+    results += _corners_of_side(stack, stack.buys, 1, low, high)
     return sorted(CurvePoint(at - niv, at, each.system_buy_price, each.system_sell_price) for at, each in results)
 
 
 def _corners_of_side(
     stack: PricedStack, side: Sequence[RankedAction], sign: int, nearest: float, furthest: float
 ) -> Iterator[tuple[float, PricedStack]]:
-    """NIV tagging keeps a side's cheapest MWh, so the price turns where one price enters or leaves the last PAR."""
+    """Yield the NIV and the priced stack at each corner on one side of zero.
+
+    NIV tagging keeps a side's cheapest MWh, so the price turns where one price enters or leaves the last PAR.
+    """
     unflagged = (row for row in side if row.after_arbitrage and not row.second_stage_flag)
     levels = [list(tied) for _, tied in groupby(unflagged, by_rank)]
     edges = [0.0, *accumulate(abs(fsum(row.after_arbitrage for row in tied)) for tied in levels)]
@@ -95,13 +103,16 @@ def _corners_of_side(
 
 
 def _with_further(stack: PricedStack, rows: Iterable[RankedAction], volume: float) -> PricedStack:
+    """Price the given rows again, with one more unpriced action of `volume` MWh."""
     # An unpriced action changes nothing before NIV tagging, so start again from the classified sets.
     ranked = RankedSets([], [])
     for row in rows:
-        if kept := row.after_arbitrage:
-            classified = RankedAction(row.action, row.price, row.rank, 0.0, kept, 0.0, 0.0, row.second_stage_flag)
-            ranked[kept < 0].append(classified)
+        kept = row.after_arbitrage
+        if kept:
+            side = ranked.sells if kept < 0 else ranked.buys
+            side.append(RankedAction(row.action, row.price, row.rank, 0.0, kept, 0.0, 0.0, row.second_stage_flag))
     if abs(volume) > DUST:
         further = Action("further", volume, None, Kind.ADJUSTMENT)
-        ranked[volume < 0].append(RankedAction(further, None, inf, volume, volume, second_stage_flag=True))
+        side = ranked.sells if volume < 0 else ranked.buys
+        side.append(RankedAction(further, None, inf, volume, volume, second_stage_flag=True))
     return price_classified(ranked, stack.rules, stack.market)

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
-from cashout.volumes.profile import Profile, Segment, clip, join, over_period, overlay
+from cashout.volumes.profile import SECONDS_PER_HOUR, Profile, Segment, clip, join, over_period, overlay
 
 DUST = 1e-9
 """MWh. Anything smaller is floating-point noise, and counts as nothing."""
@@ -53,7 +53,7 @@ class AcceptedVolume(NamedTuple):
 
 
 def accepted_volumes(fpn: Profile, pairs: Iterable[Pair], acceptances: Iterable[Acceptance]) -> list[AcceptedVolume]:
-    """One BM Unit's accepted volumes in one period, integrated exactly."""
+    """Return one BM Unit's accepted volumes in one period, integrated exactly."""
     fpn = over_period(fpn)
     submitted = {number: Pair(number, over_period(width), offer, bid) for number, width, offer, bid in pairs}
     upward = [submitted[number] for number in sorted(submitted) if number > 0]
@@ -65,26 +65,36 @@ def accepted_volumes(fpn: Profile, pairs: Iterable[Pair], acceptances: Iterable[
             continue
         totals: defaultdict[tuple[int, bool], float] = defaultdict(float)
         for span in _spans(level, before, fpn, *varying):
-            for direction, ladder in ((1, upward), (-1, downward)):
-                for number, volume in _share_among_pairs(span, direction, ladder):
+            for direction, side_pairs in ((1, upward), (-1, downward)):
+                for number, volume in _share_among_pairs(span, direction, side_pairs):
                     totals[number, volume > 0] += volume  # T3.7
         for (number, is_offer), volume in sorted(totals.items()):
             if abs(volume) > DUST:
-                pair = submitted.get(number)
-                price = 0.0 if pair is None else pair.offer_price if is_offer else pair.bid_price  # T3.4B.3
+                price = _price_of(submitted.get(number), is_offer)
                 volumes.append(AcceptedVolume(acceptance, number, volume, price))
     return volumes
 
 
+def _price_of(pair: Pair | None, is_offer: bool) -> float:
+    """Return a pair's Offer or Bid price. An unsubmitted pair's prices are zero (T3.4B.3)."""
+    if pair is None:
+        return 0.0
+    return pair.offer_price if is_offer else pair.bid_price
+
+
 def _issue_order(acceptance: Acceptance) -> tuple[float, int]:
-    """T3.4.1: an RR Schedule counts as issued an hour before its auction period."""
+    """Return the key that sorts acceptances by time of issue.
+
+    An RR Schedule counts as issued an hour before its auction period (T3.4.1).
+    """
     start = acceptance.rr_auction_start
-    return acceptance.time if start is None else start - 3600, acceptance.number
+    return acceptance.time if start is None else start - SECONDS_PER_HOUR, acceptance.number
 
 
 def _steps(fpn: Profile, acceptances: Iterable[Acceptance]) -> Iterator[tuple[Acceptance, Profile, Profile]]:
-    """T3.4.2-3.4.4, 3.6.2: each acceptance, the level that it finds, and its own level within the period."""
-    current, previous = fpn, None
+    """Yield each acceptance, the level before it, and its own level within the period (T3.4.2-3.4.4, 3.6.2)."""
+    current = fpn
+    previous = None
     for acceptance in sorted(acceptances, key=_issue_order):
         level = clip(join(acceptance.level), 0, PERIOD_SECONDS)
         if not level:
@@ -92,25 +102,26 @@ def _steps(fpn: Profile, acceptances: Iterable[Acceptance]) -> Iterator[tuple[Ac
         if previous and _yields_to_schedule(acceptance, previous):
             level = _further_from_zero(level, current)
         yield acceptance, current, level
-        current, previous = overlay(current, level), acceptance
+        current = overlay(current, level)
+        previous = acceptance
 
 
 def _yields_to_schedule(acceptance: Acceptance, previous: Acceptance) -> bool:
-    """T3.4.2A(a)-(c): it was issued while the RR auction was still running."""
+    """Say whether an ordinary acceptance was issued while the RR auction was still running (T3.4.2A(a)-(c))."""
     ordinary = not (acceptance.rr_schedule or acceptance.rr_instruction)
     return ordinary and previous.rr_schedule and acceptance.time < previous.time
 
 
 def _further_from_zero(level: Profile, schedule: Profile) -> list[Segment]:
-    """T3.4.2A(d): the schedule stands wherever the acceptance is nearer zero."""
+    """Return the acceptance's level, with the schedule's wherever the acceptance is nearer zero (T3.4.2A(d))."""
     mirrored = [Segment(start, end, -first, -last) for start, end, first, last in schedule]
     pieces = []
-    for own, scheduled, mirror in _aligned(level, schedule, mirrored):
-        times = {own.start, own.end, *_crossing(own, scheduled), *_crossing(own, mirror)}
+    for accepted, scheduled, mirror in _aligned(level, schedule, mirrored):
+        times = {accepted.start, accepted.end, *_crossing(accepted, scheduled), *_crossing(accepted, mirror)}
         for start, end in pairwise(sorted(times)):
             middle = (start + end) / 2
-            yields = abs(own.level_at(middle)) < abs(scheduled.level_at(middle))
-            pieces.append((scheduled if yields else own).between(start, end))
+            yields = abs(accepted.level_at(middle)) < abs(scheduled.level_at(middle))
+            pieces.append((scheduled if yields else accepted).between(start, end))
     return pieces
 
 
@@ -119,11 +130,13 @@ _Span = tuple[Segment, Segment, Segment]
 
 
 def _spans(level: Profile, before: Profile, fpn: Profile, *widths: Profile) -> Iterator[_Span]:
+    """Cut an acceptance into `_Span`s, leaving out any stretch in which it changes nothing."""
     for new, old, notified, *_ in _aligned(level, before, fpn, *widths):
         if new == old:
             continue
         start, end, first, last = notified
-        if crossings := _crossing(new, old) + _zero_crossing(start, end, first, last):
+        crossings = _crossing(new, old) + _zero_crossing(start, end, first, last)
+        if crossings:
             for cut in pairwise(sorted({start, end, *crossings})):
                 yield new.between(*cut), old.between(*cut), notified.between(*cut)
         else:
@@ -131,7 +144,7 @@ def _spans(level: Profile, before: Profile, fpn: Profile, *widths: Profile) -> I
 
 
 def _aligned(*profiles: Profile) -> list[tuple[Segment, ...]]:
-    """The profiles cut at each other's corners, for as long as the first one lasts."""
+    """Cut the profiles at each other's corners, for as long as the first one lasts."""
     first, last = profiles[0][0].start, profiles[0][-1].end
     corners = {end for profile in profiles for _, end, _, _ in profile if first < end < last}
     cuts = pairwise([first, *sorted(corners), last])
@@ -139,6 +152,7 @@ def _aligned(*profiles: Profile) -> list[tuple[Segment, ...]]:
 
 
 def _within(profile: Profile, start: float, end: float) -> Segment:
+    """Return a profile's segment between two times, which must have no corner between them."""
     for piece in profile:
         if end <= piece.end:
             break
@@ -146,26 +160,30 @@ def _within(profile: Profile, start: float, end: float) -> Segment:
 
 
 def _crossing(one: Segment, other: Segment) -> tuple[float, ...]:
-    """The time, if there is one, at which two lines over the same stretch swap places."""
+    """Return the time, if there is one, at which two lines over the same stretch swap places."""
     return _zero_crossing(one.start, one.end, one.start_level - other.start_level, one.end_level - other.end_level)
 
 
 def _zero_crossing(start: float, end: float, first: float, last: float) -> tuple[float, ...]:
+    """Return the time, if there is one, at which a line from `first` to `last` crosses zero."""
     if first * last >= 0:
         return ()
     time = start + (end - start) * first / (first - last)
     return (time,) if start < time < end else ()
 
 
-def _share_among_pairs(span: _Span, direction: int, ladder: Sequence[Pair]) -> Iterator[tuple[int, float]]:
-    """T3.4A-3.6 on one side of FPN: a pair gets the movement beyond its inner edge, less that beyond its outer."""
+def _share_among_pairs(span: _Span, direction: int, side_pairs: Sequence[Pair]) -> Iterator[tuple[int, float]]:
+    """Yield each pair's number and its MWh of a span, on one side of FPN (T3.4A-3.6).
+
+    A pair gets the movement beyond its inner edge, less that beyond its outer edge.
+    """
     level, before, (start, end, first, last) = span
     moved = _moved_beyond(level, before, direction, first, last)
-    stretches = direction * (first + last) >= 0  # T3.4A.2, 3.4A.4
-    for pair in ladder:
+    last_pair_extends = direction * (first + last) >= 0  # T3.4A.2, 3.4A.4
+    for pair in side_pairs:
         if not moved:
             return
-        if stretches and pair is ladder[-1]:
+        if last_pair_extends and pair is side_pairs[-1]:
             yield pair.number, moved
             return
         width = _within(pair.width, start, end)
@@ -173,18 +191,18 @@ def _share_among_pairs(span: _Span, direction: int, ladder: Sequence[Pair]) -> I
         further = _moved_beyond(level, before, direction, first, last)
         yield pair.number, moved - further
         moved = further
-    yield (ladder[-1].number if ladder else 0) + direction, moved  # T3.4B, 3.5: the unsubmitted pair
+    yield (side_pairs[-1].number if side_pairs else 0) + direction, moved  # T3.4B, 3.5: the unsubmitted pair
 
 
 def _moved_beyond(level: Segment, before: Segment, direction: int, first: float, last: float) -> float:
-    """The change in signed MWh on the far side of an edge that runs from `first` to `last`."""
+    """Return the change in signed MWh on the far side of an edge that runs from `first` to `last`."""
     now = _mean_above_zero(direction * (level.start_level - first), direction * (level.end_level - last))
     then = _mean_above_zero(direction * (before.start_level - first), direction * (before.end_level - last))
-    return direction * (now - then) * (level.end - level.start) / 3600
+    return direction * (now - then) * (level.end - level.start) / SECONDS_PER_HOUR
 
 
 def _mean_above_zero(first: float, last: float) -> float:
-    """The mean of max(0, x) as x runs in a straight line from `first` to `last`."""
+    """Return the mean of max(0, x) as x runs in a straight line from `first` to `last`."""
     if first <= 0 and last <= 0:
         return 0.0
     if first >= 0 and last >= 0:

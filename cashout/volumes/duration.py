@@ -5,11 +5,18 @@ from collections.abc import Sequence
 from cashout.calendar import PERIOD_SECONDS
 from cashout.volumes.accepted import Acceptance
 
+_RELATED_PERIODS = 3
+"""Acceptances are related if they were issued within this many periods of each other's period."""
+
 
 def continuous_duration(acceptance: Acceptance, of_the_unit: Sequence[Acceptance]) -> float:
-    """T-1 12.1-12.3: CAD, in minutes. Acceptances that merely touch are continuous."""
+    """Return the Continuous Acceptance Duration in minutes (T-1 12.1-12.3).
+
+    Acceptances that merely touch are continuous.
+    """
     issued = acceptance.time // PERIOD_SECONDS
-    earliest, latest = (issued - 3) * PERIOD_SECONDS, (issued + 4) * PERIOD_SECONDS
+    earliest = (issued - _RELATED_PERIODS) * PERIOD_SECONDS
+    latest = (issued + 1 + _RELATED_PERIODS) * PERIOD_SECONDS
     related = [_extent(other) for other in of_the_unit if earliest <= other.time <= latest]
     start, end = _extent(acceptance)
     for other_start, other_end in sorted(related):
@@ -22,4 +29,5 @@ def continuous_duration(acceptance: Acceptance, of_the_unit: Sequence[Acceptance
 
 
 def _extent(acceptance: Acceptance) -> tuple[float, float]:
+    """Return the times of an acceptance's first and last points."""
     return acceptance.level[0].start, acceptance.level[-1].end

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
 
+SECONDS_PER_HOUR = 3600
+
 
 class Segment(NamedTuple):
     """A straight line in MW, between two times in seconds from the start of the period."""
@@ -18,6 +20,7 @@ class Segment(NamedTuple):
         return self.between(time, time).start_level
 
     def between(self, start: float, end: float) -> "Segment":
+        """Return the same line between two other times."""
         opens, closes, first, last = self
         if first != last:
             rise, length = last - first, closes - opens
@@ -33,7 +36,7 @@ Profile = Sequence[Segment]
 
 
 def clip(profile: Profile, start: float, end: float) -> list[Segment]:
-    """The part of a profile between two times."""
+    """Return the part of a profile between two times."""
     return [
         piece
         if start <= piece.start and piece.end <= end
@@ -44,14 +47,14 @@ def clip(profile: Profile, start: float, end: float) -> list[Segment]:
 
 
 def overlay(under: Profile, over: Profile) -> list[Segment]:
-    """`under`, with `over` in its place for as long as `over` lasts."""
+    """Return `under`, with `over` in its place for as long as `over` lasts."""
     if not under or not over or under[-1].end <= over[0].start:
         return [*under, *over]
     return [*clip(under, under[0].start, over[0].start), *over, *clip(under, over[-1].end, under[-1].end)]
 
 
-def paint(oldest_first: Iterable[Segment]) -> list[Segment]:
-    """The profile that is left when each segment replaces whatever it overlaps."""
+def overlay_all(oldest_first: Iterable[Segment]) -> list[Segment]:
+    """Return the profile that is left when each segment replaces whatever it overlaps."""
     profile: list[Segment] = []
     for segment in oldest_first:
         if profile and segment.start < profile[-1].end:
@@ -62,7 +65,7 @@ def paint(oldest_first: Iterable[Segment]) -> list[Segment]:
 
 
 def join(profile: Profile) -> list[Segment]:
-    """T3.2.1, 3.3.1, 3.4.2: a straight line across any gap between points."""
+    """Fill each gap between segments with a straight line (T3.2.1, 3.3.1, 3.4.2)."""
     joined: list[Segment] = []
     for piece in profile:
         if joined and joined[-1].end < piece.start:
@@ -72,7 +75,10 @@ def join(profile: Profile) -> list[Segment]:
 
 
 def over_period(profile: Profile) -> list[Segment]:
-    """T3.2.2-3.2.3, 3.3.2: zero before the first point, and the last point's level after it."""
+    """Extend or clip a profile to cover exactly the period (T3.2.2-3.2.3, 3.3.2).
+
+    It is zero before the first point, and keeps the last point's level after it.
+    """
     if not profile:
         return [Segment(0, PERIOD_SECONDS, 0, 0)]
     first, last = profile[0], profile[-1]
@@ -84,5 +90,6 @@ def over_period(profile: Profile) -> list[Segment]:
 
 
 def energy(profile: Profile) -> float:
-    """The area under a profile, in MWh."""
-    return sum((piece.end - piece.start) * (piece.start_level + piece.end_level) for piece in profile) / 7200
+    """Return the area under a profile, in MWh."""
+    twice_the_area = sum((piece.end - piece.start) * (piece.start_level + piece.end_level) for piece in profile)
+    return twice_the_area / (2 * SECONDS_PER_HOUR)
