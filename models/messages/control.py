@@ -38,6 +38,8 @@ class Clock(Message):
 
 
 class Cause(StrEnum):
+    """Why a record became a dead letter."""
+
     NOT_JSON = "not-json"
     WRONG_SHAPE = "wrong-shape"
     BAD_ROW = "bad-row"

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, computed_field
 
 from cashout import Fate, Kind, PricedStack, RankedAction, exact_niv_range, price_against_niv
+from cashout.stack.ranking import PRICE_DECIMALS
 from cashout.stack.report import totals
 from cashout.stack.sensitivity import price_corners
 from models.fields import SCHEMA_VERSION, ForPeriod, Message, iso
@@ -71,10 +72,14 @@ class Price(ForPeriod):
 
     @classmethod
     def of(cls, result: Result, *, created: datetime, sequence: int, revision: int | None) -> "Price":
-        period, stack, market = period_of(result.slot), result.stack, result.stack.market
-        accepted, adjustments = totals(stack, Kind.ACCEPTANCE), totals(stack, Kind.ADJUSTMENT)
-        used = None if market.market_price is None else round(market.market_price, 5)
-        own, assumed = (used, None) if result.assumed_market_price is None else (None, used)
+        """Build the message for a result. It is a final if it has a `revision`, and otherwise indicative."""
+        period = period_of(result.slot)
+        stack = result.stack
+        market = stack.market
+        accepted = totals(stack, Kind.ACCEPTANCE)
+        adjustments = totals(stack, Kind.ADJUSTMENT)
+        market_price = None if market.market_price is None else round(market.market_price, PRICE_DECIMALS)
+        is_assumed = result.assumed_market_price is not None
         return cls(
             settlement_date=period.day,
             settlement_period=period.number,
@@ -88,7 +93,7 @@ class Price(ForPeriod):
             net_imbalance_volume=stack.net_imbalance_volume,
             sell_price_adjustment=market.sell_price_adjustment,
             buy_price_adjustment=market.buy_price_adjustment,
-            replacement_price=round(stack.replacement.price, 5) if stack.replacement else None,
+            replacement_price=round(stack.replacement.price, PRICE_DECIMALS) if stack.replacement else None,
             replacement_price_reference_volume=round(stack.replacement.volume, 9) if stack.replacement else None,
             total_accepted_offer_volume=accepted.buy.total,
             total_accepted_bid_volume=accepted.sell.total,
@@ -101,8 +106,8 @@ class Price(ForPeriod):
             status="indicative" if revision is None else "final",
             sequence=sequence,
             revision=revision,
-            market_price=own,
-            assumed_market_price=assumed,
+            market_price=None if is_assumed else market_price,
+            assumed_market_price=market_price if is_assumed else None,
             missing=result.missing,
             schema_version=SCHEMA_VERSION,
         )
@@ -146,7 +151,7 @@ class StackRow(ForPeriod):
 
 
 def stack_rows(result: Result, price: Price) -> list[dict[str, Any]]:
-    """`StackRow`s, built as plain data because there can be thousands each second."""
+    """Return a `StackRow` for each action, built as plain data because there can be thousands each second."""
     shared = {
         "settlementDate": price.settlement_date.isoformat(),
         "settlementPeriod": price.settlement_period,
@@ -185,23 +190,28 @@ def stack_rows(result: Result, price: Price) -> list[dict[str, Any]]:
             "priceShare": row.price_share,
         }
         for side in (result.stack.buys, result.stack.sells)
-        for number, row in enumerate(sorted(side, key=_place), 1)
+        for number, row in enumerate(sorted(side, key=_listing_order), 1)
     ]
 
 
 def renumbered(rows: list[dict[str, Any]], price: Price) -> list[dict[str, Any]]:
-    """The same stack rows, with the time and the sequence of another price."""
+    """Return the same stack rows, with the time and the sequence of another price."""
     numbering = {"createdDateTime": iso(price.created_date_time), "sequence": price.sequence}
     return [row | numbering for row in rows]
 
 
-def _place(row: RankedAction) -> tuple[object, ...]:
-    """Equal prices are listed by name, so that the same stack always reads the same."""
+def _listing_order(row: RankedAction) -> tuple[object, ...]:
+    """Return the key that sorts one side of a stack.
+
+    Equal prices are listed by name, so that the same stack always reads the same.
+    """
     action = row.action
     return row.rank, action.id, action.acceptance or 0, action.pair or 0, action.kind, action.volume
 
 
 class PricePoint(Message):
+    """The prices that one more unpriced action would bring."""
+
     further_volume: float = Field(description="MWh of one more unpriced action: a buy when positive")
     net_imbalance_volume: float
     system_buy_price: float
@@ -214,7 +224,7 @@ class PricePoint(Message):
 
 
 def price_points(stack: PricedStack) -> list[PricePoint]:
-    """The price against NIV at the standard further volumes, each marked where it is only a bound."""
+    """Return the price against NIV at the standard further volumes, each marked where it is only a bound."""
     exact = exact_niv_range(stack)
     return [
         PricePoint(**point._asdict(), is_bound=exact is not None and not exact.includes(point.net_imbalance_volume))
@@ -241,6 +251,7 @@ class PriceAgainstNiv(ForPeriod):
 
     @classmethod
     def of(cls, result: Result, price: Price) -> "PriceAgainstNiv":
+        """Build the message that goes with a price."""
         exact = exact_niv_range(result.stack)
         return cls(
             settlement_date=price.settlement_date,

@@ -42,6 +42,7 @@ class Charges(Message):
     net_credit: Money = Field(default=Decimal(0), description="Positive is paid to them")
 
     def less(self, other: "Charges") -> "Charges":
+        """Subtract another set of charges from these, field by field."""
         return Charges(**{name: getattr(self, name) - getattr(other, name) for name in Charges.model_fields})
 
 
@@ -53,14 +54,16 @@ class PeriodTotals(Message):
     total_applicable_balancing_services_volume: float = Field(description="TQAS (T4.6.5)")
 
 
-class _Addressed(Message):
+class _StatementHeader(Message):
+    """The fields that say which run and which party a statement is for."""
+
     settlement_date: date
     settlement_run_type: RunType
     party_id: str = Field(description=f"`{SYSTEM_OPERATOR_LINE}` on the last statement of a run")
     role: Literal["party", "system-operator"]
 
 
-class Statement(Charges, _Addressed):
+class Statement(Charges, _StatementHeader):
     """One party's Trading Charges for a day (T5.3). The charges have the Code's signs, and are in £."""
 
     periods: int = Field(description="How many of the day's periods it covers")
@@ -75,8 +78,10 @@ class Statement(Charges, _Addressed):
 
     @property
     def why_incomplete(self) -> list[str]:
+        """The notes in `missing` that say why the net is incomplete."""
         return [note for note in self.missing if note.startswith(INCOMPLETE)]
 
     @property
     def key(self) -> str:
+        """The statement's Kafka key."""
         return f"{self.settlement_date}/{self.settlement_run_type}/{self.party_id}"

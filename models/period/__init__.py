@@ -1,1 +1,6 @@
-"""The state of a Settlement Period: from its facts to its price."""
+"""Turns one Settlement Period's facts into its price.
+
+Start at `state.PeriodState`, which takes in updates and returns a `Result`. It gets each unit's volumes from `unit`,
+the System Actions from `actions`, the Market Price from `market`, and the unit list from `standing`. `missing` lists
+what a price lacks, each item as a `MissingEntry`. `store.PeriodStore` holds many periods in memory.
+"""

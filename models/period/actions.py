@@ -34,8 +34,9 @@ class Unit(NamedTuple):
 
 
 def accepted_unit(subjects: Sequence[str], facts: Facts, standing: Standing, rules: Rules, opens: float) -> Unit:
-    """One unit's accepted Offers and Bids, in the period that starts at `opens`."""
-    name, accepted = subjects[0], unit_volumes(facts, subjects, opens)
+    """Work out one unit's accepted Offers and Bids, in the period that starts at `opens`."""
+    name = subjects[0]
+    accepted = unit_volumes(facts, subjects, opens)
     if not accepted.volumes:
         return Unit(subjects, accepted, [], has_loss_data=True)
     losses = losses_of(subjects, facts, standing, rules)
@@ -53,18 +54,23 @@ def accepted_unit(subjects: Sequence[str], facts: Facts, standing: Standing, rul
 
 
 def losses_of(subjects: Sequence[str], facts: Facts, standing: Standing, rules: Rules) -> UnitLosses:
+    """Return a unit's loss multiplier: that of its latest TLM row, or else an estimate from the unit list."""
     if given := facts.about(TLM, *subjects):
         return UnitLosses(max(given).value.multiplier, known=True)
     return standing.loss_multiplier(subjects[0], rules)
 
 
 def in_stor_window(facts: Facts) -> bool:
-    """Where the day has no windows, the STOR flag alone decides."""
+    """Say whether the period is in a STOR Availability Window.
+
+    Where the day has no windows, the STOR flag alone decides.
+    """
     windows = facts.of(STORWINDOW)
     return not windows or any(window.value.covers_the_period for window in windows)
 
 
 def adjustments(facts: Facts) -> list[Action]:
+    """Return the period's Balancing Services Adjustment Actions, from DISBSAD."""
     return [
         adjustment_action(str(key.id), action.cost, action.volume, action.so_flag, action.stor_flag)
         for _, key, action in facts.current_set(DISBSAD, "")
@@ -72,7 +78,7 @@ def adjustments(facts: Facts) -> list[Action]:
 
 
 def demand_control(facts: Facts, rules: Rules) -> list[Action]:
-    """From the highest revision of each stage."""
+    """Return the period's Demand Control actions, from the highest revision of each stage."""
     by_revision = sorted(facts.of(DCI), key=lambda fact: (fact.key.revision, fact.key.amended))
     latest = {(key.event, key.distributor, key.stage): stage for _, key, stage in by_revision}
     stages = [
@@ -84,6 +90,7 @@ def demand_control(facts: Facts, rules: Rules) -> list[Action]:
 
 
 def replacement_reserve(facts: Facts, units: Iterable[Unit]) -> list[Action]:
+    """Return the period's Replacement Reserve actions."""
     return replacement_reserve_actions(
         {key.quarter_hour: (need.volume, need.price) for _, key, need in facts.of(RRNEED)},
         fsum([volume for unit in units for volume in unit.reserve_volumes]),

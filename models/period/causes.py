@@ -31,6 +31,10 @@ class Causes:
         causes = []
         for dataset, subjects in self._subjects.items():
             name = _NAMES.get(dataset, dataset.upper())
-            units = sorted(unit.removeprefix(UNNAMED) for unit in subjects if dataset == "boalf" or unit in accepted)
-            causes += [f"{name}:{unit}" for unit in units] if 0 < len(units) <= _MOST_UNITS else [name]
+            relevant = [unit for unit in subjects if dataset == "boalf" or unit in accepted]
+            units = sorted(unit.removeprefix(UNNAMED) for unit in relevant)
+            if 0 < len(units) <= _MOST_UNITS:
+                causes += [f"{name}:{unit}" for unit in units]
+            else:
+                causes.append(name)
         return causes

@@ -1,7 +1,7 @@
-"""A bad row leaves a mark on its periods.
+"""Marks the periods of a rejected row, so that their prices say `bad row`.
 
-Which good row takes its place cannot be told from a row that makes no sense. So a mark stands until someone says that
-its record has been repaired.
+There is no telling which good row replaces a row that makes no sense. So a mark stays until someone says that its
+record has been repaired.
 """
 
 from typing import NamedTuple
@@ -14,9 +14,12 @@ from models.slots import Slot, naming
 BAD_ROW = "bad row"
 """In `missing`, while a mark stands."""
 STANDS_FOR = "standsFor"
+_LONGEST_CAUSE = 1000
 
 
 class Mark(NamedTuple):
+    """The state of one rejected record."""
+
     repaired: bool
 
 
@@ -24,14 +27,21 @@ LEFT_OUT = Shape("leftout", Subject, Mark)
 
 
 def mark(place: str, *, repaired: bool = False) -> Update:
-    """`place` names the record. Its repair counts as published later, so that it wins whichever comes first."""
+    """Return the update that marks a period as having a bad row, or that clears the mark.
+
+    `place` names the record. Its repair counts as published later, so that it wins whichever comes first.
+    """
     return Update(LEFT_OUT.dataset, int(repaired), [(Subject(place), Mark(repaired))])
 
 
 def stand_in(slot: Slot, cause: str) -> RawRow:
-    """Sent in place of a file's bad row, which may not be a row at all. A worker refuses it, and marks its period."""
-    return naming(slot) | {STANDS_FOR: cause[:1000]}
+    """Return a placeholder to send instead of a file's bad row, which may not be a row at all.
+
+    A worker rejects the placeholder, and marks its period.
+    """
+    return naming(slot) | {STANDS_FOR: cause[:_LONGEST_CAUSE]}
 
 
 def lacks_a_bad_row(facts: Facts) -> bool:
+    """Say whether any of the period's rows was rejected and has not been repaired."""
     return not all(fact.value.repaired for fact in facts.of(LEFT_OUT))

@@ -17,6 +17,8 @@ LOOK_BACK = 8
 
 
 class EarlierIndex(NamedTuple):
+    """The key of one provider's MID for an earlier period."""
+
     periods_before: int
     provider: str
 
@@ -26,17 +28,21 @@ EARLIER_MID = Shape("earliermid", EarlierIndex, Traded)
 
 
 def market_of(facts: Facts, rules: Rules) -> Market:
-    adjustment, contingency = facts.only(NETBSAD) or PriceAdjustment(), facts.only(SINGLEPRICE)
+    """Return the period's Market Price, price adjustments, scarcity price and any contingency price."""
+    adjustment = facts.only(NETBSAD) or PriceAdjustment()
+    contingency = facts.only(SINGLEPRICE)
+    scarcity_price = reserve_scarcity_price(loss_of_load(facts), rules)
     return Market(
         market_price([(traded.price, traded.volume) for _, _, traded in facts.of(MID)], rules),
         adjustment.buy,
         adjustment.sell,
-        reserve_scarcity_price(loss_of_load(facts), rules) * rules.single_price,
+        scarcity_price if rules.single_price else 0.0,
         contingency.price if contingency else None,
     )
 
 
 def loss_of_load(facts: Facts) -> float | None:
+    """Return the period's final Loss of Load Probability, or None if no forecast came in time."""
     return final_loss_of_load_probability(
         (key.published, forecast.probability)
         for _, key, forecast in facts.of(LOLPDRM)
@@ -45,7 +51,7 @@ def loss_of_load(facts: Facts) -> float | None:
 
 
 def for_later_periods(index: Mapping[Slot, Update]) -> dict[Slot, Update]:
-    """What one publication of MID tells the periods that follow its own."""
+    """Copy one publication of MID to each of the `LOOK_BACK` periods that follow its own."""
     copies: defaultdict[Slot, list[tuple[Key, Value]]] = defaultdict(list)
     for slot, update in index.items():
         for distance in range(1, LOOK_BACK + 1):
@@ -55,7 +61,9 @@ def for_later_periods(index: Mapping[Slot, Update]) -> dict[Slot, Update]:
 
 
 def latest_earlier_market_price(facts: Facts, rules: Rules) -> float | None:
+    """Return the Market Price of the nearest earlier period that has one, within `LOOK_BACK`."""
     for distance in range(1, LOOK_BACK + 1):
-        if (price := market_price([fact.value for fact in facts.about(EARLIER_MID, distance)], rules)) is not None:
+        price = market_price([fact.value for fact in facts.about(EARLIER_MID, distance)], rules)
+        if price is not None:
             return price
     return None

@@ -17,6 +17,8 @@ _Entry = TypeVar("_Entry", bound=Fact[Any, Any])
 
 
 class UnitLosses(NamedTuple):
+    """A unit's Transmission Loss Multiplier, and whether it comes from the day's own data."""
+
     multiplier: float
     known: bool
     """False where the multiplier stands in for data that is not here."""
@@ -33,6 +35,7 @@ class Standing:
         self._day = day
 
     def unit(self, unit: str) -> ListedUnit | None:
+        """Return a unit's entry in the list that is in force, or None if it is not listed."""
         entry = self._listing(unit)
         return entry.value if entry else None
 
@@ -42,10 +45,13 @@ class Standing:
         )
 
     def elexon_id(self, unnamed: str) -> str | None:
+        """Return the Elexon id that the list gives for a National Grid id, which is marked `UNNAMED`."""
         entry = self._in_force(self._facts.about(BMUNITS_ALIAS, unnamed))
         return entry.key.unit if entry else None
 
     def notifying_units(self) -> int:
+        """Count the listed units that must submit Physical Notifications."""
+
         def count() -> int:
             entries = (self._in_force(self._facts.about(BMUNITS, unit)) for unit in self._facts.subjects("bmunits"))
             return sum(entry.value.notifies for entry in entries if entry)
@@ -57,10 +63,11 @@ class Standing:
         return bool(covering and covering.value.designated)
 
     def loss_multiplier(self, unit: str, rules: Rules) -> UnitLosses:
-        """The indicative TLM."""
+        """Return the indicative TLM."""
         return self._facts.cached(self._day, (unit, rules.zonal_losses), lambda: self._estimate(unit, rules))
 
     def _estimate(self, unit: str, rules: Rules) -> UnitLosses:
+        """Estimate a unit's TLM from its listed loss factor and the season's offsets."""
         entry = self._listing(unit)
         if entry is None:
             return _UNKNOWN
@@ -79,30 +86,37 @@ class Standing:
         )
 
     def _offsets(self) -> tuple[LossOffsets, bool]:
-        """The day's offsets, or else those of the same season in the latest year that has any, and which it is."""
-        given, day = self._facts.of(ETLMO), self._day
+        """Return the loss offsets, and whether they are the day's own.
+
+        If the day has none, they are those of the same season in the latest year that has any.
+        """
+        given = self._facts.of(ETLMO)
+        day = self._day
         while True:
             if season := self._covering(given, day):
                 return LossOffsets(season.value.production, season.value.consumption), day == self._day
             if offsets := known_offsets(day):
                 return offsets, day == self._day
-            day = day.replace(year=day.year - 1, day=min(day.day, 28))
+            day = day.replace(year=day.year - 1, day=min(day.day, 28))  # every month has a 28th
 
     @staticmethod
     def _covering(entries: Sequence[_Entry], day: date) -> _Entry | None:
-        """The last to be published of those that run over the day."""
+        """Return the entry that was published last, of those whose dates include the day."""
         text = day.isoformat()
         return max((entry for entry in entries if entry.key.first_day <= text <= entry.value.last_day), default=None)
 
     def _is_from_another_season(self, entry: Fact[Listing, ListedUnit]) -> bool:
-        """A list with no date of its own that came after the day may have been saved at any time before."""
+        """Say whether a unit's loss factor is known to be for a season other than the day's.
+
+        A list with no date of its own that came after the day may have been saved at any time before.
+        """
         return not self._in_season(entry) and (entry.value.dated or entry.key.listed_on < self._day.isoformat())
 
     def _in_season(self, entry: _Entry) -> bool:
         return loss_season(date.fromisoformat(entry.key.listed_on)) == loss_season(self._day)
 
     def _in_force(self, entries: Sequence[_Entry]) -> _Entry | None:
-        """From the last list published by the end of the day, or failing that the first one after it.
+        """Choose the entry from the last list published by the end of the day, or else the first one after it.
 
         Lists from the day's own season come before all others.
         """
@@ -131,15 +145,22 @@ def forget_before(facts: Facts, day: date) -> None:
 
 
 def repeats_the_list(facts: Facts, update: Update) -> bool:
-    """Whether an update can change no price, since each of its entries says what the season's one before it did."""
+    """Say whether an update can change no price, since each of its entries says what the season's one before it did."""
     if update.dataset != BMUNITS.dataset:
         return False
-    (sent := Facts()).apply(update)
+    sent = Facts()
+    sent.apply(update)
     shapes: tuple[Shape[Any, Any], ...] = BMUNITS, BMUNITS_ALIAS
-    return all(_repeats(entry, facts.about(shape, entry.key[0])) for shape in shapes for entry in sent.of(shape))
+    for shape in shapes:
+        for entry in sent.of(shape):
+            subject, *_ = entry.key
+            if not _repeats(entry, facts.about(shape, subject)):
+                return False
+    return True
 
 
 def _repeats(entry: Fact[Any, Any], known: Sequence[Fact[Any, Any]]) -> bool:
+    """Say whether an entry is the same, but for its date, as the one before it in the same season."""
     day = date.fromisoformat(entry.key.listed_on)
     before = max(_listed_by(known, day), key=_by_day, default=None)
     if before is None or loss_season(date.fromisoformat(before.key.listed_on)) != loss_season(day):
@@ -148,4 +169,5 @@ def _repeats(entry: Fact[Any, Any], known: Sequence[Fact[Any, Any]]) -> bool:
 
 
 def is_simulated(standing: Facts) -> bool:
+    """Say whether the unit list is that of a simulated market."""
     return bool(standing.about(BMUNITS, SIMULATED_UNIT))

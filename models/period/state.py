@@ -20,9 +20,12 @@ from models.slots import Slot, period_of
 
 _BY_UNIT = ("boalf", "pn", "bod", "boaflags", "tlm")
 NAME_THE_PERIOD = ("pn", "bod", "mid", "disbsad", "netbsad", "ispstack", "rrneed", "singleprice")
+"""The datasets that show that a period has data of its own, and is not just reached by a neighbour's rows."""
 
 
 class Result(NamedTuple):
+    """A period's priced stack, and what the price lacks."""
+
     slot: Slot
     stack: PricedStack
     missing: list[str]
@@ -48,7 +51,7 @@ class PeriodState:
         self._adjustments: list[Action] | None = None
 
     def apply(self, update: Update) -> Update:
-        """Take in an update, and return the part of it that was news."""
+        """Apply an update, and return the part of it that was new."""
         news = self.facts.apply(update)
         if news.dataset == "disbsad":
             self._adjustments = None
@@ -56,10 +59,10 @@ class PeriodState:
             self.forget_units()
         elif news.dataset in _BY_UNIT:
             self.ids.forget()
-            touched = set(news.subjects()) if self._units else set()
-            if any(subject.startswith(UNNAMED) for subject in touched):
-                touched |= {name for name, unit in self._units.items() if not touched.isdisjoint(unit.subjects)}
-            for subject in touched:
+            changed = set(news.subjects()) if self._units else set()
+            if any(subject.startswith(UNNAMED) for subject in changed):
+                changed |= {name for name, unit in self._units.items() if not changed.isdisjoint(unit.subjects)}
+            for subject in changed:
                 self._units.pop(subject, None)
         return news
 
@@ -69,7 +72,7 @@ class PeriodState:
 
     @property
     def has_own_data(self) -> bool:
-        """False where only acceptances or forecasts reach the period, which is too little for a final."""
+        """Whether the period has rows of its own. Acceptances or forecasts alone are too little for a final."""
         return any(self.facts.has(dataset) for dataset in NAME_THE_PERIOD)
 
     @property
@@ -86,7 +89,10 @@ class PeriodState:
         return all(self.facts.has(dataset) for dataset in ("boalf", "pn", "bod"))
 
     def may_have_a_final(self, *, live: bool) -> bool:
-        """What a live feed lacks is still to come, and until then the number would be no price."""
+        """Say whether there is enough data to publish a final price.
+
+        What a live feed lacks is still to come, and until then the number would be no price.
+        """
         if not live:
             return self.has_own_data
         is_given = published_actions(self.facts) or market_of(self.facts, self.rules).contingency_price is not None
@@ -120,6 +126,7 @@ class PeriodState:
         return Result(self.slot, stack, lacks, assumed)
 
     def _price_published_stack(self, assumed_market_price: float | None) -> Result:
+        """Price Elexon's stack rows, with any assumed Market Price and without any excluded units."""
         rows = published_actions(self.facts)
         stack, _ = price_published(rows, self.facts, self.rules)
         lacks = missing_from_published(self.facts, rows, stack)
@@ -152,15 +159,18 @@ class PeriodState:
         return [action.id] if action.kind == Kind.ACCEPTANCE else []
 
     def units(self) -> dict[str, Unit]:
-        """Every unit with an acceptance in or near the period."""
-        return {name: self._units.get(name) or self._work_out(name) for name in self.ids.with_acceptances()}
+        """Return every unit with an acceptance in or near the period."""
+        return {name: self._units.get(name) or self._calculate_unit(name) for name in self.ids.with_acceptances()}
 
-    def _work_out(self, name: str) -> Unit:
-        subjects, opens = self.ids.subjects_of(name), self.slot * PERIOD_SECONDS
+    def _calculate_unit(self, name: str) -> Unit:
+        """Work out a unit's volumes and actions, and keep them until its facts change."""
+        subjects = self.ids.subjects_of(name)
+        opens = self.slot * PERIOD_SECONDS
         self._units[name] = accepted_unit(subjects, self.facts, self.standing, self.rules, opens)
         return self._units[name]
 
     def actions(self, units: Mapping[str, Unit]) -> list[Action]:
+        """Return the System Actions: those of the given units, and those that belong to no unit."""
         if self._adjustments is None:
             self._adjustments = adjustments(self.facts)
         return [

@@ -7,31 +7,39 @@ from models.rows.segments import BOALF, BOD, PN
 
 
 class UnitIds:
-    """A row's subject is its Elexon id, or failing that its National Grid id behind the mark `UNNAMED`."""
+    """Matches a period's Elexon ids with its National Grid ids.
+
+    A row's subject is its Elexon id, or failing that its National Grid id behind the mark `UNNAMED`.
+    """
 
     def __init__(self, facts: Facts, standing: Standing) -> None:
-        self._facts, self._standing = facts, standing
+        self._facts = facts
+        self._standing = standing
         self._links: dict[str, str] | None = None
 
     def forget(self) -> None:
-        """New rows may link ids that were apart."""
+        """Drop the cached links, since new rows may link ids that were apart."""
         self._links = None
 
     def subjects_of(self, unit: str) -> list[str]:
-        """The subjects under which a unit's rows can stand: its own id, and its National Grid id."""
+        """Return the subjects under which a unit's rows can stand: its own id, and its National Grid id."""
         if unit.startswith(UNNAMED):
             return [unit]
         other_ids = self._other_ids(unit)
-        if (listed := self._standing.unit(unit)) and listed.national_grid_id:
+        listed = self._standing.unit(unit)
+        if listed and listed.national_grid_id:
             other_ids.add(listed.national_grid_id)
         return [unit, *sorted(UNNAMED + other for other in other_ids)]
 
     def with_acceptances(self) -> list[str]:
-        """Every price asks, so the usual subject is spared a call."""
+        """List the units that have BOALF rows, by Elexon id where it is known.
+
+        This runs for every price, so it calls `elexon_id` only for the rare subject that needs it.
+        """
         return [self.elexon_id(each) if each[0] == UNNAMED else each for each in self._facts.subjects("boalf")]
 
     def elexon_id(self, subject: str) -> str:
-        """Where a subject is a National Grid id, the unit that the list or any other row gives for it."""
+        """Return a subject's Elexon id, from the list or from any other row. If none gives it, return the subject."""
         if not subject.startswith(UNNAMED):
             return subject
         if listed := self._standing.elexon_id(subject):
@@ -43,5 +51,8 @@ class UnitIds:
         return self._links.get(subject, subject)
 
     def _other_ids(self, unit: str) -> set[str]:
-        distinct, field = self._facts.distinct, "national_grid_id"
-        return (distinct(BOALF, field, unit) | distinct(PN, field, unit) | distinct(BOD, field, unit)) - {None, ""}
+        """Return the National Grid ids that a unit's rows give."""
+        ids = self._facts.distinct(BOALF, "national_grid_id", unit)
+        ids |= self._facts.distinct(PN, "national_grid_id", unit)
+        ids |= self._facts.distinct(BOD, "national_grid_id", unit)
+        return ids - {None, ""}

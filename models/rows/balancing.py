@@ -13,11 +13,15 @@ from models.slots import DAY, HOUR, slots_between
 
 
 class AdjustmentKey(NamedTuple):
+    """The key of a DISBSAD fact. The subject is empty, since the action belongs to the period itself."""
+
     subject: str
     id: int
 
 
 class Adjustment(NamedTuple):
+    """The value of a DISBSAD fact, in £ and MWh."""
+
     cost: float | None
     volume: float
     so_flag: bool
@@ -46,6 +50,8 @@ class AdjustmentAction(PeriodRow):
 
 
 class PriceAdjustment(NamedTuple):
+    """The value of a NETBSAD fact: BPA and SPA."""
+
     buy: float = 0.0
     sell: float = 0.0
 
@@ -64,15 +70,13 @@ class PriceAdjustments(PeriodRow):
 
 
 class Traded(NamedTuple):
+    """The value of a MID fact: one provider's price and volume."""
+
     price: float
     volume: float
 
 
 MID = Shape("mid", Subject, Traded)
-
-
-APX_ABSENT = "MID:APXMIDP"
-"""The entry in `missing` for a period that has MID, but no row from APX."""
 
 
 def includes_apx(providers: Iterable[object]) -> bool:
@@ -95,12 +99,16 @@ class MarketIndex(PeriodRow):
 
 
 class ForecastKey(NamedTuple):
+    """The key of a LOLPDRM fact."""
+
     subject: str
     published: float
     """Seconds from the period's start."""
 
 
 class LolpForecast(NamedTuple):
+    """The value of a LOLPDRM fact."""
+
     probability: float | None
 
 
@@ -119,6 +127,8 @@ class LossOfLoad(PeriodRow):
 
 
 class StageKey(NamedTuple):
+    """The key of a DCI fact: one revision of one stage of an event."""
+
     event: str
     distributor: str
     stage: int
@@ -127,7 +137,10 @@ class StageKey(NamedTuple):
 
 
 class Stage(NamedTuple):
-    """Times are seconds from the period's start. A withdrawn stage has a level of zero."""
+    """The value of a DCI fact.
+
+    Times are seconds from the period's start. A withdrawn stage has a level of zero.
+    """
 
     start: float
     end: float
@@ -136,6 +149,9 @@ class Stage(NamedTuple):
 
 
 DCI = Shape("dci", StageKey, Stage)
+_LONGEST_STAGE = 2 * DAY
+_FURTHEST_REVISION = 6 * HOUR
+"""How much later than before a revision is assumed to be able to start a stage."""
 
 
 class DemandControlInstruction(Row):
@@ -152,13 +168,14 @@ class DemandControlInstruction(Row):
     amendment_flag: Literal["ORI", "INS", "UPD", "DEL"] | None = None
 
     def facts(self, delivery: Delivery) -> Routed:
-        start, end = self.time_from, self.time_to or self.time_from + DAY
-        check_span(start, end, longest=2 * DAY)
+        start = self.time_from
+        end = self.time_to or start + DAY
+        check_span(start, end, longest=_LONGEST_STAGE)
         level = 0.0 if self.amendment_flag == "DEL" else self.volume
         system = self.system_management_action_flag in ("T", True)
         stage = self.demand_control_id, self.affected_dso or "", self.instruction_sequence
         key = StageKey(*stage, self.revision_number, amended=self.amendment_flag not in (None, "ORI"))
         # A revision can move either end, so it goes to every period that an earlier one might have reached.
-        for slot in slots_between(start - 6 * HOUR, start + 2 * DAY):
+        for slot in slots_between(start - _FURTHEST_REVISION, start + _LONGEST_STAGE):
             opens = slot * PERIOD_SECONDS
             yield slot, key, Stage(start - opens, end - opens, level, system)

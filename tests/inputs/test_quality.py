@@ -9,6 +9,7 @@ import pytest
 
 from models.messages.prices import Price
 from models.messages.quality import quality_of
+from models.period.missing_entry import MissingEntry
 from tests.support.invoke import invoke
 from tests.support.rows import R
 
@@ -90,3 +91,18 @@ def test_only_json_keeps_a_number_that_is_no_price(tmp_path):
     [row] = csv.DictReader(io.StringIO(text))
     assert (row["systemBuyPrice"], row["systemSellPrice"], row["quality"]) == ("", "", "none")
     assert (json.loads(lines)["systemBuyPrice"], json.loads(lines)["quality"]) == (80, "none")
+
+
+@pytest.mark.parametrize(
+    ("text", "entry"),
+    [
+        ("PN", MissingEntry("PN")),
+        ("BOALF stale", MissingEntry("BOALF stale")),
+        ("PN:T_KILO-1", MissingEntry("PN", "T_KILO-1")),
+        ("BOD:a:b", MissingEntry("BOD", "a:b")),
+        ("PN:", MissingEntry("PN", "")),
+    ],
+)
+def test_a_missing_entry_is_written_as_it_was_read(text, entry):
+    assert MissingEntry.parse(text) == entry
+    assert str(entry) == text
