@@ -22,6 +22,7 @@ NANOSECONDS = 10**9
 
 @lru_cache(maxsize=8192)
 def slot_of(day: date, number: int) -> Slot:
+    """Return the slot of a Settlement Day's numbered period."""
     return int(Period(day, number).start.timestamp()) // PERIOD_SECONDS
 
 
@@ -31,31 +32,37 @@ def period_of(slot: Slot) -> Period:
 
 
 def slot_named(key: str) -> Slot:
-    """From a period's key, such as 2022-03-19/27."""
+    """Return the slot of a period's key, such as 2022-03-19/27."""
     period = Period.parse(key)
     return slot_of(period.day, period.number)
 
 
 def naming(slot: Slot) -> dict[str, Any]:
+    """Return the two fields that name a period in a row or a message."""
     period = period_of(slot)
     return {"settlementDate": period.day.isoformat(), "settlementPeriod": period.number}
 
 
 def slot_in(message: Mapping[str, Any]) -> Slot:
+    """Return the slot of the period that a row or a message names."""
     return slot_of(date.fromisoformat(message["settlementDate"]), message["settlementPeriod"])
 
 
 def stamp_of(instant: datetime) -> Stamp:
+    """Convert a time to nanoseconds since 1970, with no floating-point error."""
     return int(instant.replace(microsecond=0).timestamp()) * NANOSECONDS + instant.microsecond * 1000
 
 
 def instant_of(stamp: Stamp) -> datetime:
+    """Convert nanoseconds since 1970 to a time in UTC."""
     return datetime.fromtimestamp(0, UTC) + timedelta(microseconds=stamp // 1000)
 
 
 def slots_between(start: float, end: float) -> range:
-    """The periods that a stretch of time overlaps."""
-    return range(int(start // PERIOD_SECONDS), -int(-end // PERIOD_SECONDS))
+    """Return the periods that a stretch of time overlaps."""
+    first = int(start // PERIOD_SECONDS)
+    after_last = -int(-end // PERIOD_SECONDS)  # rounded up
+    return range(first, after_last)
 
 
 def slots_of_day(day: date) -> range:
@@ -63,7 +70,10 @@ def slots_of_day(day: date) -> range:
 
 
 def trim(by_period: dict[Slot, Any], kept: int) -> None:
-    """Forget the oldest periods. It lets some gather first, so that reading a year does not sort at every step."""
+    """Drop all but the newest `kept` periods.
+
+    It waits until there are an eighth too many, so that reading a year does not sort at every step.
+    """
     if len(by_period) > kept + kept // 8:
         for slot in sorted(by_period)[:-kept]:
             del by_period[slot]

@@ -29,6 +29,8 @@ class Shape(Generic[K, V]):
 
 
 class Fact(NamedTuple, Generic[K, V]):
+    """A stored key and value, and when they were published."""
+
     published_at: Stamp
     key: K
     value: V
@@ -51,13 +53,16 @@ class WholeRow(NamedTuple):
 
 
 def as_json(facts: object) -> bytes:
-    """Named tuples are written as plain arrays."""
+    """Encode facts as JSON, with named tuples as plain arrays."""
     return orjson.dumps(facts, default=tuple)
 
 
 @lru_cache(maxsize=16_384, typed=True)
 def _shared_key(*fields: object) -> Key:
-    """Times count from a period's start, so most keys recur in every period, and need be held only once."""
+    """Return one shared tuple for all equal keys, to save memory.
+
+    Times count from a period's start, so most keys recur in every period, and need be held only once.
+    """
     return fields
 
 
@@ -70,9 +75,10 @@ class Update(NamedTuple):
 
     @classmethod
     def from_json(cls, stored: Sequence[Any]) -> "Update":
+        """Rebuild an update from the arrays that `as_json` wrote."""
         dataset, published_at, facts = stored
         return cls(dataset, published_at, [(_shared_key(*key), tuple(value)) for key, value in facts])
 
     def subjects(self) -> list[Any]:
-        """The subject of each fact in turn."""
+        """List the subject of each fact in turn."""
         return [key[0] for key, _ in self.facts]

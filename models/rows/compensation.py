@@ -37,6 +37,8 @@ class ExpectedVolume(RunRow):
 
 
 class Notified(NamedTuple):
+    """The value of a WHOLESALE fact."""
+
     active: bool
 
 
@@ -54,6 +56,8 @@ class WholesaleNotification(RunRow):
 
 
 class AssetVolumes(NamedTuple):
+    """The value of an ASSETMETER fact: VLPDV and VLPSDV."""
+
     metered: float
     delivered: float
 
@@ -74,6 +78,8 @@ class AssetMeter(RunRow):
 
 
 class Demands(NamedTuple):
+    """The value of a FINALDEMAND fact: BMUGDV and SDTBMU."""
+
     gross: float
     non_final: float
 
@@ -94,11 +100,15 @@ class FinalDemand(RunRow):
 
 
 class PeriodInRun(NamedTuple):
+    """The key of a fact about the period itself, with the first run that uses it."""
+
     subject: str
     run: int
 
 
 class ReferencePrice(NamedTuple):
+    """The value of an SCRP fact, in £/MWh."""
+
     price: float
 
 

@@ -12,6 +12,8 @@ from models.rows.row import Row
 
 
 class Use(Enum):
+    """What a dataset is needed for."""
+
     PRICE = auto()
     SETTLEMENT = auto()
     COMPARISON = auto()
@@ -19,6 +21,8 @@ class Use(Enum):
 
 @dataclass(frozen=True)
 class Dataset:
+    """One kind of input, with the model that checks its rows."""
+
     name: str
     """Ends its topic's name. In capitals it is the `dataset` field of its rows."""
     model: type[Row]
@@ -45,6 +49,7 @@ class Dataset:
 
 
 def _kind(schema: dict[str, Any]) -> str:
+    """Return the format or the type in a field's JSON Schema, ignoring null."""
     option = [option for option in schema.get("anyOf", [schema]) if option.get("type") != "null"][-1]
     kind = option.get("format") or option.get("type", "string")
     return str(kind[0] if isinstance(kind, list) else kind)
@@ -99,9 +104,11 @@ _OTHER_SPELLINGS = {"lolpdm": "lolpdrm", "lolp": "lolpdrm", "fpn": "pn"}
 
 
 def used_for(*uses: Use) -> set[str]:
+    """Return the names of the datasets that have any of these uses."""
     return {name for name, dataset in DATASETS.items() if dataset.use in uses}
 
 
 def dataset_named(label: str) -> Dataset | None:
+    """Return the dataset that a label names, in any case or known spelling, or None."""
     name = label.strip().lower()
     return DATASETS.get(_OTHER_SPELLINGS.get(name, name))

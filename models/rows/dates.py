@@ -17,20 +17,25 @@ _CLOCK = re.compile(
 )
 _SHORT_YEAR = re.compile(r"\s*\d\d-\d\d?-\d\d(?!\d)")
 _ZONES = {"UTC": "Z", "GMT": "Z", "BST": "+01:00"}
+_SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
 @lru_cache(maxsize=4096)
 def read_date(cell: str) -> str:
-    """Day first, as in Britain, unless the year leads or the month is named."""
+    """Read a date in any common form, and return it in ISO 8601.
+
+    The day comes first, as in Britain, unless the year leads or the month is named.
+    """
     if instant := _from_epoch(cell) or _from_utc(cell):  # midnight, by one clock or the other
         local = instant.astimezone(LONDON)
         cell = iso(instant) if local.hour else local.isoformat()
     if re.fullmatch(r"[45]\d{4}", cell):  # a spreadsheet's count of days
-        return (date(1899, 12, 30) + timedelta(days=int(cell))).isoformat()
+        return (_SPREADSHEET_EPOCH + timedelta(days=int(cell))).isoformat()
     if clock := _CLOCK.fullmatch(cell[:64]):
-        if int(clock[2]) not in ((12,) if (clock[5] or "").upper() == "AM" else (0,)) or int(clock[3]):
+        cell, hour, minute, _, half, _ = clock.groups("")
+        midnight = 12 if half.upper() == "AM" else 0
+        if int(hour) != midnight or int(minute):
             raise ValueError("is a time of day, where a date belongs")
-        cell = clock[1]
     if has_short_year(cell):
         return _only_reading(cell).isoformat()
     # British spreadsheets pad the day and the month, and American ones, which put the month first, do not.
@@ -49,25 +54,30 @@ def read_date(cell: str) -> str:
         if month.isalpha() and len(month) >= 3:
             month = str(next(number for number, name in enumerate(_MONTHS, 1) if name.startswith(month)))
         if len(year) in (2, 4) and len(day) <= 2 and len(month) <= 2:
-            return date(int(year) + 2000 * (len(year) == 2), int(month), int(day)).isoformat()
+            full_year = 2000 + int(year) if len(year) == 2 else int(year)
+            return date(full_year, int(month), int(day)).isoformat()
     raise ValueError("is not a date: write 2022-03-19, or put the day first as in 19/03/2022")
 
 
 @lru_cache(maxsize=16384)
 def read_time(cell: str) -> str:
-    """In ISO 8601, with a zone only if the cell has one."""
+    """Read a time in any common form, and return it in ISO 8601, with a zone only if the cell has one."""
     if instant := _from_epoch(cell):
         return iso(instant)
     if compact := re.fullmatch(r"(20\d{6})(\d\d)(\d\d)(\d\d)", cell):
         cell = "{} {}:{}:{}".format(*compact.groups())
-    if not (clock := _CLOCK.fullmatch(cell[:64])):
+    clock = _CLOCK.fullmatch(cell[:64])
+    if not clock:
         hint = "a spreadsheet has rounded it" if "E+" in cell else "write it as 2022-03-19T13:00:00Z"
         raise ValueError(f"is not a time: {hint}")
     day, hour, minute, second, half, zone = clock.groups("")
     if half and (int(hour) > 23 or (int(hour) > 12 and half.upper() == "AM")):
         raise ValueError("is not a real time of day")
-    hours = int(hour) % 12 + 12 * (half.upper() == "PM") if half else int(hour)
-    offset = _ZONES.get(zone.upper(), zone.upper() + ":00" * (len(zone) == 3))
+    hours = int(hour)
+    if half:
+        hours = hours % 12 + (12 if half.upper() == "PM" else 0)
+    zone = zone.upper()
+    offset = _ZONES.get(zone, f"{zone}:00" if len(zone) == len("+01") else zone)
     text = f"{read_date(day)}T{hours:02}:{minute}:{second or '00'}{offset}"
     try:
         datetime.fromisoformat(text)
@@ -91,12 +101,14 @@ def with_full_year(cell: str, other_cells: Iterable[str]) -> str:
     others = []
     for other in other_cells:
         with suppress(ValueError):
-            others += [date.fromisoformat(other[:10])] if other[4:5] == "-" else []
+            if other[4:5] == "-":
+                others.append(date.fromisoformat(other[:10]))
     near = [day for day in _readings(cell) if any(abs(day - other) <= timedelta(days=2) for other in others)]
     return _SHORT_YEAR.sub(near[0].isoformat(), cell, count=1) if len(near) == 1 else cell
 
 
 def _only_reading(cell: str) -> date:
+    """Return the one day that a date with a short year can mean, or raise ValueError."""
     readings = _readings(cell)
     if len(readings) == 1:
         return readings[0]
@@ -116,13 +128,16 @@ def _readings(cell: str) -> list[date]:
 
 
 def _from_epoch(cell: str) -> datetime | None:
-    """Seconds since 1970, or thousandths, millionths or billionths of them: its length tells which."""
+    """Read a count of seconds since 1970, or of thousandths, millionths or billionths: its length tells which."""
     counted = re.fullmatch(r"([1-3]\d{9})(?:\d{3}){0,3}(?:\.\d+)?", cell, re.ASCII)
     return datetime.fromtimestamp(int(counted[1]), UTC) if counted else None
 
 
 def _from_utc(cell: str) -> datetime | None:
-    """pandas writes a day that has a zone as the time in UTC at which it starts."""
+    """Read a time of 23:00 UTC, which is the start of a day in British Summer Time.
+
+    pandas writes a day that has a zone as the time in UTC at which it starts.
+    """
     with suppress(ValueError):
         if re.fullmatch(r"20[\d-]{8}[T ]23:00:00(\.0+)?(Z|\+00:00)", cell):
             return datetime.fromisoformat(cell)
@@ -130,7 +145,7 @@ def _from_utc(cell: str) -> datetime | None:
 
 
 def month_first(cell: str) -> str | None:
-    """The time, where it can only have been written with the month before the day."""
+    """Read a time that can only have been written with the month before the day. Return None if it is no time."""
     with suppress(ValueError):
         return read_time(re.sub(r"^(\d\d?)([/.-])(1[3-9]|[23]\d)\2", r"\3\2\1\2", cell))
     return None

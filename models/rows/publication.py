@@ -8,6 +8,7 @@ RawRow = dict[str, Any]
 
 
 def are_rows(document: object) -> TypeGuard[list[RawRow]]:
+    """Say whether a JSON document is an array of objects."""
     return isinstance(document, list) and all(isinstance(row, dict) for row in document)
 
 

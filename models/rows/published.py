@@ -37,6 +37,8 @@ class PublishedPrice(PeriodRow):
 
 
 class StackPlace(NamedTuple):
+    """The key of an ISPSTACK fact: the row's side, and its number on that side."""
+
     side: str
     sequence_number: int
 
@@ -74,23 +76,28 @@ class PublishedAction(PeriodRow):
     emergency_flag: Flag | None = Field(None, description="Not one of Elexon's fields")
 
     def facts(self, delivery: Delivery) -> Routed:
-        side = "buys" if self.volume > 0 else "sells" if self.volume else NO_SIDE
+        if self.volume > 0:
+            side = "buys"
+        elif self.volume < 0:
+            side = "sells"
+        else:
+            side = NO_SIDE
         if delivery.in_array:  # it is the whole of that side, so the rows that were published before it lapse
             yield self.slot, Subject(side), Nothing()
         yield self.slot, StackPlace(side, self.sequence_number), WholeRow(self.as_json())
 
     def action(self) -> Action:
-        """The action as it entered the stack. Nothing that tagging decided is used."""
+        """Return the action as it entered the stack. Nothing that tagging decided is used."""
         return Action(
             self.id or f"{NO_ID} {self.sequence_number}",
             self.volume,
             self.original_price,
-            self.kind or (Kind.ADJUSTMENT if self.acceptance_id is None else Kind.ACCEPTANCE),
-            self.acceptance_id,
-            self.bid_offer_pair_id,
-            bool(self.cadl_flag),
-            bool(self.so_flag),
-            bool(self.emergency_flag),
-            bool(self.stor_provider_flag) and self.reserve_scarcity_price is not None,
-            self.transmission_loss_multiplier or 1.0,
+            kind=self.kind or (Kind.ADJUSTMENT if self.acceptance_id is None else Kind.ACCEPTANCE),
+            acceptance=self.acceptance_id,
+            pair=self.bid_offer_pair_id,
+            cadl_flag=bool(self.cadl_flag),
+            so_flag=bool(self.so_flag),
+            emergency_flag=bool(self.emergency_flag),
+            stor_flag=bool(self.stor_provider_flag) and self.reserve_scarcity_price is not None,
+            loss_multiplier=self.transmission_loss_multiplier or 1.0,
         )

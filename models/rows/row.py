@@ -15,10 +15,11 @@ UNNAMED = "\t"
 """Starts the subject of a unit that is known only by its National Grid id. No stripped name can."""
 
 Routed = Iterable[tuple[Slot, Key, Value]]
+"""Facts, each with the period that it goes to."""
 
 
 class Delivery(NamedTuple):
-    """How a row came."""
+    """How a row arrived: when it was published, and whether in an array. It also carries the CADL to allow for."""
 
     published_at: Stamp
     in_array: bool
@@ -26,13 +27,18 @@ class Delivery(NamedTuple):
 
 
 class Row(Message):
+    """The base of every input row."""
+
     def facts(self, delivery: Delivery) -> Routed:
-        """Raises ValueError where the fields, each valid alone, do not make sense together."""
+        """Yield the row's facts, each with the period that it goes to.
+
+        Raises ValueError where the fields, each valid alone, do not make sense together.
+        """
         raise NotImplementedError
 
     @classmethod
     def facts_of(cls, rows: Sequence[object], delivery: Delivery) -> Routed:
-        """The facts of rows that have not been checked yet. Raises ValueError if any of them is bad."""
+        """Check raw rows, and return their facts. Raises ValueError if any of them is bad."""
         return [fact for row in _list_of(cls).validate_python(rows) for fact in row.facts(delivery)]
 
 
@@ -42,12 +48,16 @@ def _list_of(model: type[Row]) -> TypeAdapter[list[Row]]:
 
 
 class PeriodRow(Row, ForPeriod):
+    """A row that names its Settlement Period."""
+
     @property
     def slot(self) -> Slot:
         return slot_of(self.settlement_date, self.settlement_period)
 
 
 class UnitRow(Row):
+    """A row that names its BM Unit by either id, or by both."""
+
     bm_unit: OptionalName = None
     national_grid_bm_unit: OptionalName = None
 
@@ -57,6 +67,7 @@ class UnitRow(Row):
 
 
 def subject_of(elexon_id: str | None, national_grid_id: str | None) -> str:
+    """Return the subject of a unit's facts: its Elexon id, or else its National Grid id marked `UNNAMED`."""
     if elexon_id:
         return elexon_id
     if national_grid_id:
@@ -65,6 +76,7 @@ def subject_of(elexon_id: str | None, national_grid_id: str | None) -> str:
 
 
 def check_span(start: float, end: float, longest: float = DAY) -> None:
+    """Check that a row's times are in order, and at most `longest` seconds apart."""
     if end < start:
         raise ValueError(f"timeTo {iso(end)} is before timeFrom {iso(start)}")
     if end - start > longest:

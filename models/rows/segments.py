@@ -22,6 +22,8 @@ from models.slots import DAY, HOUR, Slot, period_of, slot_of, slots_between
 
 
 class SegmentRow(UnitRow):
+    """A unit's level in MW, as a straight line between two times."""
+
     time_from: Seconds
     time_to: Seconds
     level_from: Level
@@ -29,10 +31,12 @@ class SegmentRow(UnitRow):
 
 
 def _rows(columns: Columns, *names: str) -> Iterator[tuple[Any, ...]]:
+    """Return the values of the named columns, a row at a time."""
     return zip(*(columns[name] for name in names), strict=True)
 
 
 def _subjects(columns: Columns) -> Sequence[str]:
+    """Return the subject of each row."""
     units = columns["bm_unit"]
     return units if all(units) else list(map(subject_of, units, columns["national_grid_bm_unit"]))
 
@@ -43,7 +47,7 @@ _SPAN = "time_from", "time_to", "settlement_date", "settlement_period"
 
 @lru_cache(maxsize=4096)
 def _pieces(start: float, end: float, day: date, number: int) -> list[tuple[Slot, float, float]]:
-    """Each period that a segment overlaps, and its times from the start of that period."""
+    """Return each period that a segment overlaps, and its times from the start of that period."""
     check_span(start, end)
     named = slot_of(day, number)
     opens = named * PERIOD_SECONDS
@@ -55,12 +59,16 @@ def _pieces(start: float, end: float, day: date, number: int) -> list[tuple[Slot
 
 
 class NotifiedKey(NamedTuple):
+    """The key of a PN fact."""
+
     unit: str
     start: float
     end: float
 
 
 class NotifiedLevels(NamedTuple):
+    """The value of a PN fact."""
+
     level_from: float
     level_to: float
     national_grid_id: str | None
@@ -84,6 +92,8 @@ class PhysicalNotification(SegmentRow, PeriodRow):
 
 
 class PairKey(NamedTuple):
+    """The key of a BOD fact."""
+
     unit: str
     start: float
     end: float
@@ -91,6 +101,8 @@ class PairKey(NamedTuple):
 
 
 class PairTerms(NamedTuple):
+    """The value of a BOD fact: the pair's width in MW, and its prices in £/MWh."""
+
     level_from: float
     level_to: float
     national_grid_id: str | None
@@ -120,12 +132,14 @@ class BidOffer(SegmentRow, PeriodRow):
     @classmethod
     def facts_of(cls, rows: Sequence[object], delivery: Delivery) -> Routed:
         columns = columns_of(cls, rows)
-        units, pairs = _subjects(columns), columns["pair_id"]
+        units = _subjects(columns)
+        pairs = columns["pair_id"]
         if 0 in pairs:
             raise ValueError("pairId is 0, but pairs count from 1 and from -1")
         if min(*map(mul, pairs, columns["level_from"]), *map(mul, pairs, columns["level_to"])) < 0:
             raise ValueError("the levels of a pair must have the same sign as its number")
-        spans, terms = starmap(_pieces, _rows(columns, *_SPAN)), _rows(columns, *_LEVELS, "offer", "bid")
+        spans = starmap(_pieces, _rows(columns, *_SPAN))
+        terms = _rows(columns, *_LEVELS, "offer", "bid")
         return [
             (slot, PairWithdrawal(unit, pair), Nothing()) if withdrawn else (slot, (unit, start, end, pair), offered)
             for unit, pair, pieces, offered, withdrawn in zip(
@@ -136,6 +150,8 @@ class BidOffer(SegmentRow, PeriodRow):
 
 
 class AcceptedKey(NamedTuple):
+    """The key of a BOALF fact."""
+
     unit: str
     start: float
     end: float
@@ -144,6 +160,8 @@ class AcceptedKey(NamedTuple):
 
 
 class AcceptedLevels(NamedTuple):
+    """The value of a BOALF fact."""
+
     level_from: float
     level_to: float
     national_grid_id: str | None
@@ -167,7 +185,7 @@ BOALF_WITHDRAWAL = Shape("boalf", Withdrawal, Nothing)
 
 
 def slots_of_acceptance(issued: float) -> range:
-    """Every period that an ordinary acceptance can reach, for rows that do not give its whole profile."""
+    """Return every period that an ordinary acceptance can reach, for rows that do not give its whole profile."""
     return slots_between(issued - HOUR, issued + 3 * HOUR)
 
 
@@ -198,12 +216,15 @@ class AcceptanceLevel(SegmentRow):
             if abs(issued - start) > 2 * DAY:
                 raise ValueError(f"acceptanceTime {iso(issued)} is more than 2 days from timeFrom {iso(start)}")
             slots = slots_between(start - reach, end + reach)
-            amended, deleted = amendment not in (None, "ORI"), amendment == "DEL"
+            amended = amendment not in (None, "ORI")
+            deleted = amendment == "DEL"
             if amended:
                 # An array holds the whole of the amended acceptance. A lone row may be one of several still to come.
                 withdrawal = Withdrawal(unit, number, "all" if deleted or delivery.in_array else "original")
                 yield from ((slot, withdrawal, Nothing()) for slot in {*slots, *slots_of_acceptance(issued)})
-            for slot in () if deleted else slots:
+            if deleted:
+                continue
+            for slot in slots:
                 opens = slot * PERIOD_SECONDS
                 key = unit, start - opens, end - opens, number, amended
                 yield slot, key, (*levels, issued - opens, so, stor, bool(instruction), bool(schedule))

@@ -15,9 +15,13 @@ from models.slots import STANDING
 RunType = Literal["II", "SF", "R1", "R2", "R3", "RF", "DF"]
 RUN_TYPES: tuple[RunType, ...] = get_args(RunType)
 ANY_RUN = -1
+"""The run of a row that names none. It sorts before every real run, so all of them use the row."""
+_QUARTER_HOUR_SECONDS = 900
 
 
 class RegistrationKey(NamedTuple):
+    """The key of a REGISTRATION fact."""
+
     unit: str
     effective_from: str
 
@@ -58,6 +62,8 @@ class UnitRegistration(Row):
 
 
 class InRun(Row):
+    """A row that may be meant for one settlement run and those after it."""
+
     settlement_run_type: RunType | None = Field(
         None, description="The first run to use the row. It stands until a row for a later run replaces it"
     )
@@ -68,17 +74,19 @@ class InRun(Row):
 
 
 class RunRow(InRun, PeriodRow):
-    pass
+    """A row for one period, which may name a settlement run."""
 
 
 class UnitInRun(NamedTuple):
-    """Like every key of a `RunRow`, it ends with the first run that uses the row."""
+    """The key of a fact about one unit. Like every key of a `RunRow`, it ends with the first run that uses the row."""
 
     unit: str
     run: int
 
 
 class Energy(NamedTuple):
+    """The value of a fact that is one volume, in MWh."""
+
     volume: float
 
 
@@ -109,11 +117,15 @@ class DemandVolume(RunRow):
 
 
 class InterconnectorKey(NamedTuple):
+    """The key of an IMV fact."""
+
     interconnector: str
     run: int
 
 
 class Flow(NamedTuple):
+    """The value of an IMV fact."""
+
     volume: float
     users_zeroed: bool
 
@@ -134,6 +146,8 @@ class InterconnectorVolume(RunRow):
 
 
 class ContractKey(NamedTuple):
+    """The key of a CONTRACT fact: one Energy Account."""
+
     party: str
     account: Literal["P", "C"]
     run: int
@@ -155,12 +169,16 @@ class ContractVolume(RunRow):
 
 
 class ReallocationKey(NamedTuple):
+    """The key of a REALLOCATION fact: a unit, and its Subsidiary Party."""
+
     unit: str
     party: str
     run: int
 
 
 class Reallocated(NamedTuple):
+    """The value of a REALLOCATION fact: QMFR and QMPR."""
+
     fixed: float
     percentage: float
 
@@ -194,6 +212,8 @@ class ApplicableServices(UnitRow, RunRow):
 
 
 class Disconnected(NamedTuple):
+    """The value of a DISCONNECTION fact: BMUADDV and QDD."""
+
     allocated: float
     volume: float
 
@@ -214,6 +234,8 @@ class Disconnection(RunRow):
 
 
 class DeliveredKey(NamedTuple):
+    """The key of a DELIVERED fact: a Secondary BM Unit, and a Supplier BM Unit."""
+
     unit: str
     supplier_unit: str
     run: int
@@ -234,6 +256,8 @@ class SupplierDelivered(RunRow):
 
 
 class ActivationKey(NamedTuple):
+    """The key of an RRACTIVATION fact. `start` is in seconds from the period's start."""
+
     unit: str
     start: int
     id: int
@@ -241,6 +265,8 @@ class ActivationKey(NamedTuple):
 
 
 class Activated(NamedTuple):
+    """The value of an RRACTIVATION fact, in MW and £/MWh."""
+
     level: float
     price: float
 
@@ -259,6 +285,6 @@ class ReserveActivation(QuarterHourRow, RunRow):
     def facts(self, delivery: Delivery) -> Routed:
         # Its ramps reach five minutes into the neighbouring period.
         for shift in (0, -1 if self.quarter_hour == 1 else 1):
-            start = (self.quarter_hour - 1) * 900 - shift * PERIOD_SECONDS
+            start = (self.quarter_hour - 1) * _QUARTER_HOUR_SECONDS - shift * PERIOD_SECONDS
             key = ActivationKey(self.bm_unit, start, self.activation_id, self.run)
             yield self.slot + shift, key, Activated(self.activation_level, self.activation_price)

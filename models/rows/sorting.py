@@ -15,12 +15,16 @@ from models.slots import STANDING, Slot, slot_of
 
 
 class Problem(NamedTuple):
+    """A bad row, and what is wrong with it."""
+
     row: int
     """Counted from 0."""
     cause: str
 
 
 class Sorted(NamedTuple):
+    """The good rows of a publication as an update for each period, and the bad rows as problems."""
+
     updates: dict[Slot, Update]
     problems: list[Problem]
 
@@ -31,14 +35,17 @@ _CHUNK = 1000
 
 
 def sort_rows(dataset: Dataset, rows: Sequence[object], delivery: Delivery) -> Sorted:
-    """One publication's good rows as facts for each period, and what is wrong with the others."""
+    """Turn one publication's good rows into facts for each period, and say what is wrong with the others."""
     periods: defaultdict[Slot, dict[Key, Value]] = defaultdict(dict)
     problems: list[Problem] = []
     for first in range(0, len(rows), _CHUNK):
         chunk = rows[first : first + _CHUNK]
-        if _add(dataset, chunk, delivery, periods):
-            causes = ((index, _add(dataset, [row], delivery, periods)) for index, row in enumerate(chunk, first))
-            problems += [Problem(index, cause) for index, cause in causes if cause]
+        if not _add(dataset, chunk, delivery, periods):  # no row of the chunk is bad
+            continue
+        for index, row in enumerate(chunk, first):
+            cause = _add(dataset, [row], delivery, periods)
+            if cause:
+                problems.append(Problem(index, cause))
     updates = {
         slot: Update(dataset.name, delivery.published_at, list(facts.items()))
         for slot, facts in periods.items()
@@ -63,7 +70,7 @@ def _add(
 
 
 def explain(error: Mapping[str, Any]) -> str:
-    """One of pydantic's errors, as a phrase."""
+    """Turn one of pydantic's errors into a phrase."""
     if not error["loc"]:
         return "it is not a JSON object"
     field = error["loc"][0]

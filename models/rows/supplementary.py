@@ -14,11 +14,15 @@ from models.slots import DAY, STANDING, period_of, slots_between, slots_of_day
 
 
 class AcceptanceId(NamedTuple):
+    """The key of a BOAFLAGS fact."""
+
     unit: str
     number: int
 
 
 class GivenFlags(NamedTuple):
+    """The value of a BOAFLAGS fact."""
+
     emergency: bool = False
     sbr: bool = False
     gas_emergency: bool = False
@@ -37,18 +41,23 @@ class AcceptanceFlags(UnitRow):
     gas_emergency_flag: Flag = False
 
     def facts(self, delivery: Delivery) -> Routed:
-        issued, marks = self.acceptance_time, GivenFlags(self.emergency_flag, self.sbr_flag, self.gas_emergency_flag)
+        issued = self.acceptance_time
+        flags = GivenFlags(self.emergency_flag, self.sbr_flag, self.gas_emergency_flag)
         # An emergency instruction is not bound by the Balancing Mechanism's window.
         for slot in {*slots_of_acceptance(issued), *slots_between(issued, issued + DAY)}:
-            yield slot, AcceptanceId(self.unit, self.acceptance_number), marks
+            yield slot, AcceptanceId(self.unit, self.acceptance_number), flags
 
 
 class WindowKey(NamedTuple):
+    """The key of a STORWINDOW fact. `start` is in seconds since 1970."""
+
     subject: str
     start: float
 
 
 class Window(NamedTuple):
+    """The value of a STORWINDOW fact, which goes to every period of the window's day."""
+
     covers_the_period: bool
 
 
@@ -71,6 +80,8 @@ class StorWindow(Row):
 
 
 class GivenLosses(NamedTuple):
+    """The value of a TLM fact."""
+
     multiplier: float
 
 
@@ -92,11 +103,15 @@ def _check_days(first: date, last: date) -> None:
 
 
 class SeasonKey(NamedTuple):
+    """The key of an ETLMO fact."""
+
     subject: str
     first_day: str
 
 
 class Season(NamedTuple):
+    """The value of an ETLMO fact: the season's last day, and its two offsets."""
+
     last_day: str
     production: float
     consumption: float
@@ -120,11 +135,15 @@ class EstimatedLossOffsets(Row):
 
 
 class Designation(NamedTuple):
+    """The key of a WINTERCONTINGENCY fact."""
+
     unit: str
     first_day: str
 
 
 class Designated(NamedTuple):
+    """The value of a WINTERCONTINGENCY fact."""
+
     last_day: str
     designated: bool
 
@@ -147,6 +166,8 @@ class WinterContingencyUnit(Row):
 
 
 class Contingency(NamedTuple):
+    """The value of a SINGLEPRICE fact. A price of None withdraws it."""
+
     price: float | None
 
 
@@ -163,6 +184,8 @@ class SinglePrice(PeriodRow):
 
 
 class DoubtState(NamedTuple):
+    """The value of a DOUBT fact."""
+
     lifted: bool
 
 
@@ -180,14 +203,20 @@ class Doubt(PeriodRow):
 
 
 class QuarterHourRow(PeriodRow):
+    """A row for one of a period's two quarter hours."""
+
     quarter_hour: Annotated[int, Field(strict=True, ge=1, le=2, description="1 or 2, within the period")]
 
 
 class NeedKey(NamedTuple):
+    """The key of an RRNEED fact."""
+
     quarter_hour: int
 
 
 class NeedMet(NamedTuple):
+    """The value of an RRNEED fact."""
+
     volume: float
     price: float
 
@@ -206,11 +235,15 @@ class ReserveNeedMet(QuarterHourRow):
 
 
 class ScheduleKey(NamedTuple):
+    """The key of an RRINTERCONNECTOR fact."""
+
     interconnector: str
     quarter_hour: int
 
 
 class Scheduled(NamedTuple):
+    """The value of an RRINTERCONNECTOR fact, in MWh."""
+
     volume: float
 
 

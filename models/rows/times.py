@@ -24,10 +24,11 @@ _GIVEN_TWICE = {
 
 
 def opening(day: object, number: object) -> int | None:
-    """When the period starts, or None if these name none."""
+    """Return the start of a period in seconds since 1970, or None if the day and number name no period."""
     if isinstance(day, str) and isinstance(number, int):
         with suppress(ValueError, OverflowError):
-            if FIRST_DAY <= (named := date.fromisoformat(day[:10])) <= LAST_DAY:
+            named = date.fromisoformat(day[:10])
+            if FIRST_DAY <= named <= LAST_DAY:
                 return slot_of(named, number) * PERIOD_SECONDS
     return None
 
@@ -55,12 +56,16 @@ def disagreements(rows: Sequence[RawRow]) -> Iterator[tuple[int, str]]:
 
 
 def _disagreement(clock: str, text: Any, day: object, number: Any, last: object) -> str | None:
+    """Say how the time in the field `clock` disagrees with a row's day and period, or return None."""
     if text is None or day is None:
         return None
     _, earliest, latest = _GIVEN_TWICE[clock]
-    if whole_day := number is None:  # an acceptance may be listed under the day before or after one of its segments
-        number, earliest, latest = 1, -DAY, 2 * DAY
-    opens, instant = opening(day, number), seconds_of(str(text), zone="Z" * (clock == "halfHourEndTime"))
+    whole_day = number is None
+    if whole_day:  # an acceptance may be listed under the day before or after one of its segments
+        number = 1
+        earliest, latest = -DAY, 2 * DAY
+    opens = opening(day, number)
+    instant = seconds_of(str(text), zone="Z" if clock == "halfHourEndTime" else "")
     if opens is None and type(day) is str and type(number) is int:
         return None  # there is no such period, which the row's model will say
     if opens is None or instant is None:
@@ -76,7 +81,7 @@ def _disagreement(clock: str, text: Any, day: object, number: Any, last: object)
 
 @lru_cache(maxsize=16384)
 def seconds_of(text: str, zone: str) -> float | None:
-    """`zone` is for a time that has none. None where it is not a time."""
+    """Return an ISO 8601 time as seconds since 1970, or None if it is not one. `zone` is for a time with none."""
     with suppress(ValueError):
         instant = datetime.fromisoformat(text)
         instant = instant if instant.tzinfo else datetime.fromisoformat(text + zone)
@@ -85,12 +90,14 @@ def seconds_of(text: str, zone: str) -> float | None:
 
 
 def slots_touched(row: RawRow, cadl_seconds: float) -> set[Slot]:
-    """The periods that a bad row might bear on, by whichever of its fields can be read."""
+    """Return the periods that a bad row might bear on, by whichever of its fields can be read."""
     cells = {plain(name): str(cell).strip() for name, cell in row.items() if isinstance(cell, str | int | float)}
-    slots, instants = set[Slot](), list[float]()
+    slots: set[Slot] = set()
+    instants: list[float] = []
     with suppress(KeyError, ValueError):
-        if FIRST_DAY <= (day := date.fromisoformat(read_date(cells["settlementdate"]))) <= LAST_DAY:
-            slots = set(slots_of_day(day))
+        day = date.fromisoformat(read_date(cells["settlementdate"]))
+        if FIRST_DAY <= day <= LAST_DAY:
+            slots = set(slots_of_day(day))  # which is kept if the period cannot be read
             slots = {slot_of(day, int(cells.get("settlementperiod") or cells["settlementperiodfrom"]))}
     is_open_ended = len(slots) != 1 and "timeto" not in cells and "starttime" not in cells  # as DCI and BOAFLAGS are
     for name in ("timefrom", "acceptancetime") if is_open_ended else ("starttime", "timefrom", "timeto"):
@@ -100,7 +107,8 @@ def slots_touched(row: RawRow, cadl_seconds: float) -> set[Slot]:
             instants += [each for each in readings if each and EARLIEST <= each <= LATEST]
     reach = cadl_seconds if "acceptancenumber" in cells or "acceptancetime" in cells else 0
     if instants:
-        start, end = min(instants), min(instants) + DAY if is_open_ended else max(instants)
+        start = min(instants)
+        end = start + DAY if is_open_ended else max(instants)
         spans = [(start, end)] if end - start <= DAY else [(start, start), (end, end)]
         by_clock = {slot for a, b in spans for slot in slots_between(a - reach, max(b, a + 1) + reach)}
         slots = by_clock | (slots if len(slots) == 1 else set())

@@ -12,12 +12,16 @@ from models.slots import NANOSECONDS, STANDING, period_of
 
 
 class Listing(NamedTuple):
+    """The key of a BMUNITS fact: a unit, in one day's list."""
+
     unit: str
     listed_on: str
     """The Settlement Day on which the list was published, in ISO 8601."""
 
 
 class ListedUnit(NamedTuple):
+    """The value of a BMUNITS fact: what the list says about a unit."""
+
     national_grid_id: str | None
     loss_factor: float | None
     production: bool | None
@@ -61,15 +65,23 @@ class BmUnit(Row):
 
     def facts(self, delivery: Delivery) -> Routed:
         # Loss factors change with the season, so a new list must not reprice the days before it.
-        day = (self.listed_on or period_of(delivery.published_at // NANOSECONDS // PERIOD_SECONDS).day).isoformat()
-        unit, other_id = self.elexon_bm_unit, self.national_grid_bm_unit
-        if unit:
-            production = {"P": True, "C": False, None: None}[self.production_or_consumption_flag]
-            labels = self.lead_party_id, self.lead_party_name, self.fuel_type, self.bm_unit_type
-            losses = self.transmission_loss_factor, production, bool(self.interconnector_id)
-            entry = ListedUnit(
-                other_id, *losses, *labels, dated=self.listed_on is not None, notifies=bool(self.fpn_flag)
-            )
-            yield STANDING, Listing(unit, day), entry
-            if other_id:
-                yield STANDING, Alias(UNNAMED + other_id, day, unit), Nothing()
+        listed_on = self.listed_on or period_of(delivery.published_at // NANOSECONDS // PERIOD_SECONDS).day
+        day = listed_on.isoformat()
+        unit = self.elexon_bm_unit
+        if not unit:
+            return
+        entry = ListedUnit(
+            national_grid_id=self.national_grid_bm_unit,
+            loss_factor=self.transmission_loss_factor,
+            production={"P": True, "C": False, None: None}[self.production_or_consumption_flag],
+            interconnector=bool(self.interconnector_id),
+            lead_party=self.lead_party_id,
+            lead_party_name=self.lead_party_name,
+            fuel=self.fuel_type,
+            type=self.bm_unit_type,
+            dated=self.listed_on is not None,
+            notifies=bool(self.fpn_flag),
+        )
+        yield STANDING, Listing(unit, day), entry
+        if self.national_grid_bm_unit:
+            yield STANDING, Alias(UNNAMED + self.national_grid_bm_unit, day, unit), Nothing()

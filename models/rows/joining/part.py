@@ -20,6 +20,8 @@ class Part(NamedTuple):
 
 
 class ReplacedByFile(NamedTuple):
+    """Says that the file `later` replaced rows of the file `earlier`. `manner` ends the sentence that reports it."""
+
     dataset: str
     earlier: str
     later: str
@@ -33,5 +35,7 @@ Replaced = Counter[ReplacedByFile]
 
 @dataclass
 class Omissions:
+    """What a join left out, for reporting to the user."""
+
     replaced: Replaced = field(default_factory=Counter)
     notes: list[str] = field(default_factory=list)

@@ -44,13 +44,15 @@ class _Piece:
 
     @property
     def folder(self) -> str:
-        """Or its archive. Folders that are called `name=value` do not count."""
+        """The folder or archive that holds its file. Folders that are called `name=value` do not count."""
         return re.sub(r"([^/\\]*=[^/\\]*[/\\])*(?:(?!: )[^/\\])*$", "", self.source)
 
     def has_the_same(self, number: int, other: "_Piece") -> bool:
-        own, others = self.rows[number], other.rows.get(number, {})
-        shared = own.keys() & others.keys() & DATASETS[self.dataset].aliases.keys()
-        return bool(others) and all(own[name] == others[name] for name in shared)
+        """Say whether another piece has the row of this number, with the same value in each field that both give."""
+        row = self.rows[number]
+        other_row = other.rows.get(number, {})
+        shared = row.keys() & other_row.keys() & DATASETS[self.dataset].aliases.keys()
+        return bool(other_row) and all(row[name] == other_row[name] for name in shared)
 
 
 def day_of(row: RawRow) -> date:
@@ -58,37 +60,49 @@ def day_of(row: RawRow) -> date:
 
 
 def whole_sets(parts: Iterable[Part], omissions: Omissions) -> Iterator[Part]:
-    """Of one dataset and one day. `parts` are in the order of their files."""
+    """Yield each period's whole set, from the parts of one dataset and one day, in the order of their files."""
     with_gaps = []
     for (slot, _, archived), pieces in _pieces(parts).items():
-        for holders in _as_sent(pieces) if archived else [_current(pieces, slot, omissions)]:
-            dating = (min if archived else max)(holders.values(), key=lambda piece: piece.published_at)
-            rows, whole = [piece.rows[number] for number, piece in holders.items()], any(p.in_array for p in pieces)
-            yield Part(dating.source, Publication(dating.dataset, rows, dating.published_at, whole or archived))
-            if dating.layout == "disbsad" and whole and max(holders) > len(holders):  # a stack's gaps are in `missing`
+        versions = _as_sent(pieces) if archived else [_current(pieces, slot, omissions)]
+        in_array = any(piece.in_array for piece in pieces)
+        first_or_last = min if archived else max
+        for holders in versions:
+            origin = first_or_last(holders.values(), key=lambda piece: piece.published_at)
+            rows = [piece.rows[number] for number, piece in holders.items()]
+            yield Part(origin.source, Publication(origin.dataset, rows, origin.published_at, in_array or archived))
+            # A stack's gaps are reported in `missing` instead.
+            if origin.layout == "disbsad" and in_array and max(holders) > len(holders):
                 with_gaps.append(period_of(slot))
     if with_gaps:
-        periods = f"{min(with_gaps)}" + f" and {len(with_gaps) - 1} more periods" * (len(with_gaps) > 1)
+        periods = str(min(with_gaps))
+        if len(with_gaps) > 1:
+            periods += f" and {len(with_gaps) - 1} more periods"
         omissions.notes.append(f"DISBSAD's ids run from 1, but some are absent in {periods}: is a part missing?")
 
 
 def _pieces(parts: Iterable[Part]) -> dict[tuple[Slot, bool, bool], list[_Piece]]:
-    """By period, by whether they are the sells of a stack, and by whether they are from an archive."""
+    """Split the parts by period, by whether they are the sells of a stack, and by whether they are from an archive."""
     pieces = defaultdict(list)
     for source, (dataset, rows, published_at, in_array), layout, _ in parts:
-        own = defaultdict[tuple[Slot, bool], dict[int, RawRow]](dict)
+        sets: defaultdict[tuple[Slot, bool], dict[int, RawRow]] = defaultdict(dict)
         for row in rows:
             if dataset == "disbsad" or row["volume"]:  # a stack row with no volume is on neither side
                 sells = dataset == "ispstack" and row["volume"] < 0
-                own[slot_of(day_of(row), row["settlementPeriod"]), sells][row[SETS[dataset]]] = row
-        for key, members in own.items():
+                slot = slot_of(day_of(row), row["settlementPeriod"])
+                number = row[SETS[dataset]]
+                sets[slot, sells][number] = row
+        for key, members in sets.items():
             pieces[*key, layout == "archive"].append(_Piece(source, layout, dataset, published_at, in_array, members))
     return pieces
 
 
 def _as_sent(pieces: list[_Piece]) -> Iterator[dict[int, _Piece]]:
-    """A new set starts after a pause, or in the second in which a row that has been seen comes changed."""
-    holders, last = dict[int, _Piece](), 0
+    """Yield each version of a set in an archive, as the piece that holds each member.
+
+    A new set starts after a pause, or in the second in which a row that has been seen comes changed.
+    """
+    holders: dict[int, _Piece] = {}
+    last = 0
     in_order = sorted(pieces, key=lambda piece: piece.published_at)
     for second, together in groupby(in_order, lambda piece: piece.published_at // NANOSECONDS):
         new = {number: piece for piece in together for number in piece.rows}
@@ -96,18 +110,20 @@ def _as_sent(pieces: list[_Piece]) -> Iterator[dict[int, _Piece]]:
         if holders and (changed or second - last > _PAUSE):
             yield holders
             holders = {}
-        holders, last = new | holders, second
+        holders = new | holders
+        last = second
     yield holders
 
 
 def _current(oldest_first: list[_Piece], slot: Slot, omissions: Omissions) -> dict[int, _Piece]:
-    """The piece that holds each member in the end. A row that came alone replaces only its own number."""
+    """Return the piece that holds each member in the end. A row that came alone replaces only its own number."""
     holders: dict[int, _Piece] = {}
     for new in oldest_first:
-        standing = set(holders.values())
-        outdated = _outdated_by(new, standing) if new.in_array else set()
-        manner = ", and keeps other files' rows" if outdated and outdated < standing else ""
-        for number, old in [each for each in holders.items() if each[1] in outdated or each[0] in new.rows]:
+        existing = set(holders.values())
+        outdated = _outdated_by(new, existing) if new.in_array else set()
+        manner = ", and keeps other files' rows" if outdated and outdated < existing else ""
+        replaced = [(number, old) for number, old in holders.items() if old in outdated or number in new.rows]
+        for number, old in replaced:
             del holders[number]
             if old.source != new.source and not (old.is_empty or old.has_the_same(number, new)):
                 how = " with a row of zeros" if new.is_empty else manner
@@ -116,16 +132,24 @@ def _current(oldest_first: list[_Piece], slot: Slot, omissions: Omissions) -> di
     return holders
 
 
-def _outdated_by(new: _Piece, standing: set[_Piece]) -> set[_Piece]:
-    """A download that was saved elsewhere replaces all the parts of a folder, and one of no actions replaces all."""
-    if not (copied := {old for old in standing if _is_a_new_copy(new, old)}):
-        return copied
-    sources, folders = {old.source for old in copied}, {old.folder for old in copied} - {new.folder}
-    return {old for old in standing if new.is_empty or old.source in sources or old.folder in folders}
+def _outdated_by(new: _Piece, existing: set[_Piece]) -> set[_Piece]:
+    """Return the pieces that a new piece replaces entirely.
+
+    A download that was saved elsewhere replaces all the parts of a folder, and one of no actions replaces all.
+    """
+    copied = {old for old in existing if _is_a_new_copy(new, old)}
+    if not copied:
+        return set()
+    sources = {old.source for old in copied}
+    folders = {old.folder for old in copied} - {new.folder}
+    return {old for old in existing if new.is_empty or old.source in sources or old.folder in folders}
 
 
 def _is_a_new_copy(new: _Piece, old: _Piece) -> bool:
-    """Otherwise they are parts of one set: they share no row, or are pages that repeat the rows where they meet."""
+    """Say whether a piece is a later download of the same rows as an older one.
+
+    Otherwise they are parts of one set: they share no row, or are pages that repeat the rows where they meet.
+    """
     shared = new.rows.keys() & old.rows.keys()
     if new.source == old.source:  # each message of a log is whole
         return True

@@ -16,6 +16,8 @@ _LOSSES = (_FACTOR, "productionOrConsumptionFlag", "interconnectorId")
 
 
 class _Given(NamedTuple):
+    """One field's value, and which file gave it and when."""
+
     published_at: Stamp
     source: str
     value: object
@@ -27,14 +29,17 @@ _Entries = dict[str, dict[str | None, _Entry]]
 
 
 def one_list(parts: Iterable[Part], omissions: Omissions) -> Iterator[Part]:
+    """Merge the unit lists and tables of details into one part, with a row for each unit and day of listing."""
     entries: _Entries = defaultdict(dict)
-    details, last = [], dict[object, RawRow]()
+    details = []
+    last: dict[object, RawRow] = {}
     for part in parts:
         if part.layout == "details":
             details.append(part)
             continue
         for row in part.publication.rows:
-            if (unit := (row["elexonBmUnit"] or "").strip()) and row != last.get(unit):  # most lists repeat the last
+            unit = (row["elexonBmUnit"] or "").strip()
+            if unit and row != last.get(unit):  # most lists repeat the last
                 last[unit] = row
                 given = {name: value for name, value in row.items() if value not in (None, "") or name in _LOSSES}
                 _change(entries[unit].setdefault(row.get("listedOn"), {}), given, part, omissions)
@@ -48,12 +53,17 @@ def one_list(parts: Iterable[Part], omissions: Omissions) -> Iterator[Part]:
 
 
 def _add_details(entries: _Entries, table: Part, omissions: Omissions) -> None:
-    """A table that is no whole list, such as one of fuels, changes each of a unit's entries. Either id will do."""
+    """Apply a table that is not a whole list, such as one of fuels, to each of its units' entries.
+
+    A row may name its unit by either id.
+    """
     units = {_latest(days.values()).get("nationalGridBmUnit"): unit for unit, days in entries.items()} | {None: ""}
     unmatched = 0
     for row in table.publication.rows:
-        own_id, given = row["elexonBmUnit"], {name: value for name, value in row.items() if value is not None}
-        if not (unit := units.get(own_id) or own_id or units.get(row["nationalGridBmUnit"])):
+        elexon_id = row["elexonBmUnit"]
+        given = {name: value for name, value in row.items() if value is not None}
+        unit = units.get(elexon_id) or elexon_id or units.get(row["nationalGridBmUnit"])
+        if not unit:
             unmatched += 1
             continue
         if unit not in entries:  # the early date lets a list that is sent later outrank it
@@ -66,10 +76,12 @@ def _add_details(entries: _Entries, table: Part, omissions: Omissions) -> None:
 
 
 def _change(entry: _Entry, row: RawRow, part: Part, omissions: Omissions) -> None:
+    """Set an entry's fields from a row, and count any value that one file replaces in another."""
     outdated = set()
     for name in (row.keys() & DATASETS["bmunits"].aliases.keys()) - {"elexonBmUnit"}:
         value = float(row[name]) if name == _FACTOR and row[name] is not None else row[name]  # the API sends text
-        earlier, later = entry.get(name), _Given(part.publication.published_at, part.source, value)
+        earlier = entry.get(name)
+        later = _Given(part.publication.published_at, part.source, value)
         if earlier and earlier.value is not None:
             if earlier.published_at > later.published_at:
                 earlier, later = later, earlier
@@ -80,5 +92,11 @@ def _change(entry: _Entry, row: RawRow, part: Part, omissions: Omissions) -> Non
 
 
 def _latest(entries: Iterable[_Entry]) -> RawRow:
-    every = sorted((item for entry in entries for item in entry.items()), key=lambda item: item[1].published_at)
+    """Return the value of each field that was published last, among several entries."""
+    every = sorted((item for entry in entries for item in entry.items()), key=_published_at)
     return {name: given.value for name, given in every}
+
+
+def _published_at(field: tuple[str, _Given]) -> Stamp:
+    _, given = field
+    return given.published_at
