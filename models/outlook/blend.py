@@ -13,6 +13,8 @@ from models.slots import Slot
 PULL = 20
 """Far weaker than the forecast's, since the start is only a guess."""
 _STEPS = 25
+_STARTING_SPREAD = 0.11
+"""The scale of the logistic distribution from which the starting quantiles are taken."""
 
 
 class _Terms(NamedTuple):
@@ -30,12 +32,14 @@ class _Terms(NamedTuple):
 
 
 def share_unknown(minute: int) -> float:
-    """A first guess at how much of the forecast's doubt is left, which past periods then correct."""
+    """Return a first guess at how much of the forecast's doubt is left, which past periods then correct."""
     return max(0.1, 0.7 - minute / 50)
 
 
 def starting_blend(minute: int) -> Mixture:
-    unknown, spread = share_unknown(minute), 0.11 * np.log(LEVELS / (1 - LEVELS))
+    """Return the blend for a minute of the period, before any fitting."""
+    unknown = share_unknown(minute)
+    spread = _STARTING_SPREAD * np.log(LEVELS / (1 - LEVELS))
     drawn = unknown * np.maximum(0, 1.5 * LEVELS - 0.5)  # a third of prices are not drawn to the forecast at all
     kept = [
         _Terms(constant=unknown * each, rise_if_kept=up, fall_if_kept=down)
@@ -47,6 +51,7 @@ def starting_blend(minute: int) -> Mixture:
 
 
 def refitted_blend(minute: int, forecast: Mixture, finals: Outturns, at_that_minute: Outturns) -> Mixture:
+    """Return the blend for a minute, fitted on how past periods stood at that minute and how they ended."""
     if not at_that_minute:
         return starting_blend(minute)
     inputs = _inputs(forecast, finals, at_that_minute)
@@ -56,20 +61,25 @@ def refitted_blend(minute: int, forecast: Mixture, finals: Outturns, at_that_min
 
 
 def blended(blend: Mixture, forecast: Mixture, known: Outturns, slot: Slot) -> Forecast:
+    """Return the forecast of an open period's final price, given how it stands in `known`."""
     inputs = _inputs(forecast, known, {slot: known[slot]})
     deciles, kept = blend.predict(inputs.values)
     return rounded(inputs.in_pounds(deciles), kept if known[slot].short else 1 - kept)[0]
 
 
-def _inputs(forecast: Mixture, known: Outturns, standing: Outturns) -> Inputs:
-    """`forecast` is the model for one period ahead. It is run from the period before each of those that stand open."""
-    price, niv, market = table(list(standing.values()))
-    situations = Situations(known, [slot - 1 for slot in standing], [known.get(slot - 1) for slot in standing])
+def _inputs(forecast: Mixture, known: Outturns, open_periods: Outturns) -> Inputs:
+    """Return the blend's inputs for each open period, in the order of `_Terms`.
+
+    `forecast` is the model for one period ahead. It is run from the period before each open one.
+    """
+    price, niv, market = table(list(open_periods.values()))
+    situations = Situations(known, [slot - 1 for slot in open_periods], [known.get(slot - 1) for slot in open_periods])
     before = situations.inputs(1)
     # The first period of all has nothing before it to give a level.
     level = np.where(np.isnan(before.level), np.where(np.isnan(market), price, market), before.level)
     if_short, if_long = forecast.medians(before.values) + (level - price) / before.scale
-    side, if_kept = np.where(niv > 0, 1, -1), np.where(niv > 0, if_short, if_long)
+    side = np.where(niv > 0, 1, -1)
+    if_kept = np.where(niv > 0, if_short, if_long)
     terms = [
         np.ones(len(side)),
         side,

@@ -13,6 +13,8 @@ from models.slots import Slot, naming, period_of, slots_of_day
 
 
 class PastForecast(NamedTuple):
+    """A forecast of one period, beside the naive forecast of the same period."""
+
     slot: Slot
     ahead: int
     ours: Forecast
@@ -32,10 +34,11 @@ class PastForecast(NamedTuple):
 
 
 def day_by_day(finals: Outturns, first: Slot = 0) -> Iterator[PastForecast]:
-    """Each final gives a forecast of each of the four periods after it, from `first` on."""
+    """Yield the forecasts of the four periods after each final, for the periods from `first` on."""
     days = {period_of(slot).day for slot in finals if slot + AHEAD[-1] >= first}
     for day in map(slots_of_day, sorted(days)):
-        slots, forecaster = [slot for slot in day if slot in finals], Forecaster(finals, day.start)
+        slots = [slot for slot in day if slot in finals]
+        forecaster = Forecaster(finals, day.start)
         situations = Situations(finals, slots, [finals[slot] for slot in slots])
         ours = {ahead: forecasts(forecaster.model(ahead), situations, ahead) for ahead in AHEAD}
         naive = {ahead: Persistence(finals, day.start, ahead) for ahead in AHEAD}

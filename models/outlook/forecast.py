@@ -28,11 +28,13 @@ _WIDENING = np.array([-0.15, -0.075, 0, 0, 0, 0.075, 0.175, 0.3, 0.5])
 
 @cache
 def built_in(ahead: int) -> Mixture:
+    """Return the model that ships with the package, for a number of periods ahead."""
     fitted = orjson.loads(_BUILT_IN.read_bytes())["ahead"][str(ahead)]
     return Mixture(np.array(fitted["chance"]), np.array(fitted["quantiles"]))
 
 
 def seen_by_built_in() -> tuple[date, date]:
+    """Return the first and last days on which the built-in models were fitted."""
     fitted = orjson.loads(_BUILT_IN.read_bytes())
     return date.fromisoformat(fitted["firstDay"]), date.fromisoformat(fitted["lastDay"])
 
@@ -41,10 +43,12 @@ class TrainingSet:
     """Pairs each of the `latest` outturns with the finals of the periods that followed it."""
 
     def __init__(self, finals: Outturns, latest: Outturns) -> None:
-        self._finals, self._slots = finals, list(latest)
+        self._finals = finals
+        self._slots = list(latest)
         self._situations = Situations(finals, self._slots, list(latest.values())) if latest else None
 
     def refit(self, start: Mixture, ahead: int, pull: float = _PULL, steps: int = _STEPS) -> Mixture:
+        """Return `start`, refitted on the outturns for which the final `ahead` periods later is known."""
         if self._situations is None:
             return start
         inputs = self._situations.inputs(ahead)
@@ -64,9 +68,11 @@ class Forecaster:
 
     @property
     def basis(self) -> Literal["built-in", "refitted"]:
+        """Whether there were enough finals to refit the built-in parameters."""
         return "refitted" if self.finals else "built-in"
 
     def model(self, ahead: int) -> Mixture:
+        """Return the model for a number of periods ahead, and fit it on first use."""
         if ahead not in self._models:
             self._models[ahead] = self._training_set.refit(built_in(ahead), ahead)
         return self._models[ahead]
@@ -85,6 +91,6 @@ def forecasts(model: Mixture, situations: Situations, ahead: int) -> list[Foreca
 
 
 def rounded(deciles: Floats, probability_short: Floats) -> list[Forecast]:
-    """To the penny, and never certain."""
+    """Return a forecast for each row, with its deciles to the penny and a probability that is never 0 or 1."""
     chances: Sequence[float] = probability_short.clip(0.001, 0.999).round(4).tolist()
     return [Forecast(*each) for each in zip((deciles.round(2) + 0.0).tolist(), chances, strict=True)]

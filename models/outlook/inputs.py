@@ -14,33 +14,47 @@ _DAY = 48
 _SAME_TIME = np.arange(_DAY, WEEK + 1, _DAY)
 """How many periods ago it was the same time of day."""
 _FADING = 0.5 ** (np.arange(_DAY) / 8)
-_USUAL_NIV, _USUAL_MOVE, _LARGEST_MOVE = 225, 20, 500
+_USUAL_NIV = 225
+_USUAL_MOVE = 20
+_LARGEST_MOVE = 500
 """In MWh and £/MWh. The usual figures are 2024's, and stand in until there is data."""
+_USUAL_MOVE_WEIGHT = 6
+"""How many observed moves the usual one counts as."""
+_LARGEST_PREMIUM = 8
+"""In usual moves: the most that a price's distance from the Market Price counts for in the scale."""
 _LARGEST_INPUT = 4
 _ABSENT = (None, None, None)
 
 
 class Inputs(NamedTuple):
-    """A row for each period. Prices are measured from `level` in units of `scale`, so one fit suits calm and storm."""
+    """A model's inputs, with a row for each period.
+
+    Prices are measured from `level` in units of `scale`, so that one fit suits calm and volatile markets.
+    """
 
     values: Floats
     level: Floats
     scale: Floats
 
     def measured(self, prices: Floats) -> Floats:
+        """Convert prices from £/MWh to the model's units."""
         return (prices - self.level) / self.scale
 
     def in_pounds(self, deciles: Floats) -> Floats:
+        """Convert deciles from the model's units to £/MWh."""
         return self.level[:, None] + self.scale[:, None] * deciles
 
 
 def table(outturns: Sequence[Outturn | None]) -> Floats:
-    """A row each for price, NIV and Market Price. Whatever is absent is NaN."""
+    """Return an array with a row each for price, NIV and Market Price. Whatever is absent is NaN."""
     return np.array([figure for each in outturns for figure in each or _ABSENT], dtype=float).reshape(-1, 3).T
 
 
 def bounded(values: Floats) -> Floats:
-    """An input that the data cannot give is zero, which says that nothing is unusual. A spike counts only so far."""
+    """Replace each absent input with zero, and clip the rest.
+
+    Zero says that nothing is unusual, and a spike counts only so far.
+    """
     return np.where(np.isnan(values), 0, values).clip(-_LARGEST_INPUT, _LARGEST_INPUT)
 
 
@@ -83,12 +97,14 @@ class Situations:
         self.level = _first(np.column_stack([self._market, _mean(self._price)]))
         move = _usual_move(self._known_prices, self._places)
         premium = abs(self._price - np.where(np.isnan(self._market), self.level[:, None], self._market))
-        self.scale = 2 * move + _mean(np.minimum(premium, 8 * move[:, None]), _FADING, _USUAL_MOVE)
+        self.scale = 2 * move + _mean(np.minimum(premium, _LARGEST_PREMIUM * move[:, None]), _FADING, _USUAL_MOVE)
         self.usual_niv = _mean(abs(self._niv), start=_USUAL_NIV)
 
     def inputs(self, ahead: int) -> Inputs:
         """Return the inputs for a forecast of the period that is `ahead` periods after each."""
-        price, niv, market = self._price, self._niv, self._market
+        price = self._price
+        niv = self._niv
+        market = self._market
         days_ago = self._places[:, None] - _SAME_TIME
         market_at_this_time = self._known_markets[days_ago]
         market_then = self._known_markets[days_ago + ahead]
@@ -120,11 +136,11 @@ class Situations:
 
 
 def _usual_move(prices: Floats, places: NDArray[np.intp]) -> Floats:
-    """The price's mean move from one period to the next, over the week before each place."""
+    """Return the price's mean move from one period to the next, over the week before each place."""
     moves = np.minimum(abs(np.diff(prices, prepend=np.nan)), _LARGEST_MOVE)
     totals, counts = (np.append(0, np.nancumsum(each)) for each in (moves, ~np.isnan(moves)))
     total, count = (each[places] - each[places - WEEK + 1] for each in (totals, counts))
-    return np.asarray((total + 6 * _USUAL_MOVE) / (count + 6))
+    return np.asarray((total + _USUAL_MOVE_WEIGHT * _USUAL_MOVE) / (count + _USUAL_MOVE_WEIGHT))
 
 
 # These three give a figure for each row, and pass over what is absent.
@@ -135,15 +151,19 @@ def _first(rows: Floats) -> Floats:
 
 
 def _median(rows: Floats) -> Floats:
-    ordered, count = np.sort(rows, axis=1), (~np.isnan(rows)).sum(axis=1)
+    ordered = np.sort(rows, axis=1)
+    count = (~np.isnan(rows)).sum(axis=1)
     return (_pick(ordered, (count - 1) // 2) + _pick(ordered, count // 2)) / 2
 
 
 def _mean(rows: Floats, weights: Floats | float = 1, start: float | None = None) -> Floats:
-    """`start` counts as one more value."""
+    """Return each row's weighted mean. `start` counts as one more value."""
     total, count = np.nansum(rows * weights, axis=1), (~np.isnan(rows) * weights).sum(axis=1)
-    return np.asarray(total / np.where(count, count, np.nan) if start is None else (total + start) / (count + 1))
+    if start is None:
+        return np.asarray(total / np.where(count, count, np.nan))
+    return np.asarray((total + start) / (count + 1))
 
 
 def _pick(rows: Floats, columns: NDArray[np.intp]) -> Floats:
+    """Return one value from each row, at that row's column."""
     return rows[np.arange(len(rows)), columns]

@@ -12,6 +12,7 @@ Floats = NDArray[np.float64]
 LEVELS = np.array([0.025, *DECILES, 0.975])
 _SHARES = np.array([0.05, *[0.1] * len(DECILES), 0.05])
 """Each case is drawn as the prices at those quantiles, each of which stands for this share of it."""
+_NEWTON_STEPS = 40
 _NEAR_ENOUGH = 0.005
 """A miss counts as at least this large, so that no weight is infinite."""
 
@@ -27,7 +28,10 @@ class Mixture(NamedTuple):
     def refitted(
         self, inputs: Floats, first_case: NDArray[np.bool_], prices: Floats, pull: float, steps: int
     ) -> "Mixture":
-        """`pull` holds each coefficient near its present value, so that a few periods move it only a little."""
+        """Return the model fitted to these periods, starting from this one.
+
+        `pull` holds each coefficient near its present value, so that a few periods move it only a little.
+        """
         cases = zip((first_case, ~first_case), self.quantiles, strict=True)
         return Mixture(
             _logistic_regression(inputs, first_case, self.chance, pull / 4),  # a side says less than a price
@@ -35,20 +39,22 @@ class Mixture(NamedTuple):
         )
 
     def towards(self, other: "Mixture", share: float) -> "Mixture":
+        """Return the model that lies a share of the way from this one to another."""
         return Mixture(*(ours + share * (theirs - ours) for ours, theirs in zip(self, other, strict=True)))
 
     def predict(self, inputs: Floats) -> tuple[Floats, Floats]:
-        """Each row's deciles, and its chance of the first case."""
+        """Return each row's deciles, and its chance of the first case."""
         chance = _logistic(inputs @ self.chance)
         prices = np.hstack([inputs @ case.T for case in self.quantiles])
         weights = np.hstack([np.outer(chance, _SHARES), np.outer(1 - chance, _SHARES)])
         order = prices.argsort(axis=1)
-        prices, weights = np.take_along_axis(prices, order, 1), np.take_along_axis(weights, order, 1)
+        prices = np.take_along_axis(prices, order, 1)
+        weights = np.take_along_axis(weights, order, 1)
         below = weights.cumsum(axis=1) - weights / 2
         return np.array([np.interp(DECILES, *row) for row in zip(below, prices, strict=True)]), chance
 
     def medians(self, inputs: Floats) -> Floats:
-        """The middle price of each case, by case and row."""
+        """Return the middle price of each case, by case and row."""
         return self.quantiles[:, len(LEVELS) // 2] @ inputs.T
 
 
@@ -57,16 +63,21 @@ def _logistic(log_odds: Floats) -> Floats:
 
 
 def _logistic_regression(inputs: Floats, happened: NDArray[np.bool_], start: Floats, pull: float) -> Floats:
-    """By Newton's method, on a curvature that is never less than the true one, so that it cannot overshoot."""
-    inverse, fit = np.linalg.inv(inputs.T @ inputs / 4 + pull * np.eye(len(start))), start
-    for _ in range(40):
+    """Fit the coefficients of the chance that something happened.
+
+    By Newton's method, on a curvature that is never less than the true one, so that it cannot overshoot.
+    """
+    inverse = np.linalg.inv(inputs.T @ inputs / 4 + pull * np.eye(len(start)))
+    fit = start
+    for _ in range(_NEWTON_STEPS):
         fit = fit + inverse @ ((happened - _logistic(inputs @ fit)) @ inputs - pull * (fit - start))
     return fit
 
 
 def _quantile_regression(inputs: Floats, prices: Floats, start: Floats, pull: float, steps: int) -> Floats:
-    """Every level at once, by least squares that are weighted again at each step."""
-    ridge, fit = pull * np.eye(inputs.shape[1]), start
+    """Fit the coefficients of every quantile at once, by iteratively reweighted least squares."""
+    ridge = pull * np.eye(inputs.shape[1])
+    fit = start
     for _ in range(steps):
         misses = prices - fit @ inputs.T
         weights = 1 / np.maximum(abs(misses), _NEAR_ENOUGH)

@@ -1,4 +1,4 @@
-"""The one outlook: it hears each price as it is published, and says how each period that is still to close may end."""
+"""The one outlook: it takes each price as it is published, and says how each period that is still open may end."""
 
 from math import ceil
 from typing import NamedTuple
@@ -13,9 +13,14 @@ from models.outlook.steps import Histories, Step, step_at
 from models.slots import Slot, trim
 
 _REFITS_EVERY = 6
+"""In periods."""
+_SPARE_PERIODS = 48
+"""How many periods are kept beyond those that the models are trained on."""
 
 
 class Prospect(NamedTuple):
+    """The outlook for one period, and the published price that it rests on."""
+
     forecast: Forecast
     ahead: int
     """How many periods before this one is the price that it rests on."""
@@ -26,13 +31,20 @@ class FittedModels:
     """The models as of one moment. Each is fitted when it is first needed."""
 
     def __init__(self, finals: Outturns, paths: Histories, until: Slot) -> None:
-        self.until, self.forecaster, self._paths = until, Forecaster(finals, until), paths
+        self.until = until
+        self.forecaster = Forecaster(finals, until)
+        self._paths = paths
         self._models: dict[tuple[int, int], Mixture] = {}
 
     def from_open_period(self, minute: int, ahead: int) -> Mixture:
-        """For a price as it stands at a minute, learnt from how the last week's periods stood at that minute."""
+        """Return the model that forecasts from an open period's price as it stands at a minute.
+
+        It is trained on how the last week's periods stood at that minute.
+        """
         if (minute, ahead) not in self._models:
-            model, finals, then = self.forecaster.model, self.forecaster.finals, self._as_they_stood(minute)
+            model = self.forecaster.model
+            finals = self.forecaster.finals
+            then = self._as_they_stood(minute)
             if ahead == 0:
                 self._models[minute, ahead] = refitted_blend(minute, model(1), finals, then)
             else:  # an open period is worth part of a closed one
@@ -41,12 +53,15 @@ class FittedModels:
         return self._models[minute, ahead]
 
     def _as_they_stood(self, minute: int) -> Outturns:
+        """Return how each of the last week's periods stood at a minute, where it had a price."""
         week = (slot for slot in range(self.until - WEEK, self.until) if slot in self.forecaster.finals)
         steps = {slot: step_at(self._paths.get(slot, ()), slot * PERIOD_SECONDS + minute * 60) for slot in week}
         return {slot: step.outturn for slot, step in steps.items() if step and step.is_a_price}
 
 
 class Outlooks:
+    """Keeps the recent prices, and gives the outlook for any period from them."""
+
     def __init__(self) -> None:
         self.latest: dict[Slot, Step] = {}
         self.finals: dict[Slot, Outturn] = {}
@@ -57,43 +72,53 @@ class Outlooks:
         self._fit: FittedModels | None = None
 
     def take(self, slot: Slot, step: Step) -> None:
-        """Messages can repeat, and a final can overtake the indicative prices before it."""
+        """Record a published price.
+
+        Messages can repeat, and a final can overtake the indicative prices before it.
+        """
         if not step.is_final:
             self._extend(self._paths.setdefault(slot, []), step)
-            trim(self._paths, WEEK + 48)
+            trim(self._paths, WEEK + _SPARE_PERIODS)
         if slot in self.latest and step.sequence <= self.latest[slot].sequence:
             return
         self.latest[slot] = step
-        for outturns in (self._known, self.finals) if step.is_final else (self._known,):
+        affected = [self._known, self.finals] if step.is_final else [self._known]
+        for outturns in affected:
             outturns.pop(slot, None)
             if step.is_a_price:
                 outturns[slot] = step.outturn
         for each in (self.latest, self.finals, self._known):
-            trim(each, LEARNS_FROM + 48)
+            trim(each, LEARNS_FROM + _SPARE_PERIODS)
         if self._fit and step.is_final and slot < self._fit.until:
             self._fit = None
 
     @staticmethod
     def _extend(path: list[Step], step: Step) -> None:
+        """Add a newer step to a period's path, in place of any from the same minute."""
         if not path or step.sequence > path[-1].sequence:
             if path and ceil(path[-1].time / 60) == ceil(step.time / 60):
                 path.pop()
             path.append(step)
 
     def fit(self, now: float) -> FittedModels:
-        """It depends on the time and the prices alone, so a restart arrives at the same one."""
+        """Return the models for this time.
+
+        They depend on the time and the prices alone, so a restart arrives at the same ones.
+        """
         until = int(now // PERIOD_SECONDS) // _REFITS_EVERY * _REFITS_EVERY - 1
         if self._fit is None or self._fit.until != until:
             self._fit = FittedModels(self.finals, self._paths, until)
         return self._fit
 
     def of(self, slot: Slot, now: float) -> Prospect | None:
-        """None for a period that has closed, and for one with no recent price to go on."""
+        """Return a period's outlook, or None if it has closed or there is no recent price to go on."""
         begun = range(min(slot, int(now // PERIOD_SECONDS)), slot - FURTHEST - 1, -1)
         origin = next((each for each in begun if each in self._known), None)
         if origin is None or (slot in self.latest and self.latest[slot].is_final):
             return None
-        fit, step, ahead = self.fit(now), self.latest[origin], slot - origin
+        fit = self.fit(now)
+        step = self.latest[origin]
+        ahead = slot - origin
         minute = minute_of(origin, now)
         model = fit.forecaster.model(ahead) if step.is_final else fit.from_open_period(minute, ahead)
         if ahead == 0:
@@ -102,9 +127,10 @@ class Outlooks:
 
 
 def minute_of(slot: Slot, now: float) -> int:
+    """Return the whole minutes since a period began."""
     return int((now - slot * PERIOD_SECONDS) // 60)
 
 
 def covered(first_open: Slot, now: float) -> range:
-    """The periods that await their close, the running one and the next four."""
+    """Return the periods that get an outlook: those that await their close, the running one and the next four."""
     return range(first_open, int(now // PERIOD_SECONDS) + AHEAD[-1] + 1)

@@ -30,27 +30,32 @@ Outturns = Mapping[Slot, Outturn]
 
 
 class Forecast(NamedTuple):
+    """The nine deciles of a period's final price, and the chance that the system ends short."""
+
     deciles: Sequence[float]
     probability_short: float
 
     def holds(self, price: float) -> bool:
-        """Whether it lies in the 80% range."""
+        """Return whether a price lies in the 80% range."""
         return self.deciles[0] <= price <= self.deciles[-1]
 
     def scores(self, final: Outturn) -> tuple[float, bool, float]:
-        """The pinball loss, whether the 80% range held the price, and the Brier score."""
+        """Return the pinball loss, whether the 80% range held the price, and the Brier score."""
         held = self.holds(final.price)
         return pinball_loss(self.deciles, final.price), held, (self.probability_short - final.short) ** 2
 
 
 def pinball_loss(quantiles: Sequence[float], final: float, levels: Sequence[float] = DECILES) -> float:
-    """The mean over the quantiles. It charges for width and for misses, and is least for the true ones."""
+    """Return the mean pinball loss over the quantiles.
+
+    It charges for width and for misses, and is least for the true quantiles.
+    """
     misses = ((level, final - quantile) for level, quantile in zip(levels, quantiles, strict=True))
     return sum(max(level * above, (level - 1) * above) for level, above in misses) / len(levels)
 
 
 class Persistence:
-    """The last price, plus the errors which that guess made in the week before `until`."""
+    """The naive forecast: the last price, plus the errors which that guess made in the week before `until`."""
 
     def __init__(self, finals: Outturns, until: Slot, ahead: int) -> None:
         week = (slot for slot in range(until - WEEK, until) if slot in finals and slot - ahead in finals)
@@ -60,10 +65,12 @@ class Persistence:
         self._short_after = {short: self._share_short(short) for short in (False, True)}
 
     def _share_short(self, after_short: bool) -> float:
+        """Return how often the system ended short after a short or a long period, with Laplace smoothing."""
         sides = [then.short for first, then in self._pairs if first.short == after_short]
         return (sum(sides) + 1) / (len(sides) + 2)
 
     def after(self, last: Outturn) -> Forecast:
+        """Return the forecast that follows from the last known outturn."""
         return Forecast([last.price + error for error in self._errors], self._short_after[last.short])
 
 
@@ -71,7 +78,8 @@ class Means:
     """A running mean for each name."""
 
     def __init__(self) -> None:
-        self.totals, self.counts = defaultdict[str, float](float), defaultdict[str, int](int)
+        self.totals = defaultdict[str, float](float)
+        self.counts = defaultdict[str, int](int)
 
     def add(self, values: Mapping[str, float]) -> None:
         for name, value in values.items():
@@ -79,8 +87,10 @@ class Means:
             self.counts[name] += 1
 
     def of(self, names: Sequence[str]) -> dict[str, float | None]:
+        """Return the mean for each name, or None where there are no values."""
         return {name: round(self.totals[name] / self.counts[name], 5) if self.counts[name] else None for name in names}
 
 
 def scores(ours: Forecast, naive: Forecast, final: Outturn) -> dict[str, float]:
+    """Return the scores of our forecast and of the naive one, under the names in SCORES."""
     return dict(zip(SCORES, (*ours.scores(final), *naive.scores(final)), strict=True))

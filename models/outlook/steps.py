@@ -30,10 +30,20 @@ class Step(NamedTuple):
 
     @classmethod
     def of(cls, price: Mapping[str, Any], time: float) -> "Step":
+        """Make a step from a price message and the market time at which it stood."""
         created = datetime.fromisoformat(price["createdDateTime"]).timestamp()
         market = price.get("assumedMarketPrice") if price["marketPrice"] is None else price["marketPrice"]
-        figures = price["revision"], price["systemBuyPrice"], price["netImbalanceVolume"], market
-        return cls(price["sequence"], time, created, *figures, quality_of(price), tuple(price.get("changedBy", ())))
+        return cls(
+            sequence=price["sequence"],
+            time=time,
+            created=created,
+            revision=price["revision"],
+            price=price["systemBuyPrice"],
+            net_imbalance_volume=price["netImbalanceVolume"],
+            market_price=market,
+            quality=quality_of(price),
+            changed_by=tuple(price.get("changedBy", ())),
+        )
 
     @property
     def is_final(self) -> bool:
@@ -41,6 +51,7 @@ class Step(NamedTuple):
 
     @property
     def is_a_price(self) -> bool:
+        """Whether there was enough data for the number to count as a price."""
         return self.quality != "none"
 
     @property
@@ -53,5 +64,6 @@ Histories = Mapping[Slot, Sequence[Step]]
 
 
 def step_at(steps: Sequence[Step], time: float) -> Step | None:
+    """Return the latest step at or before a time, if there is one."""
     reached = bisect_right(steps, time, key=_by_time)
     return steps[reached - 1] if reached else None
