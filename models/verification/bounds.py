@@ -17,14 +17,17 @@ class Bounds:
     """
 
     def __init__(self, actions: Sequence[Action], roundings: Sequence[float], rules: Rules, market: Market) -> None:
-        self._rules, self._market = rules, market
+        self._rules = rules
+        self._market = market
         self._sets: list[RankedSets] = []
         self.rows: list[list[RankedAction]] = [[] for _ in actions]
         """What each action is in each of the stacks."""
-        for direction in (0, 1, -1) if any(roundings) else (0,):
+        directions = (0, 1, -1) if any(roundings) else (0,)
+        for direction in directions:
             self._add([_moved(each, direction * by) for each, by in zip(actions, roundings, strict=True)])
 
     def _add(self, actions: Sequence[Action]) -> None:
+        """Add one stack, tagged as far as de minimis, and note each action's row in it."""
         actions = [as_weighted(action, self._rules) for action in actions]
         self._sets.append(de_minimis_tagged(actions, self._rules, self._market))
         ranked = {id(row.action): row for side in self._sets[-1] for row in side}
@@ -32,12 +35,15 @@ class Bounds:
             rows.append(ranked.get(id(action)) or RankedAction(action, action.price, 0, 0.0, 0.0))
 
     def stacks(self) -> list[PricedStack]:
-        """Runs the steps after de minimis, which fill in `rows`."""
+        """Run the steps after de minimis, which fill in `rows`, and return the priced stacks."""
         return [price_de_minimis_tagged(ranked, self._rules, self._market) for ranked in self._sets]
 
 
 def _moved(action: Action, by: float) -> Action:
-    """An action can shrink to nothing, but cannot change sides."""
+    """Return the action with `by` MWh added to its volume.
+
+    An action can shrink to nothing, but cannot change sides.
+    """
     if not by:
         return action
     volume = action.volume + by
@@ -45,5 +51,6 @@ def _moved(action: Action, by: float) -> Action:
 
 
 def within(theirs: float, ours: Iterable[float], tolerance: float) -> bool:
+    """Return whether Elexon's figure lies in the range of ours, widened by the tolerance."""
     figures = list(ours)
     return min(figures) - tolerance <= theirs <= max(figures) + tolerance

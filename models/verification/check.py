@@ -7,15 +7,16 @@ The calculation is checked on Elexon's own actions, so that a difference of inpu
 from collections.abc import Iterable, Sequence
 from itertools import chain
 from math import fsum
+from typing import NamedTuple
 
-from cashout import Action, PricedStack, price_stack
+from cashout import Action, Market, PricedStack, price_stack
 from cashout.stack.actions import is_stor_action
 from models.messages.prices import Price
-from models.messages.quality import quality_of
+from models.messages.quality import Quality, quality_of
 from models.period.actions import adjustments, in_stor_window
 from models.period.missing import weighted_units
 from models.period.published import of_unknown_total, published_market
-from models.period.state import PeriodState
+from models.period.state import PeriodState, Result
 from models.rows.published import PublishedAction, PublishedPrice
 from models.rows.row import UNNAMED
 from models.verification.borrowing import Multipliers, adjustment_differences, with_elexons_adjustments
@@ -30,147 +31,267 @@ _HARMLESS = ("MID", "NETBSAD", "TLM", "LOLPDRM")
 """What a period can lack with no effect on its volumes."""
 
 
+class VerificationResult(NamedTuple):
+    """What the check of one period found."""
+
+    input_differences: list[Disagreement]
+    calculation_differences: list[Disagreement]
+    unchecked: list[str]
+    """The stages and figures that Elexon's results do not give."""
+    lacks: list[str]
+    """The inputs that are absent, and that Elexon's results could not supply."""
+    quality: Quality
+    stack: PricedStack
+    """Our stack, with what could be borrowed from Elexon's results."""
+    unaided: PricedStack
+    """Our stack, with nothing borrowed."""
+    multipliers: Multipliers
+
+
+class _ComparedInputs(NamedTuple):
+    """Our inputs and Elexon's, how they differ, and the stacks that ours give. See also `VerificationResult`."""
+
+    our_actions: list[Action]
+    elexons_actions: list[Action]
+    """The action of each published row."""
+    market: Market
+    multipliers: Multipliers
+    differences: list[Disagreement]
+    lacks: list[str]
+    quality: Quality
+    stack: PricedStack
+    unaided: PricedStack
+
+
+def check_period(
+    state: PeriodState, rows: Sequence[PublishedAction], price: PublishedPrice | None
+) -> VerificationResult:
+    """Compare a period's inputs with Elexon's, and then check the calculation."""
+    offers_then_bids = sorted(rows, key=lambda row: (row.volume < 0, row.sequence_number))
+    inputs = _compare_inputs(state, offers_then_bids, price)
+    return Check(state, offers_then_bids, price, inputs).run()
+
+
+def _compare_inputs(
+    state: PeriodState, rows: Sequence[PublishedAction], price: PublishedPrice | None
+) -> _ComparedInputs:
+    """Compare each kind of input with Elexon's, and borrow from Elexon's results those that we lack."""
+    result = state.price(final=True)
+    our_actions = [row.action for row in (*result.stack.buys, *result.stack.sells)]
+
+    # 1. The actions.
+    elexons_actions, differences = _compare_actions(state, our_actions, rows)
+
+    # 2. The price adjustments.
+    market = result.stack.market
+    adjusted = with_elexons_adjustments(market, price)
+    if adjusted and state.facts.has("netbsad"):
+        differences += adjustment_differences(market, adjusted)
+    elif adjusted:
+        market = adjusted
+
+    # 3. The loss multipliers.
+    multipliers = Multipliers(state, rows, elexons_actions)
+    elexons_actions = [
+        action if row.transmission_loss_multiplier else multipliers.with_ours(action)
+        for row, action in zip(rows, elexons_actions, strict=True)
+    ]
+    if state.has_raw_inputs or not rows:
+        differences += multipliers.differences(given=True)
+        unaided = result.stack
+        our_actions = [multipliers.with_elexons(action) for action in our_actions]
+    else:
+        unaided = price_stack(map(multipliers.with_ours, our_actions), state.rules, result.stack.market)
+        our_actions = elexons_actions
+
+    return _ComparedInputs(
+        our_actions=our_actions,
+        elexons_actions=elexons_actions,
+        market=market,
+        multipliers=multipliers,
+        differences=differences,
+        lacks=[name for name in result.missing if not (name == "NETBSAD" and adjusted)],
+        quality=_quality(state, result),
+        stack=price_stack(our_actions, state.rules, market),
+        unaided=unaided,
+    )
+
+
+def _compare_actions(
+    state: PeriodState, ours: Sequence[Action], rows: Sequence[PublishedAction]
+) -> tuple[list[Action], list[Disagreement]]:
+    """Return the action of each of Elexon's rows, and how those differ from the actions that raw inputs give."""
+    if not (state.has_raw_inputs and rows):
+        return [row.action() for row in rows], []
+    unnamed = {name.removeprefix(UNNAMED) for name in state.units() if name.startswith(UNNAMED)}
+    matching = Matching(ours, rows, unnamed, in_stor_window(state.facts))
+    return matching.elexons_actions(), list(matching.differences())
+
+
+def _quality(state: PeriodState, result: Result) -> Quality:
+    message = Price.of(result, created=state.period.start, sequence=1, revision=1)
+    return quality_of(message.as_json())
+
+
+def _unpublished_figures(price: PublishedPrice | None) -> list[str]:
+    if price is None:
+        return ["NIV", "the price"]
+    return ["NIV"] if price.net_imbalance_volume is None else []
+
+
 class Check:
-    def __init__(self, state: PeriodState, rows: Sequence[PublishedAction], price: PublishedPrice | None) -> None:
-        self._state, self._price = state, price
-        self._rows = rows = sorted(rows, key=lambda row: (row.volume < 0, row.sequence_number))
-        self.of_inputs: list[Disagreement] = []
-        self.of_calculation: list[Disagreement] = []
-        self.unchecked = [] if price else ["NIV", "the price"]
-        if price and price.net_imbalance_volume is None:
-            self.unchecked.append("NIV")
+    """Checks the calculation of one period whose inputs have been compared."""
 
-        result = state.price(final=True)
-        self.quality = quality_of(Price.of(result, created=state.period.start, sequence=1, revision=1).as_json())
-        ours = [row.action for row in (*result.stack.buys, *result.stack.sells)]
-        theirs = self._compare_actions(ours) if state.has_raw_inputs and rows else [row.action() for row in rows]
-        self.multipliers = Multipliers(state, rows, theirs)
-        self._theirs = [
-            action if row.transmission_loss_multiplier else self.multipliers.with_our_own(action)
-            for row, action in zip(rows, theirs, strict=True)
-        ]
+    def __init__(
+        self, state: PeriodState, rows: Sequence[PublishedAction], price: PublishedPrice | None, inputs: _ComparedInputs
+    ) -> None:
+        self._state = state
+        self._rows = rows
+        self._price = price
+        self._inputs = inputs
+        self._input_differences = list(inputs.differences)
+        self._calculation_differences: list[Disagreement] = []
+        self._unchecked_stages: list[str] = []
 
-        own_market = result.stack.market
-        adjusted = with_elexons_adjustments(own_market, price)
-        self.lacks = [name for name in result.missing if not (name == "NETBSAD" and adjusted)]
-        if adjusted and state.facts.has("netbsad"):
-            self.of_inputs += adjustment_differences(own_market, adjusted)
-        self._market = adjusted if adjusted and not state.facts.has("netbsad") else own_market
-
-        if state.has_raw_inputs or not rows:
-            self.of_inputs += self.multipliers.differences(given=True)
-            self.unaided = result.stack
-            self._ours = [self.multipliers.with_elexons(action) for action in ours]
-        else:
-            self.unaided = price_stack(map(self.multipliers.with_our_own, ours), state.rules, own_market)
-            self._ours = self._theirs
-        self.stack = price_stack(self._ours, state.rules, self._market)
-        """With what could be borrowed from Elexon's results, where `unaided` has none of it."""
-
-        if rows:
+    def run(self) -> VerificationResult:
+        """Make each check that the period's data allows, and return what they found. Call it once."""
+        if self._rows:
             self._check_elexons_stack()
-        if state.has_raw_inputs and price:
-            self._check_our_stack(price)
-        elif price and not rows:
-            self._check_our_volumes(price)
-
-    def _compare_actions(self, ours: Sequence[Action]) -> list[Action]:
-        state = self._state
-        unnamed = {name.removeprefix(UNNAMED) for name in state.units() if name.startswith(UNNAMED)}
-        matching = Matching(ours, self._rows, unnamed, in_stor_window(state.facts))
-        self.of_inputs += matching.differences()
-        return matching.elexons_actions()
+        if self._price and self._state.has_raw_inputs:
+            self._check_our_stack(self._price)
+        elif self._price and not self._rows:
+            self._check_our_volumes(self._price)
+        return VerificationResult(
+            input_differences=self._input_differences,
+            calculation_differences=self._calculation_differences,
+            unchecked=[*self._unchecked_stages, *_unpublished_figures(self._price)],
+            lacks=self._inputs.lacks,
+            quality=self._inputs.quality,
+            stack=self._inputs.stack,
+            unaided=self._inputs.unaided,
+            multipliers=self._inputs.multipliers,
+        )
 
     def _check_elexons_stack(self) -> None:
-        rules, actions = self._state.rules, self._theirs
+        """Run Annex T-1 on Elexon's own actions, and compare each stage and total with the published one."""
+        rules = self._state.rules
+        actions = self._inputs.elexons_actions
         market = published_market(self._rows, self._state.facts, rules)
-        ours, theirs = self._market.reserve_scarcity_price, market.reserve_scarcity_price
+        ours, theirs = self._inputs.market.reserve_scarcity_price, market.reserve_scarcity_price
         if abs(ours - theirs) > HALF_PENNY and any(is_stor_action(action, rules) for action in actions):
-            self.of_inputs.append(Disagreement.of("scarcity price", "RSVP", ours, theirs))
+            self._input_differences.append(Disagreement.of("scarcity price", "RSVP", ours, theirs))
 
         stages = Stages(self._rows, actions, rules, with_elexons_adjustments(market, self._price) or market)
-        self.unchecked[:0] = stages.unchecked
+        self._unchecked_stages = stages.unchecked
         totals = Totals(stages.stacks, self._price, "the stack") if self._price else None
-        volumes, prices = list(stages.of_volumes()), list(stages.of_prices())
+        volumes = list(stages.of_volumes())
+        prices = list(stages.of_prices())
         if totals:
             volumes += chain(totals.of_original_volumes(), totals.of_net_imbalance(), totals.of_tagged_volumes())
             prices += totals.of_prices()
 
+        absent_side = self._absent_side()
         if not volumes:
-            self._blame(prices, self._doubt_about_the_price(stages.stacks[0]))
-        elif (side := self._absent_side()) and not self._adds_up(stages, totals):
-            self.of_inputs = [each.because(f"Elexon's {side} stack is absent") for each in self.of_inputs + volumes]
+            self._attribute(prices, self._doubt_about_the_price(stages.stacks[0]))
+        elif absent_side and not self._adds_up(stages, totals):
+            reason = f"Elexon's {absent_side} stack is absent"
+            self._input_differences = [each.because(reason) for each in self._input_differences + volumes]
         else:
-            self._blame(volumes + prices, self._doubt_about_the_rows(stages, totals))
+            self._attribute(volumes + prices, self._doubt_about_the_rows(stages, totals))
 
     def _check_our_stack(self, price: PublishedPrice) -> None:
-        """Where the inputs are known to differ, this adds what came of it."""
-        published = rounding_of_volumes(self._rows)
-        roundings = [level_rounding(action) + published for action in self._ours]
-        bounds = Bounds(self._ours, roundings, self._state.rules, self._market)
-        totals = Totals(bounds.stacks(), price, "raw inputs")
-        originals, net = list(totals.of_original_volumes()), list(totals.of_net_imbalance())
-        volumes, prices = [*net, *originals, *totals.of_tagged_volumes()], list(totals.of_prices())
-        if not self._rows and originals:
-            self.of_inputs += totals.late_adjustments(adjustments(self._state.facts))
+        """Compare the totals and prices that our raw inputs give with the published ones.
 
-        if self.of_inputs:
-            self.of_inputs += volumes + prices
-        elif self.of_calculation:
+        Where the inputs are known to differ, this adds what came of it.
+        """
+        published = rounding_of_volumes(self._rows)
+        roundings = [level_rounding(action) + published for action in self._inputs.our_actions]
+        bounds = Bounds(self._inputs.our_actions, roundings, self._state.rules, self._inputs.market)
+        totals = Totals(bounds.stacks(), price, "raw inputs")
+        originals = list(totals.of_original_volumes())
+        net = list(totals.of_net_imbalance())
+        volumes = [*net, *originals, *totals.of_tagged_volumes()]
+        prices = list(totals.of_prices())
+        if not self._rows and originals:
+            self._input_differences += totals.late_adjustments(adjustments(self._state.facts))
+
+        if self._input_differences:
+            self._input_differences += volumes + prices
+        elif self._calculation_differences:
             return
         elif not volumes:
-            self._blame(prices, self._doubt_about_the_price(self.stack))
+            self._attribute(prices, self._doubt_about_the_price(self._inputs.stack))
         elif absent := self._absent_input():
-            self._blame(volumes + prices, absent)
+            self._attribute(volumes + prices, absent)
         elif originals or (net and not totals.originals_are_published):
-            self.of_inputs += volumes + prices
+            self._input_differences += volumes + prices
         else:
-            self.of_calculation += volumes + prices
+            self._calculation_differences += volumes + prices
 
     def _check_our_volumes(self, price: PublishedPrice) -> None:
-        """BOD only prices the volumes, though de minimis needs its pairs too."""
-        stacks = Bounds(self._ours, list(map(level_rounding, self._ours)), self._state.rules, self._market).stacks()
-        totals = Totals(stacks, price, "raw inputs")
-        self._blame([*totals.of_net_imbalance(), *totals.of_original_volumes()], self._absent_input())
+        """Compare only NIV and the original volumes, for a period that lacks BOD.
+
+        BOD only prices the volumes, though de minimis needs its pairs too.
+        """
+        actions = self._inputs.our_actions
+        roundings = [level_rounding(action) for action in actions]
+        bounds = Bounds(actions, roundings, self._state.rules, self._inputs.market)
+        totals = Totals(bounds.stacks(), price, "raw inputs")
+        self._attribute([*totals.of_net_imbalance(), *totals.of_original_volumes()], self._absent_input())
 
     def _absent_input(self) -> str | None:
-        return next((f"the inputs lack {name.partition(':')[0]}" for name in self.lacks if name not in _HARMLESS), None)
+        """Name the first absent dataset that could change the volumes, if there is one."""
+        for name in self._inputs.lacks:
+            if name not in _HARMLESS:
+                dataset, _, _ = name.partition(":")
+                return f"the inputs lack {dataset}"
+        return None
 
-    def _blame(self, differences: Iterable[Disagreement], doubt: str | None) -> None:
-        """The calculation is at fault only where there is no doubt that the inputs were the same."""
+    def _attribute(self, differences: Iterable[Disagreement], doubt: str | None) -> None:
+        """Record differences against the inputs if there is a `doubt`, and otherwise against the calculation.
+
+        The calculation is at fault only where there is no doubt that the inputs were the same.
+        """
         if doubt:
-            self.of_inputs += [difference.because(doubt) for difference in differences]
+            self._input_differences += [difference.because(doubt) for difference in differences]
         else:
-            self.of_calculation += differences
+            self._calculation_differences += differences
 
     def _doubt_about_the_price(self, stack: PricedStack) -> str | None:
+        """Return a reason why the inputs could explain a different price, if there is one."""
         fell_back = stack.derivation_code in "KL" or bool(stack.replacement and not stack.replacement.volume)
         doubts = {
-            "MID is absent": "MID" in self.lacks and (fell_back or not stack.rules.single_price),
+            "MID is absent": "MID" in self._inputs.lacks and (fell_back or not stack.rules.single_price),
             "the price rests on MID, which may differ": fell_back,
-            "NETBSAD is absent": "NETBSAD" in self.lacks,
-            "LOLPDRM is absent": "LOLPDRM" in self.lacks and not self._rows,
-            "a loss multiplier is not known": not all(map(self.multipliers.is_known, weighted_units(stack))),
+            "NETBSAD is absent": "NETBSAD" in self._inputs.lacks,
+            "LOLPDRM is absent": "LOLPDRM" in self._inputs.lacks and not self._rows,
+            "a loss multiplier is not known": not all(map(self._inputs.multipliers.is_known, weighted_units(stack))),
         }
         return next((doubt for doubt, holds in doubts.items() if holds), None)
 
     def _doubt_about_the_rows(self, stages: Stages, totals: Totals | None) -> str | None:
+        """Return a reason why Elexon's rows may not be all that it priced, if there is one."""
         sides = [[row.sequence_number for row in self._rows if (row.volume > 0) == buys] for buys in (True, False)]
         has_gaps = any(numbers and numbers[-1] > len(numbers) for numbers in sides)
         if has_gaps and not (totals and self._adds_up(stages, totals)):
             return "rows of Elexon's stack are absent"
         if totals and any(totals.of_original_volumes()):
             return "Elexon's stack does not add up to its totals"
-        if "de minimis" in stages.unchecked and any(of_unknown_total(self._theirs, self._state.rules)):
+        if "de minimis" in stages.unchecked and any(of_unknown_total(self._inputs.elexons_actions, self._state.rules)):
             return "de minimis needs an id that is null"
         return None
 
     def _absent_side(self) -> str | None:
-        buys = {row.volume > 0 for row in self._rows}
-        return None if len(buys) == 2 else "bid" if True in buys else "offer"
+        """Name the side of Elexon's stack that has no rows, if there is one."""
+        if not any(row.volume > 0 for row in self._rows):
+            return "offer"
+        return "bid" if all(row.volume > 0 for row in self._rows) else None
 
     def _adds_up(self, stages: Stages, totals: Totals | None) -> bool:
-        """Whether the rows come to Elexon's NIV. With no published price, that is what they keep after NIV tagging."""
+        """Return whether the rows come to Elexon's NIV.
+
+        With no published price, that is what they keep after NIV tagging.
+        """
         if totals:
             return not any(chain(totals.of_original_volumes(), totals.of_net_imbalance()))
         kept = fsum(row.niv_adjusted_volume or 0.0 for row in self._rows)

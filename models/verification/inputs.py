@@ -22,47 +22,57 @@ class Matching:
     def __init__(
         self, ours: Sequence[Action], rows: Sequence[PublishedAction], unnamed: Collection[str], in_stor_window: bool
     ) -> None:
-        self._rows, self._unnamed, self._in_stor_window = rows, unnamed, in_stor_window
+        self._rows = rows
+        self._unnamed = unnamed
+        self._in_stor_window = in_stor_window
         self._rounding = rounding_of_volumes(rows) + NOISE
         self._partners: dict[int, Action] = {}
-        self._left: defaultdict[tuple[object, ...], list[Action]] = defaultdict(list)
+        self._unmatched: defaultdict[tuple[object, ...], list[Action]] = defaultdict(list)
         for action in ours:
-            self._left[action.volume > 0, action.acceptance, action.pair].append(action)
+            self._unmatched[action.volume > 0, action.acceptance, action.pair].append(action)
         # Sure matches go first, so that an action that differs cannot take another's row.
         for same_id, alike in ((True, True), (False, True), (True, False), (False, False)):
-            for place, row in enumerate(rows):
-                if place not in self._partners:
-                    self._match(place, row, same_id=same_id, alike=alike)
+            for index, row in enumerate(rows):
+                if index not in self._partners:
+                    self._match(index, row, same_id=same_id, alike=alike)
 
-    def _match(self, place: int, row: PublishedAction, *, same_id: bool, alike: bool) -> None:
-        left = self._left[row.volume > 0, row.acceptance_id, row.bid_offer_pair_id]
+    def _match(self, index: int, row: PublishedAction, *, same_id: bool, alike: bool) -> None:
+        """Pair a row with the unmatched action that is nearest in volume, if one qualifies.
+
+        With `same_id` the ids must be equal. With `alike` no compared field may differ.
+        """
+        unmatched = self._unmatched[row.volume > 0, row.acceptance_id, row.bid_offer_pair_id]
         if same_id:
-            fitting = [action for action in left if action.id == row.id]
+            candidates = [action for action in unmatched if action.id == row.id]
         elif not row.id or (alike and row.acceptance_id is None):  # DISBSAD renumbers its rows when it is sent again
-            fitting = left
+            candidates = unmatched
         else:
-            fitting = [action for action in left if action.id in self._unnamed]
-        for action in sorted(fitting, key=lambda action: abs(action.volume - row.volume)):
-            if not (alike and any(self._unlike(action, row))):
-                self._partners[place] = action
-                left.remove(action)
+            candidates = [action for action in unmatched if action.id in self._unnamed]
+        for action in sorted(candidates, key=lambda action: abs(action.volume - row.volume)):
+            if not (alike and any(self._differing_fields(action, row))):
+                self._partners[index] = action
+                unmatched.remove(action)
                 return
 
     def differences(self) -> Iterator[Disagreement]:
-        for place, row in enumerate(self._rows):
-            if action := self._partners.get(place):
-                yield from (
-                    Disagreement.of(cause, name_of(action), *both) for cause, *both in self._unlike(action, row)
-                )
-            elif abs(row.volume) > self._tolerance(theirs := row.action()):
+        """Yield how each matched pair differs, and each row or action that has no match."""
+        for index, row in enumerate(self._rows):
+            if action := self._partners.get(index):
+                for cause, ours, published in self._differing_fields(action, row):
+                    yield Disagreement.of(cause, name_of(action), ours, published)
+                continue
+            theirs = row.action()
+            if abs(row.volume) > self._tolerance(theirs):
                 cause = "adjustment that DISBSAD lacks" if theirs.kind is Kind.ADJUSTMENT else _volume_cause(theirs)
                 yield Disagreement.of(cause, name_of(theirs), None, row.volume)
-        for action in (action for left in self._left.values() for action in left):
-            if abs(action.volume) > self._tolerance(action):
-                cause = UNUSED_ADJUSTMENT if action.kind is Kind.ADJUSTMENT else _volume_cause(action)
-                yield Disagreement.of(cause, name_of(action), action.volume, None)
+        for unmatched in self._unmatched.values():
+            for action in unmatched:
+                if abs(action.volume) > self._tolerance(action):
+                    cause = UNUSED_ADJUSTMENT if action.kind is Kind.ADJUSTMENT else _volume_cause(action)
+                    yield Disagreement.of(cause, name_of(action), action.volume, None)
 
-    def _unlike(self, action: Action, row: PublishedAction) -> Iterator[tuple[str, object, object]]:
+    def _differing_fields(self, action: Action, row: PublishedAction) -> Iterator[tuple[str, object, object]]:
+        """Yield the name, our value and Elexon's value of each field that differs."""
         if abs(action.volume - row.volume) > self._tolerance(action):
             yield _volume_cause(action), action.volume, row.volume
         ours, theirs = action.price, row.original_price
@@ -81,11 +91,12 @@ class Matching:
         return self._rounding + level_rounding(action)
 
     def elexons_actions(self) -> list[Action]:
-        """The action of each row, with ours filling in whatever the row does not state."""
-        return [_completed(row, self._partners.get(place)) for place, row in enumerate(self._rows)]
+        """Return the action of each row, with ours filling in whatever the row does not state."""
+        return [_completed(row, self._partners.get(index)) for index, row in enumerate(self._rows)]
 
 
 def level_rounding(action: Action) -> float:
+    """Return how far the rounding of levels can move an action's volume, in MWh."""
     return LEVEL_ROUNDING if action.kind is Kind.ACCEPTANCE else 0.0
 
 
@@ -94,6 +105,7 @@ def _volume_cause(action: Action) -> str:
 
 
 def _completed(row: PublishedAction, ours: Action | None) -> Action:
+    """Return a row's action, with the id, the kind and any unstated flags of our matching action."""
     theirs = row.action()
     if ours is None:
         return theirs

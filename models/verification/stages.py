@@ -21,6 +21,8 @@ _COLUMNS = {
 
 
 class Stages:
+    """Runs Annex T-1 on Elexon's actions, and compares each row with the published one at every stage."""
+
     def __init__(
         self, rows: Sequence[PublishedAction], actions: Sequence[Action], rules: Rules, market: Market
     ) -> None:
@@ -31,17 +33,20 @@ class Stages:
         bounds = Bounds(actions, [self._rounding] * len(rows), rules, market)
         self._pairs = list(zip(rows, bounds.rows, strict=True))
         if "de minimis" not in self.unchecked:
-            self._settle_de_minimis(of_unknown_total(actions, rules))
+            self._adopt_elexons_de_minimis(of_unknown_total(actions, rules))
         self.stacks = bounds.stacks()
 
-    def _settle_de_minimis(self, unknown: Sequence[bool]) -> None:
-        """Where rounding or a null id leaves a row's fate open, Elexon's word is taken for it."""
+    def _adopt_elexons_de_minimis(self, unknown: Sequence[bool]) -> None:
+        """Take Elexon's de minimis tagging of each row that rounding or a null id leaves in doubt."""
         for (row, ours), total_is_unknown in zip(self._pairs, unknown, strict=True):
             if total_is_unknown or len({bool(each.after_de_minimis) for each in ours}) > 1:
                 for each in ours:
-                    each.after_de_minimis = each.after_arbitrage = each.action.volume * bool(row.dmat_adjusted_volume)
+                    kept = each.action.volume if row.dmat_adjusted_volume else 0.0
+                    each.after_de_minimis = kept
+                    each.after_arbitrage = kept
 
     def of_volumes(self) -> Iterator[Disagreement]:
+        """Yield the differences in volume and in repricing, stage by stage."""
         yield from self._volumes("de minimis", attrgetter("after_de_minimis"))
         yield from self._volumes("arbitrage", attrgetter("after_arbitrage"))
         yield from self._volumes("NIV tagging", attrgetter("after_niv"))
@@ -50,32 +55,41 @@ class Stages:
                 yield _difference("repricing", row, ours, ours[0].repriced, row.repriced_indicator)
         yield from self._volumes("PAR tagging", attrgetter("after_par"))
         for row, ours in self._pairs:
-            weights, theirs = [_weight(each) for each in ours], row.tlm_adjusted_volume
+            weights = [_weight(each) for each in ours]
+            theirs = row.tlm_adjusted_volume
             if theirs is not None and not within(theirs, weights, 3 * self._rounding + NOISE):
                 yield _difference("loss-adjusted volume", row, ours, weights[0], theirs)
 
     def _volumes(self, stage: str, volume: Callable[[RankedAction], float]) -> Iterator[Disagreement]:
-        for row, ours in () if stage in self.unchecked else self._pairs:
+        """Yield each row whose volume after a stage differs, unless Elexon gives no figures for the stage."""
+        if stage in self.unchecked:
+            return
+        for row, ours in self._pairs:
             theirs = getattr(row, _COLUMNS[stage]) or 0.0
             # Both this figure and the original volume that ours comes from were rounded.
             if not within(theirs, map(volume, ours), 2 * self._rounding + NOISE):
                 yield _difference(stage, row, ours, volume(ours[0]), theirs)
 
     def of_prices(self) -> Iterator[Disagreement]:
-        """Elexon's final price means something only on a row that keeps volume after PAR tagging."""
+        """Yield the differences in final price and in loss-adjusted cost.
+
+        Elexon's final price means something only on a row that keeps volume after PAR tagging.
+        """
         for row, ours in self._pairs:
             prices = [each.price or 0.0 for each in ours if each.after_par]
             theirs = row.final_price if row.par_adjusted_volume else None
             if prices and theirs is not None and not within(theirs, prices, HALF_PENNY):
                 yield _difference("final price", row, ours, prices[0], theirs)
         for row, ours in self._pairs:
-            costs, theirs = [_weight(each) * (each.price or 0.0) for each in ours], row.tlm_adjusted_cost
+            costs = [_weight(each) * (each.price or 0.0) for each in ours]
+            theirs = row.tlm_adjusted_cost
             tolerance = HALF_PENNY + 3 * self._rounding * abs(ours[0].price or 0.0)
             if theirs is not None and not within(theirs, costs, tolerance):
                 yield _difference("loss-adjusted cost", row, ours, costs[0], theirs)
 
 
 def _weight(row: RankedAction) -> float:
+    """Return a row's loss-adjusted volume after PAR tagging."""
     return row.after_par * row.action.loss_multiplier
 
 

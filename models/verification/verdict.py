@@ -9,14 +9,17 @@ from models.messages.quality import Quality
 from models.period.published import published_actions, published_price
 from models.period.state import PeriodState
 from models.rows.published import PublishedPrice
-from models.verification.check import Check
+from models.verification.check import VerificationResult, check_period
 from models.verification.disagreement import Disagreement
 from models.verification.rounding import HALF_PENNY
 
 MOST_DIFFERENCES = 10
+_MOST_LACKS_NAMED = 4
 
 
 class Outcome(StrEnum):
+    """How the check of a period came out."""
+
     AGREES = "agrees"
     INPUTS = "inputs differ"
     CALCULATION = "calculation differs"
@@ -24,6 +27,8 @@ class Outcome(StrEnum):
 
 
 class Verdict(ForPeriod):
+    """One period's result from `verify`: our figures, Elexon's, and how they differ."""
+
     checked: str
     rows: int
     system_buy_price: float
@@ -54,18 +59,24 @@ def same_to_the_penny(ours: float, theirs: float) -> bool:
 
 
 def verify(state: PeriodState, bad_rows: Sequence[str] = ()) -> Verdict | None:
-    """None where the period has no result of Elexon's, or nothing to recompute it from.
+    """Check a period against Elexon's results, and return the verdict.
 
-    `bad_rows` are the rows that bear on the period and were left out.
+    Return None where the period has no result of Elexon's, or nothing to recompute it from. `bad_rows` are the rows
+    that bear on the period and were left out.
     """
-    rows, price = published_actions(state.facts), published_price(state.facts)
+    rows = published_actions(state.facts)
+    price = published_price(state.facts)
     has_volumes = state.facts.has("boalf") and state.facts.has("pn")
-    if not (rows or (price and (state.has_raw_inputs or (has_volumes and price.net_imbalance_volume is not None)))):
+    can_check_price = price is not None and state.has_raw_inputs
+    can_check_volumes = price is not None and has_volumes and price.net_imbalance_volume is not None
+    if not (rows or can_check_price or can_check_volumes):
         return None
-    check = Check(state, rows, price)
-    of_inputs, of_calculation = check.of_inputs, check.of_calculation
+    check = check_period(state, rows, price)
+    of_inputs = check.input_differences
+    of_calculation = check.calculation_differences
     comparable = None if check.quality == "none" else price  # ours would then be no price
-    to_the_penny, notes = _to_the_penny(check.stack, comparable), _notes(check, bad_rows)
+    to_the_penny = _to_the_penny(check.stack, comparable)
+    notes = _notes(check, bad_rows)
     if comparable and not (to_the_penny or of_inputs or of_calculation):
         if rows:
             notes.append("the price is out by no more than the rounding of the volumes allows")
@@ -75,16 +86,16 @@ def verify(state: PeriodState, bad_rows: Sequence[str] = ()) -> Verdict | None:
             )
             of_inputs = [gap.because("perhaps through rounded levels")]
     if bad_rows:
-        of_inputs, of_calculation = [each.because("a bad row was left out") for each in of_inputs + of_calculation], []
+        of_inputs = [each.because("a bad row was left out") for each in of_inputs + of_calculation]
+        of_calculation = []
     differences = of_inputs + of_calculation
     unchecked = ["the price"] if price and not comparable else []
-    otherwise = Outcome.UNCHECKED if unchecked else Outcome.AGREES
     if unchecked and not differences:
         notes.insert(0, "its volumes agree")
     return Verdict(
         settlement_date=state.period.day,
         settlement_period=state.period.number,
-        checked=" and ".join(["stack"] * bool(rows) + ["inputs"] * (state.has_raw_inputs or not rows)),
+        checked=_what_was_checked(has_rows=bool(rows), has_raw_inputs=state.has_raw_inputs),
         rows=len(rows),
         system_buy_price=check.stack.system_buy_price,
         system_sell_price=check.stack.system_sell_price,
@@ -94,7 +105,7 @@ def verify(state: PeriodState, bad_rows: Sequence[str] = ()) -> Verdict | None:
         agrees=not (differences or unchecked),
         first_difference=differences[0].text if differences else None,
         note="; ".join(notes) or None,
-        outcome=Outcome.CALCULATION if of_calculation else Outcome.INPUTS if of_inputs else otherwise,
+        outcome=_outcome(of_inputs, of_calculation, unchecked),
         cause=(of_calculation or of_inputs)[0].cause if differences else None,
         input_differences=[each.text for each in of_inputs[:MOST_DIFFERENCES]],
         calculation_differences=[each.text for each in of_calculation[:MOST_DIFFERENCES]],
@@ -110,17 +121,36 @@ def verify(state: PeriodState, bad_rows: Sequence[str] = ()) -> Verdict | None:
     )
 
 
+def _what_was_checked(*, has_rows: bool, has_raw_inputs: bool) -> str:
+    if not has_rows:
+        return "inputs"
+    return "stack and inputs" if has_raw_inputs else "stack"
+
+
+def _outcome(
+    of_inputs: Sequence[Disagreement], of_calculation: Sequence[Disagreement], unchecked: Sequence[str]
+) -> Outcome:
+    """Return the most serious outcome that applies."""
+    if of_calculation:
+        return Outcome.CALCULATION
+    if of_inputs:
+        return Outcome.INPUTS
+    return Outcome.UNCHECKED if unchecked else Outcome.AGREES
+
+
 def _to_the_penny(stack: PricedStack, price: PublishedPrice | None) -> bool | None:
+    """Return whether both prices match the published ones, or None if there are none."""
     if price is None:
         return None
     ours, theirs = (stack.system_buy_price, stack.system_sell_price), (price.system_buy_price, price.system_sell_price)
     return all(map(same_to_the_penny, ours, theirs))
 
 
-def _notes(check: Check, bad_rows: Sequence[str]) -> list[str]:
+def _notes(check: VerificationResult, bad_rows: Sequence[str]) -> list[str]:
+    """List what limits the check: bad rows, absent data and estimated loss multipliers."""
     notes = ["a bad row was left out"] if bad_rows else []
     if check.lacks:
-        notes.append(f"inputs lack {', '.join(check.lacks[:4])}")
+        notes.append(f"inputs lack {', '.join(check.lacks[:_MOST_LACKS_NAMED])}")
     if check.unchecked:
         notes.append(f"not checked, for want of Elexon's figures: {', '.join(check.unchecked)}")
     if estimate := next(check.multipliers.differences(given=False), None):
