@@ -16,13 +16,13 @@ from models.period.published import published_actions, published_price
 from models.period.state import PeriodState
 from models.rows.row import UNNAMED
 
-_LEEWAY = 0.0005
+_TOLERANCE = 0.0005
 """MWh for each volume in a total, since Elexon rounds levels and what it prints."""
 _ABOUT_VOLUMES = ("ISPSTACK:offer", "ISPSTACK:bid", "ISPSTACK:rows", "PN for only")
 """Among what a price lacks, the signs that whole units are absent."""
 
 
-class AcceptedLot(NamedTuple):
+class PairVolume(NamedTuple):
     """One acceptance's volume from one pair, at the price that its unit is paid."""
 
     unit: str
@@ -32,78 +32,110 @@ class AcceptedLot(NamedTuple):
 
 
 class AcceptedPeriod:
-    """For a period that has raw inputs or a published stack."""
+    """The accepted volumes of a period that has raw inputs or a published stack."""
 
     def __init__(self, state: PeriodState) -> None:
         self._state = state
-        self.lots = list(_from_inputs(state) if state.has_raw_inputs else _from_stack(state))
-        self.agrees = _agrees_with_elexon(state, self.lots)
+        self.volumes = list(_from_inputs(state) if state.has_raw_inputs else _from_stack(state))
+        self.agrees = _agrees_with_elexon(state, self.volumes)
         """With Elexon's totals of accepted volume. None where the files do not have them."""
 
     def lacks(self) -> list[str]:
-        """What could belong to any unit, and so bears on every total that covers the period."""
+        """List the absent data that could belong to any unit, and so bears on every total of the period."""
         if self.agrees:
             return []
         absent = [name for name in self._state.price(final=True).missing if name.startswith(_ABOUT_VOLUMES)]
-        return absent + [f"Elexon's totals:{self._state.period}"] * (self.agrees is False)
+        if self.agrees is False:
+            absent.append(f"Elexon's totals:{self._state.period}")
+        return absent
 
-    def names(self, lot: AcceptedLot) -> set[str]:
-        """Its unit's Elexon and National Grid ids."""
-        return {subject.removeprefix(UNNAMED) for subject in self._state.ids.subjects_of(lot.unit)}
+    def unit_ids(self, accepted: PairVolume) -> set[str]:
+        """Return the unit's Elexon and National Grid ids."""
+        return {subject.removeprefix(UNNAMED) for subject in self._state.ids.subjects_of(accepted.unit)}
 
-    def about(self, lot: AcceptedLot) -> dict[str, Any]:
-        listed, action = self._state.standing.unit(lot.unit), lot.action
+    def describe(self, accepted: PairVolume) -> dict[str, Any]:
+        """Return the fields by which a volume can be grouped."""
+        listed = self._state.standing.unit(accepted.unit)
+        action = accepted.action
         return {
-            "bmUnit": lot.unit.removeprefix(UNNAMED),
+            "bmUnit": accepted.unit.removeprefix(UNNAMED),
             "leadPartyId": listed and listed.lead_party,
             "leadPartyName": listed and listed.lead_party_name,
             "fuelType": listed and listed.fuel,
             "acceptanceNumber": action.acceptance,
-            "acceptanceTime": lot.issued,
+            "acceptanceTime": accepted.issued,
             "soFlag": action.so_flag,
             "cadlFlag": action.cadl_flag,
             "emergencyFlag": action.emergency_flag,
             "storFlag": action.stor_flag,
         }
 
-    def figures(self, lot: AcceptedLot) -> tuple[dict[str, Decimal], set[str]]:
-        """With what they lack. T3.10: a cashflow is positive where the unit is paid."""
-        state, action = self._state, lot.action
-        losses = losses_of(state.ids.subjects_of(lot.unit), state.facts, state.standing, state.rules)
-        priced, side = [Lot(exact(action.volume), exact(action.price or 0))], "Offer" if action.volume > 0 else "Bid"
+    def figures(self, accepted: PairVolume) -> tuple[dict[str, Decimal], set[str]]:
+        """Return the volume and the cashflow by output field, and the data that they lack.
+
+        T3.10: a cashflow is positive where the unit is paid.
+        """
+        state = self._state
+        action = accepted.action
+        losses = losses_of(state.ids.subjects_of(accepted.unit), state.facts, state.standing, state.rules)
+        priced = [Lot(exact(action.volume), exact(action.price or 0))]
         with localcontext(ARITHMETIC):
-            own = {"Volume": total(priced), "Cashflow": cashflow(priced) * exact(losses.multiplier)}
-        flagged = action.so_flag or action.cadl_flag or action.emergency_flag  # T-1 3-5
-        figures = {start + name: own[name] for start in (side.lower(), *[f"flagged{side}"] * flagged) for name in own}
-        return figures, {*lot.lacks, *["TLM"] * (not losses.known)}
+            volume = total(priced)
+            amount = cashflow(priced) * exact(losses.multiplier)
+        side = "Offer" if action.volume > 0 else "Bid"
+        figures = {f"{side.lower()}Volume": volume, f"{side.lower()}Cashflow": amount}
+        if action.so_flag or action.cadl_flag or action.emergency_flag:  # T-1 3-5
+            figures |= {f"flagged{side}Volume": volume, f"flagged{side}Cashflow": amount}
+        lacks = set(accepted.lacks)
+        if not losses.known:
+            lacks.add("TLM")
+        return figures, lacks
 
 
-def _from_inputs(state: PeriodState) -> Iterator[AcceptedLot]:
-    """The stack's own actions will not do: it prices a few Offers otherwise, and leaves a few Bids out."""
+def _from_inputs(state: PeriodState) -> Iterator[PairVolume]:
+    """Yield the accepted volumes that BOALF, PN and BOD give.
+
+    The stack's own actions will not do: it prices a few Offers otherwise, and leaves a few Bids out.
+    """
     for name, unit in state.units().items():
         short = {action.acceptance for action in unit.actions if action.cadl_flag}
         lacks = [f"{dataset}:{name.removeprefix(UNNAMED)}" for dataset in unit.accepted.lacks]
         for acceptance, pair, volume, price in unit.accepted.volumes:
             if not acceptance.rr_schedule:  # T3.9.1-3.9.2
-                flags = acceptance.number in short, acceptance.so_flag, acceptance.emergency_flag, acceptance.stor_flag
-                action = Action(name, volume, price, Kind.ACCEPTANCE, acceptance.number, pair, *flags)
-                yield AcceptedLot(name, action, iso(state.slot * PERIOD_SECONDS + acceptance.time), lacks)
+                action = Action(
+                    name,
+                    volume,
+                    price,
+                    Kind.ACCEPTANCE,
+                    acceptance.number,
+                    pair,
+                    cadl_flag=acceptance.number in short,
+                    so_flag=acceptance.so_flag,
+                    emergency_flag=acceptance.emergency_flag,
+                    stor_flag=acceptance.stor_flag,
+                )
+                yield PairVolume(name, action, iso(state.slot * PERIOD_SECONDS + acceptance.time), lacks)
 
 
-def _from_stack(state: PeriodState) -> Iterator[AcceptedLot]:
+def _from_stack(state: PeriodState) -> Iterator[PairVolume]:
+    """Yield the accepted volumes in Elexon's published stack."""
     for action in (row.action() for row in published_actions(state.facts)):
         if action.kind is Kind.ACCEPTANCE:
-            yield AcceptedLot(action.id, action, None, ["originalPrice"] * (action.price is None))
+            lacks = ["originalPrice"] if action.price is None else []
+            yield PairVolume(action.id, action, None, lacks)
 
 
-def _agrees_with_elexon(state: PeriodState, lots: Sequence[AcceptedLot]) -> bool | None:
-    """Where Elexon gives one total, a null for the other is zero."""
+def _agrees_with_elexon(state: PeriodState, volumes: Sequence[PairVolume]) -> bool | None:
+    """Return whether the volumes add up to Elexon's totals, or None if it gives none.
+
+    Where Elexon gives one total, a null for the other is zero.
+    """
     price = published_price(state.facts)
     theirs = (price.total_accepted_offer_volume, price.total_accepted_bid_volume) if price else (None, None)
     if theirs == (None, None):
         return None
-    sides = ([lot.action.volume for lot in lots if lot.action.volume * sign > 0] for sign in (1, -1))
+    sides = ([accepted.action.volume for accepted in volumes if accepted.action.volume * sign > 0] for sign in (1, -1))
     return all(
-        abs(fsum(ours) - (published or 0)) <= _LEEWAY * (len(ours) + 1)
+        abs(fsum(ours) - (published or 0)) <= _TOLERANCE * (len(ours) + 1)
         for ours, published in zip(sides, theirs, strict=True)
     )

@@ -1,7 +1,7 @@
 """A settlement run: `cashout settle` and the stream both call this."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -13,19 +13,21 @@ from models.period.missing import MOST_UNITS
 from models.period.store import PeriodStore
 from models.rows.settlement import RUN_TYPES, RunType
 from models.settlement.inputs import BY_RUN, PeriodReader, registrations
-from models.slots import STANDING, Slot, slot_of
+from models.slots import slot_of
 
 
 class Run(NamedTuple):
+    """Which day to settle, and which of its settlement runs."""
+
     day: date
     type: RunType
     only: Sequence[Period] = ()
     """Empty for the whole day."""
-    marked: Collection[Slot] = ()
-    """The periods of which a bad row was left out."""
 
 
 class Settled(NamedTuple):
+    """One period's charges, with the reasons why they are incomplete and any other warnings."""
+
     period: Period
     charges: PeriodCharges
     incomplete: Sequence[str]
@@ -43,29 +45,37 @@ class Notes:
             self._periods[remark].append(period)
 
     def all(self) -> list[str]:
-        """Those that leave the net incomplete come first."""
-        return [
-            f"{remark} (period {numbers[0]})"
-            if len(numbers) == 1
-            else f"{remark} ({len(numbers)} periods, from {numbers[0]} to {numbers[-1]})"
-            for remark, numbers in sorted(self._periods.items(), key=lambda item: not item[0].startswith(INCOMPLETE))
-        ]
+        """Return each remark with its periods. Those that leave the net incomplete come first."""
+        notes = []
+        for remark in sorted(self._periods, key=lambda remark: not remark.startswith(INCOMPLETE)):
+            numbers = self._periods[remark]
+            if len(numbers) == 1:
+                notes.append(f"{remark} (period {numbers[0]})")
+            else:
+                notes.append(f"{remark} ({len(numbers)} periods, from {numbers[0]} to {numbers[-1]})")
+        return notes
 
 
 def runs_with_data(store: PeriodStore, day: date) -> list[RunType]:
+    """Return the run types that the day's rows name, earliest first."""
     states = (state for state in store.periods.values() if state.period.day == day)
     runs = {fact.key.run for state in states for shape in BY_RUN for fact in state.facts.of(shape)}
     return [run_type for run, run_type in enumerate(RUN_TYPES) if run in runs]
 
 
 def settled_periods(store: PeriodStore, run: Run) -> Iterator[Settled]:
-    """At the end it raises InvalidData, naming each fault once with the periods in which it lies."""
-    day, faults = run.day, Notes()
+    """Settle each of the run's periods, and yield its charges.
+
+    At the end it raises InvalidData if there were faults, naming each once with the periods in which it lies.
+    """
+    day = run.day
+    faults = Notes()
     registered = registrations(store.standing, day)
     states = [store.state(slot_of(day, period.number)) for period in run.only or periods_of(day)]
     if not registered:
         raise InvalidData([f"no BM Unit is registered for {day}"])
-    if absent := [name.upper() for name in ("boalf", "bod") if not any(state.facts.has(name) for state in states)]:
+    absent = [name.upper() for name in ("boalf", "bod") if not any(state.facts.has(name) for state in states)]
+    if absent:
         raise InvalidData([f"there is no {name} for {day}" for name in absent])
     for state in states:
         reader = PeriodReader(state, registered, RUN_TYPES.index(run.type))
@@ -74,8 +84,9 @@ def settled_periods(store: PeriodStore, run: Run) -> Iterator[Settled]:
         except InvalidData as invalid:
             reader.faults += invalid.faults
         else:
-            marked = state.slot in run.marked or STANDING in run.marked or lacks_a_bad_row(state.facts)
-            reasons = [*charges.incomplete, *(["a bad row was left out"] if marked else [])]
+            reasons = list(charges.incomplete)
+            if lacks_a_bad_row(state.facts):
+                reasons.append("a bad row was left out")
             incomplete = [f"{INCOMPLETE}: {reason}" for reason in reasons]
             yield Settled(state.period, charges, incomplete, sorted([*reader.defaults, *charges.warnings]))
         faults.add(state.period.number, reader.faults)
@@ -84,12 +95,15 @@ def settled_periods(store: PeriodStore, run: Run) -> Iterator[Settled]:
 
 
 def why_stopped(run: Run, invalid: InvalidData) -> str:
+    """Return the message for a run that invalid data stopped."""
     return f"the {run.type} run for {run.day} cannot go ahead: {invalid}"
 
 
 def statements(store: PeriodStore, run: Run) -> list[Statement]:
-    """A line for each party, and last the System Operator's."""
-    book, notes, totals = DayBook(), Notes(), []
+    """Settle a run, and return a statement for each party and last the System Operator's."""
+    book = DayBook()
+    notes = Notes()
+    totals = []
     for period, charges, incomplete, warnings in settled_periods(store, run):
         book.add(charges)
         notes.add(period.number, [*incomplete, *warnings])
@@ -100,8 +114,10 @@ def statements(store: PeriodStore, run: Run) -> list[Statement]:
                 total_applicable_balancing_services_volume=float(charges.total_applicable_services),
             )
         )
-    if more := (missing := notes.all())[MOST_UNITS:]:
-        missing[MOST_UNITS:] = [f"{len(more):,} more notes are left out"]
+    missing = notes.all()
+    more = len(missing) - MOST_UNITS
+    if more > 0:
+        missing = [*missing[:MOST_UNITS], f"{more:,} more notes are left out"]
     shared = {
         "settlementDate": run.day,
         "settlementRunType": run.type,
@@ -129,8 +145,13 @@ def statements(store: PeriodStore, run: Run) -> list[Statement]:
 
 
 def with_changes(current: Sequence[Statement], issued: Iterable[Statement]) -> list[Statement]:
-    """Each line's change from the latest earlier run among those issued. A party that has gone gets zeros."""
-    day, run_type, periods = current[0].settlement_date, current[0].settlement_run_type, current[0].periods
+    """Return the statements, each with its change from the latest earlier run among those issued.
+
+    A party that has gone since then gets a statement of zeros.
+    """
+    day = current[0].settlement_date
+    run_type = current[0].settlement_run_type
+    periods = current[0].periods
     by_run: dict[RunType, dict[str, Statement]] = {}
     for line in issued:
         if line.settlement_date == day:
@@ -138,7 +159,7 @@ def with_changes(current: Sequence[Statement], issued: Iterable[Statement]) -> l
     earlier = [run for run in RUN_TYPES[: RUN_TYPES.index(run_type)] if SYSTEM_OPERATOR_LINE in by_run.get(run, {})]
     previous = by_run[earlier[-1]] if earlier else {}
 
-    def nothing(party: str) -> Statement:
+    def zero_statement(party: str) -> Statement:
         return Statement(
             settlement_date=day,
             settlement_run_type=run_type,
@@ -149,7 +170,9 @@ def with_changes(current: Sequence[Statement], issued: Iterable[Statement]) -> l
         )
 
     gone = (previous.keys() | by_run.get(run_type, {}).keys()) - {line.party_id for line in current}
-    lines = [*sorted([*current[:-1], *map(nothing, gone)], key=lambda line: line.party_id), current[-1]]
+    *parties, system_operator = current
+    parties += map(zero_statement, gone)
+    lines = [*sorted(parties, key=lambda line: line.party_id), system_operator]
     if not earlier:
         return lines
     doubt = f"the change is from the {earlier[-1]} run, whose net was incomplete"
@@ -158,7 +181,7 @@ def with_changes(current: Sequence[Statement], issued: Iterable[Statement]) -> l
         line.model_copy(
             update={
                 "previous_run_type": earlier[-1],
-                "change": line.less(previous.get(line.party_id) or nothing("")),
+                "change": line.less(previous.get(line.party_id) or zero_statement("")),
                 "missing": list(dict.fromkeys([*line.why_incomplete, *doubts, *line.missing])),
             }
         )

@@ -25,17 +25,20 @@ _NOT_OF_A_UNIT = ("contract", "imv", "scrp")
 
 
 def count_rows(given: Sequence[GivenRows], store: PeriodStore, run: Run) -> RowCount:
-    day, position, registered = run.day, RUN_TYPES.index(run.type), registrations(store.standing, run.day)
+    """Count the given rows, and give the reason for each that the run does not use."""
+    day = run.day
+    run_index = RUN_TYPES.index(run.type)
+    registered = registrations(store.standing, run.day)
     chosen = {slot_of(day, period.number) for period in run.only}
     too_early = {name: since for name, since in _SINCE.items() if not since.applies_on(day)}
     zeroed = {
         (slot, key.interconnector)
         for slot, state in store.periods.items()
-        for _, key, flow in as_of(position, state.facts, IMV)
+        for _, key, flow in as_of(run_index, state.facts, IMV)
         if flow.users_zeroed
     }
 
-    def objection(dataset: str, slot: Slot, key: Any) -> str | None:
+    def why_unused(dataset: str, slot: Slot, key: Any) -> str | None:
         if slot == STANDING:
             row = registration_on(day, store.standing, key.unit)
             return None if row and str(row.effective_from) == key.effective_from else f"not in force on {day}"
@@ -45,7 +48,9 @@ def count_rows(given: Sequence[GivenRows], store: PeriodStore, run: Run) -> RowC
             return f"{since.name} applies only from {since.value}"
         if dataset in _NOT_OF_A_UNIT:
             return None
-        if not (unit := registered.get(name := store.state(slot).ids.elexon_id(key.unit))):
+        name = store.state(slot).ids.elexon_id(key.unit)
+        unit = registered.get(name)
+        if not unit:
             return f"{name.removeprefix(UNNAMED)} is not registered"
         if dataset in ("b1610", "demand") and unit.type is UnitType.INTERCONNECTOR_ERROR:
             return f"the volume of {name} is its interconnector's error"
@@ -53,4 +58,4 @@ def count_rows(given: Sequence[GivenRows], store: PeriodStore, run: Run) -> RowC
             return f"the users of {unit.interconnector} are zeroed"
         return None
 
-    return Ledger(day, position, latest_run_first, objection).account(given)
+    return Ledger(day, run_index, latest_run_first, why_unused).account(given)

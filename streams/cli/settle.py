@@ -61,13 +61,14 @@ def settle(
     if party and totals:
         raise click.UsageError("--totals are the whole system's, so they cannot go with --party")
     given = Given(_SETTLEMENT, DATASETS.keys() - _SETTLEMENT, periods[0].day if periods else day)
-    issued, history = _read_statements(previous) if previous else None, History(files, reading, watch=given.watch)
-    day = _the_day(history, day, periods)
+    issued = _read_statements(previous) if previous else None
+    history = History(files, reading, watch=given.watch)
+    day = _choose_day(history, day, periods)
     store = history.store([day])
     runs = runs_with_data(store, day)
-    run = Run(day, run_type or (runs[-1] if runs else "SF"), sorted(set(periods)), history.marked)
+    run = Run(day, run_type or (runs[-1] if runs else "SF"), sorted(set(periods)))
     with collector_paused():
-        count = given.with_the_rest(count_rows(given.rows, store, run))
+        count = given.with_skipped(count_rows(given.rows, store, run))
     given.rows.clear()
     try:
         with collector_paused(), reporting(lambda: f"Settling {day}"):
@@ -85,8 +86,12 @@ def settle(
     history.fail_on_bad_rows()
 
 
-def _the_day(history: History, day: date | None, periods: Sequence[Period]) -> date:
-    days = sorted({each.day for each in periods} | ({day} if day else set()) or history.days_with("b1610"))
+def _choose_day(history: History, day: date | None, periods: Sequence[Period]) -> date:
+    """Return the one day that the options name, or else the one for which the files have metered volumes."""
+    named = {each.day for each in periods}
+    if day:
+        named.add(day)
+    days = sorted(named or history.days_with("b1610"))
     if not days:
         raise BadInput("the files hold no metered volumes (B1610)")
     if len(days) > 1:
@@ -97,6 +102,7 @@ def _the_day(history: History, day: date | None, periods: Sequence[Period]) -> d
 def _statements_with_changes(
     store: PeriodStore, run: Run, runs: Sequence[RunType], issued: list[Statement] | None
 ) -> list[Statement]:
+    """Return the run's statements, with the change from those `issued` or from the latest earlier run."""
     current = statements(store, run)
     if issued is not None:
         lines = with_changes(current, issued)
@@ -112,6 +118,7 @@ def _statements_with_changes(
 
 
 def _read_statements(path: Path) -> list[Statement]:
+    """Read the statements that an earlier `settle --format jsonl` printed."""
     try:
         return [Statement.model_validate_json(line) for line in read_text(path).splitlines() if line.strip()]
     except (ValueError, Unreadable) as error:
@@ -165,8 +172,11 @@ def contingency_price(
     calculated price.
     """
     saved = History(files, reading)
-    rows = (price for state in saved.store().in_order() if (price := published_price(state.facts)))
-    history = {row.period: (exact(row.system_buy_price), exact(row.system_sell_price)) for row in rows}
+    history = {}
+    for state in saved.store().in_order():
+        row = published_price(state.facts)
+        if row:
+            history[row.period] = (exact(row.system_buy_price), exact(row.system_sell_price))
     try:
         prices = contingency_prices(day or commenced, commenced, history, set(excluded))
     except ValueError as error:

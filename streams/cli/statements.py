@@ -12,6 +12,7 @@ from streams.cli.output import Column, Json, Printer, number, period
 
 NOTE = Column("Note", -1, lambda row: "incomplete" if any(INCOMPLETE in note for note in row["missing"]) else "")
 ONE_PARTY = "To check one party's charges without the whole market's data, use `cashout reconcile`."
+_MOST_WARNINGS = 8
 _COMPENSATION = (Charge.VIRTUAL_LEAD_PARTY_COMPENSATION, Charge.SUPPLIER_COMPENSATION, Charge.DIRECT_COMPENSATION)
 _STATEMENT_COLUMNS = (
     Column("Party", -15, lambda line: line["partyId"]),
@@ -50,38 +51,48 @@ _TOTAL_COLUMNS = (
 
 
 def print_statements(lines: Sequence[Statement], output_format: str) -> None:
+    """Print a line for each statement, and then the run's warnings, which the last statement holds."""
     rows = [line.as_json() for line in lines]
-    Printer(output_format, _STATEMENT_COLUMNS).print_all(map(_flat, rows) if output_format == "csv" else rows)
+    Printer(output_format, _STATEMENT_COLUMNS).print_all(map(_csv_row, rows) if output_format == "csv" else rows)
     _warn(lines[-1].missing)
     if lines[-1].previous_run_type:
         say(f"The change is from the {lines[-1].previous_run_type} run.")
 
 
-def _flat(row: Json) -> Json:
-    """A cell cannot hold the totals or the whole change. The compensation comes last, so that no column moves."""
+def _csv_row(row: Json) -> Json:
+    """Flatten a statement for CSV.
+
+    A cell cannot hold the totals or the whole change. The compensation comes last, so that no column moves.
+    """
     cells = {name: value for name, value in row.items() if name not in ("totals", *_COMPENSATION)}
     cells["change"] = row["change"] and row["change"]["netCredit"]
     return cells | {charge.value: row[charge] for charge in _COMPENSATION}
 
 
 def print_totals(lines: Sequence[Statement], output_format: str) -> None:
-    day, last = {"settlementDate": lines[-1].settlement_date.isoformat()}, lines[-1]
+    """Print the system's imbalance and applicable services volumes for each period."""
+    day = {"settlementDate": lines[-1].settlement_date.isoformat()}
+    last = lines[-1]
     incomplete = {"missing": last.why_incomplete}
     Printer(output_format, _TOTAL_COLUMNS).print_all(day | each.as_json() | incomplete for each in last.totals)
     _warn(last.missing)
 
 
 def _warn(notes: Sequence[str]) -> None:
-    for note in notes[:8]:
+    """Say the first few warnings, and how many more there are."""
+    for note in notes[:_MOST_WARNINGS]:
         say(f"Warning: {note}.")
-    if notes[8:]:
-        say(f"There are {len(notes) - 8:,} more warnings. With --format jsonl, the last statement lists them.")
+    more = len(notes) - _MOST_WARNINGS
+    if more > 0:
+        say(f"There are {more:,} more warnings. With --format jsonl, the last statement lists them.")
     if any("not a whole market" in note for note in notes):
         say(ONE_PARTY)
 
 
 def print_breakdown(store: PeriodStore, run: Run, party: str, output_format: str) -> None:
-    rows, notes = list[Json](), Notes()
+    """Print one party's charges by period and unit."""
+    rows = list[Json]()
+    notes = Notes()
     for settled in settled_periods(store, run):
         rows += _entries(settled, party)
         notes.add(settled.period.number, [*settled.incomplete, *settled.warnings])
@@ -92,9 +103,10 @@ def print_breakdown(store: PeriodStore, run: Run, party: str, output_format: str
 
 
 def _entries(settled: Settled, party: str) -> Iterator[Json]:
+    """Yield a row for each of a party's charges in one period, by unit. Those with no unit come last."""
     charges = settled.charges
-    own = (entry for entry in charges.entries if entry.party == party)
-    for _, charge, unit, volume, amount in sorted(own, key=lambda entry: entry.unit or "~"):
+    entries = (entry for entry in charges.entries if entry.party == party)
+    for _, charge, unit, volume, amount in sorted(entries, key=lambda entry: entry.unit or "~"):
         yield {
             "settlementDate": settled.period.day.isoformat(),
             "settlementPeriod": settled.period.number,

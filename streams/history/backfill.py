@@ -36,6 +36,8 @@ _NUMBERING = {"created_date_time", "sequence", "revision", "changed_by"}
 
 
 class BackfillOutcome(StrEnum):
+    """What a backfill did with a period, or why it left it alone."""
+
     ADDED = "added"
     CORRECTED = "corrected"
     SAME = "already right"
@@ -55,6 +57,8 @@ class PublishedFinal(NamedTuple):
 
 
 class Backfilled(NamedTuple):
+    """One period's outcome, its final before and after, and the records to publish for it."""
+
     slot: Slot
     outcome: BackfillOutcome
     before: PublishedFinal | None
@@ -76,14 +80,16 @@ def backfill(history: History, settings: Settings, *, dry_run: bool) -> Iterator
         for number, periods in enumerate(history.each_day(work, "Backfilling")):
             if number == 0:  # only now have the files been read
                 check_not_mixed(settings, offsets, simulated=history.simulated)
-            for period in () if dry_run else periods:
-                for record in period.records:
-                    writer.write(record)
+            if not dry_run:
+                for period in periods:
+                    for record in period.records:
+                        writer.write(record)
             writer.flush()
             yield from periods
 
 
 def _latest_finals(settings: Settings, offsets: Offsets) -> dict[Slot, PublishedFinal]:
+    """Read the latest published final of each period. Records that are not prices are skipped."""
     finals: dict[Slot, PublishedFinal] = {}
     with Follower(settings).start_at_beginning(offsets.partitions(Topics(settings.prefix).final)) as follower:
         for record in follower.to_end():
@@ -91,12 +97,18 @@ def _latest_finals(settings: Settings, offsets: Offsets) -> dict[Slot, Published
                 price = Price.model_validate_json(record.value)
                 slot = slot_of(price.settlement_date, price.settlement_period)
                 if slot not in finals or price.sequence > finals[slot].sequence:
-                    summary = (price.system_buy_price, price.quality, _content(price))
-                    finals[slot] = PublishedFinal(price.sequence, price.revision or 1, *summary)
+                    finals[slot] = PublishedFinal(
+                        sequence=price.sequence,
+                        revision=price.revision or 1,
+                        price=price.system_buy_price,
+                        quality=price.quality,
+                        content=_content(price),
+                    )
     return finals
 
 
 def _content(price: Price) -> bytes:
+    """Return a price's fields, without those that only number it, so that two prices can be compared."""
     return orjson.dumps(list(price.model_dump(mode="json", exclude=_NUMBERING).values()))
 
 
@@ -113,6 +125,7 @@ class _DayBackfill:
         return [self._period(day, state) for state in day.states() if state.has_own_data]
 
     def _period(self, day: Day, state: PeriodState) -> Backfilled:
+        """Price one period, and make its records if it needs publishing."""
         before = self.finals.get(state.slot)
         result = state.price(final=True)
         now = time.time()
@@ -121,7 +134,7 @@ class _DayBackfill:
             result, created=utc(round(now, 3)), sequence=sequence, revision=before.revision + 1 if before else 1
         )
         price = price.model_copy(update={"changed_by": ["backfill"]})
-        outcome = self._judge(state.slot, before, price)
+        outcome = self._decide(state.slot, before, price)
         records: list[Outgoing] = []
         if outcome in (BackfillOutcome.ADDED, BackfillOutcome.CORRECTED):
             topics = Topics(self.settings.prefix)
@@ -131,7 +144,8 @@ class _DayBackfill:
             records += self._events(day, state.slot, now)
         return Backfilled(state.slot, outcome, before, price, records)
 
-    def _judge(self, slot: Slot, before: PublishedFinal | None, price: Price) -> BackfillOutcome:
+    def _decide(self, slot: Slot, before: PublishedFinal | None, price: Price) -> BackfillOutcome:
+        """Decide whether a price should be published, given the final that is there already."""
         if self.settings.closes_at(slot) > self.market_time:
             return BackfillOutcome.OPEN
         if price.quality == "none":

@@ -23,7 +23,7 @@ class PeriodUpdates(NamedTuple):
     """What one task read for one period."""
 
     updates: Packed[Sourced]
-    givers: set[tuple[str, str]]
+    sources: set[tuple[str, str]]
     """Each dataset and file among them, which can be looked at with nothing unpacked."""
 
 
@@ -36,50 +36,62 @@ class Day:
     """An update that was published at or after this has no time of its own. An earlier one has its archive's."""
     bad_rows: Mapping[Slot, Sequence[str]]
     """The rows that were left out under `keep_going`, by the periods that they bear on."""
-    lots: Mapping[Slot, Sequence[PeriodUpdates]]
+    batches: Mapping[Slot, Sequence[PeriodUpdates]]
     packed_standing: Packed[Update]
 
     @cached_property
     def standing(self) -> Facts:
+        """The facts that belong to no period, such as the unit list."""
         facts = Facts()
         for update in self.packed_standing:
             facts.apply(update)
         return facts
 
     def slots(self) -> list[Slot]:
-        """The day's periods that any row reaches, in order."""
-        return [slot for slot in slots_of_day(self.day) if slot in self.lots]
+        """Return the day's periods that any row reaches, in order."""
+        return [slot for slot in slots_of_day(self.day) if slot in self.batches]
 
     def has(self, dataset: str) -> bool:
-        return any(name == dataset for slot in self.slots() for lot in self.lots[slot] for name, _ in lot.givers)
+        """Return whether any of the day's periods has rows of a dataset."""
+        return any(
+            name == dataset for slot in self.slots() for batch in self.batches[slot] for name, _ in batch.sources
+        )
 
     def updates(self, slot: Slot) -> list[Update]:
-        """For one of the day's periods. For each of the eight before the day, it gives the MID alone."""
-        return [update for lot in self.lots.get(slot, ()) for _, update in lot.updates]
+        """Return the updates for one of the day's periods. For each of the eight before the day, only the MID."""
+        return [update for batch in self.batches.get(slot, ()) for _, update in batch.updates]
 
     def replaced(self) -> Replaced:
-        """The day's rows that another file's have taken the place of."""
+        """Count the day's rows that another file's have taken the place of."""
         found = Replaced()
         for slot in self.slots():
-            files = Counter(dataset for dataset, _ in set().union(*(lot.givers for lot in self.lots[slot])))
-            lots = (lot for lot in self.lots[slot] if any(files[dataset] > 1 for dataset, _ in lot.givers))
-            found += replaced_in(slot, (each for lot in lots for each in lot.updates), self._elexon_ids(slot))
+            found += replaced_in(slot, self._overlapping_updates(slot), self._elexon_ids(slot))
         return found
 
+    def _overlapping_updates(self, slot: Slot) -> Iterator[Sourced]:
+        """Yield the updates of each batch that has a dataset which more than one file gives for the period."""
+        sources = {source for batch in self.batches[slot] for source in batch.sources}
+        file_counts = Counter(dataset for dataset, _ in sources)
+        for batch in self.batches[slot]:
+            if any(file_counts[dataset] > 1 for dataset, _ in batch.sources):
+                yield from batch.updates
+
     def _elexon_ids(self, slot: Slot) -> Callable[[str], str]:
+        """Return a function that gives the Elexon id of a unit in this period."""
         ids = cache(lambda: self.state(slot).ids)  # seldom needed, and dear
         return lambda subject: ids().elexon_id(subject) if subject.startswith(UNNAMED) else subject
 
     def empty_state(self, slot: Slot, rules: Rules | None = None) -> PeriodState:
-        """Before any of its rows. It has the standing data, and the mark of any bad row."""
+        """Return a period's state before any of its rows: the standing data, and the mark of any bad row."""
         state = PeriodState(slot, self.standing, rules)
         if slot in self.bad_rows:
             state.apply(mark("files"))
         return state
 
     def state(self, slot: Slot, rules: Rules | None = None) -> PeriodState:
-        """For pricing: it lacks the PN and BOD of the units that have no acceptance."""
-        state, updates = self.empty_state(slot, rules), self.updates(slot)
+        """Return a period's state for pricing. It lacks the PN and BOD of the units that have no acceptance."""
+        state = self.empty_state(slot, rules)
+        updates = self.updates(slot)
         state.units_with_pn = len({unit for each in updates if each.dataset == "pn" for unit in each.subjects()})
         for update in without_idle_units(updates):
             state.apply(update)
@@ -90,13 +102,20 @@ class Day:
 
 
 def without_idle_units(updates: list[Update]) -> list[Update]:
-    """Most of a period's PN and BOD is for units with no acceptance, which cannot bear on its price."""
+    """Return the updates without the PN and BOD of units that have no acceptance.
+
+    Most of a period's PN and BOD is for units with no acceptance, which cannot bear on its price.
+    """
     subjects = {subject for update in updates if update.dataset == "boalf" for subject in update.subjects()}
     if any(subject.startswith(UNNAMED) for subject in subjects):  # any unit's rows may be what gives it its name
         return updates
 
     def needed(update: Update) -> Update:
-        facts = [(key, value) for key, value in update.facts if (unit := key[0]) in subjects or unit[0] == UNNAMED]
+        facts = []
+        for key, value in update.facts:
+            unit = key[0]  # a stored key has no field names, and starts with its subject
+            if unit in subjects or unit.startswith(UNNAMED):
+                facts.append((key, value))
         return update._replace(facts=facts or update.facts[:1])  # one is kept, to show that the dataset came
 
     return [needed(update) if update.dataset in ("pn", "bod") else update for update in updates]

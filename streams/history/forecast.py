@@ -20,7 +20,7 @@ from streams.history.days import History
 
 
 def published(day: Day) -> dict[Slot, Outturn | None]:
-    """None for a price without its NIV."""
+    """Return each period's published price, NIV and Market Price, or None for a price without its NIV."""
     found: dict[Slot, Outturn | None] = {}
     for slot in day.slots():
         facts = Facts()
@@ -28,12 +28,15 @@ def published(day: Day) -> dict[Slot, Outturn | None]:
             if update.dataset in ("disebsp", "mid"):
                 facts.apply(update)
         if row := facts.only(DISEBSP):
-            niv, market = row.fields["netImbalanceVolume"], market_of(facts, rules_on(day.day)).market_price
+            niv = row.fields["netImbalanceVolume"]
+            market = market_of(facts, rules_on(day.day)).market_price
             found[slot] = None if niv is None else Outturn(row.fields["systemBuyPrice"], niv, market)
     return found
 
 
 class Forecasts:
+    """The forecasts that would have been made over the files' published prices, from the day `since` on."""
+
     def __init__(self, history: History, since: date | None = None) -> None:
         history.do_without(DATASETS.keys() - {"disebsp", "mid"})
         read = {slot: each for day in history.each_day(published, "Reading") for slot, each in day.items()}
@@ -44,7 +47,8 @@ class Forecasts:
         self.left_out = max(read) - min(read) + 1 - len(self.finals)
         if self.left_out:
             say(f"Periods that lack a price or its NIV, from which nothing is forecast: {self.left_out:,}.")
-        if lacking := sum(each.market_price is None for each in self.finals.values()):
+        lacking = sum(each.market_price is None for each in self.finals.values())
+        if lacking:
             say(f"Periods that lack a Market Price, for which an earlier one or the mean price stands in: {lacking:,}.")
         first, last = seen_by_built_in()
         seen = range(slots_of_day(first).start, slots_of_day(last).stop)
@@ -52,7 +56,9 @@ class Forecasts:
             say(f"The built-in parameters were fitted on {first} to {last}, so those days are no fair test.")
 
     def each(self) -> Iterator[dict[str, Any]]:
+        """Yield each forecast, beside the price that came about."""
         return (made.as_json(self.finals.get(made.slot)) for made in day_by_day(self.finals, self._first))
 
     def summary(self) -> list[dict[str, Any]]:
+        """Return the scores for each number of periods ahead."""
         return summarise(self.finals, self._first)

@@ -23,11 +23,17 @@ _AHEAD_OF_AN_EXECUTOR = 64
 
 
 class Pool:
+    """Runs tasks on an executor, at most `ahead` at a time, or in this process if there is no executor."""
+
     def __init__(self, executor: Executor | None = None, ahead: int = 0) -> None:
-        self._executor, self._ahead = executor, ahead
+        self._executor = executor
+        self._ahead = ahead
 
     def map(self, task: Callable[[A], T], arguments: Iterable[A]) -> Iterator[T]:
-        """Unlike `Executor.map`, it takes arguments only as there is room for their results."""
+        """Run a task on each argument, and yield the results in order.
+
+        Unlike `Executor.map`, it takes arguments only as there is room for their results.
+        """
         if self._executor is None:
             yield from map(partial(_run, task), arguments)
             return
@@ -53,6 +59,7 @@ def _run(task: Callable[[A], T], argument: A) -> T:
 
 @contextmanager
 def pool_of(jobs: Jobs, *, enough_work: bool) -> Iterator[Pool]:
+    """Provide the pool that `jobs` asks for, and afterwards end any processes that were started for it."""
     if isinstance(jobs, Executor):
         yield Pool(jobs, _AHEAD_OF_AN_EXECUTOR)
     elif jobs == 1 or (jobs is None and not enough_work):

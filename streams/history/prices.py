@@ -28,6 +28,8 @@ UNUSED_BY_A_PRICE = {
 
 
 class Priced(NamedTuple):
+    """One period's price message and, if they were asked for, its stack's rows and price points."""
+
     price: dict[str, Any]
     rows: Sequence[dict[str, Any]] = ()
     points: Sequence[dict[str, Any]] = ()
@@ -35,11 +37,13 @@ class Priced(NamedTuple):
 
 
 def cadl_seconds(what_if: Mapping[str, Any]) -> float:
-    """How far beyond a period the files must be searched for its acceptances' neighbours."""
+    """Return how far beyond a period the files must be searched for its acceptances' neighbours."""
     return float(max(LONGEST_CADL, what_if.get("cadl", 0) * 60))
 
 
 class PricedDay(NamedTuple):
+    """One day's prices, and counts of what could not be used."""
+
     prices: dict[Period, Priced]
     left_out: int
     """How many periods have acceptances, and nothing else to price them with."""
@@ -107,6 +111,7 @@ class Pricing:
             raise NothingToPrice
 
     def _chosen(self) -> Iterator[Priced]:
+        """Yield the prices of the periods that were asked for, in that order. Each must have one."""
         found: dict[Period, Priced] = {}
         for day in self._days(only={period.day for period in self._periods}):
             found |= day.prices

@@ -47,6 +47,7 @@ class PublishedRecord:
             raise BadInput(f"the last day, {last}, is before the first, {first}")
 
     def rows(self, kind: Kind) -> Iterator[Row]:
+        """Yield the rows of one kind, and then say how many records could not be read."""
         readers = {"prices": self._prices, "outlooks": self._outlooks, "stacks": self._stacks, "inputs": self._inputs}
         yield from readers[kind]()
         if self.unreadable:
@@ -61,9 +62,7 @@ class PublishedRecord:
     def _price_row(self, record: Record) -> Row:
         _, message, step = read_price(record, self._settings)
         # Older messages lack the fields that were added since.
-        added = {
-            name: message.get(name, default) for name, default in (("assumedMarketPrice", None), ("changedBy", []))
-        }
+        added = {"assumedMarketPrice": message.get("assumedMarketPrice"), "changedBy": message.get("changedBy", [])}
         return message | added | {"marketTime": iso(step.time)}
 
     def _outlooks(self) -> Iterator[Row]:
@@ -80,7 +79,9 @@ class PublishedRecord:
         """Yield the days' input rows, each with the record that carried it, in the order of the topics."""
         datasets = {topic: name for name, topic in self._topics.inputs.items()}
         for record in self._read(*datasets):
-            for row in self._rows_in(record) if self._may_name_a_wanted_day(record) else ():
+            if not self._may_name_a_wanted_day(record):
+                continue
+            for row in self._rows_in(record):
                 for period in map(period_of, sorted(slots_touched(row, cadl_seconds=0))):
                     if self._first <= period.day <= self._last:
                         yield _input_row(period, datasets[record.topic], record, row)
@@ -101,6 +102,7 @@ class PublishedRecord:
         return [row for row in (value if isinstance(value, list) else [value]) if isinstance(row, dict)]
 
     def _parsed(self, records: Iterable[Record], read: Callable[[Record], Any]) -> Iterator[Any]:
+        """Yield what `read` makes of each record, and count those that it cannot read."""
         for record in records:
             try:
                 yield read(record)
@@ -129,6 +131,7 @@ class PublishedRecord:
             yield from (by_key[key] for key in sorted(by_key))
 
     def _day_of(self, record: Record) -> date | None:
+        """Return the day that starts a record's key, or count the record as unreadable."""
         try:
             return date.fromisoformat((record.key or b"")[:10].decode())
         except ValueError:
@@ -136,6 +139,7 @@ class PublishedRecord:
             return None
 
     def _read(self, *topics: str) -> Iterator[Record]:
+        """Yield every record that the topics hold now."""
         counts = partition_counts(self._settings, topics)
         with Offsets(self._settings, counts) as offsets, Follower(self._settings) as follower:
             partitions = offsets.partitions(*topics)
@@ -143,6 +147,7 @@ class PublishedRecord:
 
 
 def _put_aside(batch: dict[date, list[Record]], spool: Spool[date, Packed[Record]]) -> None:
+    """Move a batch of records into the spool, and empty the batch."""
     for day, records in batch.items():
         spool.add(day, Packed(records), sum(len(record.value) for record in records) // _BYTES_PER_SPOOL_UNIT)
     batch.clear()

@@ -42,13 +42,16 @@ class Found:
     sources: set[str] = field(default_factory=set)
 
     def add(self, day: date | None, slot: Slot, updates: list[Sourced]) -> None:
+        """Keep a period's updates under a day."""
         periods, size = self.days.get(day, ({}, 0))
         periods[slot] = PeriodUpdates(Packed(updates), {(update.dataset, source) for source, update in updates})
         self.days[day] = periods, size + sum(len(update.facts) for _, update in updates)
 
 
 def read_files(reading: Reading, watch: Watch, files: Sequence[tuple[Path, Stamp]]) -> Found:
-    found, parts = Found(), defaultdict[Group, list[Part]](list)
+    """Read and check some files. Sort their facts by day, and set aside the parts that need joining."""
+    found = Found()
+    parts = defaultdict[Group, list[Part]](list)
 
     def without_parts() -> Iterator[Checked]:
         for checked in chain.from_iterable(read_file(*file, reading, found.remarks) for file in files):
@@ -60,13 +63,16 @@ def read_files(reading: Reading, watch: Watch, files: Sequence[tuple[Path, Stamp
 
     _sort_by_day(without_parts(), watch, found)
     found.parts = {
-        group: (Packed(own), sum(len(each.publication.rows) for each in own)) for group, own in parts.items()
+        group: (Packed(items), sum(len(each.publication.rows) for each in items)) for group, items in parts.items()
     }
     return found
 
 
 def _parts(checked: Checked) -> Iterator[tuple[object, Part]]:
-    source, publication, *_, batch = checked
+    """Yield the rows of a table whose meaning depends on other files, each part with its day if it has one."""
+    source = checked.source
+    publication = checked.publication
+    batch = checked.batch
     assert batch
     part = Part(source.name, publication, "archive" if batch.table.received else batch.layout.name)
     if publication.dataset in SETS:
@@ -81,30 +87,37 @@ def _parts(checked: Checked) -> Iterator[tuple[object, Part]]:
 
 
 def join_parts(reading: Reading, watch: Watch, group: tuple[str, list[Packed[Part]]]) -> Found:
-    found, (dataset, parts) = Found(), group
+    """Join one group's parts into whole publications, and sort their facts by day."""
+    found = Found()
+    dataset, parts = group
 
     def joined() -> Iterator[Checked]:
-        for name, publication, *_ in _JOINS[dataset](chain(*parts), found.omissions):
+        for part in _JOINS[dataset](chain(*parts), found.omissions):
+            publication = part.publication
             delivery = Delivery(publication.published_at, publication.in_array, reading.cadl_seconds)
             updates, _ = sort_rows(DATASETS[dataset], publication.rows, delivery)
-            yield Checked(Source(name), publication, updates)
+            yield Checked(Source(part.source), publication, updates)
 
     _sort_by_day(joined(), watch, found)
     return found
 
 
 def _sort_by_day(tables: Iterable[Checked], watch: Watch, found: Found) -> None:
+    """Show each table to `watch`, and add its updates to `found` under the days that they bear on."""
     by_period = defaultdict[Slot, list[Sourced]](list)
     for checked in tables:
         if watch:
             watch(checked)
         for slot, update in checked.updates.items():
             by_period[slot].append((checked.source.name, update))
-    for slot, own in by_period.items():
+    for slot, items in by_period.items():
         if slot == STANDING:
-            found.add(None, slot, own)
+            found.add(None, slot, items)
             continue
-        day, soon = period_of(slot).day, period_of(slot + LOOK_BACK).day
-        found.add(day, slot, own)
-        if soon != day and (index := [each for each in own if each[1].dataset == "mid"]):
-            found.add(soon, slot, index)  # the next day's first periods may need its Market Price
+        day = period_of(slot).day
+        later_day = period_of(slot + LOOK_BACK).day
+        found.add(day, slot, items)
+        if later_day != day:  # the next day's first periods may need its Market Price
+            market_index = [(source, update) for source, update in items if update.dataset == "mid"]
+            if market_index:
+                found.add(later_day, slot, market_index)

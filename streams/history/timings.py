@@ -21,34 +21,39 @@ ACCEPTANCE_DELAY = 76.0
 # Seconds from the period's start.
 _GATE_CLOSURE = -HOUR
 _CLOSE = Settings().closes_at(0)
-_PUBLIC_AT = {"pn": _GATE_CLOSURE + 90, "bod": _GATE_CLOSURE + 90, "storwindow": _GATE_CLOSURE, "mid": PERIOD_SECONDS}
+_SUBMISSIONS_PUBLIC = _GATE_CLOSURE + 90
+_PUBLIC_AT = {"pn": _SUBMISSIONS_PUBLIC, "bod": _SUBMISSIONS_PUBLIC, "storwindow": _GATE_CLOSURE, "mid": PERIOD_SECONDS}
 """Any other dataset with no times of its own counts only from the close."""
 _TRADES = ("energy", "system")
 _ELEXONS_RESULTS = ("ispstack", "disebsp")
 
 
 class Timed(NamedTuple):
+    """An update, and when it became public."""
+
     time: float
     """Seconds since 1970. The update keeps its own stamp, which decides what corrects what."""
     update: Update
 
 
 def timelines(day: Day, acceptance_delay: float) -> Iterator[tuple[Slot, list[Timed]]]:
-    """Each of the day's periods, with all that it is told in order of publication."""
+    """Yield each of the day's periods, with all its updates in order of publication."""
     slots = slots_of_day(day.day)
     passed_on: defaultdict[Slot, list[Timed]] = defaultdict(list)
     for slot in range(slots.start - LOOK_BACK, slots.stop):
-        own = list(_timed(day, slot, acceptance_delay))
-        for time, update in own:
+        timed = list(_timed(day, slot, acceptance_delay))
+        for time, update in timed:
             if update.dataset == "mid":
                 for later, copy in for_later_periods({slot: update}).items():
                     passed_on[later].append(Timed(time, copy))
-        if own and slot in slots:
-            yield slot, sorted(own + passed_on[slot], key=attrgetter("time"))
+        if timed and slot in slots:
+            yield slot, sorted(timed + passed_on[slot], key=attrgetter("time"))
 
 
 def _timed(day: Day, slot: Slot, acceptance_delay: float) -> Iterator[Timed]:
-    opens, untimed = slot * PERIOD_SECONDS, defaultdict[str, list[Update]](list)
+    """Yield a period's input updates, each at its archive's time or else at a modelled one."""
+    opens = slot * PERIOD_SECONDS
+    untimed = defaultdict[str, list[Update]](list)
     for update in day.updates(slot):
         if update.dataset in _ELEXONS_RESULTS:
             continue
@@ -73,7 +78,10 @@ def _facts_of(updates: Sequence[Update]) -> Facts:
 
 
 def _acceptances(updates: Sequence[Update], delay: float) -> Iterator[tuple[float, Update]]:
-    """The files do not say when an acceptance was amended, so an amendment comes with the acceptance itself."""
+    """Yield the BOALF facts, `delay` seconds after each acceptance's time, from the period's start.
+
+    The files do not say when an acceptance was amended, so an amendment comes with the acceptance itself.
+    """
     issued = {(key.unit, key.number): levels.issued for _, key, levels in sorted(_facts_of(updates).of(BOALF))}
     for update in updates:
         parts: defaultdict[float, list[tuple[Key, Value]]] = defaultdict(list)
@@ -85,13 +93,18 @@ def _acceptances(updates: Sequence[Update], delay: float) -> Iterator[tuple[floa
 
 
 def _forecasts(updates: Sequence[Update]) -> Iterator[tuple[float, Update]]:
+    """Yield each LOLPDRM forecast at the publication time that it states."""
     for update in updates:
         for key, value in update.facts:
             yield ForecastKey(*key).published, update._replace(facts=[(key, value)])
 
 
 def _trades(updates: Sequence[Update], opens: int) -> Iterator[tuple[float, Update]]:
-    """The early DISBSAD set. It is stamped with its modelled time, so that the whole set later takes its place."""
+    """Yield the early DISBSAD set, which has only the trades, at Gate Closure.
+
+    It is stamped with its modelled time, so that the whole set later takes its place.
+    """
     actions = _facts_of(updates).current_set(DISBSAD, "")
-    if trades := [(key, action) for _, key, action in actions if (action.service or "").lower() in _TRADES]:
+    trades = [(key, action) for _, key, action in actions if (action.service or "").lower() in _TRADES]
+    if trades:
         yield _GATE_CLOSURE, Update("disbsad", (opens + _GATE_CLOSURE) * NANOSECONDS, [(Subject(), Nothing()), *trades])

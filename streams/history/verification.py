@@ -12,6 +12,8 @@ from streams.history.days import History
 
 
 class Tally:
+    """Running totals of the verdicts, by outcome and by cause."""
+
     def __init__(self) -> None:
         self.outcomes: Counter[Outcome] = Counter()
         self.causes: Counter[tuple[Outcome, str]] = Counter()
@@ -58,8 +60,9 @@ class Verification:
 
 
 def verify_day(day: Day) -> tuple[list[Verdict], list[Period]]:
-    """The day's verdicts, and the periods whose published prices there was nothing to check against."""
-    verdicts, unchecked = [], []
+    """Return the day's verdicts, and the periods whose published prices had nothing to be checked against."""
+    verdicts = []
+    unchecked = []
     for state in day.states():
         if verdict := verify(state, day.bad_rows.get(state.slot, ())):
             verdicts.append(verdict)

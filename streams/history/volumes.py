@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from difflib import get_close_matches
 from functools import partial
-from itertools import groupby
 from typing import Any, Literal
 
 from cashout.calendar import PERIOD_SECONDS
@@ -46,6 +45,8 @@ _UNUSED = {*UNUSED_BY_A_PRICE, "mid", "netbsad", "lolpdrm", "ispstack.transmissi
 
 @dataclass
 class _Total:
+    """The sums for one group, and the data that they lack."""
+
     figures: defaultdict[str, Decimal] = field(default_factory=lambda: defaultdict(Decimal))
     missing: set[str] = field(default_factory=set)
 
@@ -57,7 +58,7 @@ class _Total:
 
 @dataclass
 class _Span:
-    """A period, a day or all of them."""
+    """The totals by group for a period, a day or all the days."""
 
     totals: defaultdict[tuple[Any, ...], _Total] = field(default_factory=lambda: defaultdict(_Total))
     counted: set[Slot] = field(default_factory=set)
@@ -74,19 +75,24 @@ class _Span:
         self.missing |= other.missing
 
     def expected(self) -> range:
-        """Every period from the first day's start to the last day's end."""
+        """Return every period from the first day's start to the last day's end."""
         first, last = (slots_of_day(period_of(slot).day) for slot in (min(self.counted), max(self.counted)))
         return range(first[0], last[-1] + 1)
 
     def gaps(self) -> Iterator[str]:
-        """The periods that the files show to have passed, and do not have the volumes of."""
+        """Name each run of periods that the files show to have passed, and do not have the volumes of."""
         between = range(min(self.counted), max(self.counted))
-        absent = [
-            slot for slot in self.expected() if slot in self.left_out or (slot in between and slot not in self.counted)
-        ]
-        for _, run in groupby(enumerate(absent), lambda each: each[1] - each[0]):
-            first, *rest = (period_of(slot) for _, slot in run)
-            yield f"period:{first}" + (f" to {rest[-1]}" if rest else "")
+        runs: list[list[Slot]] = []
+        for slot in self.expected():
+            if slot in self.left_out or (slot in between and slot not in self.counted):
+                if runs and runs[-1][-1] == slot - 1:
+                    runs[-1].append(slot)
+                else:
+                    runs.append([slot])
+        for run in runs:
+            first = period_of(run[0])
+            last = period_of(run[-1])
+            yield f"period:{first}" if len(run) == 1 else f"period:{first} to {last}"
 
 
 class Volumes:
@@ -98,7 +104,8 @@ class Volumes:
         if by not in list(GROUPS) or per not in [None, *SPANS]:  # a caller may give a list, which has no hash
             raise BadInput(f"volumes are by {', '.join(GROUPS)}, and per {', '.join(SPANS)}")
         self.per: Per = per or ("period" if by == "acceptance" else "day")
-        self._history, self._units = history, frozenset(units)
+        self._history = history
+        self._units = frozenset(units)
         self._work = partial(total_day, names=GROUPS[by], per=self.per, units=self._units)
         history.do_without(_UNUSED)
         self.columns = (*SPANS[self.per], *GROUPS[by], *FIGURES, "missing", "periods", "periodsExpected")
@@ -108,7 +115,8 @@ class Volumes:
         """The periods counted so far, by whether they agree with Elexon's totals. None is where there are none."""
 
     def __iter__(self) -> Iterator[dict[str, Any]]:
-        whole, known = _Span(), set[str]()
+        whole = _Span()
+        known = set[str]()
         for span in (span for spans in self._history.each_day(self._work, "Adding up") for span in spans):
             self.left_out += len(span.left_out)
             self.checks += span.checks
@@ -125,23 +133,32 @@ class Volumes:
         yield from self._rows(whole)
 
     def _rows(self, span: _Span) -> Iterator[dict[str, Any]]:
+        """Yield an output row for each of a span's groups."""
         if not span.totals:
             return
-        period, missing = period_of(slot := min(span.counted)), span.missing.union(span.gaps())
+        slot = min(span.counted)
+        period = period_of(slot)
+        missing = span.missing.union(span.gaps())
         when = (period.day.isoformat(), period.number, iso(slot * PERIOD_SECONDS))[: len(SPANS[self.per])]
         covers = len(span.counted), 1 if self.per == "period" else len(span.expected())
-        for key, each in sorted(span.totals.items(), key=lambda item: [(part is None, part) for part in item[0]]):
+        for key in sorted(span.totals, key=_nulls_last):
+            each = span.totals[key]
             figures = (round(float(each.figures[name]), 6) + 0.0 for name in FIGURES)
             yield dict(zip(self.columns, (*when, *key, *figures, sorted(each.missing | missing), *covers), strict=True))
 
 
+def _nulls_last(key: tuple[Any, ...]) -> list[tuple[bool, Any]]:
+    return [(part is None, part) for part in key]
+
+
 def total_day(day: Day, names: tuple[str, ...], per: Per, units: frozenset[str]) -> list[_Span]:
-    """The totals for each value of the named fields: for the day, or for each of its periods."""
+    """Add up the volumes for each value of the named fields: for the day, or for each of its periods."""
     spans = defaultdict[Slot | None, _Span](_Span)
     spans[None].units = {name.removeprefix(UNNAMED) for name in day.standing.subjects("bmunits") if units}
     for state in day.states():
         span = spans[state.slot if per == "period" else None]
-        span.missing.update([BAD_ROW] * lacks_a_bad_row(state.facts))
+        if lacks_a_bad_row(state.facts):
+            span.missing.add(BAD_ROW)
         if not (state.has_raw_inputs or state.facts.has("ispstack")):
             if state.facts.has("disebsp") or any(unit.accepted.instructed for unit in state.units().values()):
                 span.left_out.add(state.slot)
@@ -150,9 +167,12 @@ def total_day(day: Day, names: tuple[str, ...], per: Per, units: frozenset[str])
         span.counted.add(state.slot)
         span.checks[accepted.agrees] += 1
         span.missing.update(accepted.lacks())
-        for lot in accepted.lots:
-            span.units |= (ids := accepted.names(lot) if units else set())
+        for volume in accepted.volumes:
+            ids = accepted.unit_ids(volume) if units else set()
+            span.units |= ids
             if not units or units & ids:
-                about = accepted.about(lot)
-                span.totals[tuple(about[name] for name in names)].add(*accepted.figures(lot))
+                fields = accepted.describe(volume)
+                group = tuple(fields[name] for name in names)
+                figures, missing = accepted.figures(volume)
+                span.totals[group].add(figures, missing)
     return list(spans.values())

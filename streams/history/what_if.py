@@ -14,7 +14,9 @@ from streams.history.days import History
 def check_units(history: History, units: Collection[str], periods: Collection[Period]) -> None:
     """Refuse an id that has no acceptance in the periods, since leaving it out would quietly change nothing."""
     days = {period.day for period in periods} or None
-    accepted: set[str] = set().union(*history.each_day(partial(_accepted_ids, frozenset(periods)), "Checking", days))
+    accepted: set[str] = set()
+    for ids in history.each_day(partial(_accepted_ids, frozenset(periods)), "Checking", days):
+        accepted |= ids
     for unit in units:
         if unit not in accepted:
             by_capitals = {name.upper(): name for name in sorted(accepted)}
@@ -24,5 +26,6 @@ def check_units(history: History, units: Collection[str], periods: Collection[Pe
 
 
 def _accepted_ids(periods: frozenset[Period], day: Day) -> set[str]:
+    """Return the ids of the units with an acceptance in these periods, or in any if none is given."""
     slots = [slot for slot in day.slots() if not periods or period_of(slot) in periods]
     return {name for slot in slots for name in day.state(slot).accepted_ids()}

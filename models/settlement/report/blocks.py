@@ -12,22 +12,32 @@ from models.settlement.report.records import ReportRecord, party_tree
 from models.settlement.report.units import ReportedUnit, reported_unit
 
 
-def _every(kind: str, field: str, text: str) -> list[str]:
+def _field_values(kind: str, field: str, text: str) -> list[str]:
+    """Return one field of every record of a type in the text."""
     return re.findall(rf"\n{kind}\|(?:[^|\n]*\|){{{FIELDS[kind][field] - 1}}}([^|\n]*)", text)
 
 
 def prices_in(system_block: str, day: date) -> dict[int, dict[str, Decimal]]:
+    """Return the prices that the system's part of the report prints, by period."""
     records = map(ReportRecord, re.findall(r"\n(SPI\|.*)", system_block))
     return {period_number(record, day): record.printed(PRICES) for record in records}
 
 
 def units_in(block: str) -> list[str]:
-    """Those of the party's first period. A registration lasts whole days."""
-    return _every("BP7", "unit", block[: block.find("\nSP7|", block.find("\nSP7|") + 1)])
+    """Return the units that a party leads.
+
+    Only its first period is searched, since a registration lasts whole days.
+    """
+    first_period = block.find("\nSP7|")
+    second_period = block.find("\nSP7|", first_period + 1)
+    return _field_values("BP7", "unit", block[:second_period])
 
 
 class Received:
-    """A Subsidiary Party's energy is worked from records that stand in the Lead Party's block."""
+    """Collects the units that reallocate energy to each Subsidiary Party.
+
+    A Subsidiary Party's energy is worked from records that stand in the Lead Party's block.
+    """
 
     def __init__(self, party: str | None, claims: Collection[tuple[str, str]]) -> None:
         """`party` is None for all. `claims` pair units with Subsidiary Parties, whatever the report says."""
@@ -39,27 +49,30 @@ class Received:
                 self._claims[unit].add(subsidiary)
 
     def by(self, party: str) -> dict[int, dict[str, ReportedUnit]]:
+        """Return the units that reallocate to a party, by period and name."""
         return self._units[party]
 
     def subsidiaries_in(self, text: str) -> set[str]:
-        """The wanted parties to which the units in the text reallocate."""
-        found = {party for party in _every("MVR", "party", text) if self._party in (None, party)}
-        units = self._claims.keys() & _every("BP7", "unit", text) if self._claims else ()
+        """Return the wanted parties to which the units in the text reallocate."""
+        found = {party for party in _field_values("MVR", "party", text) if self._party in (None, party)}
+        units = self._claims.keys() & _field_values("BP7", "unit", text) if self._claims else ()
         return found.union(*(self._claims[unit] for unit in units))
 
     def take(self, lead_party: str, block: str, day: date) -> None:
+        """Keep the units in a Lead Party's block that reallocate to a wanted party."""
         lines = ["BPH|"]
         for period in block.split("\nSP7|")[1:]:
             opening, *units = period.split("\nBP7|")
             lines.append("SP7|" + opening.partition("\n")[0])
-            wanted = (
-                unit for unit in units if (self._claims or "\nMVR|" in unit) and self.subsidiaries_in(f"\nBP7|{unit}")
-            )
-            lines += (line for unit in wanted for line in f"BP7|{unit}".split("\n") if line.startswith(("BP7", "MVR")))
+            for text in units:
+                may_reallocate = self._claims or "\nMVR|" in text
+                if may_reallocate and self.subsidiaries_in(f"\nBP7|{text}"):
+                    lines += (line for line in f"BP7|{text}".split("\n") if line.startswith(("BP7", "MVR")))
         for record in party_tree(lines).children("SP7"):
             number = period_number(record, day)
             for each in record.children("BP7"):
-                name, unit = each.name("unit"), reported_unit(each, lead_party, day)
+                name = each.name("unit")
+                unit = reported_unit(each, lead_party, day)
                 parties = {share.party for share in unit.reallocations} | self._claims.get(name, set())
                 for party in parties - {lead_party}:
                     self._units[party].setdefault(number, {})[name] = unit

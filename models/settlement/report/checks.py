@@ -25,47 +25,65 @@ _BY_UNIT = (Charge.BM_UNIT, Charge.NON_DELIVERY, SCC, SDC)
 
 
 def day_differences(party: str, day: PartyDay) -> Iterator[ChargeDifference]:
+    """Yield each of the day's totals that its periods do not add up to, and each lost unit record."""
     allowed = HALF_PENNY * (len(day.periods) + 1)
     for charge in Charge:
         added = sum((period.amounts.get(charge, ZERO) for period in day.periods.values()), ZERO)
-        if abs(added - (stated := day.amounts.get(charge, ZERO))) > allowed:
+        stated = day.amounts.get(charge, ZERO)
+        if abs(added - stated) > allowed:
             cause = f"the day's total is {stated:.2f}, but its periods add up to {added:.2f}"
             yield ChargeDifference(party, None, None, charge, None, added - stated, cause)
-    ours, stated = system_operator_cashflow(party, day), day.system_operator_cashflow
+    ours = system_operator_cashflow(party, day)
+    stated = day.system_operator_cashflow
     if abs(ours - stated) > 2 * allowed:
         cause = f"the day's total is {stated:.2f}, but the system's totals give {ours:.2f}"
         yield ChargeDifference(party, None, None, SYSTEM_OPERATOR_CASHFLOW, None, ours - stated, cause)
     if day.version_without_direct:  # where no printed amount would show that a record is lost
         units = [each for period in day.periods.values() for each in period.units.items()]
         for name in sorted({name for name, unit in units if unit.type is UnitType.SECONDARY}):
-            for number in (number for number, period in day.periods.items() if name not in period.units):
+            absent_from = [number for number, period in day.periods.items() if name not in period.units]
+            for number in absent_from:
                 yield ChargeDifference(party, number, name, None, None, ZERO, "the unit has no record in this period")
 
 
 def system_operator_cashflow(party: str, day: PartyDay) -> Decimal:
-    periods = day.periods.values() if party == SYSTEM_OPERATOR else ()
-    return sum((system_cashflows(period.system.totals)[0] for period in periods), ZERO)
+    """Return the day's CSO from the system's totals (T4.9.1). It is zero for any party but the System Operator."""
+    total = ZERO
+    if party == SYSTEM_OPERATOR:
+        for period in day.periods.values():
+            cashflow, _ = system_cashflows(period.system.totals)
+            total += cashflow
+    return total
 
 
 class PeriodCheck:
-    """`differences` are what does not follow, and `warnings` what could only be taken on trust."""
+    """Checks one period's printed amounts against the recomputed `entries`.
+
+    After `run`, `differences` are what does not follow, and `warnings` what could only be taken on trust.
+    """
 
     def __init__(self, period: PartyPeriod, entries: Iterable[Entry], *, prints_direct: bool) -> None:
-        self._period, self._system = period, period.system
+        self._period = period
+        self._system = period.system
         self._led = {name: unit for name, unit in period.units.items() if unit.lead_party == period.party}
         self._entries: dict[Charge, list[Entry]] = {charge: [] for charge in Charge}
         for entry in entries:
             self._entries[entry.charge].append(entry)
         # What the parts of each charge add up to, and how far from that rounding can leave the period's total.
-        self._added, self._allowed = dict.fromkeys(Charge, ZERO), dict.fromkeys(Charge, HALF_PENNY)
+        self._added = dict.fromkeys(Charge, ZERO)
+        self._allowed = dict.fromkeys(Charge, HALF_PENNY)
         self.differences: list[ChargeDifference] = []
         self.warnings = [
             f"the energy from {name} is taken as given, since its Lead Party is not in the report"
             for name, unit in period.units.items()
             if not unit.lead_party
         ]
+        self._prints_direct = prints_direct
+
+    def run(self) -> None:
+        """Check the units, the accounts, the period's totals and the prices. Call it once."""
         for charge in _BY_UNIT:
-            if prints_direct or charge is not SDC:
+            if self._prints_direct or charge is not SDC:
                 self._check_units(charge)
         for name, unit in self._led.items():
             if unit.steps and all(each.unit != name for each in self.differences):
@@ -75,45 +93,52 @@ class PeriodCheck:
         self._check_totals()
         self._check_prices()
 
-    def _note(
+    def _add_difference(
         self, charge: Charge | None, unit: str | None, volume: Decimal | None, amount: Decimal, cause: str
     ) -> None:
-        party, number = self._period.party, self._period.number
+        party = self._period.party
+        number = self._period.number
         self.differences.append(ChargeDifference(party, number, unit, charge, volume, amount, cause))
 
-    def _part(
+    def _check_part(
         self, charge: Charge, unit: str | None, whose: str, ours: Decimal, stated: Decimal | None, allowed: Decimal
     ) -> None:
+        """Check a unit's or an account's printed amount, and add it towards the period's total."""
         printing = HALF_PENNY * (len(self._led[unit].accepted) if unit and charge is Charge.BM_UNIT else 1)
         self._added[charge] += stated or ZERO
         self._allowed[charge] += printing
-        if abs(gap := ours - (stated or ZERO)) > allowed + printing:
+        gap = ours - (stated or ZERO)
+        if abs(gap) > allowed + printing:
             has = "no amount" if stated is None else f"{stated:.2f}"
-            self._note(charge, unit, None, gap, f"{whose} has {has}, but its figures give {ours:.2f}")
+            self._add_difference(charge, unit, None, gap, f"{whose} has {has}, but its figures give {ours:.2f}")
 
     def _check_units(self, charge: Charge) -> None:
+        """Check one charge of each unit that the party leads."""
         amounts = {entry.unit: entry.amount for entry in self._entries[charge]}
         for name, unit in self._led.items():
-            ours, stated = amounts.get(name, ZERO), unit.amounts.get(charge)
+            ours = amounts.get(name, ZERO)
+            stated = unit.amounts.get(charge)
             if not (ours or stated):  # though it may have an amount too small to print
-                may = charge in unit.amounts and (unit.accepted or charge in (SCC, SDC))
-                self._allowed[charge] += HALF_PENNY if may else ZERO
+                if charge in unit.amounts and (unit.accepted or charge in (SCC, SDC)):
+                    self._allowed[charge] += HALF_PENNY
             elif charge is SDC and stated is None:  # only a Trading unit's is printed, so ours stands in
                 self._added[charge] += ours
                 self._allowed[charge] += rounding.of_unit_amount(charge, unit, ours, self._system)
             else:
                 allowed = rounding.of_unit_amount(charge, unit, ours, self._system)
-                self._part(charge, name, "the unit", ours, stated, allowed)
+                self._check_part(charge, name, "the unit", ours, stated, allowed)
 
     def _check_steps(self, name: str, unit: ReportedUnit) -> None:
-        """The figures between a Secondary BM Unit's meter and its money."""
-        delivery, allowed = unit._replace(wholesale_share=None).delivery(), rounding.of_secondary_volume(unit)
+        """Check the figures between a Secondary BM Unit's meter and its money."""
+        delivery = unit._replace(wholesale_share=None).delivery()
+        allowed = rounding.of_secondary_volume(unit)
         ours = {"QME": unit.metered + delivery.shortfall, "QDV": unit.direct()}
         if unit.deviates:
             ours["QDE"] = delivery.moved
         for step in sorted(ours.keys() & unit.steps.keys()):
-            if abs(gap := ours[step] - unit.steps[step]) > allowed:
-                self._note(
+            gap = ours[step] - unit.steps[step]
+            if abs(gap) > allowed:
+                self._add_difference(
                     None, name, gap, ZERO, f"{step} is {unit.steps[step]}, but its figures give {ours[step]:.3f}"
                 )
         share = unit.wholesale_share
@@ -121,7 +146,7 @@ class PeriodCheck:
             if share in (ZERO, ONE):  # real reports show no other
                 self.warnings.append(f"the WM of {name} is taken as printed, though T4.3C.1 gives another")
             else:
-                self._note(
+                self._add_difference(
                     None, name, None, ZERO, f"WM is {share}, but its figures give {delivery.wholesale_share:.7f}"
                 )
         unexplained = unit._replace(supplier_share=ONE).direct() - unit.direct()
@@ -129,23 +154,31 @@ class PeriodCheck:
             self.warnings.append(f"the QDV of {name} is less than it delivered, which is put down to asset meters")
 
     def _check_accounts(self, charge: Charge) -> None:
-        """First the volume over both accounts, since the report does not say which units are in which."""
-        accounts, system = self._period.accounts, self._system
+        """Check one charge's volume, and then each account's amount.
+
+        The volume is checked over both accounts, since the report does not say which units are in which.
+        """
+        accounts = self._period.accounts
+        system = self._system
         volume, amount = _sums(self._entries[charge])
         parts = {account: _sums(self._of_account(charge, account)) for account in accounts}
         stated = sum((part for part, _ in parts.values()), ZERO)
         allowed = rounding.of_party_volume(charge, self._period) + rounding.of_basis(charge, system) * len(accounts)
-        possible = [volume, *(self._if_delivering(volume) if charge is Charge.RESIDUAL else ())]
+        possible = [volume]
+        if charge is Charge.RESIDUAL:
+            possible += self._if_delivering(volume)
         if all(abs(each - stated) > allowed for each in possible):
             cause = f"{BASES[charge]} stands for {stated:.3f} MWh, but the party's figures give {volume:.3f}"
-            self._note(charge, None, volume - stated, amount - sum(money for _, money in parts.values()), cause)
+            self._add_difference(
+                charge, None, volume - stated, amount - sum(money for _, money in parts.values()), cause
+            )
         for account, (part, money) in parts.items():
             whose = f"the {'production' if account.production else 'consumption'} account"
             allowed = rounding.of_account_amount(charge, part, system)
-            self._part(charge, None, whose, money, accounts[account].amounts.get(charge), allowed)
+            self._check_part(charge, None, whose, money, accounts[account].amounts.get(charge), allowed)
 
     def _if_delivering(self, weight: Decimal) -> Iterator[Decimal]:
-        """The party's weight in the residual, were a Trading Unit that is printed as zero really just above it."""
+        """Yield the party's weight in the residual, were a Trading Unit printed as zero really just above it."""
         members: defaultdict[str, list[str]] = defaultdict(list)
         for name, unit in self._period.units.items():
             if not unit.trading_unit_volume:
@@ -156,8 +189,9 @@ class PeriodCheck:
                 yield weight - 2 * sum(weights.get(name, ZERO) for name in names)
 
     def _of_account(self, charge: Charge, account: Account) -> list[Entry]:
-        """The charge that follows from the account's printed QAEI, RCRP or CMP."""
-        system, basis = self._system, self._period.accounts[account].bases[charge]
+        """Return the charge that follows from the account's printed QAEI, RCRP or CMP."""
+        system = self._system
+        basis = self._period.accounts[account].bases[charge]
         if charge is Charge.ENERGY_IMBALANCE:
             return imbalance_entries([Position(account, None, basis)], system.prices)
         if charge is Charge.RESIDUAL:
@@ -166,19 +200,24 @@ class PeriodCheck:
         return list(compensation_entries(account.party, "", system.pot._replace(final_demand=ONE), demand=basis))
 
     def _check_totals(self) -> None:
+        """Check that each charge's parts add up to the period's printed total."""
         for charge, added in self._added.items():
             stated = self._period.amounts.get(charge, ZERO)
             if abs(added - stated) > self._allowed[charge] and charge not in TAKEN_AS_GIVEN:
                 cause = f"the period's total is {stated:.2f}, but its parts add up to {added:.2f}"
-                self._note(charge, None, None, added - stated, cause)
+                self._add_difference(charge, None, None, added - stated, cause)
 
     def _check_prices(self) -> None:
+        """Check that the party's prices are those in the system's part of the report."""
         system = self._system
         for name, used in zip(PRICES, (*system.prices, system.pot.price), strict=True):
             listed = system.listed_prices.get(name, used)
             if abs(used - listed) > 2 * PRICE_ROUNDING and (used or name != "SCRP" or self._entries[SDC]):
-                self._note(None, None, None, ZERO, f"{name} is {used} for the party, and {listed} for the system")
+                self._add_difference(
+                    None, None, None, ZERO, f"{name} is {used} for the party, and {listed} for the system"
+                )
 
 
 def _sums(entries: Sequence[Entry]) -> tuple[Decimal, Decimal]:
+    """Return the entries' total volume and total amount."""
     return sum((entry.volume for entry in entries), ZERO), sum((entry.amount for entry in entries), ZERO)

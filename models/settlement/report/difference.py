@@ -10,7 +10,7 @@ SYSTEM_OPERATOR_CASHFLOW = "systemOperatorCashflow"
 
 
 class ChargeDifference(NamedTuple):
-    """Ours less the report's, or between two reports the later less the earlier."""
+    """A difference in one charge: ours less the report's, or the later report's less the earlier's."""
 
     party: str
     period: int | None
@@ -27,8 +27,10 @@ class ChargeDifference(NamedTuple):
 
     @property
     def credit(self) -> Decimal:
+        """The amount, signed so that money paid to the party is positive."""
         return self.amount * credit_sign(self.charge) if self.charge else ZERO
 
 
 def credit_sign(charge: str) -> int:
+    """Return 1 if a positive amount of the charge is paid to the party, and -1 if it is paid by it."""
     return -1 if charge == SYSTEM_OPERATOR_CASHFLOW else Charge(charge).credit_sign

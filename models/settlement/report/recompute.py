@@ -13,10 +13,14 @@ from models.settlement.report.figures import PartyPeriod
 
 
 def recompute(period: PartyPeriod) -> list[Entry]:
-    party, system = period.party, period.system
-    entries, positions = list[Entry](), contract_positions(period.contracts)
+    """Return the party's charges for one period, worked out from the period's figures."""
+    party = period.party
+    system = period.system
+    entries = list[Entry]()
+    positions = contract_positions(period.contracts)
     for name, unit in period.units.items():
-        delivery, delivering = unit.delivery(), unit.trading_unit_volume > 0
+        delivery = unit.delivery()
+        delivering = unit.trading_unit_volume > 0
         if unit.lead_party == party:
             entries += unit_entries(party, name, delivery, unit.multiplier, system.prices)
             entries += compensation_entries(
@@ -25,5 +29,9 @@ def recompute(period: PartyPeriod) -> list[Entry]:
         positions += unit_positions(
             name, unit.inputs(), unit.metered, delivery, unit.multiplier, delivering=delivering, day=period.day
         )
-    own = [position for position in positions if position.account.party == party]
-    return entries + imbalance_entries(own, system.prices) + residual_entries(own, system.residual, system.credited)
+    party_positions = [position for position in positions if position.account.party == party]
+    return (
+        entries
+        + imbalance_entries(party_positions, system.prices)
+        + residual_entries(party_positions, system.residual, system.credited)
+    )

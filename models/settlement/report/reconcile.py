@@ -32,6 +32,8 @@ class Total(NamedTuple):
 
 
 class Reconciled(NamedTuple):
+    """The result for one party's day."""
+
     totals: list[Total]
     differences: list[ChargeDifference]
     warnings: set[str]
@@ -41,15 +43,21 @@ class Reconciled(NamedTuple):
 
 
 def reconcile(party: str, day: PartyDay, own: OwnFigures) -> Reconciled:
-    found, warnings = list(day_differences(party, day)), _unchecked(day)
+    """Check a party's printed charges against the report's figures, and then against the party's own."""
+    found = list(day_differences(party, day))
+    warnings = _reserve_warnings(day)
     ours = dict.fromkeys(Charge, ZERO) | {charge: day.amounts.get(charge, ZERO) for charge in TAKEN_AS_GIVEN}
-    version, lacking = day.version_without_direct, []
-    for period in (_in_their_accounts(each, own, warnings) for each in day.periods.values()):
+    version = day.version_without_direct
+    lacking = []
+    for reported in day.periods.values():
+        period = _in_their_accounts(reported, own, warnings)
         entries = recompute(period)
         check = PeriodCheck(period, entries, prints_direct=not version)
+        check.run()
         found += check.differences
         warnings.update(check.warnings)
-        if (changed := own.put_into(period)) != period:
+        changed = own.put_into(period)
+        if changed != period:
             found += changes(period, changed, _OWN)
             entries = recompute(changed)
         for charge, amount in totals_by_charge(entries).items():
@@ -64,18 +72,24 @@ def reconcile(party: str, day: PartyDay, own: OwnFigures) -> Reconciled:
 def compare_runs(
     party: str, earlier: PartyDay, later: PartyDay, labels: tuple[str, str], own: OwnFigures
 ) -> Reconciled:
-    """The changes in the figures, and any amount of either report that does not follow from its figures."""
+    """Find what changed for a party between two reports, whose runs `labels` names.
+
+    The differences also include any amount of either report that does not follow from its figures.
+    """
     first, second = (reconcile(party, day, own) for day in (earlier, later))
-    found = [each._replace(cause=f"in {labels[0]}, {each.cause}") for each in first.differences]
+    earlier_run, later_run = labels
+    found = [each._replace(cause=f"in {earlier_run}, {each.cause}") for each in first.differences]
     found += [
-        each._replace(volume=each.volume and -each.volume, amount=-each.amount, cause=f"in {labels[1]}, {each.cause}")
+        each._replace(volume=each.volume and -each.volume, amount=-each.amount, cause=f"in {later_run}, {each.cause}")
         for each in second.differences
     ]
-    wording = Wording("run", f"{{name}} is {{after}} in {labels[1]} and was {{before}} in {labels[0]}")
+    wording = Wording("run", f"{{name}} is {{after}} in {later_run} and was {{before}} in {earlier_run}")
     unprinted = earlier.version_without_direct or later.version_without_direct
-    for number in (numbers := sorted(earlier.periods.keys() | later.periods.keys())):
-        both = (_in_their_accounts(each, own, set()) for each in _both(number, earlier, later))
-        before, after = map(_without_qdv, both) if unprinted else both
+    numbers = sorted(earlier.periods.keys() | later.periods.keys())
+    for number in numbers:
+        before, after = (_in_their_accounts(each, own, set()) for each in _period_of_each(number, earlier, later))
+        if unprinted:
+            before, after = _without_qdv(before), _without_qdv(after)
         if before != after:
             found += changes(before, after, wording)
     was, now = _amounts(party, earlier), _amounts(party, later)
@@ -100,37 +114,45 @@ def _sum(differences: Iterable[ChargeDifference], charge: str) -> Decimal:
 
 
 def _without_qdv(period: PartyPeriod) -> PartyPeriod:
-    """So that a report that prints QDV is read as the other one has to be."""
+    """Return the period as if QDV were not printed, so that it is read as the other report has to be."""
     secondary = {name: unit for name, unit in period.units.items() if unit.type is UnitType.SECONDARY}
     shared = {name: with_supplier_share(unit, period.day, ["QCV"]) for name, unit in secondary.items()}
     return period._replace(units={**period.units, **shared})
 
 
 def _amounts(party: str, day: PartyDay) -> dict[str, Decimal]:
+    """Return the day's printed total of each charge."""
     amounts = {charge.value: day.amounts.get(charge, ZERO) for charge in Charge}
     if party == SYSTEM_OPERATOR:
         amounts[SYSTEM_OPERATOR_CASHFLOW] = day.system_operator_cashflow
     return amounts
 
 
-def _both(number: int, *days: PartyDay) -> Iterable[PartyPeriod]:
-    """A period that one report lacks has no units and no contracts there."""
+def _period_of_each(number: int, *days: PartyDay) -> Iterable[PartyPeriod]:
+    """Return one period from each of the days.
+
+    A period that one report lacks has no units and no contracts there.
+    """
     known = next(day.periods[number] for day in days if number in day.periods)
     return (day.periods.get(number) or known._replace(units={}, contracts={}) for day in days)
 
 
-def _unchecked(day: PartyDay) -> set[str]:
+def _reserve_warnings(day: PartyDay) -> set[str]:
     given = any(day.amounts.get(charge) for charge in TAKEN_AS_GIVEN)
     return {"Replacement Reserve cashflows are taken as given, and left out of non-delivery"} if given else set()
 
 
 def _in_their_accounts(period: PartyPeriod, own: OwnFigures, warnings: set[str]) -> PartyPeriod:
-    """Which of the two accounts a unit is in matters only where they can get different prices."""
+    """Return the period with each unit in the account that the party's files give, or add a warning.
+
+    Which of the two accounts a unit is in matters only where they can get different prices.
+    """
     if period.system.prices.buy == period.system.prices.sell:
         return period
     units = dict(period.units)
     for name, unit in units.items():
-        if (production := own.is_production(name)) is not None:
+        production = own.is_production(name)
+        if production is not None:
             units[name] = unit._replace(production=production)
         elif not unit.reallocations:
             warnings.add("there are two prices, and some units' accounts are judged from their ids: give the unit list")

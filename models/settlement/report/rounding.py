@@ -15,10 +15,12 @@ HALF_KWH = Decimal("0.0005")
 PRICE_ROUNDING = Decimal("0.000005")
 RATIO_ROUNDING = Decimal("0.00000005")
 """Of a multiplier or a proportion."""
+_SECONDARY_VOLUMES = 6
+"""How many rounded volumes are allowed for in a Secondary BM Unit's figures, beside its accepted ones."""
 
 
 def of_unit_amount(charge: Charge, unit: ReportedUnit, amount: Decimal, system: SystemFigures) -> Decimal:
-    """In £."""
+    """Return the allowance, in £, for one charge of one unit."""
     if charge is SCC:
         return HALF_KWH * abs(system.pot.price) + PRICE_ROUNDING * abs(unit.supplied)
     if charge is SDC:
@@ -37,21 +39,28 @@ def of_unit_amount(charge: Charge, unit: ReportedUnit, amount: Decimal, system: 
 
 
 def of_secondary_volume(unit: ReportedUnit) -> Decimal:
-    """In MWh, for what follows from a Secondary BM Unit's meter, baseline, QBS, accepted volumes, WM, QCV and QDV."""
+    """Return the allowance, in MWh, for a volume of a Secondary BM Unit.
+
+    Such a volume follows from its meter, baseline, QBS, accepted volumes, WM, QCV and QDV.
+    """
     accepted = sum(1 for lot in unit.accepted if any(lot))
-    return HALF_KWH * (6 + accepted) + RATIO_ROUNDING * abs(unit.steps.get("QDE", ZERO))
+    return HALF_KWH * (_SECONDARY_VOLUMES + accepted) + RATIO_ROUNDING * abs(unit.steps.get("QDE", ZERO))
 
 
 def of_party_volume(charge: Charge, period: PartyPeriod) -> Decimal:
-    """In MWh of an account's charge, from the party's units and contracts."""
-    pot, units = period.system.pot, period.units.values()
+    """Return the allowance, in MWh, for the volume of an account's charge from its units and contracts."""
+    pot = period.system.pot
+    units = period.units.values()
     if charge is SCV:
         return HALF_KWH * (len(units) + 1) * abs(pot.volume) / pot.final_demand if pot.volume else ZERO
     return sum((_of_energy(charge, unit) for unit in units), 2 * HALF_KWH)
 
 
 def _of_energy(charge: Charge, unit: ReportedUnit) -> Decimal:
-    """From QM, QBS, the multiplier, and each reallocation with its cut to the kWh."""
+    """Return the allowance, in MWh, for one unit's energy.
+
+    It comes from QM, QBS, the multiplier, and each reallocation with its cut to the kWh.
+    """
     if unit.type is UnitType.SECONDARY:
         enters = charge is Charge.ENERGY_IMBALANCE and (unit.deviates or unit.accepted)
         return of_secondary_volume(unit) * unit.multiplier if enters else ZERO
@@ -62,14 +71,17 @@ def _of_energy(charge: Charge, unit: ReportedUnit) -> Decimal:
 
 
 def of_basis(charge: Charge, system: SystemFigures) -> Decimal:
-    """In MWh of an account's charge, from its printed QAEI, RCRP or CMP."""
+    """Return the allowance, in MWh, for the volume of an account's charge from its printed QAEI, RCRP or CMP."""
     if charge is Charge.ENERGY_IMBALANCE:
         return HALF_KWH
     return RATIO_ROUNDING * abs(system.credited if charge is Charge.RESIDUAL else system.pot.volume)
 
 
 def of_account_amount(charge: Charge, volume: Decimal, system: SystemFigures) -> Decimal:
-    """In £, from that basis, and from the price or the system's total that is shared out."""
+    """Return the allowance, in £, for an account's charge.
+
+    It comes from the printed basis, and from the price or the system's total that is shared out.
+    """
     basis = of_basis(charge, system)
     if charge is Charge.ENERGY_IMBALANCE:
         prices = [system.prices.sell if volume + slip > 0 else system.prices.buy for slip in (-basis, basis)]
