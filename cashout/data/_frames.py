@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streams.base.errors import Failure
+from streams.files.columns.headers import distinct
 from streams.files.parse import parquet
 from streams.files.reading import needed
-from streams.files.recognise.headers import distinct
 
 if TYPE_CHECKING:
     from pandas import DataFrame

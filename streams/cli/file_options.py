@@ -14,9 +14,9 @@ from cashout import rules_on
 from cashout.rules import FIRST_DAY
 from models.rows.names import plain
 from streams.cli.options import Decorator, Parsed, option
+from streams.files.columns.layouts import FIELDS
 from streams.files.normalise.cells import read_flag
 from streams.files.reading import Meanings, Reading
-from streams.files.recognise.layouts import FIELDS
 from streams.history.prices import RULES
 
 

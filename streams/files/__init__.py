@@ -1,1 +1,7 @@
-"""One file's way in: unpack, parse, recognise, spell, check. `reader` takes it through these five steps."""
+"""Reads a file of Elexon's data, in any format, into checked rows and their facts.
+
+Start with `reader.read_file`, which takes a file through five steps: `unpack` gives documents, `parse` gives a `Table`,
+`recognise` gives a `Batch`, `normalise` gives rows as Elexon would serve them, and `check` gives `Checked`.
+
+No step imports another. What they share is in `reading`, `table`, `batch`, `text` and `columns`.
+"""

@@ -16,7 +16,7 @@ Meanings = tuple[tuple[str, str], ...]
 
 @dataclass(frozen=True)
 class Reading:
-    """How to read."""
+    """The user's options for reading files."""
 
     cadl_seconds: float = LONGEST_CADL
     keep_going: bool = False
@@ -27,9 +27,19 @@ class Reading:
 
 
 class Unreadable(Exception):
+    """A fault in a file, with its line if that is known."""
+
     def __init__(self, cause: str, line: int | None = None) -> None:
         super().__init__(cause, line)
-        self.cause, self.line = cause, line
+        self.cause = cause
+        self.line = line
+
+
+class RefusedRows(NamedTuple):
+    """A fault, with as much of its rows as could be made out."""
+
+    fault: Unreadable
+    rows: tuple[RawRow, ...]
 
 
 class Source(NamedTuple):
@@ -37,11 +47,14 @@ class Source(NamedTuple):
 
     name: str
     counts: str = "line"
+    """What a position in it is called: "line" or "row"."""
 
     def within(self, inner: str, counts: str = "line") -> "Source":
+        """Return the source for a member or a sheet of this one."""
         return Source(f"{self.name}: {inner}", counts)
 
     def place(self, line: int | None) -> str:
+        """Describe a position in this source, for a message."""
         return self.name if line is None else f"{self.name}: {self.counts} {line}"
 
 
@@ -65,21 +78,21 @@ class Findings:
     source: Source
     reading: Reading
     remarks: Remarks
-    refused: list[tuple[Unreadable, tuple[RawRow, ...]]] = field(default_factory=list)
-    """Each cause, with as much of its rows as could be made out."""
+    refused: list[RefusedRows] = field(default_factory=list)
 
     def refuse(self, cause: str, line: int | None, *rows: RawRow) -> None:
-        """It returns only under `keep_going`, and the caller then leaves the rows out."""
+        """Raise `Unreadable`, or under `keep_going` record the fault. The caller then leaves the rows out."""
         if not self.reading.keep_going:
             raise Unreadable(cause, line)
-        self.refused.append((Unreadable(cause, line), rows))
+        self.refused.append(RefusedRows(Unreadable(cause, line), rows))
 
     def note(self, text: str, line: int | None) -> None:
+        """Record a remark for the user. The same remark is kept only once."""
         self.remarks.notes[f"{self.source.place(line)}: {text}."] = None
 
 
 def needed(module: str, purpose: str) -> Any:
-    """A library that only the `data` extra installs."""
+    """Import a library that only the `data` extra installs, or say how to install it."""
     try:
         return import_module(module)
     except ImportError as error:

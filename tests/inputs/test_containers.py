@@ -21,9 +21,9 @@ from hypothesis import strategies as st
 
 from streams.base.errors import BadInput
 from streams.feeds.sender import records
+from streams.files import text
 from streams.files.parse import parquet
 from streams.files.reading import Reading
-from streams.files.unpack import text
 from streams.kafka.topics import Topics
 from tests.conftest import ROOT
 from tests.support.invoke import invoke, lines

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streams.base.errors import BadInput
-from streams.files.unpack import text
+from streams.files import text
 from tests.support.invoke import invoke, lines, write_json
 from tests.support.reading import load, publications, rows_in
 from tests.support.rows import R

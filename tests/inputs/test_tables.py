@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from cashout import data
-from streams.files.recognise.fit import best_fit
-from streams.files.recognise.layouts import FIELDS, LAYOUTS
+from streams.files.columns.fit import best_fit
+from streams.files.columns.layouts import FIELDS, LAYOUTS
 from tests.conftest import ROOT
 from tests.support.invoke import invoke, lines, write_json
 from tests.support.reading import rows_in

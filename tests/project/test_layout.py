@@ -49,6 +49,18 @@ def test_each_part_imports_only_from_the_floors_beneath_it(package):
         assert [other for other in used if floor[other] >= floor[part]] == [], part
 
 
+STEPS = {"unpack", "parse", "recognise", "normalise", "check"}
+
+
+def test_only_the_reader_imports_the_steps_of_reading_a_file():
+    parts = {path.stem for path in (ROOT / "streams/files").glob("[a-z]*")}
+    assert parts > STEPS
+    for part in parts - {"reader"}:
+        modules = modules_imported_by(f"streams/files/{part}")
+        used = {module.split(".")[2] for module in modules if module.startswith("streams.files.")}
+        assert used & {*STEPS, "reader"} <= {part}, part
+
+
 def test_imports_run_one_way():
     assert set(imported_by("cashout")) - sys.stdlib_module_names == {"cashout"}
     assert set(imported_by("models")) - sys.stdlib_module_names == {

@@ -13,7 +13,7 @@ from streams.base import json_text
 from streams.base.http_client import HttpClient, NoReply, Reply
 from streams.feeds.elexon.requests import NoAnswer, Request
 from streams.feeds.elexon.timer import Timer
-from streams.files.unpack.text import SIZE_LIMIT
+from streams.files.text import SIZE_LIMIT
 
 CALL_INTERVAL = 0.34
 """Seconds between calls. Elexon states no rate limit, and other clients keep to two to five calls a second."""

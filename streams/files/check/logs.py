@@ -12,18 +12,25 @@ _SERIES = (
 
 
 def runs(rows: Numbered, table: Table) -> Iterator[Numbered]:
-    """In a run, no two rows overlap, all came at the same time, and an amendment stands alone."""
+    """Split a log's rows into runs, each of which can be one publication.
+
+    In a run, no two rows overlap, all came at the same time, and an amendment stands alone.
+    """
     run: Numbered = {}
     spans: dict[object, list[tuple[str, str]]] = {}
     previous = None
     for index, row in rows.items():
         series = row.get("sequenceNumber") or tuple(map(row.get, _SERIES))
-        start, end = str(row.get("timeFrom", "")), str(row.get("timeTo", "~"))
-        arrival = table.received.get(table.line_of(index)), is_amended(row) and index + 1
+        start = str(row.get("timeFrom", ""))
+        end = str(row.get("timeTo", "~"))  # which sorts after every time
+        amendment = index if is_amended(row) else None  # so that no other row arrives with it
+        arrival = table.received.get(table.line_of(index)), amendment
         if run and (arrival != previous or any(start < to and since < end for since, to in spans.get(series, ()))):
             yield run
-            run, spans = {}, {}
-        run[index], previous = row, arrival
+            run = {}
+            spans = {}
+        run[index] = row
+        previous = arrival
         spans.setdefault(series, []).append((start, end))
     if run:
         yield run

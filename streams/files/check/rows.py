@@ -12,11 +12,10 @@ from models.rows.row import Delivery
 from models.rows.sorting import check_rows
 from models.rows.times import seconds_of
 from models.slots import Slot, Stamp
+from streams.files.batch import Batch
 from streams.files.check.logs import runs
-from streams.files.normalise.derive import period_in
 from streams.files.reading import Findings, Source
-from streams.files.recognise.batches import Batch
-from streams.files.table import Numbered
+from streams.files.table import Numbered, period_in
 
 MICROSECOND = 1000
 _LONGEST_RUN = {"disebsp": 0, "ispstack": 300}
@@ -35,18 +34,24 @@ class Checked(NamedTuple):
     """None for rows that were joined from several files."""
 
     def facts_by_row(self) -> Iterator[list[tuple[Slot, Key, Value]]]:
+        """Yield the facts of each row in turn."""
         dataset, rows, published_at, in_array = self.publication
         return (list(DATASETS[dataset].model.facts_of([row], Delivery(published_at, in_array))) for row in rows)
 
 
 def check(rows: Numbered, batch: Batch, stamps: Iterator[Stamp], findings: Findings) -> list[Checked]:
-    table, found = batch.table, []
+    """Check a batch's rows, and return its publications: one for a table, or one for each run of a log."""
+    if not rows:
+        return []
+    table = batch.table
+    found = []
     in_a_log = table.form == "log" and batch.layout.name != "neso"  # whose rows are numbered as one set
-    for run in runs(rows, table) if in_a_log else [rows] if rows else []:
+    for run in runs(rows, table) if in_a_log else [rows]:
         first, row = next(iter(run.items()))
         stamp = next(stamps)
         if table.received:  # an archive's times are whole seconds, which leaves room to keep the order
-            stamp = table.received[line := table.line_of(first)] + line % 10**6 * MICROSECOND
+            line = table.line_of(first)
+            stamp = table.received[line] + line % 10**6 * MICROSECOND
         # In an array these would replace more than themselves.
         alone = in_a_log and (batch.layout.dataset.name in SETS or is_amended(row))
         found.append(_check_together(run, batch, Delivery(stamp, not alone, findings.reading.cadl_seconds), findings))
@@ -54,6 +59,7 @@ def check(rows: Numbered, batch: Batch, stamps: Iterator[Stamp], findings: Findi
 
 
 def _check_together(rows: Numbered, batch: Batch, delivery: Delivery, findings: Findings) -> Checked:
+    """Check rows as one publication. Bad and superseded rows are removed from `rows`."""
     dataset = batch.layout.dataset
     superseded = [rows.pop(index) for index in _of_earlier_runs(dataset.name, rows)]
     positions = list(rows)
@@ -67,18 +73,27 @@ def _check_together(rows: Numbered, batch: Batch, delivery: Delivery, findings: 
     good = list(rows.values())
     findings.remarks.passed_over[f"superseded {dataset.name.upper()}"] += len(superseded)
     publication = Publication(dataset.name, good, delivery.published_at, delivery.in_array)
-    source, line_of, indices = findings.source, batch.table.line_of, list(rows)
+    source = findings.source
+    line_of = batch.table.line_of
+    indices = list(rows)
     return Checked(source, publication, updates, lambda index: source.place(line_of(indices[index])), batch)
 
 
 def _of_earlier_runs(dataset: str, rows: Numbered) -> list[int]:
-    """Elexon works each period out again a day later, and a table that was added to can hold both results."""
-    if (longest := _LONGEST_RUN.get(dataset)) is None:
+    """Return the indices of the rows that a later calculation has superseded.
+
+    Elexon works each period out again a day later, and a table that was added to can hold both results.
+    """
+    longest = _LONGEST_RUN.get(dataset)
+    if longest is None:
         return []
-    made = {
-        index: ((period_in(row), (row.get("volume") or 0) < 0), created)
-        for index, row in rows.items()
-        if (created := seconds_of(str(row.get("createdDateTime")), "Z"))
-    }
-    latest = dict(sorted(made.values(), key=lambda each: each[1]))
-    return [index for index, (subject, created) in made.items() if created < latest[subject] - longest]
+    made = []
+    latest: dict[object, float] = {}
+    for index, row in rows.items():
+        created = seconds_of(str(row.get("createdDateTime")), "Z")
+        if created:
+            is_sell = (row.get("volume") or 0) < 0
+            subject = period_in(row), is_sell
+            made.append((index, subject, created))
+            latest[subject] = max(created, latest.get(subject, created))
+    return [index for index, subject, created in made if created < latest[subject] - longest]

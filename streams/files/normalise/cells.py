@@ -8,10 +8,10 @@ from math import isinf, isnan
 from models.rows.dates import has_short_year, month_first, read_date, read_time, with_full_year, with_zone
 from models.rows.names import plain
 from models.rows.publication import RawRow
+from streams.files.batch import Batch
+from streams.files.columns.headers import is_in_utc
+from streams.files.columns.layouts import HINTS
 from streams.files.normalise.numbers import Numbers
-from streams.files.recognise.batches import Batch
-from streams.files.recognise.headers import is_in_utc
-from streams.files.recognise.layouts import HINTS
 from streams.files.table import is_absent
 
 _NUMERIC = ("number", "integer")
@@ -33,7 +33,9 @@ class Cells:
     """Reads one batch's cells. `fields` has the field that each header means."""
 
     def __init__(self, batch: Batch, fields: Mapping[str, str]) -> None:
-        self._table, self._schemas, rows = batch.table, batch.layout.dataset.fields, batch.table.rows
+        rows = batch.table.rows
+        self._table = batch.table
+        self._schemas = batch.layout.dataset.fields
         self._kinds = HINTS | batch.layout.dataset.kinds
         self._derives_period = bool(PERIOD_FIELDS.intersection(self._schemas).difference(fields.values()))
         numeric = (row.get(header) for header, name in fields.items() if self._kinds[name] in _NUMERIC for row in rows)
@@ -59,13 +61,14 @@ class Cells:
         return next(present, None)
 
     def _read_copies(self, name: str, copies: list[str], row: RawRow) -> object:
+        """Return the value in columns that are copies of each other. Raise `ValueError` if they differ."""
         value = None
         for header in copies:
-            own = self._read_cell(name, header, row)
+            other_value = self._read_cell(name, header, row)
             if value is None:
-                value = own
-            elif own is not None and own != value:
-                raise ValueError(f"two columns both mean {name}, and they differ: {value!r} and {own!r}")
+                value = other_value
+            elif other_value is not None and other_value != value:
+                raise ValueError(f"two columns both mean {name}, and they differ: {value!r} and {other_value!r}")
         return value
 
     def _read_cell(self, name: str, header: str, row: RawRow) -> object:
@@ -77,6 +80,7 @@ class Cells:
         return self._read_text(name, header, cell)
 
     def _typed(self, name: str, header: str, cell: object) -> object:
+        """Read a cell that is not text, as JSON, Parquet and workbooks have."""
         kind = self._kinds[name]
         if isinstance(cell, float) and isnan(cell):
             if kind in _NUMERIC and not self._may_be_absent(name):
@@ -93,7 +97,9 @@ class Cells:
         return cell if kind in _NUMERIC else self._read_text(name, header, str(cell))
 
     def _text(self, name: str, header: str, cell: str) -> object:
-        kind, text = self._kinds[name], cell.strip()
+        """Read a cell of text as its field's type. Return None if it holds no value."""
+        kind = self._kinds[name]
+        text = cell.strip()
         if is_absent(text) and (kind == "string" or self._means_no_value(name, text)):
             return None
         if name == "bmUnit" and plain(header) == "unit" and text[1:2] != "_":  # it may say MW
@@ -111,7 +117,10 @@ class Cells:
             return month_first(text) if kind == "date-time" else None  # only a hint, which need not be readable
 
     def _means_no_value(self, name: str, text: str) -> bool:
-        """`#N/A` is a look-up that failed. Taken as no cost, it would leave an action unpriced."""
+        """Say whether a placeholder such as `NA` may be read as no value in this field.
+
+        `#N/A` is a look-up that failed. Taken as no cost, it would leave an action unpriced.
+        """
         return text.lower() in ("", "null") or (self._may_be_absent(name) and not text.startswith("#"))
 
     def _may_be_absent(self, name: str) -> bool:

@@ -3,21 +3,24 @@
 from itertools import chain, repeat
 
 from models.rows.publication import RawRow
+from streams.files.batch import Batch
+from streams.files.columns.headers import why_not_its_unit
+from streams.files.columns.layouts import HINTS, Columns, Layout, columns_of
 from streams.files.normalise.cells import Cells
 from streams.files.normalise.derive import STEPS, derive
 from streams.files.normalise.zones import with_zones
 from streams.files.reading import Findings, Unreadable
-from streams.files.recognise.batches import Batch
-from streams.files.recognise.headers import why_not_its_unit
-from streams.files.recognise.layouts import HINTS, Columns, Layout, columns_of
 from streams.files.table import Numbered, is_absent
 
 _NAMES_THAT_MAY_BE_ABSENT = ("bmUnit", "elexonBmUnit", "interconnectorId", "fuelType")
 _ONE_FOR_EACH_PERIOD = ("disebsp", "mid", "netbsad")
 
 
-def spell(batch: Batch, findings: Findings) -> Numbered:
-    return derive(with_zones(_named(batch, findings), batch, findings), batch, findings)
+def normalise(batch: Batch, findings: Findings) -> Numbered:
+    """Return a batch's rows as Elexon would serve them, without those that are refused."""
+    rows = _named(batch, findings)
+    rows = with_zones(rows, batch, findings)
+    return derive(rows, batch, findings)
 
 
 def is_as_served(batch: Batch) -> bool:
@@ -36,7 +39,9 @@ def is_as_served(batch: Batch) -> bool:
 
 
 def _named(batch: Batch, findings: Findings) -> Numbered:
-    table, layout = batch.table, batch.layout
+    """Return the rows with Elexon's field names and types. Refuse a row if one of its cells cannot be read."""
+    table = batch.table
+    layout = batch.layout
     columns = [batch.columns(index) for index in range(len(table.rows))]
     headers: dict[str, tuple[str, int]] = {}  # each with its field, and a row that has it
     for index in {id(each): index for index, each in enumerate(columns)}.values():
@@ -45,7 +50,8 @@ def _named(batch: Batch, findings: Findings) -> Numbered:
     for header, (name, index) in headers.items():
         if name not in unused and (cause := why_not_its_unit(header, name)):
             raise Unreadable(cause, table.line_of_header(index))
-    cells, spelt = Cells(batch, {header: name for header, (name, _) in headers.items()}), {}
+    cells = Cells(batch, {header: name for header, (name, _) in headers.items()})
+    normalised = {}
     for index, row in enumerate(table.rows):
         if _is_a_gap(row, columns[index], layout):
             findings.remarks.passed_over[f"empty {layout.dataset.name.upper()}"] += 1
@@ -60,8 +66,8 @@ def _named(batch: Batch, findings: Findings) -> Numbered:
         if causes:
             findings.refuse(causes[0], table.line_of(index), named)
         else:
-            spelt[index] = named
-    return spelt
+            normalised[index] = named
+    return normalised
 
 
 def _is_a_gap(row: RawRow, columns: Columns, layout: Layout) -> bool:

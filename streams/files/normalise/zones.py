@@ -13,8 +13,8 @@ from models.rows.names import plain
 from models.rows.publication import RawRow
 from models.rows.times import opening
 from models.slots import DAY, period_of
+from streams.files.batch import Batch
 from streams.files.reading import Findings
-from streams.files.recognise.batches import Batch
 from streams.files.table import Numbered
 
 _OLD_API_NAMES = {"recordtype", "pnlevelfrom", "bidofferlevelfrom", "bidofferpairnumber"}
@@ -32,14 +32,29 @@ class _Times(NamedTuple):
     closes: int | None
 
 
+class _Readings(NamedTuple):
+    """What a row's times could be in one zone."""
+
+    every: set[_Instants]
+    fitting: set[_Instants]
+    """Those that put the times in the row's own period."""
+
+
 def with_zones(rows: Numbered, batch: Batch, findings: Findings) -> Numbered:
-    """The format settles the zone, or else the rows whose times fit their own periods in only one, or else the user."""
+    """Give a zone to each time that has none, and refuse the rows where it cannot be settled.
+
+    The format settles the zone, or else the rows whose times fit their own periods in only one, or else the user.
+    """
     clocks = (name for name, kind in batch.layout.dataset.kinds.items() if kind == "date-time")
-    names, assumed = list(dict.fromkeys(("startTime", *clocks))), findings.reading.assume_zone
+    names = list(dict.fromkeys(("startTime", *clocks)))
     unzoned = {index: times for index, row in rows.items() if (times := _unzoned(row, names))}
-    fitting = ([zone for zone in _LIKELY if _readings(times, zone)[1]] for times in unzoned.values())
+    fitting = ([zone for zone in _LIKELY if _readings(times, zone).fitting] for times in unzoned.values())
     votes = Counter(zones[0] for zones in fitting if len(zones) == 1)
-    settled = votes.most_common(1)[0][0] if votes else ZoneInfo(assumed) if assumed else None
+    settled: tzinfo | None = None
+    if votes:
+        [(settled, _)] = votes.most_common(1)
+    elif findings.reading.assume_zone:
+        settled = ZoneInfo(findings.reading.assume_zone)
     for index, times in unzoned.items():
         from_the_old_api = not _OLD_API_NAMES.isdisjoint(map(plain, batch.table.rows[index]))
         try:
@@ -50,12 +65,18 @@ def with_zones(rows: Numbered, batch: Batch, findings: Findings) -> Numbered:
 
 
 def _unzoned(row: RawRow, names: list[str]) -> _Times | None:
+    """Return a row's times and the bounds of its periods, or None if every time has a zone."""
     given = {name: text for name in names if isinstance(text := row.get(name), str)}
     if all(map(_has_zone, given.values())):
         return None
-    day, first = row.get("settlementDate"), row.get("settlementPeriodFrom") or row.get("settlementPeriod")
-    opens, last = opening(day, first), opening(day, row.get("settlementPeriodTo") or row.get("settlementPeriod"))
-    closes = last + PERIOD_SECONDS if opens and last and last >= opens else opens and opens + DAY
+    day = row.get("settlementDate")
+    opens = opening(day, row.get("settlementPeriodFrom") or row.get("settlementPeriod"))
+    last_opens = opening(day, row.get("settlementPeriodTo") or row.get("settlementPeriod"))
+    closes = None
+    if opens and last_opens and last_opens >= opens:
+        closes = last_opens + PERIOD_SECONDS
+    elif opens is not None:
+        closes = opens + DAY
     return _Times(tuple(given), tuple(given.values()), opens, closes)
 
 
@@ -66,11 +87,12 @@ def _has_zone(text: str) -> bool:
 
 @lru_cache(maxsize=16384)
 def _zoned(times: _Times, zone: tzinfo | None) -> dict[str, str]:
+    """Return the times in UTC, by field. Raise `ValueError` unless they have exactly one reading."""
     if zone:
         every, fitting = _readings(times, zone)
         readings = fitting or every
     else:
-        readings = {reading for each in _LIKELY for reading in _readings(times, each)[1]}
+        readings = {reading for each in _LIKELY for reading in _readings(times, each).fitting}
     if len(readings) == 1:
         return dict(zip(times.names, map(iso, *readings), strict=True))
     shown = ", ".join(f"{n} {text!r}" for n, text in zip(times.names, times.texts, strict=True) if not _has_zone(text))
@@ -88,14 +110,16 @@ def _zoned(times: _Times, zone: tzinfo | None) -> dict[str, str]:
 
 
 @lru_cache(maxsize=16384)
-def _readings(times: _Times, zone: tzinfo) -> tuple[set[_Instants], set[_Instants]]:
-    """What the times could be in a zone, and those of the readings that put them in the row's own period."""
+def _readings(times: _Times, zone: tzinfo) -> _Readings:
     every = set(product(*(_instants(text, zone) for text in times.texts)))
-    return every, {reading for reading in every if _fits(times, reading)}
+    return _Readings(every, {reading for reading in every if _fits(times, reading)})
 
 
 def _instants(text: str, zone: tzinfo) -> set[float]:
-    """When the clocks go back a time happens twice, and when they go forward it may not happen at all."""
+    """Return the instants that a time could mean in a zone.
+
+    When the clocks go back a time happens twice, and when they go forward it may not happen at all.
+    """
     written = datetime.fromisoformat(text)
     if written.tzinfo:
         return {written.timestamp()}
@@ -106,6 +130,7 @@ def _instants(text: str, zone: tzinfo) -> set[float]:
 
 
 def _fits(times: _Times, reading: _Instants) -> bool:
+    """Say whether a reading puts the times within the row's periods. At least one time with no zone must be tested."""
     if times.opens is None or times.closes is None:
         return False
     start = dict(zip(times.names, reading, strict=True)).get("timeFrom", times.opens)

@@ -5,9 +5,8 @@ from collections.abc import Iterable
 
 from streams.files.parse import grids, json_rows, parquet, tibco
 from streams.files.reading import Findings, Unreadable
-from streams.files.table import Table
-from streams.files.unpack.documents import PARQUET, Content
-from streams.files.unpack.text import decode
+from streams.files.table import PARQUET_SIGNATURE, Content, Table
+from streams.files.text import decode
 
 _FETCH = "`cashout fetch` gets the same data from Insights"
 _OTHER_BYTES = {
@@ -29,11 +28,12 @@ _OTHER_TEXT = {
 
 
 def parse(content: Content, findings: Findings) -> Iterable[Table]:
+    """Return the tables in a document. Raise `Unreadable` if its format is not one that is read."""
     if isinstance(content, Unreadable):
         raise content
     if isinstance(content, list):
         return [grids.parse_records(content, findings)]
-    if content.startswith(PARQUET):
+    if content.startswith(PARQUET_SIGNATURE):
         return [parquet.parse(content)]
     if table := json_rows.parse_array(content):
         return [table]
@@ -45,6 +45,7 @@ def parse(content: Content, findings: Findings) -> Iterable[Table]:
 
 
 def _parse_text(text: str, findings: Findings) -> Iterable[Table]:
+    """Parse text as JSON, a TIBCO archive or CSV, according to how it starts."""
     opening = text[:4096].lstrip()
     if not opening and not text.strip():
         raise Unreadable("it is empty")

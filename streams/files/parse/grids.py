@@ -7,15 +7,18 @@ from contextlib import suppress
 from itertools import chain, islice
 
 from models.rows.names import plain
+from streams.files.columns.fit import LABELS, TITLE_LINES, best_fit, has_header, is_header
+from streams.files.columns.headers import distinct
 from streams.files.parse import legacy
 from streams.files.reading import Findings, Meanings, Unreadable
-from streams.files.recognise.fit import LABELS, TITLE_LINES, best_fit, has_header, is_header
-from streams.files.recognise.headers import distinct
 from streams.files.table import Line, Table
 
 
 def parse_csv(text: str, findings: Findings) -> Table:
-    """The delimiter is the one that shows a known header, or failing that the most cells."""
+    """Parse delimited text.
+
+    The delimiter is the one that shows a known header, or failing that the most cells.
+    """
     openings = {",": list[Line]()}
     for delimiter in ",;\t|":
         with suppress(Unreadable):
@@ -26,28 +29,36 @@ def parse_csv(text: str, findings: Findings) -> Table:
 
 
 def _records(text: str, delimiter: str, *, strict: bool) -> Iterator[Line]:
+    """Yield the lines that are not empty. With `strict`, refuse a quotation mark that is never closed."""
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     unclosed = strict and text.count('"') % 2
     try:
         for cells in reader:
             if unclosed and any("\n" in cell for cell in cells):
                 raise Unreadable("a quotation mark is never closed: the file may be truncated", reader.line_num)
-            if any(stripped := [cell.strip().lstrip("\ufeff") for cell in cells]):
+            stripped = [cell.strip().lstrip("\ufeff") for cell in cells]
+            if any(stripped):
                 yield reader.line_num, stripped
     except csv.Error as error:
         raise Unreadable(f"this is not valid CSV: {error}", reader.line_num) from error
 
 
 def parse_records(records: Iterable[Line], findings: Findings, delimiter: str = ",") -> Table:
-    meanings, rest = findings.reading.meanings, iter(records)
+    """Make a table from lines of cells. Titles above the header are skipped, and a later header replaces it."""
+    meanings = findings.reading.meanings
+    rest = iter(records)
     opening = list(islice(rest, TITLE_LINES))
     start = _start_of_table(opening, meanings)
-    if str(opening[start][1][0]).upper() == "HDR":
+    _, first_header = opening[start]
+    if str(first_header[0]).upper() == "HDR":
         return legacy.parse(chain(opening[start:], rest), findings)
-    rows, lines, header_lines = [], [], dict[tuple[str, ...], int]()
+    rows = []
+    lines = []
+    header_lines: dict[tuple[str, ...], int] = {}
     for line, cells in chain(opening[start:], rest):
-        if not header_lines or cells == opening[start][1] or _is_another_header(cells, meanings):  # of a joined file
-            header, width = distinct(map(str, cells)), max(at for at, cell in enumerate(cells, 1) if cell != "")
+        if not header_lines or cells == first_header or _is_another_header(cells, meanings):  # of a joined file
+            header = distinct(map(str, cells))
+            width = max(at for at, cell in enumerate(cells, 1) if cell != "")
             header_lines.setdefault(header, line)
         elif not _is_a_remark(cells):
             row = dict(zip(header, cells, strict=False))
@@ -59,12 +70,10 @@ def parse_records(records: Iterable[Line], findings: Findings, delimiter: str = 
             else:
                 rows.append(row)
                 lines.append(line)
-    if (
-        not (rows or findings.refused)
-        and (fit := best_fit(header, meanings)[0]).lacks
-        and {*LABELS}.isdisjoint(map(plain, header))
-    ):
-        raise Unreadable(fit.refusal(), header_lines[header])
+    if not rows and not findings.refused:
+        fit, _ = best_fit(header, meanings)
+        if fit.lacks and set(LABELS).isdisjoint(map(plain, header)):
+            raise Unreadable(fit.refusal(), header_lines[header])
     return Table(rows, lines.__getitem__, delimiter=delimiter, header_lines=header_lines)
 
 
@@ -77,17 +86,23 @@ def _start_of_table(opening: list[Line], meanings: Meanings) -> int:
         raise Unreadable("it is not JSON, a table with a header, legacy BMRS CSV or a TIBCO archive", 1)
     fullest = max(opening[:-1], key=_filled)
     for at, record in enumerate(opening):
-        if _filled(record) >= max(2, _filled(fullest) - 1) and _is_all_words(record[1]):  # an index has no name
+        _, cells = record
+        if _filled(record) >= max(2, _filled(fullest) - 1) and _is_all_words(cells):  # an index has no name
             return at
     return opening.index(fullest)
 
 
 def _filled(record: Line) -> int:
-    return sum(cell != "" for cell in record[1])
+    """Count the cells that are not empty."""
+    _, cells = record
+    return sum(cell != "" for cell in cells)
 
 
 def _is_another_header(cells: Sequence[object], meanings: Meanings) -> bool:
-    """A row of data soon shows a cell that starts with a digit, which spares it the slower test."""
+    """Say whether a line within a table is a header.
+
+    A row of data soon shows a cell that starts with a digit, which spares it the slower test.
+    """
     return _is_all_words(cells) and is_header(cells, meanings)
 
 
@@ -96,5 +111,8 @@ def _is_all_words(cells: Sequence[object]) -> bool:
 
 
 def _is_a_remark(cells: Sequence[object]) -> bool:
-    """The old API's reports have starred lines above them, and a mark at their end."""
+    """Say whether a line is a comment.
+
+    The old API's reports have starred lines above them, and a mark at their end.
+    """
     return str(cells[0]).startswith(("*", "<EOF>")) and all(cell == "" for cell in cells[1:])

@@ -16,7 +16,7 @@ from streams.files.table import Table
 
 
 def parse_array(data: bytes) -> Table | None:
-    """The quick way for what Insights serves, a plain array in UTF-8. None if it is anything else.
+    """Parse a plain array in UTF-8, as Insights serves it, the quick way. Return None for anything else.
 
     Unlike orjson, pydantic's parser lets rows share the texts that they repeat, and has a limit of depth.
     """
@@ -27,6 +27,7 @@ def parse_array(data: bytes) -> Table | None:
 
 
 def parse(text: str, findings: Findings) -> Iterable[Table]:
+    """Parse text as one JSON document, or failing that as JSON Lines."""
     try:
         return [_table(text)]
     except json.JSONDecodeError as error:
@@ -36,6 +37,7 @@ def parse(text: str, findings: Findings) -> Iterable[Table]:
 
 
 def _table(text: str) -> Table:
+    """Make a table from one JSON document. A single row counts as a log."""
     document, typed = _loads(text)
     if isinstance(document, str):  # IRIS encodes its bodies twice
         try:
@@ -48,11 +50,11 @@ def _table(text: str) -> Table:
 
 
 def _loads(text: str) -> tuple[Any, bool]:
-    """The document, and whether it is strict JSON. Python's own writes NaN for a value that is absent."""
+    """Return the document, and whether it is strict JSON. Python's own writes NaN for a value that is absent."""
     try:
         return json_text.loads(text), True
     except json.JSONDecodeError as error:
-        if not _at(error, "NaN"):
+        if not _failed_at(error, "NaN"):
             raise
 
     def constant(word: str) -> float:
@@ -66,17 +68,18 @@ def _loads(text: str) -> tuple[Any, bool]:
         raise json.JSONDecodeError("depth limit exceeded", "", 0) from error
 
 
-def _at(error: json.JSONDecodeError, word: str) -> bool:
+def _failed_at(error: json.JSONDecodeError, word: str) -> bool:
+    """Say whether parsing failed at text that matches the pattern `word`."""
     return bool(re.match(word, error.doc[max(error.pos - 1, 0) : error.pos + 10].lstrip(":,[ \t\n")))
 
 
 def _second_line_is_a_row(text: str) -> bool:
-    """Then it is JSON Lines whose first line is damaged."""
+    """Say whether the second line is a whole object, as in JSON Lines whose first line is damaged."""
     return bool(re.match(r"\s*\{.*[^\[,\s]\s*\n\{.*\} *(\n|$)", text[:100_000]))
 
 
 def _parse_lines(text: str, findings: Findings) -> Iterator[Table]:
-    """An array is a table of its own. The single rows between two arrays make one log."""
+    """Parse JSON Lines. An array is a table of its own, and the single rows between two arrays make one log."""
     for form, group in groupby(_messages(text, findings), lambda message: message[1].form):
         if form == "log":
             lines, tables = zip(*group, strict=True)
@@ -88,6 +91,7 @@ def _parse_lines(text: str, findings: Findings) -> Iterator[Table]:
 
 
 def _messages(text: str, findings: Findings) -> Iterator[tuple[int, Table]]:
+    """Yield the number and the table of each line, and refuse the lines that cannot be parsed."""
     for number, line in enumerate(text.split("\n"), 1):
         try:
             if line.strip():
@@ -97,9 +101,10 @@ def _messages(text: str, findings: Findings) -> Iterator[tuple[int, Table]]:
 
 
 def _cause(error: json.JSONDecodeError) -> str:
+    """Describe a JSON error for the user."""
     if "depth" in error.msg or "recursion" in error.msg:
         return f"the JSON is nested more than {json_text.DEPTH_LIMIT} levels deep"
-    if _at(error, "-?Infinity"):
+    if _failed_at(error, "-?Infinity"):
         return "Infinity is not a number"
     if "end of data" in error.msg or error.pos >= len(error.doc.rstrip()):
         return "the JSON stops before its end: the file is truncated"
@@ -107,7 +112,10 @@ def _cause(error: json.JSONDecodeError) -> str:
 
 
 def _line_finder(text: str | bytes, key: str | None) -> Callable[[int], int]:
-    """Parsing keeps no positions, so the array is walked again. Only errors pay for it."""
+    """Return a function that gives the line of a row.
+
+    Parsing keeps no positions, so the array is walked again. Only errors pay for it.
+    """
     lines: list[int] = []
 
     def line_of(row: int) -> int:
@@ -119,12 +127,21 @@ def _line_finder(text: str | bytes, key: str | None) -> Callable[[int], int]:
 
 
 def _lines_of_rows(text: str, key: str | None) -> list[int]:
+    """Return the line on which each row starts, in the array under `key` or else at the top level."""
     opening = rf'(?<!\\)"{re.escape(key)}"\s*:\s*\[\s*' if key else r"\A\s*\[\s*"
     array = re.search(opening, text)
     position = array.end() if array else len(text) - len(text.lstrip())
-    lines, decoder, gap = [text.count("\n", 0, position) + 1], json.JSONDecoder(), re.compile(r"\s*,\s*")
+    lines = [text.count("\n", 0, position) + 1]
+    if not array or "\n" not in text:
+        return lines
+    decoder = json.JSONDecoder()
+    gap = re.compile(r"\s*,\s*")
     with suppress(ValueError, RecursionError):
-        while array and "\n" in text and (comma := gap.match(text, decoder.raw_decode(text, position)[1])):
+        while True:
+            _, end_of_row = decoder.raw_decode(text, position)
+            comma = gap.match(text, end_of_row)
+            if not comma:
+                break
             lines.append(lines[-1] + text.count("\n", position, comma.end()))
             position = comma.end()
     return lines

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from models.rows.publication import RawRow
+from streams.files.columns.layouts import layout_named, why_not_unused
 from streams.files.reading import Findings
-from streams.files.recognise.layouts import layout_named, why_not_unused
 from streams.files.table import Line, Table
 
 _SEGMENT = "timeFrom levelFrom timeTo levelTo"
@@ -35,7 +35,9 @@ _TITLES_THAT_BEAR_ON_THE_PRICE = re.compile("ADJUSTMENT|MARKET INDEX|BID.OFFER L
 
 
 def parse(records: Iterable[Line], findings: Findings) -> Table:
-    rows, lines = [], []
+    """Make a table of the records whose types are used, and count the others as passed over."""
+    rows = []
+    lines = []
     for line, title, kind, cells in _between_marks(records, findings):
         try:
             if kind in _CELLS:
@@ -53,16 +55,19 @@ def parse(records: Iterable[Line], findings: Findings) -> Table:
 
 
 def _between_marks(records: Iterable[Line], findings: Findings) -> Iterator[tuple[int, str, str, list[str]]]:
-    """Each record's line, the title above it, its type and its other cells."""
+    """Yield each record's line, the title above it, its type and its other cells. Check the count in each FTR line."""
     count: int | None = None
-    line, title = 0, ""
+    line = 0
+    title = ""
     for line, record in records:
         label, *cells = map(str, record)
-        kind, first = label.upper(), "".join(cells[:1])
+        kind = label.upper()
+        first = cells[0] if cells else ""
         if kind == "HDR":
             if count is not None:
                 findings.refuse("there is no FTR line before this HDR line: the file is truncated", line)
-            count, title = 0, first
+            count = 0
+            title = first
         elif count is None:
             findings.refuse("this record does not lie between an HDR line and its FTR line", line)
         elif kind == "FTR":
@@ -77,6 +82,7 @@ def _between_marks(records: Iterable[Line], findings: Findings) -> Iterator[tupl
 
 
 def _named(kind: str, cells: list[str]) -> RawRow:
+    """Name a record's cells, by the layout of its type that has as many."""
     filled = max((place for place, cell in enumerate(cells, 1) if cell), default=0)  # a spreadsheet pads short lines
     layouts = [layout.split() for layout in _CELLS[kind]]
     for names in layouts:

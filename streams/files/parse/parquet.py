@@ -11,23 +11,28 @@ from typing import Any
 import orjson
 
 from models.rows.publication import RawRow
+from streams.files.columns.headers import distinct
 from streams.files.reading import Unreadable, needed
-from streams.files.recognise.headers import distinct
 from streams.files.table import Table
-from streams.files.unpack.text import BYTES_A_CELL, check_size
+from streams.files.text import BYTES_A_CELL, check_size
 
 _ODD_ROW = "oddRow"
 """A column that holds, as JSON, the whole of any row that the other columns cannot."""
-_EXACT = 2**53
+_LARGEST_EXACT_INTEGER = 2**53
 
 
 def require() -> Any:
+    """Return `pyarrow.parquet`, or say how to install it."""
     return needed("pyarrow.parquet", "Parquet")
 
 
 def write(path: Path, rows: Sequence[RawRow]) -> None:
-    """Reading the file gives the same rows, except that a whole number among fractions becomes a float."""
-    [(names, _)] = Counter(map(tuple, rows)).most_common(1) or [((), 0)]
+    """Write rows to a Parquet file.
+
+    Reading the file gives the same rows, except that a whole number among fractions becomes a float.
+    """
+    headers = Counter(map(tuple, rows))
+    names = max(headers, key=headers.__getitem__, default=())
     usual = set(names) - {_ODD_ROW}
     odd = {index for index, row in enumerate(rows) if row.keys() != usual}
     columns = {name: _of_one_type([row.get(name) for row in rows], odd) for name in names if name in usual}
@@ -39,17 +44,23 @@ def write(path: Path, rows: Sequence[RawRow]) -> None:
 
 
 def _of_one_type(values: list[Any], odd: set[int]) -> list[Any]:
-    """A value of an unusual type is left out, and its row is added to `odd`."""
+    """Reduce a column to its most common type.
+
+    A value of an unusual type is left out, and its row is added to `odd`.
+    """
     counts = Counter(map(type, values))
     usual = max(((str,), (int, float), (bool,)), key=lambda types: sum(counts[each] for each in types))
     for index, value in enumerate(values):
-        if value is not None and (type(value) not in usual or (type(value) is int and abs(value) > _EXACT)):
+        if value is not None and (
+            type(value) not in usual or (type(value) is int and abs(value) > _LARGEST_EXACT_INTEGER)
+        ):
             values[index] = None
             odd.add(index)
     return values
 
 
 def parse(data: bytes) -> Table:
+    """Make a table from the bytes of a Parquet file."""
     arrow = needed("pyarrow", "Parquet")
     try:
         file = require().ParquetFile(arrow.BufferReader(data))
@@ -68,8 +79,11 @@ def parse(data: bytes) -> Table:
 
 
 def _values(column: Any) -> list[Any]:
-    """As JSON would give them. Each distinct value is made once, and its rows share it."""
-    if column.type == "float":  # by way of its shortest spelling, or 71.35 would become 71.349998
+    """Return a column's values as JSON would give them.
+
+    Each distinct value is made once, and its rows share it.
+    """
+    if column.type == "float":  # by way of its shortest decimal form, or 71.35 would become 71.349998
         column = column.cast("string").cast("double")
     try:
         coded = column.combine_chunks().dictionary_encode()

@@ -9,8 +9,8 @@ from itertools import pairwise
 from models.fields import iso
 from models.rows.publication import RawRow
 from models.slots import stamp_of
+from streams.files.columns.layouts import why_not_unused
 from streams.files.reading import Findings
-from streams.files.recognise.layouts import why_not_unused
 from streams.files.table import Table
 
 SIGNATURE = ":GMT: subject="
@@ -19,6 +19,7 @@ _SUBJECT = re.compile(r"BMRA\.(?:(?:BM|BP|DYNAMIC)\.(.+?)|SYSTEM)\.([A-Z0-9]+)(?
 
 
 def _keys(pairs: str) -> dict[str, str]:
+    """Return the field for each TIBCO key, from text such as "OP=offer BP=bid". The day and period are added."""
     return {"SD": "settlementDate", "SP": "settlementPeriod"} | dict(pair.split("=") for pair in pairs.split())
 
 
@@ -66,7 +67,10 @@ _LEVEL_KEYS = {"FPN": "VP", "BOD": "VB", "BOALF": "VA"}
 
 
 def parse(text: str, findings: Findings) -> Table:
-    rows, lines, received = list[RawRow](), list[int](), {}
+    """Make a log of the messages whose types are used, and count the others as passed over."""
+    rows: list[RawRow] = []
+    lines: list[int] = []
+    received = {}
     for line, time, subject, body in _messages(text, findings):
         match = _SUBJECT.fullmatch(subject)
         unit, kind = match.groups() if match else (None, "other")
@@ -86,16 +90,19 @@ def parse(text: str, findings: Findings) -> Table:
 
 
 def _period_in(body: str) -> RawRow:
-    """As much as a damaged message shows of the time that it is about."""
+    """Return the day and period that a damaged message names, if it shows them."""
     named = re.search(r"SD=(\d{4}):(\d\d):(\d\d)[^,]*,SP=(\d+)", body)
     return {"settlementDate": "-".join(named.groups()[:3]), "settlementPeriod": named[4]} if named else {}
 
 
 def _messages(text: str, findings: Findings) -> Iterator[tuple[int, str, str, str]]:
+    """Yield each message's line, time of receipt, subject and body."""
     lines = text.split("\n")
-    braced, begun = False, False
+    previous_was_closed = False
+    begun = False
     for number, line in enumerate(lines, 1):
-        if not (line := line.strip().lstrip("\ufeff")):
+        line = line.strip().lstrip("\ufeff")
+        if not line:
             continue
         match = _LINE.match(line)
         if match is None:
@@ -104,15 +111,18 @@ def _messages(text: str, findings: Findings) -> Iterator[tuple[int, str, str, st
                     "this is not a whole TIBCO message: the file may be truncated", number, _period_in(line)
                 )
             continue  # a title, or the free text of a system warning
+        time, subject, body, closing_brace = match.groups()
         # Some archives drop every closing brace, so one is only missed where the line before had its own.
-        if braced and not match[4] and number == len(lines):
+        if previous_was_closed and not closing_brace and number == len(lines):
             findings.refuse("the last message stops before its end: the file is truncated", number, _period_in(line))
             continue
-        braced, begun = bool(match[4]), True
-        yield number, match[1], match[2], match[3]
+        previous_was_closed = bool(closing_brace)
+        begun = True
+        yield number, time, subject, body
 
 
 def _rows(kind: str, unit: str | None, body: str) -> Iterator[RawRow]:
+    """Yield a message's rows: one for each segment of a level, one for each repeated record, or else just one."""
     keys, optional = _TYPES[kind]
     items = [item.partition("=")[::2] for item in body.split(",")]
     values = dict(items)
@@ -137,6 +147,7 @@ def _rows(kind: str, unit: str | None, body: str) -> Iterator[RawRow]:
 
 
 def _row(values: dict[str, str], keys: dict[str, str], optional: RawRow) -> RawRow:
+    """Give a message's values their field names, and write its times in ISO form."""
     row = optional | {name: values[key] for key, name in keys.items() if key in values}
     for name, value in row.items():
         if isinstance(value, str) and value.endswith(":GMT"):

@@ -7,52 +7,57 @@ from contextlib import suppress
 from functools import lru_cache
 from itertools import chain
 from operator import itemgetter
-from typing import NamedTuple
 from urllib.parse import unquote
 
 from models.rows.datasets import Use
 from models.rows.names import plain
 from models.rows.publication import RawRow
 from streams.base.progress import shorten
+from streams.files.batch import Batch
+from streams.files.columns.fit import LABELS, Fit, best_fit, fit_of
+from streams.files.columns.headers import names
+from streams.files.columns.layouts import SHAPED_LIKE_PN, Layout, columns_of, layout_named, why_not_unused
 from streams.files.reading import Findings, Meanings, Unreadable
-from streams.files.recognise.fit import LABELS, Fit, best_fit, fit_of
-from streams.files.recognise.headers import names
-from streams.files.recognise.layouts import SHAPED_LIKE_PN, Columns, Layout, columns_of, layout_named, why_not_unused
 from streams.files.table import Table, is_absent
 
 _SUMMARIES = ("MAIN PRICE SUMMARY", "MARKET PRICE SUMMARY")
 """The results that the old API put after a stack."""
 
 
-class Batch(NamedTuple):
-    layout: Layout
-    table: Table
-    meanings: Meanings
-
-    def columns(self, index: int) -> Columns:
-        return columns_of(self.layout, tuple(self.table.rows[index]), self.meanings)
-
-
 def recognise(table: Table, findings: Findings) -> Iterator[Batch]:
-    meanings, folders = findings.reading.meanings, _folder_columns(findings.source.name)
-    if (stated := folders.pop("dataset", None)) and (layout_named(stated) or stated.upper() in SHAPED_LIKE_PN):
+    """Yield a batch for each layout in a table. Refuse the rows that lack a field which the command uses."""
+    meanings = findings.reading.meanings
+    folders = _folder_columns(findings.source.name)
+    stated = folders.pop("dataset", None)
+    if stated and (layout_named(stated) or stated.upper() in SHAPED_LIKE_PN):
         table = table._replace(stated=table.stated or stated)
-    for layout, own in _by_layout(table, tuple(folders), findings).items():
+    for layout, part in _by_layout(table, tuple(folders), findings).items():
         if meanings:
-            findings.remarks.applied.update(_applied(meanings, layout, tuple(dict.fromkeys(chain(folders, *own.rows)))))
-        has, offered = (columns_of(layout, tuple(each), meanings) for each in (own.rows[0], folders))
-        wanted = (
-            groups[0][0] for name, groups in offered.items() if name in layout.dataset.aliases and name not in has
-        )
-        if extra := {header: folders[header] for header in wanted}:
-            own = own._replace(rows=[extra | row for row in own.rows])
-        if (fit := fit_of(layout, tuple(own.rows[0]), meanings)).lacks:  # the first row may be the only odd one
-            fit = fit_of(layout, tuple(dict.fromkeys(chain(*own.rows))), meanings)
+            findings.remarks.applied.update(
+                _applied(meanings, layout, tuple(dict.fromkeys(chain(folders, *part.rows))))
+            )
+        part = _with_folder_columns(part, layout, folders, meanings)
+        fit = fit_of(layout, tuple(part.rows[0]), meanings)
+        if fit.lacks:  # the first row may be the only odd one
+            fit = fit_of(layout, tuple(dict.fromkeys(chain(*part.rows))), meanings)
         if layout.dataset.name not in findings.reading.unused and _lacks_what_is_used(fit, findings):
-            findings.refuse(fit.refusal(), own.line_of_header(0), *own.rows)
+            findings.refuse(fit.refusal(), part.line_of_header(0), *part.rows)
         else:
-            _note_unchecked_niv(layout, own, findings)
-            yield Batch(layout, own, meanings)
+            _note_unchecked_niv(layout, part, findings)
+            yield Batch(layout, part, meanings)
+
+
+def _with_folder_columns(table: Table, layout: Layout, folders: RawRow, meanings: Meanings) -> Table:
+    """Add to each row the fields that the table lacks and the names of its folders give."""
+    in_table = columns_of(layout, tuple(table.rows[0]), meanings)
+    extra = {}
+    for name, groups in columns_of(layout, tuple(folders), meanings).items():
+        if name in layout.dataset.aliases and name not in in_table:
+            header = groups[0][0]
+            extra[header] = folders[header]
+    if not extra:
+        return table
+    return table._replace(rows=[extra | row for row in table.rows])
 
 
 def _note_unchecked_niv(layout: Layout, table: Table, findings: Findings) -> None:
@@ -67,6 +72,7 @@ def _note_unchecked_niv(layout: Layout, table: Table, findings: Findings) -> Non
 
 
 def _applied(meanings: Meanings, layout: Layout, headers: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+    """Yield those of the user's meanings that match a column of this table."""
     columns = columns_of(layout, headers, meanings) | {name: [list(headers)] for name in ("", "dataset")}
     for given, name in meanings:
         if any(names(given, header) for header in chain(*columns.get(layout.field_called(name) or name, ()))):
@@ -74,7 +80,10 @@ def _applied(meanings: Meanings, layout: Layout, headers: tuple[str, ...]) -> It
 
 
 def _folder_columns(path: str) -> RawRow:
-    """Parquet that is saved in parts keeps a column in the names of its folders."""
+    """Return the values that a path gives in folders called FIELD=VALUE.
+
+    Parquet that is saved in parts keeps a column in the names of its folders.
+    """
     found = re.findall(r"(?:^|[/\\]|: )([^/\\=:]+)=([^/\\]*)(?=[/\\])", path)
     return {unquote(name): None if value == "__HIVE_DEFAULT_PARTITION__" else unquote(value) for name, value in found}
 
@@ -84,9 +93,11 @@ def _lacks_what_is_used(fit: Fit, findings: Findings) -> bool:
 
 
 def _by_layout(table: Table, folders: tuple[str, ...], findings: Findings) -> dict[Layout, Table]:
+    """Split a table by the layout of each row, and refuse the rows that have none."""
     if layout := _layout_of_every_row(table, findings):
         return {layout: table}
-    found, refused = defaultdict[Layout, list[int]](list), defaultdict[str, list[int]](list)
+    found = defaultdict[Layout, list[int]](list)
+    refused = defaultdict[str, list[int]](list)
     for index, row in enumerate(table.rows):
         if not isinstance(row, dict):
             findings.refuse(f"row {index + 1} is not a JSON object", table.line_of(index))
@@ -114,7 +125,7 @@ def _layout_of_every_row(table: Table, findings: Findings) -> Layout | None:
 
 
 def _layout_of(row: RawRow, stated: str | None, folders: tuple[str, ...], findings: Findings) -> Layout | None:
-    """By the row's own label, or else by its best fit. None for a type that is not used."""
+    """Return a row's layout, by its own label or else by its best fit. Return None for a type that is not used."""
     meanings = findings.reading.meanings
     label = next((row[each] for each in _label_columns(tuple(row), meanings) if not is_absent(row[each])), None)
     if not isinstance(label, str):
@@ -126,9 +137,11 @@ def _layout_of(row: RawRow, stated: str | None, folders: tuple[str, ...], findin
             if rival:
                 findings.note(f"read as {name.upper()}, though it is also like {rival.layout.name.upper()}", None)
             return fit.layout
-        if fit.look_alike or not (label := stated):
+        if fit.look_alike or not stated:
             raise Unreadable(fit.refusal())
-    if not (layout := layout_named(label)):
+        label = stated
+    layout = layout_named(label)
+    if not layout:
         _check_unused(label.strip(), row, meanings)
         findings.remarks.passed_over[label.strip()] += 1
     return layout
@@ -136,15 +149,18 @@ def _layout_of(row: RawRow, stated: str | None, folders: tuple[str, ...], findin
 
 @lru_cache(maxsize=1024)
 def _label_columns(headers: tuple[str, ...], meanings: Meanings) -> list[str]:
-    told = {header: name for given, name in meanings for header in headers if names(given, header)}
-    return [header for label in LABELS for header in headers if told.get(header, plain(header)) == label]
+    """Return the headers of the columns that name a row's dataset."""
+    explicit = {header: name for given, name in meanings for header in headers if names(given, header)}
+    return [header for label in LABELS for header in headers if explicit.get(header, plain(header)) == label]
 
 
 def _check_unused(label: str, row: RawRow, meanings: Meanings) -> None:
+    """Raise `ValueError` if a row with an unknown label might bear on the price, and so cannot be passed over."""
     if label.upper() in _SUMMARIES:
         return
     fit, _ = best_fit(tuple(header for header, cell in row.items() if not is_absent(cell)), meanings)
-    dataset, name = fit.layout.dataset, fit.layout.dataset.name.upper()
+    dataset = fit.layout.dataset
+    name = dataset.name.upper()
     if cause := why_not_unused(label):
         raise ValueError(cause)
     if not fit.lacks and dataset.use is Use.PRICE and dataset.name not in ("pn", "bmunits"):

@@ -6,42 +6,44 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path, PurePath
 
+from streams.files.columns.fit import has_header
 from streams.files.reading import Reading, Remarks, Source, Unreadable
-from streams.files.recognise.fit import has_header
-from streams.files.table import Line
+from streams.files.table import PARQUET_SIGNATURE, Content
+from streams.files.text import check_size, read_bytes, ungzip
 from streams.files.unpack import workbooks
 from streams.files.unpack.folders import is_data, is_visible, reading_order
-from streams.files.unpack.text import check_size, read_bytes, ungzip
 
-Content = bytes | list[Line] | Unreadable
-"""A document's bytes, a sheet's rows, or the reason why there are none."""
 _Documents = Iterator[tuple[Source, Content]]
 
-PARQUET = b"PAR1"
-_DEEPEST = 3
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_MAX_ARCHIVE_DEPTH = 3
 
 
 def unpack(path: Path, reading: Reading, remarks: Remarks) -> _Documents:
+    """Yield the source and the content of each document in a file."""
     return _Unpacking(reading, remarks).open(Source(str(path)), partial(read_bytes, path), 0)
 
 
 class _Unpacking:
-    """All that one file unpacks to counts against one limit of size."""
+    """Unpacks one file. All that it unpacks to counts against one limit of size."""
 
     def __init__(self, reading: Reading, remarks: Remarks) -> None:
-        self._meanings, self._passed_over, self._size = reading.meanings, remarks.passed_over, 0
+        self._meanings = reading.meanings
+        self._passed_over = remarks.passed_over
+        self._size = 0
 
     def open(self, source: Source, read: Callable[[], bytes], depth: int) -> _Documents:
+        """Yield the documents in what `read` returns. A fault is yielded in place of the content."""
         try:
             data = ungzip(read())
-            if data.startswith(b"PK\x03\x04"):
+            if data.startswith(_ZIP_SIGNATURE):
                 yield from self._archive(source, data, depth)
                 return
             self._count(len(data))
             if data.startswith(workbooks.OLD_SIGNATURE):
                 yield from self._workbook(source, data)
             else:
-                yield source._replace(counts="row" if data.startswith(PARQUET) else "line"), data
+                yield source._replace(counts="row" if data.startswith(PARQUET_SIGNATURE) else "line"), data
         except Unreadable as error:
             yield source, error
 
@@ -50,8 +52,9 @@ class _Unpacking:
         check_size(self._size)
 
     def _archive(self, source: Source, data: bytes, depth: int) -> _Documents:
-        if depth == _DEEPEST:
-            raise Unreadable(f"it lies within {_DEEPEST} other archives: unpack them")
+        """Yield the documents in a zip archive, which may be an xlsx workbook."""
+        if depth == _MAX_ARCHIVE_DEPTH:
+            raise Unreadable(f"it lies within {_MAX_ARCHIVE_DEPTH} other archives: unpack them")
         try:
             archive = zipfile.ZipFile(io.BytesIO(data))
         except (zipfile.BadZipFile, ValueError, NotImplementedError) as error:
@@ -60,7 +63,8 @@ class _Unpacking:
             (each for each in archive.infolist() if not each.is_dir()),
             key=lambda each: reading_order(PurePath(each.filename)),
         )
-        check_size(self._size + (size := sum(each.file_size for each in members)))
+        size = sum(each.file_size for each in members)
+        check_size(self._size + size)
         if "xl/workbook.xml" in archive.namelist():
             self._count(size)
             whole = workbooks.repacked((each.filename, _unzip(archive, each)) for each in members)
@@ -76,14 +80,18 @@ class _Unpacking:
                 self._passed_over[f"file {member.filename[:60]!r}"] += 1
 
     def _workbook(self, source: Source, data: bytes) -> _Documents:
-        """Where no sheet has a header that is known, the longest goes on, to be told what it lacks."""
-        sheets = [sheet for sheet in workbooks.sheets(data) if sheet[1]]
-        shown = {name: records for name, records, visible in sheets if visible and len(records[0][1]) > 1}
+        """Yield the visible sheets that have a known header.
+
+        If none has, yield the longest, so that a later step can say what it lacks.
+        """
+        sheets = [sheet for sheet in workbooks.sheets(data) if sheet.records]
+        shown = {sheet.name: sheet.records for sheet in sheets if sheet.visible and sheet.width > 1}
         if not shown:
             raise Unreadable("no visible sheet of the workbook holds a table")
         known = [name for name, records in shown.items() if has_header(records, self._meanings)]
+        chosen = known or [max(shown, key=lambda name: len(shown[name]))]
         for name, records, visible in sheets:
-            if name in (known or [max(shown, key=lambda name: len(shown[name]))]):
+            if name in chosen:
                 yield source.within(f"sheet {name!r}", "row"), records
             else:
                 self._passed_over[f"{'' if visible else 'hidden '}sheet {name!r}"] += len(records)

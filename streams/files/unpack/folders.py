@@ -13,12 +13,14 @@ _DATA_SUFFIXES = (*_TEXT_SUFFIXES, ".gz", ".zip", ".parquet", ".pq", ".xlsx", ".
 
 
 def data_files(paths: Iterable[Path]) -> Iterator[Path]:
+    """Yield each path that is a file, and the data files within each that is a folder."""
     for path in paths:
         if not path.is_dir():
             yield path
             continue
         visible = visible_files(path)
-        if not (data := list(filter(is_data, visible))):
+        data = list(filter(is_data, visible))
+        if not data:
             raise BadInput(f"{path}: the folder holds no data files")
         if others := sorted(file.name for file in set(visible) - set(data)):
             say(f"Not read, going by their endings: {', '.join(others)}")
@@ -26,6 +28,7 @@ def data_files(paths: Iterable[Path]) -> Iterator[Path]:
 
 
 def visible_files(folder: Path) -> list[Path]:
+    """Return the files at any depth in a folder that are not hidden, in reading order."""
     return [
         file
         for file in sorted(folder.rglob("*"), key=reading_order)
@@ -43,9 +46,13 @@ def reading_order(path: PurePath) -> tuple[tuple[str, ...], int]:
 
 
 def is_visible(path: PurePath) -> bool:
-    """Excel's lock files, the marks that Spark leaves and the Mac's additions to an archive count as hidden."""
+    """Say whether no part of a path is hidden.
+
+    Excel's lock files, the marks that Spark leaves and the Mac's additions to an archive count as hidden.
+    """
     return not any(part.startswith((".", "~$")) or part in ("__MACOSX", "_SUCCESS") for part in path.parts)
 
 
 def is_data(path: PurePath) -> bool:
+    """Say whether a file's ending is that of a data file. An ending that starts with a digit counts."""
     return path.suffix.lower() in _DATA_SUFFIXES or path.suffix[1:2].isdigit()

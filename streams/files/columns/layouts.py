@@ -7,11 +7,11 @@ from functools import cached_property, lru_cache
 
 from models.rows.datasets import DATASETS, Dataset, Use, dataset_named
 from models.rows.names import plain
+from streams.files.columns.headers import names, plain_without_suffix
 from streams.files.reading import Meanings
-from streams.files.recognise.headers import names, plain_without_suffix
 
 # Other names for a field, the most trusted first. Elexon's own name beats them all.
-_WORDING = {
+_SYNONYMS = {
     "settlementDate": "settlementDay settDate SD date",
     "settlementPeriod": "settPeriod SP period",
     "bmUnit": "bmUnitId elexonBmUnit elexonBmuId bmuId unit",
@@ -40,7 +40,7 @@ _WORDING = {
     "consumptionOffset": "ETLMOj- ETLMO-",
 }
 _BID_OFFER_LEVELS = {"levelFrom": "bidOfferLevelFrom", "levelTo": "bidOfferLevelTo"}
-_WORDING_WITHIN = {
+_SYNONYMS_BY_DATASET = {
     "pn": {"levelFrom": "pnLevelFrom", "levelTo": "pnLevelTo"},
     "bod": _BID_OFFER_LEVELS,
     "boalf": _BID_OFFER_LEVELS,
@@ -55,10 +55,10 @@ _WORDING_WITHIN = {
         "bmUnitType": "bmuType",
     },
 }
-_CLOCKS = ("startTime", "timeFrom", "halfHourEndTime")
-_STAND_INS = {
-    "settlementDate": _CLOCKS,
-    "settlementPeriod": _CLOCKS,
+_TIME_FIELDS = ("startTime", "timeFrom", "halfHourEndTime")
+_SUBSTITUTES = {
+    "settlementDate": _TIME_FIELDS,
+    "settlementPeriod": _TIME_FIELDS,
     "systemBuyPrice": ("systemSellPrice",),
     "systemSellPrice": ("systemBuyPrice",),
     "bmUnit": ("nationalGridBmUnit", "elexonBmUnit"),
@@ -93,7 +93,7 @@ class Layout:
 
     name: str
     dataset: Dataset
-    wording: Mapping[str, str] = field(default_factory=dict)
+    synonyms: Mapping[str, str] = field(default_factory=dict)
     meanings: Meanings = ()
     """Columns that beat even Elexon's own names."""
     needs: tuple[str, ...] = ()
@@ -102,15 +102,16 @@ class Layout:
 
     @cached_property
     def required(self) -> list[str]:
+        """The fields that a table must have."""
         fields = self.dataset.aliases.items()
-        own = (name for name, required in fields if (required or name == "bmUnit") and name not in self.defaults)
-        return [*own, *self.needs]
+        of_dataset = (name for name, required in fields if (required or name == "bmUnit") and name not in self.defaults)
+        return [*of_dataset, *self.needs]
 
     @cached_property
     def spellings(self) -> dict[str, list[str]]:
         """Each field's names, with Elexon's first."""
         others = {
-            name: f"{self.wording.get(name, '')} {_WORDING.get(name, '')}" for name in HINTS | self.dataset.aliases
+            name: f"{self.synonyms.get(name, '')} {_SYNONYMS.get(name, '')}" for name in HINTS | self.dataset.aliases
         }
         return {name: [plain(each) for each in (name, *words.split())] for name, words in others.items()}
 
@@ -124,7 +125,8 @@ class Layout:
         return next((field for field in _SAME_FIELD.get(name, ()) if field in self.spellings), None)
 
     def lacks(self, columns: Columns) -> list[str]:
-        return [name for name in self.required if columns.keys().isdisjoint((name, *_STAND_INS.get(name, ())))]
+        """Return the required fields that have neither a column nor a substitute."""
+        return [name for name in self.required if columns.keys().isdisjoint((name, *_SUBSTITUTES.get(name, ())))]
 
 
 @lru_cache(maxsize=4096)
@@ -134,17 +136,17 @@ def columns_of(layout: Layout, headers: tuple[str, ...], meanings: Meanings) -> 
     The user's meanings come first, then Elexon's own name, then other names. Last comes a name that ends in a unit or
     a zone, such as `level_from_mw`.
     """
-    told = {
+    assigned = {
         header: field
         for given, name in (*layout.meanings, *meanings)
         for header in headers
         if names(given, header) and (field := layout.field_called(name)) is not None
     }
-    untold = [header for header in headers if header not in told]
+    unassigned = [header for header in headers if header not in assigned]
     found = {}
     for name, spellings in layout.spellings.items():
-        by_meaning = [header for header in told if told[header] == name]
-        by_name = _matching(untold, spellings, plain) or _matching(untold, spellings, plain_without_suffix)
+        by_meaning = [header for header in assigned if assigned[header] == name]
+        by_name = _matching(unassigned, spellings, plain) or _matching(unassigned, spellings, plain_without_suffix)
         has_elexons_name = bool(by_name) and plain(by_name[0][0]) == plain(name)
         if by_meaning:
             found[name] = [by_meaning]
@@ -162,11 +164,12 @@ def _matching(headers: list[str], spellings: list[str], reduce: Callable[[str], 
 
 
 def _side_of_stack(side: str) -> Layout:
+    """Return the layout of a stack that holds only Bids or only Offers."""
     meanings = (f"{side}Price", "originalPrice"), (f"{side}Volume", "volume")
     return Layout(side, DATASETS["ispstack"], {"sequenceNumber": "index"}, meanings)
 
 
-LAYOUTS = {name: Layout(name, dataset, _WORDING_WITHIN.get(name, {})) for name, dataset in DATASETS.items()}
+LAYOUTS = {name: Layout(name, dataset, _SYNONYMS_BY_DATASET.get(name, {})) for name, dataset in DATASETS.items()}
 _NESO = {"cost": "disaggregatedBsadCost", "volume": "disaggregatedBsadVolume", "soFlag": "tradeFlag tradeFlagSystem"}
 _B1770 = {"systemBuyPrice": "imbalancePriceAmountGBP imbalancePriceAmount"}
 _OTHERS = (
@@ -177,7 +180,7 @@ _OTHERS = (
     Layout(
         "details",
         DATASETS["bmunits"],
-        {**_WORDING_WITHIN["bmunits"], "elexonBmUnit": "unit unitId id"},
+        {**_SYNONYMS_BY_DATASET["bmunits"], "elexonBmUnit": "unit unitId id"},
         needs=("bmUnit", "fuelType"),
         defaults=dict.fromkeys(LAYOUTS["bmunits"].required),
     ),
@@ -191,15 +194,18 @@ SHAPED_LIKE_PN = ("QPN", "MEL", "MELS", "MIL", "MILS", "MDO", "MDB")
 
 
 def layout_named(label: str) -> Layout | None:
-    name = dataset.name if (dataset := dataset_named(label)) else label.strip().lower()
+    """Return the layout for a dataset's name or a legacy record type, or None if there is none."""
+    dataset = dataset_named(label)
+    name = dataset.name if dataset else label.strip().lower()
     return LAYOUTS.get(_RECORD_TYPES.get(name, name))
 
 
 def why_not_unused(label: str) -> str | None:
-    """Why records of this type may not be passed over, if they may not."""
+    """Say why records of this type may not be passed over, or return None if they may."""
     if not re.fullmatch(r"[A-Za-z0-9_/-]{1,32}", label):  # more likely a damaged row of ours than someone else's
         return f"{label[:40]!r} is not the name of a dataset"
     for word in re.findall("[A-Z]+", label.upper()):
-        if word in _ALSO_BEAR_ON_THE_PRICE or ((dataset := dataset_named(word)) and dataset.use is Use.PRICE):
+        dataset = dataset_named(word)
+        if word in _ALSO_BEAR_ON_THE_PRICE or (dataset and dataset.use is Use.PRICE):
             return f"{label} records bear on the price, but cannot be read in this layout: `cashout fetch` gets them"
     return None

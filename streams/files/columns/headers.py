@@ -21,11 +21,12 @@ def plain_without_suffix(header: str) -> str:
 
 
 def is_in_utc(header: str) -> bool:
+    """Say whether a header ends by stating that its times are in UTC."""
     return bool(_UTC.search(header[:200]))
 
 
 def names(given: str, header: str) -> bool:
-    """Whether the user means this header. Brackets count only if the user wrote them."""
+    """Say whether the name that the user gave means this header. Brackets count only if the user wrote them."""
     return given.casefold() == header.strip().casefold() or ("(" not in given and "" != plain(given) == plain(header))
 
 
@@ -40,7 +41,10 @@ def why_not_its_unit(header: str, field: str) -> str | None:
 
 
 def distinct(headers: Iterable[str]) -> tuple[str, ...]:
-    """A space after each repeated header keeps its column apart, and leaves its meaning as it was."""
+    """Make headers unique.
+
+    A space after each repeated header keeps its column apart, and leaves its meaning as it was.
+    """
     seen: dict[str, None] = {}
     for header in headers:
         while header in seen:

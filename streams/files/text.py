@@ -1,4 +1,4 @@
-"""From a file's name to its bytes, and from those to its text."""
+"""Reads a file's bytes within a limit of size, and decodes them to text."""
 
 import codecs
 import gzip
@@ -15,7 +15,7 @@ BYTES_A_CELL = 16
 """What a cell of a sheet or a Parquet table counts for against the limit, which is a little less than in JSON."""
 
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -25,12 +25,15 @@ _MARKS = (
 
 
 def check_size(size: int) -> None:
+    """Raise `Unreadable` if this many bytes are over the limit."""
     if size > SIZE_LIMIT:
         raise Unreadable(f"it holds more than {SIZE_LIMIT // 2**20} MiB: split it into smaller files")
 
 
 def read_text(path: Path) -> str:
-    return decode(ungzip(read_bytes(path)))[0]
+    """Return the text of a file, which may be gzipped."""
+    text, _ = decode(ungzip(read_bytes(path)))
+    return text
 
 
 def read_bytes(path: Path) -> bytes:
@@ -43,6 +46,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def ungzip(data: bytes) -> bytes:
+    """Decompress gzip data. Return any other data as it is."""
     try:
         return _up_to_limit(gzip.GzipFile(fileobj=io.BytesIO(data))) if data.startswith(b"\x1f\x8b") else data
     except (OSError, EOFError, zlib.error) as error:
@@ -50,7 +54,7 @@ def ungzip(data: bytes) -> bytes:
 
 
 def decode(data: bytes) -> tuple[str, bool]:
-    """The text, and whether its code page had to be guessed."""
+    """Return the text with Unix line endings, and whether its code page had to be guessed."""
     text, guessed = _characters(data)
     if "\0" in text[:4096]:
         raise Unreadable("it is not a text file")
@@ -66,7 +70,11 @@ def _up_to_limit(file: io.BufferedIOBase) -> bytes:
 
 
 def _characters(data: bytes) -> tuple[str, bool]:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    """Decode by the byte order mark, or else as UTF-8 with Windows-1252 for any invalid bytes.
+
+    The second result says whether Windows-1252 was needed.
+    """
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if encoding is None and data[:8].count(0) >= 3:  # UTF-16 with no mark: ASCII leaves every other byte zero
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     try:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from models.rows.datasets import LIVE_DATASETS
 from models.rows.names import plain
+from streams.files.columns.headers import names, plain_without_suffix
+from streams.files.columns.layouts import LAYOUTS, Layout, columns_of
 from streams.files.reading import Meanings
-from streams.files.recognise.headers import names, plain_without_suffix
-from streams.files.recognise.layouts import LAYOUTS, Layout, columns_of
 from streams.files.table import Line
 
 TITLE_LINES = 30
@@ -17,7 +17,7 @@ LABELS = ("dataset", "recordtype")
 _KNOWN = {*LABELS, *(each for layout in LAYOUTS.values() for words in layout.spellings.values() for each in words)}
 _DATES = {"settlementDate", "settlementPeriod", "startTime", "timeFrom", "effectivefrom"}
 _IN_MOST_DATASETS = {"settlementDate", "settlementPeriod", "bmUnit"}
-_ELEXONS = (*LIVE_DATASETS, "disebsp", "ispstack", "b1610")
+_ELEXON_DATASETS = (*LIVE_DATASETS, "disebsp", "ispstack", "b1610")
 
 _OLD_B1610 = "the old API's B1610, whose quantity seems to be in MW and not MWh: use Insights' /datasets/B1610"
 _WORKED_OUT = "which `cashout volumes` works out from BOALF, BOD and PN: `cashout fetch` gets those"
@@ -45,6 +45,8 @@ _LOOK_ALIKES = {
 
 
 class Fit(NamedTuple):
+    """How well a table's headers match one layout."""
+
     layout: Layout
     used: frozenset[str]
     """The headers that it understands."""
@@ -56,7 +58,7 @@ class Fit(NamedTuple):
     look_alike: str | None
 
     @property
-    def could_be_mended(self) -> bool:
+    def could_be_completed(self) -> bool:
         """Whether it has an unknown column for each field that it lacks."""
         return len(self.lacks) <= len(self.others)
 
@@ -67,9 +69,12 @@ class Fit(NamedTuple):
         return len(present) >= len(self.lacks) and bool(present - _IN_MOST_DATASETS)
 
     def refusal(self) -> str:
-        lacks = f"{', '.join(self.lacks) or 'no field'} {'are' if self.lacks[1:] else 'is'} missing"
+        """Say why the table cannot be read, and what the user can do about it."""
+        lacks = f"{', '.join(self.lacks) or 'no field'} {'are' if len(self.lacks) > 1 else 'is'} missing"
         nearest = f"The nearest dataset is {self.layout.dataset.name.upper()}, for which {lacks}. "
-        others = ", ".join(map(str.strip, self.others[:20]))[:300] + (", ..." if self.others[20:] else "")
+        others = ", ".join(map(str.strip, self.others[:20]))[:300]
+        if len(self.others) > 20:
+            others += ", ..."
         return (
             f"this is {self.look_alike or 'not a row of any known dataset, as it stands'}. "
             f"{nearest if self.resembles or self.look_alike else ''}"
@@ -80,19 +85,22 @@ class Fit(NamedTuple):
 
 @lru_cache(maxsize=4096)
 def fit_of(layout: Layout, headers: tuple[str, ...], meanings: Meanings) -> Fit:
+    """Match headers against one layout."""
     columns = columns_of(layout, headers, meanings)
     used = frozenset(header for groups in columns.values() for copies in groups for header in copies)
-    untold = [header for header in headers if not any(names(given, header) for given, _ in meanings)]
-    others = [header for header in untold if header not in used and plain(header) not in (*LABELS, "")]
-    present = set(map(plain, untold))
+    unassigned = [header for header in headers if not any(names(given, header) for given, _ in meanings)]
+    others = [header for header in unassigned if header not in used and plain(header) not in (*LABELS, "")]
+    present = set(map(plain, unassigned))
     alike = (what for signs, what in _LOOK_ALIKES.items() if present.issuperset(map(plain, signs.split())))
-    absent = {*layout.required} - {*columns} - ({"bmUnit"} if "nationalGridBmUnit" in columns else set())
+    absent = set(layout.required) - set(columns)
+    if "nationalGridBmUnit" in columns:
+        absent.discard("bmUnit")
     return Fit(layout, used, others, layout.lacks(columns), len(columns) - len(absent), bool(absent), next(alike, None))
 
 
 @lru_cache(maxsize=4096)
 def best_fit(headers: tuple[str, ...], meanings: Meanings = ()) -> tuple[Fit, Fit | None]:
-    """The best, and any other that the table might be. Where the best lacks a field, it is only the nearest."""
+    """Return the best fit, and any other that the table might be. A best that lacks a field is only the nearest."""
     # A STOR window and a unit's details need so little that many another table would pass for them.
     dated = not _DATES.isdisjoint(columns_of(LAYOUTS["pn"], headers, meanings) | dict.fromkeys(map(plain, headers)))
     barred = ("storwindow", "details") if dated else ("storwindow",)
@@ -102,7 +110,7 @@ def best_fit(headers: tuple[str, ...], meanings: Meanings = ()) -> tuple[Fit, Fi
         lacking = (fit for fit in fits if fit.lacks)
         return max(lacking, key=_nearness), None
     others = [fit for fit in fits if fit.layout.dataset is not best.layout.dataset]
-    wider = [fit for fit in others if fit.used > best.used or (fit.used == best.used and fit.could_be_mended)]
+    wider = [fit for fit in others if fit.used > best.used or (fit.used == best.used and fit.could_be_completed)]
     if likelier := next((fit for fit in wider if fit.lacks and _is_too_likely(fit, best)), None):
         return likelier, None
     also_whole = (fit for fit in others if not fit.lacks and not fit.used <= best.used)
@@ -110,20 +118,27 @@ def best_fit(headers: tuple[str, ...], meanings: Meanings = ()) -> tuple[Fit, Fi
 
 
 def _is_too_likely(wider: Fit, best: Fit) -> bool:
-    """BOD and BOALF have every field of PN. Where their own could be under unknown names, a guess is too dear."""
+    """Say whether a layout that lacks fields is too likely for `best` to be trusted.
+
+    BOD and BOALF have every field of PN. Where their other fields could be under unknown names, a guess is too risky.
+    """
     has_a_sign = wider.used > best.used or best.derived
-    return wider.score >= best.score or (wider.could_be_mended and has_a_sign)
+    return wider.score >= best.score or (wider.could_be_completed and has_a_sign)
 
 
 def _nearness(fit: Fit) -> tuple[bool, int, bool, int]:
-    return fit.resembles, len(fit.layout.required) - len(fit.lacks), fit.layout.name in _ELEXONS, fit.score
+    """Return a sort key for fits that lack fields, by which the nearest is the greatest."""
+    return fit.resembles, len(fit.layout.required) - len(fit.lacks), fit.layout.name in _ELEXON_DATASETS, fit.score
 
 
 def is_whole(headers: tuple[str, ...], meanings: Meanings = ()) -> bool:
-    return not best_fit(headers, meanings)[0].lacks
+    """Say whether the headers have every field that their best layout needs."""
+    fit, _ = best_fit(headers, meanings)
+    return not fit.lacks
 
 
 def is_header(cells: Sequence[object], meanings: Meanings = ()) -> bool:
+    """Say whether cells are a header: three are known names, or two are and they make a whole layout."""
     headers = tuple(cell for cell in cells if isinstance(cell, str))
     known = sum(
         not _KNOWN.isdisjoint((plain(each), plain_without_suffix(each)))
@@ -134,6 +149,6 @@ def is_header(cells: Sequence[object], meanings: Meanings = ()) -> bool:
 
 
 def has_header(records: Iterable[Line], meanings: Meanings) -> bool:
-    """Legacy records start with an HDR line instead."""
+    """Say whether one of the first lines is a header, or the HDR line that starts legacy records."""
     lines = (cells for _, cells in islice(records, TITLE_LINES) if len(cells) > 1)
     return any(str(cells[0]).upper() == "HDR" or is_header(cells, meanings) for cells in lines)
