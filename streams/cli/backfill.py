@@ -11,6 +11,7 @@ from streams.base.errors import NothingToPrice
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.cli import file_options, options
+from streams.cli.help_headings import GroupedCommand
 from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period
 from streams.files.reading import Reading
@@ -25,7 +26,7 @@ _COLUMNS = (
 )
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @file_options.files(required=True)
 @option("--dry-run", is_flag=True, help="List what would change, and publish nothing.")
 @file_options.reading()

@@ -49,11 +49,12 @@ def backtest(
 
     history = History(files, reading, jobs)
     replay = Backtest(history, acceptance_delay)
-    summary = [] if each else replay.summary()
     if each:
+        summary = []
         period, *others = PRICE_COLUMNS
         Printer(output_format, [period, _MINUTE, *others]).print_all(replay.each())
     else:
+        summary = replay.summary()
         Printer(output_format, _SUMMARY_COLUMNS).print_all(summary)
     credit(simulated=history.simulated)
     say(

@@ -9,9 +9,10 @@ from streams.base.errors import Failure
 from streams.base.progress import printable
 from streams.base.settings import Settings
 from streams.cli import options
+from streams.cli.help_headings import GroupedCommand
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @options.api_url()
 @options.with_settings(kafka="")
 def doctor(settings: Settings, api_url: str) -> None:
@@ -25,8 +26,10 @@ def doctor(settings: Settings, api_url: str) -> None:
     from streams.feeds.elexon.timer import Timer
     from streams.kafka.doctor import check_kafka
 
+    elexon_checks = Doctor(api_url, Timer(Event())).checks()
+    kafka_checks = check_kafka(settings) if settings.kafka else ()
     failed = []
-    for check in chain(Doctor(api_url, Timer(Event())).checks(), check_kafka(settings) if settings.kafka else ()):
+    for check in chain(elexon_checks, kafka_checks):
         click.echo(f"{'ok' if check.passed else 'FAILED':6}  {check.name:8}  {printable(check.detail)}")
         if not check.passed:
             failed.append(check.name)

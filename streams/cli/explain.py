@@ -12,7 +12,7 @@ _NEGLIGIBLE_SHARE = 1e-9
 
 
 def _name(row: Json) -> str:
-    """An adjustment's id is a bare number, and so is a Demand Control Event's."""
+    """Name an action. An adjustment or a Demand Control Event also gets its kind, since its id is a bare number."""
     return f"{row['kind']} {row['id']}" if row["kind"] in ("adjustment", "demand-control") else str(row["id"])
 
 
@@ -26,7 +26,7 @@ def _percent(share: float) -> str:
 
 
 def _why(row: Json) -> str:
-    """What became of the action, and the price that it was counted at if that is not its own."""
+    """Say what became of an action, and the price that it was counted at if that is not its own."""
     reason = _outcome(row)
     if row["repricedIndicator"]:
         return f"{reason}, repriced to {row['finalPrice']:.2f}"
@@ -48,13 +48,14 @@ def _outcome(row: Json) -> str:
 
 
 def _bound(point: Json) -> str:
+    """Say that a point's price is only a bound, if the point lies beyond the accepted actions."""
     if not point["isBound"]:
         return ""
     direction = "or more" if point["furtherVolume"] > 0 else "or less"
     return f"{direction}: beyond the accepted actions"
 
 
-_ROWS = (
+_ACTION_COLUMNS = (
     Column("Action", -16, _name),
     Column("Number", 7, lambda row: row["acceptanceId"]),
     Column("Pair", 4, lambda row: row["bidOfferPairId"]),
@@ -68,7 +69,7 @@ _ROWS = (
     Column("Share", 6, lambda row: _percent(row["priceShare"]) if row["priceShare"] else ""),
     Column("Why", -1, _why),
 )
-_POINTS = (
+_POINT_COLUMNS = (
     Column("Further MWh", 11, lambda point: f"{point['furtherVolume']:+.0f}"),
     Column("NIV MWh", 10, number("netImbalanceVolume", 1)),
     Column("Buy price", 9, number("systemBuyPrice")),
@@ -78,48 +79,51 @@ _POINTS = (
 
 
 def explain(stack: PricedStack, price: Json, rows: Sequence[Json], points: Sequence[Json]) -> None:
+    """Print a period's price, how it was reached, each side of its stack, and the price against NIV."""
     if price["quality"] == "none":
         print(f"{period(price)}: no price, for want of {printable(shorten(price['missing'], 8))}\n")
         return
     print(f"{period(price)}: buy price {stack.system_buy_price:.2f}, sell price {stack.system_sell_price:.2f} GBP/MWh")
-    for sentence in _story(stack, price, rows):
+    for sentence in _summary(stack, price, rows):
         print(f"  {printable(sentence)}")
     for title, side in (("Buy actions, cheapest first", 1), ("Sell actions, highest price first", -1)):
         if of_side := [row for row in rows if row["volume"] * side > 0]:
             print(f"\n{title}, with the MWh left after each step")
-            Printer("table", _ROWS).print_all(of_side)
+            Printer("table", _ACTION_COLUMNS).print_all(of_side)
     print("\nPrice against NIV, for one more unpriced buy (+) or sell (-)")
-    Printer("table", _POINTS).print_all(points)
+    Printer("table", _POINT_COLUMNS).print_all(points)
     print()
 
 
-def _story(stack: PricedStack, price: Json, rows: Sequence[Json]) -> list[str]:
-    net, market, rules = stack.net_imbalance_volume, stack.market, stack.rules
+def _summary(stack: PricedStack, price: Json, rows: Sequence[Json]) -> list[str]:
+    """Return the sentences that say how a price was reached."""
+    net = stack.net_imbalance_volume
+    market = stack.market
     length = "short" if net > 0 else "long" if net < 0 else "balanced"
-    story = [f"NIV is {net:.4f} MWh: the system is {length}. Derivation code {stack.derivation_code}."]
+    sentences = [f"NIV is {net:.4f} MWh: the system is {length}. Derivation code {stack.derivation_code}."]
     if market.contingency_price is not None:
-        return [*story, "A contingency price (T1.7) takes the place of the one that the stack would set."]
+        return [*sentences, "A contingency price (T1.7) takes the place of the one that the stack would set."]
     if net:
-        story.append(f"The price averages the dearest {min(rules.par, abs(net)):g} MWh that are left.")
+        sentences.append(f"The price averages the dearest {min(stack.rules.par, abs(net)):g} MWh that are left.")
     else:
-        story.append("No action is left, so the price is the Market Price, or zero where there is none.")
+        sentences.append("No action is left, so the price is the Market Price, or zero where there is none.")
     if stack.replacement:
         source = "the dearest unflagged actions" if stack.replacement.volume else "the Market Price, or zero"
-        story.append(f"Flagged actions take the Replacement Price of {stack.replacement.price:.2f}, from {source}.")
+        sentences.append(f"Flagged actions take the Replacement Price of {stack.replacement.price:.2f}, from {source}.")
     if net:
-        story.append(f"What sets the price: {shorten(_sources_of_price(stack, rows))}.")
+        sentences.append(f"What sets the price: {shorten(_sources_of_price(stack, rows))}.")
     adjustment = market.buy_price_adjustment if net > 0 else market.sell_price_adjustment
     if net and adjustment:
-        story.append(f"A price adjustment of {adjustment:.2f} is added.")
+        sentences.append(f"A price adjustment of {adjustment:.2f} is added.")
     if stack.derivation_code in "AF":
-        story.append("Under dual pricing the other price is the Market Price.")
+        sentences.append("Under dual pricing the other price is the Market Price.")
     if price["missing"]:
-        story.append(f"Missing: {shorten(price['missing'], 8)}.")
-    return story
+        sentences.append(f"Missing: {shorten(price['missing'], 8)}.")
+    return sentences
 
 
 def _sources_of_price(stack: PricedStack, rows: Sequence[Json]) -> list[str]:
-    """Each unit or other action that has a share in the price, and the Market Price if it has one, largest first."""
+    """List each unit or other action with a share in the price, and the Market Price if it has one, largest first."""
     shares: defaultdict[str, float] = defaultdict(float)
     for row in rows:
         if row["priceShare"]:

@@ -9,13 +9,14 @@ import click
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.cli import options
+from streams.cli.help_headings import GroupedCommand
 from streams.cli.sources import with_feed
 
 if TYPE_CHECKING:
     from streams.feeds.feed import Feed
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @with_feed
 @options.listening(None, "Serve /healthz and /readyz on this port.")
 @options.with_settings()

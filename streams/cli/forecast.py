@@ -12,6 +12,8 @@ from streams.cli.output import Column, Json, Printer, credit, number, period, sh
 from streams.files.reading import Reading
 from streams.history.days import History
 
+_LOW, _MEDIAN, _HIGH = 0, 4, 8
+"""The positions of the 10%, 50% and 90% points among a forecast's nine deciles."""
 _AHEAD = Column("Ahead", 5, lambda line: line["ahead"])
 _SUMMARY_COLUMNS = (
     _AHEAD,
@@ -26,6 +28,7 @@ _SUMMARY_COLUMNS = (
 
 
 def _coverage_after(level: str) -> Callable[[Json], str]:
+    """Return a cell function for the coverage, and the number of periods, after a price in one band."""
     return lambda line: f"{share(f'{level}Coverage')(line)} ({line[f'{level}Periods']:,})"
 
 
@@ -39,9 +42,9 @@ _LEVEL_COLUMNS = (
 _EACH_COLUMNS = (
     Column("Period", -13, period),
     _AHEAD,
-    Column("Low", 8, lambda line: f"{line['deciles'][0]:.2f}"),
-    Column("Median", 8, lambda line: f"{line['deciles'][4]:.2f}"),
-    Column("High", 8, lambda line: f"{line['deciles'][8]:.2f}"),
+    Column("Low", 8, lambda line: f"{line['deciles'][_LOW]:.2f}"),
+    Column("Median", 8, lambda line: f"{line['deciles'][_MEDIAN]:.2f}"),
+    Column("High", 8, lambda line: f"{line['deciles'][_HIGH]:.2f}"),
     Column("Short", 5, share("probabilityShort")),
     Column("Price", 8, number("systemBuyPrice")),
 )
@@ -64,13 +67,13 @@ def forecast(
     from streams.history.forecast import Forecasts  # which loads NumPy
 
     history = History(files, reading, jobs)
-    made = Forecasts(history, since)
+    forecasts = Forecasts(history, since)
     if each and output_format == "csv":  # a cell that began with a minus would be taken for a formula
-        Printer(output_format, ()).print_all(line | {"deciles": str(line["deciles"])} for line in made.each())
+        Printer(output_format, ()).print_all(line | {"deciles": str(line["deciles"])} for line in forecasts.each())
     elif each:
-        Printer(output_format, _EACH_COLUMNS).print_all(made.each())
+        Printer(output_format, _EACH_COLUMNS).print_all(forecasts.each())
     else:
-        summary = made.summary()
+        summary = forecasts.summary()
         Printer(output_format, _SUMMARY_COLUMNS).print_all(summary)
         if output_format == "table":
             print("\nIn the 80% range, by the last known price (periods in brackets)")

@@ -8,6 +8,7 @@ import click
 from streams.base.progress import say, shorten
 from streams.base.settings import Settings
 from streams.cli import options
+from streams.cli.help_headings import GroupedCommand
 from streams.cli.options import option
 from streams.cli.output import PRICE_COLUMNS, Column, PricePrinter, number, period, share
 
@@ -48,7 +49,7 @@ _COLUMNS = {
 }
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @option("--date", "first", type=options.DAY, help="The Settlement Day.  [default: every day]")
 @option("--to", "last", type=options.DAY, help="The last day of a range.")
 @option("--of", "kind", type=click.Choice(list(_COLUMNS)), default="prices", help="What to read.")

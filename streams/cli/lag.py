@@ -13,6 +13,7 @@ from streams.base.errors import Failure
 from streams.base.progress import printable, say
 from streams.base.settings import Settings
 from streams.cli import options
+from streams.cli.help_headings import GroupedCommand
 from streams.cli.options import Between, option
 from streams.cli.output import Column, Json, Printer, number
 
@@ -29,7 +30,7 @@ _COLUMNS = (
 )
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @option("--max-seconds", type=Between(0), default=60.0, help="Fail if a record has waited longer.")
 @option("--max-messages", type=click.IntRange(0), help="Fail if more records wait in one partition.")
 @option("--max-age", type=Between(0), help="Fail if no acceptance has come for this many seconds.")
@@ -57,37 +58,44 @@ def lag(
     Printer(output_format, _COLUMNS).print_all(_rows(pipeline, {topic: name for name, topic in topics.inputs.items()}))
     stale = assess(board.market, pipeline, time.time()).stale
     for line in [f"Stale: {stale or 'no'}", *summary]:
-        (print if output_format == "table" else say)(line)
+        if output_format == "table":
+            print(line)
+        else:
+            say(line)
     for (topic, partition), behind in pipeline.lags.items():
         too_slow = behind.seconds > max_seconds and topic != topics.runs  # a settlement run may take minutes
         if too_slow or (max_messages is not None and behind.messages > max_messages):
             raise Failure(
                 f"{topic} partition {partition} is {behind.messages} records and {behind.seconds:.0f} s behind"
             )
-    if max_age is not None and ((age := pipeline.age("boalf")) is None or age > max_age):
-        raise Failure(f"no acceptance has come in the last {max_age:g} s")
+    if max_age is not None:
+        age = pipeline.age("boalf")
+        if age is None or age > max_age:
+            raise Failure(f"no acceptance has come in the last {max_age:g} s")
     beyond_thresholds = assess(board.market, pipeline, time.time(), most_lag=max_seconds).stale
     if beyond_thresholds and board.clock and board.clock.is_live:
         raise Failure(f"the prices are stale. {beyond_thresholds}")
 
 
 def _rows(pipeline: "Pipeline", datasets: dict[str, str]) -> Iterator[Json]:
+    """Yield a row for each partition, with its lag and the age of its dataset. `datasets` is keyed by topic."""
     ages = pipeline.ages()
     for (topic, partition), behind in sorted(pipeline.lags.items()):
         dataset = datasets.get(topic)
         if dataset is None or dataset in ages:
             age = ages[dataset] if dataset else None
-            lags = {"lagMessages": behind.messages, "lagSeconds": round(behind.seconds, 3)}
             yield {
                 "topic": topic,
                 "partition": partition,
-                **lags,
+                "lagMessages": behind.messages,
+                "lagSeconds": round(behind.seconds, 3),
                 "dataset": dataset,
                 "ageSeconds": age and round(age, 3),
             }
 
 
 def _last_hour(settings: Settings, board: "Board") -> Iterator[str]:
+    """Read the recent output into `board`, and yield lines that sum up the last hour."""
     from streams.health.pipeline import field_of, is_revision, latency
     from streams.kafka.subscription import Subscription
     from streams.kafka.topics import Topics
@@ -95,14 +103,21 @@ def _last_hour(settings: Settings, board: "Board") -> Iterator[str]:
     topics = Topics(settings.prefix)
     since = time.time() - HOUR
     look_backs = dict.fromkeys((topics.indicative, topics.final, topics.dead_letters), HOUR)
-    latencies, revisions, causes = list[float](), 0, Counter[object]()
+    latencies: list[float] = []
+    revisions = 0
+    causes: Counter[object] = Counter()
     with Subscription(settings, [topics.dead_letters, topics.clock], look_backs) as subscription:
         for record in subscription.recent():
             board.take(record)
-            if record.timestamp >= since:
-                latencies += [seconds] if (seconds := latency(record)) is not None else []
-                revisions += record.topic == topics.final and is_revision(record)
-                causes.update([field_of(record, "cause")] if record.topic == topics.dead_letters else [])
+            if record.timestamp < since:
+                continue
+            seconds = latency(record)
+            if seconds is not None:
+                latencies.append(seconds)
+            if record.topic == topics.final and is_revision(record):
+                revisions += 1
+            if record.topic == topics.dead_letters:
+                causes[field_of(record, "cause")] += 1
     yield from map(printable, board.problems)
     yield f"Periods overdue to close: {board.overdue()}"
     yield f"In the last hour: {revisions} revisions; dead letters: {_listed(causes)}"

@@ -13,7 +13,7 @@ from streams.base.memory import collector_paused
 from streams.base.version import VERSION
 
 # Each command's module, and its purpose.
-_BY_USER = {
+_COMMANDS_BY_USER = {
     "For traders": {
         "run": ("run", "Run the whole system here, with its live page."),
         "watch": ("watch", "Follow the prices and the outlook in the terminal."),
@@ -44,12 +44,12 @@ _BY_USER = {
         "dead-letters": ("dead_letters", "List the input that could not be used, and send it again."),
     },
 }
-_MODULES = {name: module for commands in _BY_USER.values() for name, (module, _) in commands.items()}
+_MODULES = {name: module for commands in _COMMANDS_BY_USER.values() for name, (module, _) in commands.items()}
 _MODULES["answer-run"] = "settle"  # only a worker calls it
 
 
-class _Commands(Mapping[str, click.Command]):
-    """A command is imported when it is used, so that none pays in time or memory for the others."""
+class _LazyCommands(Mapping[str, click.Command]):
+    """The commands by name. Each is imported when it is used, so that none pays in time or memory for the others."""
 
     def __getitem__(self, name: str) -> click.Command:
         with collector_paused():
@@ -63,16 +63,18 @@ class _Commands(Mapping[str, click.Command]):
         return len(_MODULES)
 
 
-class _ByUser(click.Group):
+class _GroupByUser(click.Group):
+    """A group whose help lists its commands under those who use them."""
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        for users, commands in _BY_USER.items():
+        for users, commands in _COMMANDS_BY_USER.items():
             with formatter.section(users):
                 formatter.write_dl([(f"{name:17}", purpose) for name, (_, purpose) in commands.items()])
 
 
 @click.group(
-    cls=_ByUser,
-    commands=_Commands(),
+    cls=_GroupByUser,
+    commands=_LazyCommands(),
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True, "max_content_width": 110},
 )
 @click.version_option(VERSION, prog_name="cashout")

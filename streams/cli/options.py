@@ -16,29 +16,47 @@ from click.core import ParameterSource
 from cashout import Period, rules_on
 from streams.base import logs
 from streams.base.settings import API_URL, Settings
+from streams.cli.help_headings import GroupedOption, Heading
 
 Decorator = Callable[[Callable[..., None]], Callable[..., None]]
 
 
 def option(flag: str, *names: str, **attributes: Any) -> Decorator:
-    return click.option(flag, *names, envvar=f"CASHOUT_{flag[2:].upper().replace('-', '_')}", **attributes)
+    """Declare an option that a variable can also set: `--data-dir` by CASHOUT_DATA_DIR. It may have a `heading`."""
+    variable = "CASHOUT_" + flag.removeprefix("--").upper().replace("-", "_")
+    return click.option(flag, *names, cls=GroupedOption, envvar=variable, **attributes)
 
 
 def together(*decorators: Decorator) -> Decorator:
-    return lambda command: functools.reduce(lambda inner, decorate: decorate(inner), reversed(decorators), command)
+    """Combine decorators into one, as if they were written above a command in this order."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
 
 
 class Between(click.FloatRange):
+    """A range of numbers that also refuses NaN."""
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         number = super().convert(value, param, ctx)
-        return self.fail("nan is not a number", param, ctx) if math.isnan(number) else number
+        if math.isnan(number):
+            self.fail("nan is not a number", param, ctx)
+        return number
 
 
 class Parsed(click.ParamType):
-    """Given a bare function, click would drop the reason for a refusal."""
+    """A type of value that a function parses, raising `ValueError` to refuse it.
+
+    Given a bare function, click would drop the reason for a refusal.
+    """
 
     def __init__(self, name: str, parse: Callable[[str], object]) -> None:
-        self.name, self._parse = name, parse
+        self.name = name
+        self._parse = parse
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         try:
@@ -48,6 +66,7 @@ class Parsed(click.ParamType):
 
 
 def _day(text: str) -> date:
+    """Parse a Settlement Day, and refuse one for which there are no rules."""
     if not re.fullmatch(r"20\d\d-\d\d-\d\d", text):
         raise ValueError(f"{text!r} is not a date: write it as 2022-03-19")
     day = date.fromisoformat(text)
@@ -67,18 +86,25 @@ def _prefix(text: str) -> str:
     return text
 
 
-DAY, PERIOD = Parsed("DAY", _day), Parsed("DAY/N", _period)
+DAY = Parsed("DAY", _day)
+PERIOD = Parsed("DAY/N", _period)
 
 
-def output_format() -> Decorator:
-    return option("--format", "output_format", type=click.Choice(["table", "jsonl", "csv"]), default="table")
+def output_format(heading: Heading = Heading.MAIN) -> Decorator:
+    """Add `--format`."""
+    formats = click.Choice(["table", "jsonl", "csv"])
+    return option("--format", "output_format", type=formats, default="table", help="How to print.", heading=heading)
 
 
 def simulation() -> Decorator:
+    """Add the options that choose a simulated market."""
+    simulation_option = functools.partial(option, heading=Heading.SIMULATION)
     return together(
-        option("--date", "day", type=DAY, help="The Settlement Day to simulate."),
-        option("--seed", type=int, default=1, help="The same seed gives the same market."),
-        option("--scale", type=Between(0.001, 20), default=1.0, help="Its size, where 1 is the market of 2026."),
+        simulation_option("--date", "day", type=DAY, help="The Settlement Day to simulate."),
+        simulation_option("--seed", type=int, default=1, help="The same seed gives the same market."),
+        simulation_option(
+            "--scale", type=Between(0.001, 20), default=1.0, help="Its size, where 1 is the market of 2026."
+        ),
     )
 
 
@@ -88,45 +114,67 @@ def _url(text: str) -> str:
     return text
 
 
-def api_url() -> Decorator:
-    return option("--api-url", type=Parsed("URL", _url), default=API_URL, help="The Insights API.")
+def api_url(heading: Heading = Heading.MAIN) -> Decorator:
+    """Add `--api-url`."""
+    return option("--api-url", type=Parsed("URL", _url), default=API_URL, help="The Insights API.", heading=heading)
 
 
-def listening(default_port: int | None, purpose: str) -> Decorator:
+def listening(default_port: int | None, purpose: str, host_heading: Heading = Heading.MAIN) -> Decorator:
+    """Add `--host` and `--port`. `purpose` is the port's help."""
     return together(
-        option("--host", default="127.0.0.1", help="The address to listen on."),
+        option("--host", default="127.0.0.1", help="The address to listen on.", heading=host_heading),
         option("--port", type=click.IntRange(0, 65535), default=default_port, help=purpose),
     )
 
 
 _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
-_SETTINGS: dict[str, dict[str, Any]] = {
+_Attributes = dict[str, dict[str, Any]]
+"""The arguments of `option`, by the name of a field of `Settings`."""
+
+_KAFKA: _Attributes = {
     "kafka": {"metavar": "HOST:PORT", "help": "The brokers, with commas between."},
     "kafka_config": {"type": _FILE, "help": "A librdkafka properties file, as for `kcat -F`. Options win over it."},
     "prefix": {"type": Parsed("TEXT", _prefix), "help": "Starts the name of every topic."},
     "partitions": {"type": click.IntRange(1, 48), "help": "For topics that do not exist yet."},
     "replication": {"type": click.IntRange(-1, 9), "help": "For the same. -1 is the broker's default."},
+    "fetch_wait_ms": {"type": click.IntRange(1, 5000), "help": "How long the broker may hold an empty fetch."},
+    "session_timeout_seconds": {"type": Between(2, 300), "help": "How long a dead worker keeps its partitions."},
+}
+_PERIODS: _Attributes = {
     "grace_minutes": {"type": Between(0, 10**7), "help": "From a period's end to its close."},
     "retention_days": {"type": Between(0.001, 36500), "help": "How long after its close a period takes corrections."},
     "history_days": {"type": Between(0.1, 36500), "help": "How long to keep every price and outlook.  [default: 35]"},
     "horizon_days": {"type": Between(0.1, 36500), "help": "How far ahead of the wall clock input may be dated."},
     "clock": {"type": click.Choice(["wall", "data"]), "help": "What closes periods. A replay needs `data`."},
-    "fetch_wait_ms": {"type": click.IntRange(1, 5000), "help": "How long the broker may hold an empty fetch."},
-    "session_timeout_seconds": {"type": Between(2, 300), "help": "How long a dead worker keeps its partitions."},
-    "security_protocol": {"type": click.Choice(["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], False)},
-    "sasl_mechanism": {"type": click.Choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"], False)},
-    "sasl_username": {},
+}
+_SECURITY: _Attributes = {
+    "security_protocol": {
+        "type": click.Choice(["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"], case_sensitive=False),
+        "help": "How to connect to the brokers.",
+    },
+    "sasl_mechanism": {
+        "type": click.Choice(["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"], case_sensitive=False),
+        "help": "How to log in, where the protocol uses SASL.",
+    },
+    "sasl_username": {"help": "The user to log in as."},
     "sasl_password": {"help": "Prefer CASHOUT_SASL_PASSWORD: other users can read a command line."},
     "ssl_ca": {"type": _FILE, "help": "The certificate authority to trust, in PEM."},
     "ssl_cert": {"type": _FILE, "help": "A client certificate, in PEM."},
     "ssl_key": {"type": _FILE, "help": "Its private key, in PEM."},
-    "log_level": {"type": click.Choice(["debug", "info", "warning", "error"], False)},
-    "log_format": {"type": click.Choice(["text", "json"])},
 }
+_LOGGING: _Attributes = {
+    "log_level": {
+        "type": click.Choice(["debug", "info", "warning", "error"], case_sensitive=False),
+        "help": "The least severe messages to log.",
+    },
+    "log_format": {"type": click.Choice(["text", "json"]), "help": "Text for people, or JSON for a log collector."},
+}
+_SECTIONS = {Heading.KAFKA: _KAFKA, Heading.PERIODS: _PERIODS, Heading.SECURITY: _SECURITY, Heading.LOGGING: _LOGGING}
+_SETTINGS = [name for section in _SECTIONS.values() for name in section]
 
 
 def with_settings(**defaults: object) -> Decorator:
-    """Adds the options for `Settings`, and hands them to the command as one."""
+    """Add the options for `Settings`, and pass them to the command as its `settings` argument."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
         @functools.wraps(command)
@@ -141,9 +189,11 @@ def with_settings(**defaults: object) -> Decorator:
                 command(settings=with_config_file(settings, explicit), **arguments)
 
         usual = {each.name: each.default for each in fields(Settings)} | defaults
-        options = [
-            option(f"--{name.replace('_', '-')}", default=usual[name], **more) for name, more in _SETTINGS.items()
-        ]
+        options = []
+        for heading, section in _SECTIONS.items():
+            for name, attributes in section.items():
+                flag = "--" + name.replace("_", "-")
+                options.append(option(flag, default=usual[name], heading=heading, **attributes))
         return together(*options)(collect)
 
     return decorate

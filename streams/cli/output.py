@@ -15,6 +15,8 @@ Json = Mapping[str, Any]
 
 
 class Column(NamedTuple):
+    """A column of a table: its title, its width, and a function that gives its cell for a row."""
+
     title: str
     width: int
     """Negative to align left."""
@@ -22,22 +24,26 @@ class Column(NamedTuple):
 
 
 def number(name: str, decimals: int = 2) -> Callable[[Json], str]:
+    """Return a cell function that shows a field to so many decimals, or nothing if it is absent."""
     return lambda row: "" if row.get(name) is None else f"{row[name]:z.{decimals}f}"
 
 
 def share(name: str) -> Callable[[Json], str]:
+    """Return a cell function that shows a fraction as a percentage, or nothing if it is absent."""
     return lambda row: "" if row.get(name) is None else f"{row[name]:.0%}"
 
 
 def period(row: Json) -> str:
+    """Return a row's period, such as 2022-03-19/07."""
     return f"{row['settlementDate']}/{row['settlementPeriod']:02}"
 
 
 def line(columns: Sequence[Column], cells: Iterable[object]) -> str:
-    texts = (printable("" if cell is None else str(cell)) for cell in cells)
-    padded = (
-        text.ljust(-c.width) if c.width < 0 else text.rjust(c.width) for c, text in zip(columns, texts, strict=True)
-    )
+    """Lay out one line of a table."""
+    padded = []
+    for column, cell in zip(columns, cells, strict=True):
+        text = printable("" if cell is None else str(cell))
+        padded.append(text.ljust(-column.width) if column.width < 0 else text.rjust(column.width))
     return "  ".join(padded).rstrip()
 
 
@@ -45,7 +51,8 @@ class Printer:
     """Prints each row as it comes, so a table's widths are fixed."""
 
     def __init__(self, output_format: str, columns: Sequence[Column]) -> None:
-        self._format, self._columns = output_format, columns
+        self._format = output_format
+        self._columns = columns
         self._csv = CsvWriter(sys.stdout)
         self._titled = False
 
@@ -70,9 +77,11 @@ def _status(price: Json) -> str:
     return f"revision {price['revision']}" if (price["revision"] or 0) > 1 else str(price["status"])
 
 
-def _lacks(price: Json) -> str:
-    lacks, assumed = shorten(price["missing"]), price.get("assumedMarketPrice")
-    return lacks if assumed is None else f"(assumes a Market Price of {assumed:z.2f}) {lacks}"
+def _missing(price: Json) -> str:
+    """Describe the inputs that a price lacks, and any Market Price that it assumes."""
+    missing = shorten(price["missing"])
+    assumed = price.get("assumedMarketPrice")
+    return missing if assumed is None else f"(assumes a Market Price of {assumed:z.2f}) {missing}"
 
 
 PRICE_COLUMNS = (
@@ -83,12 +92,15 @@ PRICE_COLUMNS = (
     Column("Sell price", 10, lambda price: number("systemSellPrice")(price) or "-"),
     Column("NIV MWh", 10, number("netImbalanceVolume", 4)),
     Column("Code", -4, lambda price: price["priceDerivationCode"]),
-    Column("Missing", -1, _lacks),
+    Column("Missing", -1, _missing),
 )
 
 
 class PricePrinter(Printer):
-    """Only JSON, whose readers rely on the type of each field, keeps a number that is not a price."""
+    """Prints prices, leaving blank those whose quality is `none`.
+
+    Only JSON, whose readers rely on the type of each field, keeps a number that is not a price.
+    """
 
     def __init__(self, output_format: str, columns: Sequence[Column] = PRICE_COLUMNS) -> None:
         super().__init__(output_format, columns)

@@ -60,6 +60,7 @@ def price(
 
 
 def _show(priced: Priced, printer: Printer, output_format: str) -> None:
+    """Print a period's price, with its stack if that was asked for."""
     final, rows, points, stack = priced
     if stack is None:
         printer.print(final)

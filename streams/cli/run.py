@@ -20,6 +20,7 @@ from streams.base.memory import give_back_freed_memory
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.cli import options, serve
+from streams.cli.help_headings import GroupedCommand, Heading
 from streams.cli.output import PricePrinter, credit
 from streams.cli.sources import with_feed
 
@@ -27,19 +28,26 @@ if TYPE_CHECKING:
     from streams.feeds.feed import Feed
     from streams.system.supervisor import System
 
+_CENTURY_DAYS = 36500
+_ANY_FREE_PORT = 0
 
-@click.command()
+
+@click.command(cls=GroupedCommand)
 @with_feed
-@options.listening(8000, "For the page and the API. 0 picks a free one.")
+@options.listening(8000, "For the page and the API. 0 picks a free one.", host_heading=Heading.OUTPUT)
 @options.option(
     "--data-dir",
     type=click.Path(file_okay=False, path_type=Path),
     help="Where the embedded broker keeps its topics.  [default: for a live feed, your data folder]",
 )
 @options.option(
-    "--serve", "keep_serving", is_flag=True, help="After FILES have been priced, keep the page up until Ctrl-C."
+    "--serve",
+    "keep_serving",
+    is_flag=True,
+    help="After FILES have been priced, keep the page up until Ctrl-C.",
+    heading=Heading.OUTPUT,
 )
-@options.output_format()
+@options.output_format(Heading.OUTPUT)
 @options.with_settings(kafka="", clock="data")  # its own feed always brings the time
 def run(
     settings: Settings,
@@ -63,12 +71,13 @@ def run(
     if data_dir and settings.kafka:
         raise click.UsageError("--data-dir is for the embedded broker, so it does not go with --kafka")
     if not feed.live:  # their dates are the user's own choice
-        settings = replace(settings, clock="data", horizon_days=36500)
+        settings = replace(settings, clock="data", horizon_days=_CENTURY_DAYS)
     for number in (signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) is not signal.SIG_IGN:  # as it is under nohup
             signal.signal(number, signal.default_int_handler)
-    any_will_do = click.get_current_context().get_parameter_source("port") is ParameterSource.DEFAULT
-    system = System(settings, feed, host, [port, 0] if any_will_do else [port], data_dir, lasting=keep_serving)
+    port_is_default = click.get_current_context().get_parameter_source("port") is ParameterSource.DEFAULT
+    ports = [port, _ANY_FREE_PORT] if port_is_default else [port]
+    system = System(settings, feed, host, ports, data_dir, lasting=keep_serving)
     if not feed.ends:
         _keep_running(system, output_format)
     with system:
@@ -84,6 +93,7 @@ def run(
 
 
 def _serve_until_interrupted(system: "System", problem: str | None) -> None:
+    """Keep the page up after a replay until Ctrl-C, and then fail if the replay had a problem."""
     say(f"The replay has finished. Browse it at {system.url}, and press Ctrl-C to stop.")
     if problem:
         say(f"Warning: {problem}")
@@ -94,11 +104,13 @@ def _serve_until_interrupted(system: "System", problem: str | None) -> None:
 
 
 def _keep_running(system: "System", output_format: str) -> NoReturn:
+    """Run the system and print its prices until it is interrupted or fails, and then end the process."""
     from streams.cli.watch import print_live
     from streams.system.outlet import Outlet
 
     give_back_freed_memory()
-    sys.stderr = outlet = Outlet(sys.stderr.fileno())
+    outlet = Outlet(sys.stderr.fileno())
+    sys.stderr = outlet
     logs.configure(system.settings)
     status = 1
     try:
@@ -117,5 +129,6 @@ def _keep_running(system: "System", output_format: str) -> NoReturn:
 
 
 def _announce(system: "System") -> None:
+    """Say whose data this is, and where the prices can be found."""
     credit(simulated=system.feed.simulated)
     say(f"Prices are at {system.url}, and in the topics {system.settings.prefix}.* at {system.settings.kafka}")

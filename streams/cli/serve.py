@@ -1,4 +1,4 @@
-"""The long-running processes."""
+"""`cashout worker` and `cashout web`, the long-running processes."""
 
 import sys
 
@@ -7,19 +7,23 @@ import click
 from streams.base.errors import Failure
 from streams.base.settings import Settings
 from streams.cli import options
+from streams.cli.help_headings import GroupedCommand
 
 ON_WINDOWS = sys.platform == "win32"
 
 
 def refuse_windows(command: str) -> None:
-    """Faust has no wheel for it, and Apache Kafka crashes there when it deletes a segment."""
+    """Fail if this is Windows.
+
+    Faust has no wheel for it, and Apache Kafka crashes there when it deletes a segment.
+    """
     if ON_WINDOWS:
         raise Failure(
             f"`cashout {command}` does not run on Windows: start it under WSL or Docker, and follow it from here"
         )
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @options.listening(None, "Serve /healthz and /readyz on this port.")
 @options.with_settings()
 def worker(settings: Settings, host: str, port: int | None) -> None:
@@ -30,7 +34,7 @@ def worker(settings: Settings, host: str, port: int | None) -> None:
     run_worker(settings, host, port)
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @options.listening(8000, "The port to listen on.")
 @options.with_settings()
 def web(settings: Settings, host: str, port: int) -> None:

@@ -26,7 +26,7 @@ from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period
 from streams.cli.statements import ONE_PARTY, print_breakdown, print_statements, print_totals
 from streams.files.reading import Reading, Unreadable
-from streams.files.unpack.text import read_text
+from streams.files.text import read_text
 from streams.history.days import History
 
 _SETTLEMENT = {name for name, dataset in DATASETS.items() if dataset.use is Use.SETTLEMENT}

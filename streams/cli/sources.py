@@ -15,6 +15,7 @@ from models.slots import slot_of
 from streams.base.errors import Failure
 from streams.base.progress import say
 from streams.cli import file_options, options
+from streams.cli.help_headings import Heading
 from streams.cli.options import Between, Parsed, option
 from streams.files.reading import Reading
 from streams.history.days import History
@@ -30,20 +31,28 @@ def _proxy(text: str) -> str:
     return text
 
 
+_simulation_option = functools.partial(option, heading=Heading.SIMULATION)
+_iris_option = functools.partial(option, heading=Heading.IRIS)
+
+
 def with_feed(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the options that choose a source of data, and pass it to the command as its `feed` argument."""
+
     @file_options.files(required=False)
     @option("--simulate", is_flag=True, help="Play a simulated market, from now or from the start of --date.")
     @options.simulation()
-    @option("--periods", type=click.IntRange(1, 100_000), help="End the simulation after this many.")
-    @option("--speed", type=Between(0, min_open=True), default=90.0, help="How many times faster than life.")
+    @_simulation_option("--periods", type=click.IntRange(1, 100_000), help="End the simulation after this many.")
+    @_simulation_option(
+        "--speed", type=Between(0, min_open=True), default=90.0, help="How many times faster than life."
+    )
     @option("--elexon", is_flag=True, help="Poll Elexon's Insights API. It needs no account.")
-    @options.api_url()
-    @option("--iris", is_flag=True, help="Take Elexon's IRIS push feed, and fill its gaps from the API.")
-    @option("--iris-client-id")
-    @option("--iris-secret", help="Prefer CASHOUT_IRIS_SECRET: other users can read a command line.")
-    @option("--iris-queue")
-    @option("--iris-websockets", is_flag=True, help="Reach IRIS on port 443, where a firewall blocks AMQP.")
-    @option("--iris-proxy", type=Parsed("URL", _proxy), help="Reach IRIS through this HTTP proxy, by WebSockets.")
+    @options.api_url(Heading.INSIGHTS)
+    @_iris_option("--iris", is_flag=True, help="Take Elexon's IRIS push feed, and fill its gaps from the API.")
+    @_iris_option("--iris-client-id", help="The client id of your IRIS account.")
+    @_iris_option("--iris-secret", help="Prefer CASHOUT_IRIS_SECRET: other users can read a command line.")
+    @_iris_option("--iris-queue", help="The name of your IRIS queue.")
+    @_iris_option("--iris-websockets", is_flag=True, help="Reach IRIS on port 443, where a firewall blocks AMQP.")
+    @_iris_option("--iris-proxy", type=Parsed("URL", _proxy), help="Reach IRIS through this HTTP proxy, by WebSockets.")
     @file_options.reading()
     @functools.wraps(command)
     def choose(
@@ -69,7 +78,8 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
         from streams.feeds.elexon.live import ApiFeed, IrisFeed
         from streams.feeds.replay import FileFeed, SimulatedFeed
 
-        if bool(files) + simulate + (elexon or iris) != 1:
+        sources_given = [bool(files), simulate, elexon or iris]
+        if sources_given.count(True) != 1:
             raise click.UsageError("give one source: FILES, --simulate, --elexon or --iris")
         if (periods or day) and not simulate:
             raise click.UsageError("--periods and --date go with --simulate")

@@ -16,10 +16,19 @@ from streams.history.verification import Tally, Verification
 
 
 def _result(verdict: Json) -> str:
-    kinds = (Outcome.CALCULATION, verdict["calculationDifferences"]), (Outcome.INPUTS, verdict["inputDifferences"])
-    firsts = [f"{outcome}: {differences[0]}" for outcome, differences in kinds if differences]
+    """Describe a verdict: its first difference of each kind, how many more there are, and its note."""
+    differences_by_outcome = {
+        Outcome.CALCULATION: verdict["calculationDifferences"],
+        Outcome.INPUTS: verdict["inputDifferences"],
+    }
+    firsts = [f"{outcome}: {differences[0]}" for outcome, differences in differences_by_outcome.items() if differences]
     more = verdict["differenceCount"] - len(firsts)
-    return "; ".join(filter(None, (*(firsts or [verdict["outcome"]]), more and f"{more:,} more", verdict["note"])))
+    parts = firsts or [verdict["outcome"]]
+    if more:
+        parts.append(f"{more:,} more")
+    if verdict["note"]:
+        parts.append(verdict["note"])
+    return "; ".join(parts)
 
 
 _VERDICT_COLUMNS = (
@@ -57,13 +66,17 @@ def verify(files: Sequence[Path], reading: Reading, jobs: int | None, output_for
     tally = verification.tally
     credit(simulated=history.simulated)
     for line in _summary(tally):
-        (print if output_format == "table" else say)(line)
+        if output_format == "table":
+            print(line)
+        else:
+            say(line)
     history.fail_on_bad_rows()
     if tally.causes or not tally.outcomes[Outcome.AGREES]:
         raise SystemExit(1)
 
 
 def _summary(tally: Tally) -> Iterator[str]:
+    """Yield the lines of totals that follow the verdicts."""
     agreeing = f"{tally.outcomes[Outcome.AGREES]:,} of {tally.outcomes.total() + tally.unchecked:,} periods agree"
     if tally.checked_in_part:
         names = ", ".join(tally.not_checked)
@@ -71,9 +84,10 @@ def _summary(tally: Tally) -> Iterator[str]:
     else:
         yield f"{agreeing} in every check."
     for outcome, heading in _HEADINGS.items():
-        causes = [(key, count) for key, count in tally.causes.most_common() if key[0] is outcome]
+        causes = [(cause, count) for (kind, cause), count in tally.causes.most_common() if kind is outcome]
         yield f"{heading} in {tally.outcomes[outcome]:,}{':' if causes else '.'}"
-        yield from (f"{count:8,}  {key[1]} (first in {tally.first_with[key]})" for key, count in causes)
+        for cause, count in causes:
+            yield f"{count:8,}  {cause} (first in {tally.first_with[outcome, cause]})"
     if unchecked := tally.unchecked + tally.outcomes[Outcome.UNCHECKED]:
         yield f"The published price could not be checked in {unchecked:,}:"
     if tally.unchecked:
@@ -83,11 +97,13 @@ def _summary(tally: Tally) -> Iterator[str]:
     if not tally.priced:
         yield "There are no prices to compare to the penny."
         return
-    helped, unaided, priced = tally.to_the_penny, tally.to_the_penny_unaided, tally.priced
+    helped = tally.to_the_penny
+    unaided = tally.to_the_penny_unaided
+    priced = tally.priced
     yield f"{helped:,} of {priced:,} periods agree to the penny ({_share(helped, priced)})."
     yield f"Without Elexon's loss multipliers and price adjustments, {unaided:,} do ({_share(unaided, priced)})."
 
 
 def _share(count: int, total: int) -> str:
-    """Rounded down, so that 100.0% means all."""
+    """Return a percentage, rounded down so that 100.0% means all."""
     return f"{count * 1000 // total / 10}%"

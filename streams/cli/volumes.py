@@ -15,12 +15,12 @@ from streams.history.volumes import GROUPS, SPANS, By, Per, Volumes
 
 _UNIT = Column("Unit", -14, lambda row: row["bmUnit"])
 _FUEL = Column("Fuel", -9, lambda row: row["fuelType"] or "(unknown)")
-_WHEN = {
+_TIME_COLUMNS = {
     "period": [Column("Period", -13, period)],
     "day": [Column("Day", -10, lambda row: row["settlementDate"])],
     "all": [],
 }
-_WHOSE = {
+_GROUP_COLUMNS = {
     "acceptance": [_UNIT, Column("Acceptance", 10, lambda row: row["acceptanceNumber"])],
     "unit": [_UNIT, _FUEL],
     "party": [Column("Party", -9, lambda row: row["leadPartyId"] or "(unknown)")],
@@ -41,7 +41,11 @@ _FIGURES = [
 @click.command()
 @file_options.files(required=True)
 @option("--by", type=click.Choice(list(GROUPS)), default="acceptance", help="Party and fuel need the unit list.")
-@option("--per", type=click.Choice(list(SPANS)), help="[default: period for acceptances, and day for the others]")
+@option(
+    "--per",
+    type=click.Choice(list(SPANS)),
+    help="The time to add up over.  [default: period for acceptances, and day for the others]",
+)
 @option(
     "--unit", "units", metavar="ID", multiple=True, help="Only this unit, by either of its ids. It can be repeated."
 )
@@ -64,14 +68,16 @@ def volumes(
     """
     history = History(files, reading, jobs)
     rows = Volumes(history, by, per, units)
-    printer, found = Printer(output_format, [*_WHEN[rows.per], *_WHOSE[by], *_FIGURES]), False
+    printer = Printer(output_format, [*_TIME_COLUMNS[rows.per], *_GROUP_COLUMNS[by], *_FIGURES])
+    found = False
     for row in rows:
         printer.print(row)
         found = True
     if not found:
-        say(f"There is no accepted volume{f' for {shorten(units)}' * bool(units)}.")
+        say(f"There is no accepted volume for {shorten(units)}." if units else "There is no accepted volume.")
     credit(simulated=history.simulated)
-    agree, checked = rows.checks[True], rows.checks[True] + rows.checks[False]
+    agree = rows.checks[True]
+    checked = agree + rows.checks[False]
     against = (
         f"Of the {checked:,} that have Elexon's totals, {agree:,} agree." if checked else "None has Elexon's totals."
     )

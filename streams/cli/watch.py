@@ -14,14 +14,15 @@ from models.slots import slot_in
 from streams.base.progress import say, shorten
 from streams.base.settings import Settings
 from streams.cli import options
+from streams.cli.help_headings import GroupedCommand
 from streams.cli.options import option
 from streams.cli.output import PRICE_COLUMNS, Column, Json, PricePrinter, period, share
 
 if TYPE_CHECKING:
     from streams.views.board import Board, Change
 
-_RECENT = 6
-_PIPELINE_INTERVAL = 10
+_RECENT_PERIODS = 6
+_PIPELINE_INTERVAL_SECONDS = 10
 
 
 def _range(row: Json) -> str:
@@ -31,9 +32,12 @@ def _range(row: Json) -> str:
 _OUTLOOK_COLUMNS = (Column("80% range", 18, _range), Column("Short", 5, share("probabilityShort")))
 _CAUSE_COLUMN = Column("Changed by", -22, lambda row: shorten(row.get("changedBy", []), 2))
 _OUTLOOK_MINUTES = 10
+"""How often an outlook is shown again while its period's price stands still."""
+_MEDIAN = 4
+"""The position of the median among an outlook's nine deciles."""
 
 
-@click.command()
+@click.command(cls=GroupedCommand)
 @option("--finals", "finals_only", is_flag=True, help="Leave out the indicative prices.")
 @options.output_format()
 @options.with_settings()
@@ -47,10 +51,14 @@ def watch(settings: Settings, finals_only: bool, output_format: str) -> None:
 
 
 class _Display:
-    """A table is for people, so it shows only prices that have moved, and the outlook only now and then."""
+    """Decides which prices, outlooks and warnings to print, and prints them.
+
+    A table is for people, so it shows only prices that have moved, and the outlook only now and then.
+    """
 
     def __init__(self, output_format: str, finals_only: bool) -> None:
-        self._format, self._finals_only = output_format, finals_only
+        self._format = output_format
+        self._finals_only = finals_only
         *figures, missing = PRICE_COLUMNS
         columns = (
             [*figures, _CAUSE_COLUMN, missing] if finals_only else [*figures, *_OUTLOOK_COLUMNS, _CAUSE_COLUMN, missing]
@@ -63,14 +71,17 @@ class _Display:
         self._score: str | None = None
 
     def price(self, price: Json, outlooks: Sequence[Json]) -> None:
+        """Print a price if it is worth showing. In JSON Lines it carries its period's outlook."""
         number = price["settlementPeriod"]
-        figure = price["settlementDate"], price["quality"] != "none" and f"{price['systemBuyPrice']:z.2f}"
-        has_moved = price["quality"] != "none" and self._prices_shown.get(number) != figure
+        has_price = price["quality"] != "none"
+        figure = price["settlementDate"], f"{price['systemBuyPrice']:z.2f}" if has_price else None
+        has_moved = has_price and self._prices_shown.get(number) != figure
         worth_showing = self._format != "table" or has_moved
         if price["status"] == "final" or (worth_showing and not self._finals_only):
-            self._prices_shown[number], self._sequences[number] = figure, price["sequence"]
-            own = next((each for each in outlooks if period(each) == period(price)), None)
-            self._printer.print({**price, "outlook": own} if own and self._format == "jsonl" else price)
+            self._prices_shown[number] = figure
+            self._sequences[number] = price["sequence"]
+            outlook = next((each for each in outlooks if period(each) == period(price)), None)
+            self._printer.print({**price, "outlook": outlook} if outlook and self._format == "jsonl" else price)
 
     @property
     def is_table(self) -> bool:
@@ -100,11 +111,12 @@ class _Display:
             overtaken = not outlook["ahead"] and outlook["sequence"] < self._sequences.get(number, 0)
             if self._outlooks_shown.get(number) != occasion and not overtaken:
                 self._outlooks_shown[number] = occasion
-                note = f"(median {outlook['deciles'][4]:z.2f}, from {outlook['basis']} parameters)"
+                note = f"(median {outlook['deciles'][_MEDIAN]:z.2f}, from {outlook['basis']} parameters)"
                 self._printer.print({**outlook, "revision": None, "priceDerivationCode": "", "missing": [note]})
 
 
 def _without_numbers(reason: str | None) -> str:
+    """Remove the durations from a reason for staleness, so that a growing age is not a new reason."""
     return re.sub(r"\d+ \w+", "", reason or "")
 
 
@@ -120,11 +132,11 @@ def print_live(settings: Settings, output_format: str, *, finals_only: bool = Fa
     board = Board(settings)
     display = _Display(output_format, finals_only)
     with Subscription(settings, also=[topics.outlook, topics.inputs["disebsp"], topics.clock]) as subscription:
-        monitor = PipelineMonitor(settings, _PIPELINE_INTERVAL).start()
+        monitor = PipelineMonitor(settings, _PIPELINE_INTERVAL_SECONDS).start()
         for record in subscription.recent():
             board.take(record)
         known = [price for price in board.prices.values() if price["status"] == "final" or not finals_only]
-        for price in known[-_RECENT:]:
+        for price in known[-_RECENT_PERIODS:]:
             display.price(price, board.outlooks())
         for summary in filter(None, (board.scorecard.describe_all(), board.outlook_record.describe())):
             say(summary)
@@ -138,7 +150,7 @@ def print_live(settings: Settings, output_format: str, *, finals_only: bool = Fa
 
 def _show(change: "Change", board: "Board", display: _Display, reminder: str) -> None:
     """Print what one record has changed. While a live feed catches up, the periods of its backlog are left out."""
-    oldest_shown = int(board.now() // PERIOD_SECONDS) - _RECENT if board.is_catching_up() else 0
+    oldest_shown = int(board.now() // PERIOD_SECONDS) - _RECENT_PERIODS if board.is_catching_up() else 0
     price = change.price
     if price and (slot_in(price) >= oldest_shown or not display.is_table):
         display.price(price, board.outlooks())
