@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 from itertools import count, pairwise
 from random import Random
+from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
@@ -14,37 +15,50 @@ from models.slots import NANOSECONDS, Slot, naming, period_of
 from streams.feeds.simulator.fleet import SimulatedUnit, Weather, fleet
 from streams.feeds.simulator.instructions import MINUTE, ControlRoom, Instruction
 
-_LEAD = 120 * MINUTE
+_LONGEST_LEAD = 120 * MINUTE
 """Nothing about a period is published longer before it than this."""
 
 _iso = lru_cache(maxsize=4096)(iso)
 
 
+class _Queued(NamedTuple):
+    """A publication that waits for its time. Those with the same time keep the order in which they were made."""
+
+    published_at: int
+    order: int
+    publication: Publication
+
+
 def _published(dataset: str, rows: list[RawRow], time: float) -> Publication:
+    """Return a publication at a time in seconds, rounded to the millisecond."""
     return Publication(dataset, rows, round(time * 1000) * (NANOSECONDS // 1000))
 
 
 class SimulatedMarket:
+    """A market whose data follows from a seed. A `scale` of 1 gives it as many units as the real one."""
+
     def __init__(self, seed: int = 1, scale: float = 1.0) -> None:
-        self.seed, self.scale = seed, scale
+        self.seed = seed
+        self.scale = scale
         self.units = fleet(seed, scale)
         self.weather = Weather(seed)
         self._control_room = ControlRoom(self.units, self.weather)
 
     def play(self, first: Slot, periods: int | None = None) -> Iterator[Publication]:
-        """Everything about a run of periods, in order of publication. With no count it never ends."""
-        yield from self._standing(first)
-        waiting: list[tuple[int, int, Publication]] = []
+        """Yield everything about a run of periods, in order of publication. With no count it never ends."""
+        yield from self._standing_data(first)
+        waiting: list[_Queued] = []
         order = count()
         for slot in count(first) if periods is None else range(first, first + periods):
-            while waiting and waiting[0][0] < (slot * PERIOD_SECONDS - _LEAD) * NANOSECONDS:
-                yield heapq.heappop(waiting)[2]
+            while waiting and waiting[0].published_at < (slot * PERIOD_SECONDS - _LONGEST_LEAD) * NANOSECONDS:
+                yield heapq.heappop(waiting).publication
             for publication in self._period(slot, first):
-                heapq.heappush(waiting, (publication.published_at, next(order), publication))
-        yield from (publication for _, _, publication in sorted(waiting))
+                heapq.heappush(waiting, _Queued(publication.published_at, next(order), publication))
+        yield from (queued.publication for queued in sorted(waiting))
 
-    def _standing(self, first: Slot) -> Iterator[Publication]:
-        time = first * PERIOD_SECONDS - _LEAD
+    def _standing_data(self, first: Slot) -> Iterator[Publication]:
+        """Yield the list of BM Units and the loss offsets."""
+        time = first * PERIOD_SECONDS - _LONGEST_LEAD
         listed = [
             {
                 "nationalGridBmUnit": unit.national_grid_name,
@@ -66,31 +80,37 @@ class SimulatedMarket:
         yield _published("etlmo", [{"dataset": "ETLMO", **offsets}], time)
 
     def _period(self, slot: Slot, first: Slot) -> Iterator[Publication]:
-        random, start = Random(f"{self.seed} {slot}"), slot * PERIOD_SECONDS
-        end, names = start + PERIOD_SECONDS, naming(slot)
-        yield _published(
-            "pn", [row for unit in self.units for row in self._plan(unit, slot, names)], start - 58 * MINUTE
-        )
-        yield _published(
-            "bod", [row for unit in self.units for row in self._pairs(unit, slot, names)], start - 57 * MINUTE
-        )
+        """Yield all the publications about one period, in no order of time."""
+        random = Random(f"{self.seed} {slot}")
+        start = slot * PERIOD_SECONDS
+        end = start + PERIOD_SECONDS
+        names = naming(slot)
+        pn_rows = [row for unit in self.units for row in self._pn_rows(unit, slot, names)]
+        yield _published("pn", pn_rows, start - 58 * MINUTE)
+        bod_rows = [row for unit in self.units for row in self._bod_rows(unit, slot, names)]
+        yield _published("bod", bod_rows, start - 57 * MINUTE)
         issued: Counter[str] = Counter()
         for instruction in self._control_room.instructions(slot, random, first):
             issued[instruction.unit.name] += 1
-            rows = self._acceptance(instruction, slot % 10_000 * 100 + issued[instruction.unit.name])
+            acceptance_number = slot % 10_000 * 100 + issued[instruction.unit.name]  # room for 99 in each period
+            rows = self._boalf_rows(instruction, acceptance_number)
             yield _published("boalf", rows, instruction.issued + random.uniform(2, 55))
-        for time in (start - _LEAD, start - 55 * MINUTE):
-            yield _published("lolpdrm", [self._forecast(slot, time, random)], time)
-        yield _published("mid", self._index(slot, random), end)
+        for time in (start - _LONGEST_LEAD, start - 55 * MINUTE):
+            yield _published("lolpdrm", [self._lolpdrm_row(slot, time, random)], time)
+        yield _published("mid", self._mid_rows(slot, random), end)
         yield from self._adjustments(slot, random)
 
-    def _plan(self, unit: SimulatedUnit, slot: Slot, names: RawRow) -> Iterator[RawRow]:
-        start, first, last = slot * PERIOD_SECONDS, self.weather.plan(unit, slot), self.weather.plan(unit, slot + 1)
+    def _pn_rows(self, unit: SimulatedUnit, slot: Slot, names: RawRow) -> Iterator[RawRow]:
+        """Yield a unit's Physical Notification: a ramp, which for some units starts only minutes_after 20 minutes."""
+        start = slot * PERIOD_SECONDS
+        first = self.weather.plan(unit, slot)
+        last = self.weather.plan(unit, slot + 1)
         corner = [(start + 20 * MINUTE, first)] if unit.fuel in ("GAS", "WIND") and unit.character < 0.4 else []
         for segment in _segments([(start, first), *corner, (start + PERIOD_SECONDS, last)]):
             yield {"dataset": "PN", **names, **segment, **unit.ids}
 
-    def _pairs(self, unit: SimulatedUnit, slot: Slot, names: RawRow) -> Iterator[RawRow]:
+    def _bod_rows(self, unit: SimulatedUnit, slot: Slot, names: RawRow) -> Iterator[RawRow]:
+        """Yield a row for each of a unit's Bid-Offer Pairs."""
         start = slot * PERIOD_SECONDS
         for pair in unit.pairs:
             width = (unit.capacity // 2 if unit.fuel == "GAS" else unit.capacity) * (1 if pair > 0 else -1)
@@ -98,7 +118,8 @@ class SimulatedMarket:
             [segment] = _segments([(start, width), (start + PERIOD_SECONDS, width)])
             yield {"dataset": "BOD", **names, **segment, "pairId": pair, "offer": offer, "bid": bid, **unit.ids}
 
-    def _acceptance(self, instruction: Instruction, number: int) -> list[RawRow]:
+    def _boalf_rows(self, instruction: Instruction, number: int) -> list[RawRow]:
+        """Return a row for each segment of an instruction."""
         shared = {
             "acceptanceNumber": number,
             "acceptanceTime": _iso(instruction.issued),
@@ -117,7 +138,8 @@ class SimulatedMarket:
             rows.append({"dataset": "BOALF", "settlementDate": first.day.isoformat(), **periods, **segment, **shared})
         return rows
 
-    def _forecast(self, slot: Slot, time: int, random: Random) -> RawRow:
+    def _lolpdrm_row(self, slot: Slot, time: int, random: Random) -> RawRow:
+        """Return the forecast of margin and Loss of Load Probability that is made at `time`."""
         margin = 16000 - 12500 * self.weather.demand(slot) + random.uniform(-700, 700)
         return {
             "dataset": "LOLPDM",
@@ -129,22 +151,29 @@ class SimulatedMarket:
             "deratedMargin": round(margin, 3),
         }
 
-    def _index(self, slot: Slot, random: Random) -> list[RawRow]:
-        traded = round(self.weather.price(slot) + random.gauss(0, 3), 2), round(random.uniform(900, 3200), 2)
+    def _mid_rows(self, slot: Slot, random: Random) -> list[RawRow]:
+        """Return the Market Index Data of both providers. Only APX has any trades."""
+        price = round(self.weather.price(slot) + random.gauss(0, 3), 2)
+        volume = round(random.uniform(900, 3200), 2)
         shared = {"dataset": "MID", "startTime": _iso(slot * PERIOD_SECONDS), **naming(slot)}
         return [
-            {**shared, "dataProvider": provider, "price": price, "volume": volume}
-            for provider, (price, volume) in (("APXMIDP", traded), ("N2EXMIDP", (0.0, 0.0)))
+            {**shared, "dataProvider": "APXMIDP", "price": price, "volume": volume},
+            {**shared, "dataProvider": "N2EXMIDP", "price": 0.0, "volume": 0.0},
         ]
 
     def _adjustments(self, slot: Slot, random: Random) -> Iterator[Publication]:
-        """Trades are known early. Reserve that was called in the period shows only in the set sent after it."""
-        price, end = self.weather.price(slot), (slot + 1) * PERIOD_SECONDS
+        """Yield a period's DISBSAD and NETBSAD, once before it and again after it.
+
+        Trades are known early. Reserve that was called in the period shows only in the set sent after it.
+        """
+        price = self.weather.price(slot)
+        end = (slot + 1) * PERIOD_SECONDS
         system_led = self.weather.system_led(slot)
 
         def action(volume: float, service: str, *, so_flag: bool = False) -> RawRow:
             volume = round(volume, 3)
-            cost = round(volume * price * random.uniform(*((1.1, 1.6) if volume > 0 else (0.5, 0.9))), 2)
+            markup = random.uniform(1.1, 1.6) if volume > 0 else random.uniform(0.5, 0.9)
+            cost = round(volume * price * markup, 2)
             details = {"partyId": "Simulated", "assetId": None, "isTendered": True, "service": service}
             flags = {"soFlag": so_flag or system_led, "storFlag": service == "Non-BM STOR"}
             return {"cost": cost, "volume": volume, **flags, **details}
@@ -160,7 +189,7 @@ class SimulatedMarket:
         shares = [random.uniform(0.2, 1) for _ in range(random.randint(1, 5) * max(1, round(self.scale)))]
         early = [trade(self._control_room.traded(slot) * share / sum(shares)) for share in shares]
         called = [reserve() for _ in range(random.choice((0, 0, 1, 3)))]
-        after = random.uniform(15, 25) if random.random() < 0.12 else random.uniform(8, 13)
+        minutes_after = random.uniform(15, 25) if random.random() < 0.12 else random.uniform(8, 13)
         net = dict.fromkeys(
             [
                 f"net{side}Price{term}"
@@ -170,13 +199,14 @@ class SimulatedMarket:
             0.0,
         )
         net |= {"buyPricePriceAdjustment": 0.0, "sellPricePriceAdjustment": 0.0}
-        for actions, time in ((early, end - 80 * MINUTE), (early + called, end + after * MINUTE)):
+        for actions, time in ((early, end - 80 * MINUTE), (early + called, end + minutes_after * MINUTE)):
             rows = [{"dataset": "DISBSAD", **naming(slot), "id": id, **row} for id, row in enumerate(actions, 1)]
             yield _published("disbsad", rows, time)
             yield _published("netbsad", [{"dataset": "NETBSAD", **naming(slot), **net}], time)
 
 
 def _segments(points: list[tuple[int, int]]) -> list[RawRow]:
+    """Return the fields of a segment for each two neighbouring points of time and level."""
     return [
         {"timeFrom": _iso(start), "timeTo": _iso(end), "levelFrom": first, "levelTo": last}
         for (start, first), (end, last) in pairwise(points)
@@ -184,7 +214,7 @@ def _segments(points: list[tuple[int, int]]) -> list[RawRow]:
 
 
 def latest_state(publications: Iterator[Publication]) -> dict[str, list[RawRow]]:
-    """Each dataset as the API would serve it afterwards: a set that was sent twice appears once."""
+    """Return each dataset as the API would serve it afterwards: a set that was sent twice appears once."""
     parts: dict[str, dict[object, list[RawRow]]] = {}
     for position, (dataset, rows, _, _) in enumerate(publications):
         resent = dataset in ("disbsad", "netbsad")
