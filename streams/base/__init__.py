@@ -1,1 +1,5 @@
-"""The ground floor: settings, errors, logs and processes, which every other part of `streams` may use."""
+"""Settings, errors, logs, HTTP and child processes, which every other part of `streams` may use.
+
+Start with `settings.Settings`, which nearly everything is given. `errors` has `Failure` and `BadInput`, which end a
+command with a message, and `progress.say` writes to standard error. Nothing here uses Kafka.
+"""

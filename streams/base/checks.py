@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 
 class CheckResult(NamedTuple):
+    """Whether one check passed, and what it found."""
+
     name: str
     passed: bool
     detail: str

@@ -6,6 +6,7 @@ from streams.base.errors import Failure
 
 
 async def listen(app: web.Application, host: str, port: int) -> web.AppRunner:
+    """Start serving an application, or raise Failure if the port cannot be used."""
     runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=1)
     await runner.setup()
     try:
@@ -16,4 +17,5 @@ async def listen(app: web.Application, host: str, port: int) -> web.AppRunner:
 
 
 def probe_answer(problem: str | None) -> web.Response:
+    """Make the reply to a health probe: 503 with the problem, or 200 if there is none."""
     return web.Response(text=f"{problem or 'ok'}\n", status=503 if problem else 200)

@@ -25,6 +25,8 @@ _CHUNK_BYTES = 2**16
 
 
 class Reply(NamedTuple):
+    """A whole HTTP response."""
+
     status: int
     headers: Mapping[str, str]
     body: bytes
@@ -149,6 +151,7 @@ def _explain(error: BaseException, timeout: float, proxy: str | None) -> NoReply
 
 
 def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    """Yield an error and each of its causes in turn."""
     while error is not None:
         yield error
         error = error.__cause__ or error.__context__

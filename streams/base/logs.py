@@ -13,8 +13,12 @@ import orjson
 from models.fields import iso
 from streams.base.settings import Settings
 
+_REPEAT_SECONDS = 30
 
-class _Json(logging.Formatter):
+
+class _JsonFormatter(logging.Formatter):
+    """Writes each log record as one line of JSON."""
+
     def format(self, record: logging.LogRecord) -> str:
         line = {"time": iso(record.created), "level": record.levelname.lower(), "logger": record.name}
         line["message"] = record.getMessage()
@@ -23,29 +27,34 @@ class _Json(logging.Formatter):
         return orjson.dumps(line).decode()
 
 
-class _Unrepeated(logging.Filter):
-    """Clients retry many times a second while a broker is down. Saying so twice a minute is enough."""
+class _RateLimit(logging.Filter):
+    """Lets each logging call in a library through at most twice a minute.
+
+    Clients retry many times a second while a broker is down.
+    """
 
     def __init__(self) -> None:
         super().__init__()
-        self._said: dict[tuple[str, int], float] = {}
+        self._logged_at: dict[tuple[str, int], float] = {}
 
     def filter(self, record: logging.LogRecord) -> bool:
-        place, now = (record.pathname, record.lineno), time.monotonic()
-        if record.name.startswith("streams") or now - self._said.get(place, -30) >= 30:
-            self._said[place] = now
+        place = (record.pathname, record.lineno)
+        now = time.monotonic()
+        if record.name.startswith("streams") or now - self._logged_at.get(place, -_REPEAT_SECONDS) >= _REPEAT_SECONDS:
+            self._logged_at[place] = now
             return True
         return False
 
 
 def configure(settings: Settings) -> None:
+    """Set up this process's logging, on standard error."""
     faulthandler.enable(sys.__stderr__ or sys.stderr)  # a crash in a native library would otherwise leave no trace
     handler = logging.StreamHandler()
     text = logging.Formatter("%(asctime)s %(levelname)s %(name)s: %(message)s")
-    handler.setFormatter(_Json() if settings.log_format == "json" else text)
+    handler.setFormatter(_JsonFormatter() if settings.log_format == "json" else text)
     debugging = settings.log_level == "debug"
     if not debugging:
-        handler.addFilter(_Unrepeated())
+        handler.addFilter(_RateLimit())
     # Libraries never log below INFO, where they print whole requests, credentials among them.
     logging.basicConfig(level=logging.INFO if debugging else logging.ERROR, handlers=[handler], force=True)
     logging.getLogger("streams").setLevel(settings.log_level.upper())

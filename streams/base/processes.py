@@ -18,6 +18,7 @@ LAST_WORDS = "CASHOUT_LAST_WORDS"
 TIED_TO_THE_PARENT = sys.platform == "linux"
 """Linux can kill a child even when its parent is killed outright."""
 _PR_SET_PDEATHSIG = 1
+_STOP_SECONDS = 15
 
 
 @contextmanager
@@ -29,6 +30,7 @@ def child(
     folder: Path | None = None,
     inherits: Sequence[int] = (),
 ) -> Iterator["subprocess.Popen[bytes]"]:
+    """Run a command for the length of a block. At the end it is asked to stop, and killed if it does not."""
     process = subprocess.Popen(
         command,
         env={**os.environ, **environment},
@@ -45,19 +47,21 @@ def child(
     finally:
         try:
             process.terminate()
-            process.wait(15)
+            process.wait(_STOP_SECONDS)
         except (subprocess.TimeoutExpired, KeyboardInterrupt):
             process.kill()
             process.wait()
 
 
 def leave_last_words(cause: BaseException | None) -> None:
+    """Tell the parent process why this one is stopping, if the parent gave a file for that."""
     if cause and LAST_WORDS in os.environ:
-        words = cause.format_message() if isinstance(cause, ClickException) else repr(cause)
+        reason = cause.format_message() if isinstance(cause, ClickException) else repr(cause)
         with suppress(OSError):
-            os.write(int(os.environ[LAST_WORDS]), words.encode(errors="replace"))
+            os.write(int(os.environ[LAST_WORDS]), reason.encode(errors="replace"))
 
 
 def cashout_command(*arguments: str) -> list[str]:
+    """Return the command line that runs `cashout` with this interpreter."""
     # -P keeps a folder called `models` or `streams` in the working directory from shadowing ours.
     return [sys.executable, "-P", "-m", "streams.cli", *arguments]

@@ -1,4 +1,4 @@
-"""Word of what is going on, on standard error."""
+"""Notes and progress reports for the user, on standard error."""
 
 import sys
 import threading
@@ -11,14 +11,19 @@ _collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 
 
 def say(text: str) -> None:
+    """Print a note on standard error, or keep it if notes are being collected."""
     notes = _collected.get()
-    _print(text) if notes is None else notes.append(printable(text))
+    if notes is None:
+        _print(text)
+    else:
+        notes.append(printable(text))
 
 
 @contextmanager
 def collecting() -> Iterator[list[str]]:
-    """What is said meanwhile is kept instead of printed. Reports of progress are still printed."""
-    token = _collected.set(notes := list[str]())
+    """Collect the notes given to `say` in a list, instead of printing them. Progress reports are still printed."""
+    notes: list[str] = []
+    token = _collected.set(notes)
     try:
         yield notes
     finally:
@@ -30,11 +35,12 @@ def _print(text: str) -> None:
 
 
 def shorten(items: Sequence[str], most: int = 4) -> str:
+    """Join the first few items with commas, and say how many more there are."""
     return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
 
 
 def printable(text: str) -> str:
-    """Text from the data must not steer the terminal."""
+    """Replace each unprintable character with "?", so that text from the data cannot control the terminal."""
     return text if text.isprintable() else "".join(c if c.isprintable() else "?" for c in text)
 
 
@@ -58,14 +64,17 @@ class Countdown:
     """Says how far a long piece of work has got, and how long the rest will take at the pace so far."""
 
     def __init__(self, doing: str, things: str, weights: Sequence[float]) -> None:
-        self._doing, self._things, self._weights = doing, things, weights
+        self._doing = doing
+        self._things = things
+        self._weights = weights
         self._began = time.monotonic()
         self.done = 0
 
     def __call__(self) -> str:
-        words = f"{self._doing}: {self.done:,} of {len(self._weights):,} {self._things}"
-        behind = sum(self._weights[: self.done])
-        if 2 * behind <= max(self._weights, default=0):  # too little to judge the pace by
-            return words
-        left = (time.monotonic() - self._began) * sum(self._weights[self.done :]) / behind
-        return f"{words}, about {f'{left:.0f} s' if left < 120 else f'{left / 60:.0f} minutes'} left"
+        progress = f"{self._doing}: {self.done:,} of {len(self._weights):,} {self._things}"
+        weight_done = sum(self._weights[: self.done])
+        if 2 * weight_done <= max(self._weights, default=0):  # too little to judge the pace by
+            return progress
+        left = (time.monotonic() - self._began) * sum(self._weights[self.done :]) / weight_done
+        time_left = f"{left:.0f} s" if left < 120 else f"{left / 60:.0f} minutes"
+        return f"{progress}, about {time_left} left"

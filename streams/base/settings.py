@@ -12,6 +12,8 @@ API_URL = "https://data.elexon.co.uk/bmrs/api/v1"
 
 @dataclass(frozen=True)
 class Settings:
+    """The options that all the commands of one deployment share."""
+
     kafka: str = "localhost:9092"
     prefix: str = "cashout"
     partitions: int = 4
@@ -35,17 +37,21 @@ class Settings:
     history_days: float | None = None
 
     def closes_at(self, slot: Slot) -> float:
+        """Return the time at which a period closes: its end plus the grace."""
         return (slot + 1) * PERIOD_SECONDS + self.grace_minutes * 60
 
     def first_open(self, clock: float) -> Slot:
-        """The oldest period that has not reached its close."""
+        """Return the oldest period that has not reached its close."""
         return int((clock - self.grace_minutes * 60) // PERIOD_SECONDS)
 
     def first_kept(self, clock: float) -> Slot:
-        """The oldest period that still takes corrections."""
+        """Return the oldest period that still takes corrections."""
         return self.first_open(clock - self.retention_days * DAY)
 
     def as_environment(self) -> dict[str, str]:
-        """For a child process. Unlike its arguments, its environment is hidden from other users."""
+        """Return the settings as environment variables for a child process.
+
+        Unlike its arguments, its environment is hidden from other users.
+        """
         values = {each.name: getattr(self, each.name) for each in fields(self)}
         return {f"CASHOUT_{name.upper()}": str(value) for name, value in values.items() if value is not None}

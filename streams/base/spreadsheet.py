@@ -6,7 +6,7 @@ from typing import IO
 
 
 class CsvWriter:
-    """The first row decides the columns."""
+    """Writes rows as CSV. The first row decides the columns."""
 
     def __init__(self, out: IO[str]) -> None:
         self._writer = csv.writer(out, lineterminator="\n")
@@ -20,6 +20,7 @@ class CsvWriter:
 
 
 def _cell(value: object) -> object:
+    """Format a value for a cell. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, list):
