@@ -62,7 +62,7 @@ def new_cluster_id() -> str:
 
 
 class ApacheKafka:
-    """It keeps its topics, its settings and its log in one folder, and can be stopped and started again."""
+    """A broker that can be stopped and started again. It keeps its topics, settings and log in one folder."""
 
     def __init__(
         self,
@@ -73,10 +73,14 @@ class ApacheKafka:
         listeners: Mapping[str, str] | None = None,
         heap_megabytes: int = 128,  # about 50 stay in use, and Java takes all that it is allowed
     ) -> None:
-        self._java, self.folder, self.port = [*java, f"-Xmx{heap_megabytes}m", *_JAVA_OPTIONS], folder, port
+        self._java = [*java, f"-Xmx{heap_megabytes}m", *_JAVA_OPTIONS]
+        self.folder = folder
+        self.port = port
         self.address = f"127.0.0.1:{port}"
-        self._properties, self._listeners = properties or {}, {"PLAINTEXT": self.address, **(listeners or {})}
-        self._log, self._identity = folder / "broker.log", folder / "topics" / "meta.properties"
+        self._properties = properties or {}
+        self._listeners = {"PLAINTEXT": self.address, **(listeners or {})}
+        self._log = folder / "broker.log"
+        self._identity = folder / "topics" / "meta.properties"
         self._running = ExitStack()
         self.process: Popen[bytes]
 
@@ -87,12 +91,13 @@ class ApacheKafka:
             raise Failure(f"Apache Kafka could not prepare {self.folder}: {self.last_words()}")
 
     def launch(self) -> None:
+        """Start the process without waiting for it, and format the folder first if it is new."""
         if not self._identity.exists():
             self.format()
         self.process = self._launch("kafka.Kafka", "server.properties")
 
     def start(self) -> None:
-        """Returns once it serves its topics."""
+        """Start the broker, and return once it serves its topics."""
         self.launch()
         self.wait_until_ready()
 
@@ -108,21 +113,23 @@ class ApacheKafka:
         self._running.close()
 
     def last_words(self) -> str:
+        """Return the line of the broker's log that best explains why it stopped."""
         lines = self._log.read_text("utf-8", "replace").splitlines() if self._log.exists() else []
         causes = [line for line in lines if re.match(r"Caused by|[\w.]+(Exception|Error)\b", line)]
         return (causes or lines or ["it gave no reason"])[-1].removeprefix("Caused by: ")[:300]
 
     def _launch(self, *arguments: str) -> "Popen[bytes]":
+        """Stop any running process, write `server.properties`, and run a Java class with its arguments."""
         self.stop()
         listeners = {"CONTROLLER": f"127.0.0.1:{free_port()}", **self._listeners}
-        places = {
+        addresses = {
             "listeners": ",".join(f"{name}://{address}" for name, address in listeners.items()),
             "listener.security.protocol.map": ",".join(
                 f"{name}:{name.replace('CONTROLLER', 'PLAINTEXT')}" for name in listeners
             ),
             "controller.quorum.voters": f"1@{listeners['CONTROLLER']}",
         }
-        lines = (f"{name}={value}\n" for name, value in {**_PROPERTIES, **places, **self._properties}.items())
+        lines = (f"{name}={value}\n" for name, value in {**_PROPERTIES, **addresses, **self._properties}.items())
         try:
             (self.folder / "server.properties").write_text("".join(lines), "utf-8")
             with self._log.open("wb") as log:
@@ -133,6 +140,7 @@ class ApacheKafka:
             raise Failure(f"cannot start Apache Kafka in {self.folder}: {error.strerror}") from error
 
     def _answers(self) -> bool:
+        """Say whether this broker is serving on its port."""
         if is_listening(self.port):
             with suppress(KafkaException):
                 cluster = AdminClient({"bootstrap.servers": self.address, "log_level": 0}).list_topics(timeout=1)

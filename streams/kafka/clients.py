@@ -17,9 +17,13 @@ CODEC: Final = "gzip"
 """The one codec that every stock client has built in."""
 GZIP_LEVEL = 4
 """Low enough to be quick, and high enough for a stack of ten times the usual size to fit in a message."""
+_MOST_QUEUED = 200
+_ANY_PARTITION = -1
 
 
 class Outgoing(NamedTuple):
+    """A record to be written. With no partition, the producer chooses one."""
+
     topic: str
     key: bytes | None
     value: bytes
@@ -28,6 +32,7 @@ class Outgoing(NamedTuple):
 
 
 def config(settings: Settings) -> dict[str, Any]:
+    """Return the librdkafka properties that every client shares."""
     options: dict[str, Any] = {
         "bootstrap.servers": settings.kafka,
         "security.protocol": settings.security_protocol,
@@ -50,7 +55,7 @@ def config(settings: Settings) -> dict[str, Any]:
 
 
 def reader(settings: Settings, group: str | None = None, isolation: str = "read_committed") -> Consumer:
-    """A consumer that is given its partitions. It joins no group and commits nothing."""
+    """Make a consumer that is given its partitions. It joins no group and commits nothing."""
     return Consumer(
         config(settings)
         | {
@@ -70,7 +75,7 @@ class Writer:
     """A producer that loses nothing quietly: a record that is not delivered raises Failure."""
 
     def __init__(self, settings: Settings, timeout: float = 120) -> None:
-        self._refused: str | None = None
+        self._delivery_error: str | None = None
         self._producer = Producer(
             config(settings)
             | {
@@ -87,26 +92,33 @@ class Writer:
         )
 
     def write(self, record: Outgoing) -> None:
-        partition = -1 if record.partition is None else record.partition
-        while len(self._producer) > 200:
+        """Queue a record, after waiting for room. Raise Failure if the broker has rejected a record."""
+        partition = _ANY_PARTITION if record.partition is None else record.partition
+        while len(self._producer) > _MOST_QUEUED:
             self._producer.poll(0.1)
         self._producer.produce(
-            record.topic, record.value, record.key, partition, on_delivery=self._check, headers=list(record.headers)
+            record.topic,
+            record.value,
+            record.key,
+            partition,
+            on_delivery=self._on_delivery,
+            headers=list(record.headers),
         )
         self._producer.poll(0)
-        self._raise_refusal()
+        self._raise_delivery_error()
 
     def flush(self) -> None:
-        """Returns once the broker has acknowledged everything."""
+        """Wait until the broker has acknowledged everything. Raise Failure if it has rejected a record."""
         while self._producer.flush(0.2):
             pass
-        self._raise_refusal()
+        self._raise_delivery_error()
 
-    def _check(self, error: KafkaError | None, message: Message) -> None:
+    def _on_delivery(self, error: KafkaError | None, message: Message) -> None:
         if error is not None:
-            self._refused = f"Kafka did not take a record for {message.topic()}: {error.str()}"
+            self._delivery_error = f"Kafka did not take a record for {message.topic()}: {error.str()}"
 
-    def _raise_refusal(self) -> None:
-        refused, self._refused = self._refused, None
-        if refused:
-            raise Failure(refused)
+    def _raise_delivery_error(self) -> None:
+        error = self._delivery_error
+        self._delivery_error = None
+        if error:
+            raise Failure(error)

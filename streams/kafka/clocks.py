@@ -29,6 +29,7 @@ def recent_heartbeats(settings: Settings, offsets: Offsets) -> list[tuple[Clock,
 
 
 def recent_clocks(settings: Settings, offsets: Offsets) -> list[Clock]:
+    """Return the recent clock messages that are valid, oldest first."""
     return [clock for clock, _ in recent_heartbeats(settings, offsets)]
 
 

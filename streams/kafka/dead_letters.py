@@ -19,6 +19,8 @@ MENDS = "mends"
 
 
 class Repair(NamedTuple):
+    """What a record's `mends` header says: which dead letter the record replaces."""
+
     dead_letter_key: str
     slots: list[Slot]
     """The periods that the dead letter marked."""
@@ -30,6 +32,7 @@ def dead_letter_key(record: Record | DeadLetter | Origin) -> str:
 
 
 def repair_header(letter: DeadLetter) -> tuple[str, bytes]:
+    """Make the header that marks a record as the repair of a dead letter."""
     return MENDS, " ".join([dead_letter_key(letter), *letter.periods]).encode()
 
 
@@ -52,13 +55,14 @@ def repair_notice(repair: Repair, record: Record, topics: Topics) -> Outgoing:
 
 
 def dead_letter(record: Record, refusal: Refusal, topics: Topics) -> Outgoing:
+    """Log a refused record, and make its dead letter."""
     log.warning("Dead letter from %s: %s: %r", record.place, refusal.cause, refusal.detail[:300])
     is_possible = EARLIEST <= record.timestamp <= time.time()
-    own_time = round((record.timestamp if is_possible else time.time()) * NANOSECONDS)
+    record_time = round((record.timestamp if is_possible else time.time()) * NANOSECONDS)
     try:
-        published = own_time if refusal.cause is Cause.BAD_HEADER else published_at(record)
+        published = record_time if refusal.cause is Cause.BAD_HEADER else published_at(record)
     except Refusal:
-        published = own_time
+        published = record_time
     letter = DeadLetter(
         topic=record.topic,
         partition=record.partition,

@@ -31,13 +31,18 @@ class Origin(NamedTuple):
 
 
 class Arrival(NamedTuple):
+    """The event that brings a period new facts."""
+
     slot: Slot
     update: Update
     origin: Origin
 
 
 class Tick(NamedTuple):
-    """Everything that had come before the clock said `time` stands ahead of this in the partition."""
+    """The event that tells a partition the time.
+
+    Everything that had come before the clock said `time` stands ahead of this in the partition.
+    """
 
     time: float
     live: bool = False
@@ -64,7 +69,7 @@ def opened(value: bytes) -> dict[str, Any]:
 
 
 def in_chunks(update: Update) -> Iterator[bytes]:
-    """An update as JSON, cut up where it would make too large a message."""
+    """Yield an update as JSON, cut up where it would make too large a message."""
     whole = as_json(update)
     if len(whole) <= CHUNK_BYTES or len(update.facts) == 1:
         yield whole
@@ -75,6 +80,7 @@ def in_chunks(update: Update) -> Iterator[bytes]:
 
 
 def encode_arrival(arrival: Arrival) -> Iterator[bytes]:
+    """Yield an arrival as one event, or as several if it is large."""
     for chunk in in_chunks(arrival.update):
         yield stored(slot=arrival.slot, origin=tuple(arrival.origin), update=orjson.Fragment(chunk))
 
@@ -84,6 +90,7 @@ def encode_tick(time: float, *, live: bool = False) -> bytes:
 
 
 def decode(value: bytes) -> Arrival | Tick:
+    """Decode a record of the period events or of the archive."""
     fields = opened(value)
     if "clock" in fields:
         return Tick(fields["clock"], fields.get("live", False))
@@ -91,7 +98,8 @@ def decode(value: bytes) -> Arrival | Tick:
 
 
 def last_ticks(offsets: Offsets, topics: Topics) -> list[float | None]:
-    """For each partition of the period events: its time, if a tick is the last thing in it."""
+    """Return the time of each partition of the period events, or None where its last record is not a tick."""
     partitions = offsets.partitions(topics.events)
     latest = {partition: decode(record.value) for partition, record in offsets.latest(partitions).items()}
-    return [event.time if isinstance(event := latest.get(partition), Tick) else None for partition in partitions]
+    last_events = [latest.get(partition) for partition in partitions]
+    return [event.time if isinstance(event, Tick) else None for event in last_events]

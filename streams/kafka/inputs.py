@@ -28,23 +28,37 @@ RECORD_BYTES = 4 * 2**20
 RECORD_PERIODS = 5000
 _REGISTRY_PREFIX_BYTES = 5
 _NOT_A_NUMBER = re.compile(rb'":\s*-?(NaN|Infinity)')
+_LATEST_TIMESTAMP = 2**32
+_NANOSECONDS_PER_MILLISECOND = 10**6
+_SECOND_DIGITS = 10
+_MILLISECOND_DIGITS = 13
+_NANOSECOND_DIGITS = 19
+"""The length of a Unix time in each unit."""
 
 
 class Refusal(Exception):
+    """Why a record, or part of one, becomes a dead letter. `marked` has the periods whose prices may lack its rows."""
+
     def __init__(self, cause: Cause, detail: str, marked: Sequence[Slot] = ()) -> None:
         super().__init__(detail)
-        self.cause, self.detail, self.marked = cause, detail, marked
+        self.cause = cause
+        self.detail = detail
+        self.marked = marked
 
 
 def published_at(record: Record) -> Stamp:
-    """The header's time, or else the record's own. Within one millisecond, the offset keeps the order."""
+    """Return a record's publication time: that in its header, or else its Kafka timestamp.
+
+    Within one millisecond of Kafka's timestamps, the offset keeps the order.
+    """
     header = record.headers.get(PUBLISHED_AT)
     if header is None:
-        return round(min(max(record.timestamp, 0), 2**32) * 1000) * 10**6 + record.offset % 10**6
+        milliseconds = round(min(max(record.timestamp, 0), _LATEST_TIMESTAMP) * 1000)
+        return milliseconds * _NANOSECONDS_PER_MILLISECOND + record.offset % _NANOSECONDS_PER_MILLISECOND
     with suppress(ValueError, OverflowError):
         text = header.decode().strip()
-        if text.isdigit() and len(text) in (10, 13):
-            return int(text.ljust(19, "0"))
+        if text.isdigit() and len(text) in (_SECOND_DIGITS, _MILLISECOND_DIGITS):
+            return int(text.ljust(_NANOSECOND_DIGITS, "0"))
         instant = datetime.fromisoformat(text)
         if instant.tzinfo and 1970 < instant.year < 2200:
             return stamp_of(instant)
@@ -52,10 +66,12 @@ def published_at(record: Record) -> Stamp:
 
 
 def stamp_header(stamp: Stamp) -> tuple[str, bytes]:
+    """Make the `published-at` header for a publication time."""
     return PUBLISHED_AT, iso(instant_of(stamp)).encode()
 
 
 def parse(record: Record) -> Any:
+    """Parse a record's value as JSON, or raise Refusal."""
     if len(record.value) > RECORD_BYTES:
         raise Refusal(Cause.TOO_LARGE, f"it has {len(record.value):,} bytes, and the limit is {RECORD_BYTES:,}")
     try:
@@ -73,6 +89,7 @@ def _why_not_json(value: bytes, error: orjson.JSONDecodeError) -> str:
 
 
 def parse_as(model: type[M], record: Record) -> M:
+    """Parse a record's value as a message of one type, or raise Refusal."""
     try:
         return model.model_validate(parse(record))
     except ValidationError as error:
@@ -80,6 +97,7 @@ def parse_as(model: type[M], record: Record) -> M:
 
 
 def read_clock(record: Record, settings: Settings, now: float) -> Clock:
+    """Parse a clock message. Raise Refusal if it is malformed, or its time is impossible."""
     clock = parse_as(Clock, record)
     if clock.time.timestamp() < EARLIEST:
         raise Refusal(Cause.WRONG_SHAPE, f"the clock is before {FIRST_DAY}")

@@ -10,23 +10,29 @@ from streams.base.ports import is_listening
 from streams.base.processes import child
 from streams.base.progress import say
 from streams.base.settings import Settings
-from streams.kafka.offsets import Offsets
+from streams.kafka.offsets import Backlog, Offsets, track_backlogs
 from streams.kafka.records import Partition
 from streams.kafka.topics import Topics
 
 _CROWDED = 8000
 """Records in one partition. Tansu lists them all for each fetch, and at about 14,000 writes it stops delivering."""
-_CHECK_SECONDS, _STUCK_SECONDS = 5, 60
-_WAY_OUT = "Use Apache Kafka: give --data-dir for the embedded one, or --kafka"
+_CHECK_SECONDS = 5
+_STUCK_SECONDS = 60
+_REMEDY = "Use Apache Kafka: give --data-dir for the embedded one, or --kafka"
+_START_SECONDS = 30
 
 
 class MemoryBroker:
+    """Tansu as a child process on loopback."""
+
     def __init__(self, port: int) -> None:
-        self._port, self.address = port, f"127.0.0.1:{port}"
+        self._port = port
+        self.address = f"127.0.0.1:{port}"
         self._running = ExitStack()
         self.process: subprocess.Popen[bytes]
 
     def tuned(self, settings: Settings) -> Settings:
+        """Return the settings with this broker's address, and with waits that suit it."""
         # Tansu holds a fetch for its whole wait even once data has come, and a join for half the session timeout.
         return replace(settings, kafka=self.address, replication=1, fetch_wait_ms=20, session_timeout_seconds=4)
 
@@ -40,7 +46,7 @@ class MemoryBroker:
         command = [resolve_broker_bin(), "broker", *options]
         self.process = self._running.enter_context(child(command, {"RUST_LOG": "off"}, output=subprocess.DEVNULL))
         self._running.callback(self.process.kill)  # it has nothing to save, and would wait for its clients to go
-        deadline = time.monotonic() + 30
+        deadline = time.monotonic() + _START_SECONDS
         while not is_listening(self._port):
             if self.process.poll() is not None or time.monotonic() > deadline:
                 self.stop()
@@ -55,28 +61,31 @@ class MemoryGuard:
     """Says when the memory broker is nearly full, and ends the run when it has stopped delivering."""
 
     def __init__(self, broker: MemoryBroker, offsets: Offsets, topics: Topics) -> None:
-        self._broker, self._offsets = broker, offsets
+        self._broker = broker
+        self._offsets = offsets
         self._consumed = offsets.partitions(*topics.consumed)
         self._read = self._consumed + offsets.partitions(topics.indicative)
-        self._checked_at, self._warned = time.monotonic(), False
-        self._waiting: dict[Partition, tuple[int, float]] = {}
+        self._checked_at = time.monotonic()
+        self._warned = False
+        self._backlogs: dict[Partition, Backlog] = {}
 
     def check(self) -> None:
+        """Raise Failure if the broker has stopped, or if a crowded partition no longer moves."""
         if self._broker.process.poll() is not None:
             raise Failure("the memory broker stopped, and its topics went with it")
-        if (now := time.monotonic()) - self._checked_at < _CHECK_SECONDS:
+        now = time.monotonic()
+        if now - self._checked_at < _CHECK_SECONDS:
             return
-        self._checked_at, ends = now, self._offsets.ends(self._read)
-        if not (crowded := [partition for partition, end in ends.items() if end > _CROWDED]):
+        ends = self._offsets.ends(self._read)
+        self._checked_at = now
+        crowded = [partition for partition, end in ends.items() if end > _CROWDED]
+        if not crowded:
             return
         if not self._warned:
             self._warned = True
-            say(f"The memory broker is nearly full, and may stop delivering. {_WAY_OUT}.")
+            say(f"The memory broker is nearly full, and may stop delivering. {_REMEDY}.")
         committed = self._offsets.committed(each for each in crowded if each in self._consumed)
-        self._waiting = {
-            partition: before if (before := self._waiting.get(partition)) and before[0] == offset else (offset, now)
-            for partition, offset in committed.items()
-            if offset < ends[partition]
-        }
-        if any(now - since > _STUCK_SECONDS for _, since in self._waiting.values()):
-            raise Failure(f"the memory broker is full, and has stopped delivering. {_WAY_OUT}")
+        waiting = {partition: offset for partition, offset in committed.items() if offset < ends[partition]}
+        self._backlogs = track_backlogs(self._backlogs, waiting, now)
+        if any(now - backlog.since > _STUCK_SECONDS for backlog in self._backlogs.values()):
+            raise Failure(f"the memory broker is full, and has stopped delivering. {_REMEDY}")

@@ -34,6 +34,7 @@ class Output(NamedTuple):
     """Its stack rows, where they have been built already, though not with its time and sequence."""
 
     def price_record(self, topics: Topics) -> Outgoing:
+        """Make the record for the topic of finals or of indicative prices."""
         topic = topics.final if self.price.status == "final" else topics.indicative
         headers = [(INPUT_AT, b"%d" % round(self.input_at * 1000))] if self.input_at else []
         headers.append((AS_OF, b"%d" % (self.as_of // 10**6)))
@@ -41,13 +42,15 @@ class Output(NamedTuple):
         return Outgoing(topic, self._key, self.price.encode(), headers)
 
     def stack_records(self, topics: Topics) -> Iterator[Outgoing]:
+        """Yield the records of the stack and of the price against NIV. A stack that is too large goes empty."""
         # An empty stack has no row to carry these.
         headers = [("sequence", b"%d" % self.price.sequence), ("schemaVersion", b"%d" % self.price.schema_version)]
         rows = stack_rows(self.result, self.price) if self.rows is None else renumbered(self.rows, self.price)
         stack = orjson.dumps(rows)
         if not _fits_a_message(stack):
             log.error("The stack for %s is left out: its %d rows would not fit a message", self.price.period, len(rows))
-            stack, headers = b"[]", [*headers, ("rows-left-out", b"%d" % len(rows))]
+            stack = b"[]"
+            headers = [*headers, ("rows-left-out", b"%d" % len(rows))]
         yield Outgoing(topics.stacks, self._key, stack, headers)
         yield Outgoing(topics.against_niv, self._key, PriceAgainstNiv.of(self.result, self.price).encode())
 
@@ -57,6 +60,7 @@ class Output(NamedTuple):
 
 
 def _fits_a_message(value: bytes) -> bool:
+    """Say whether a value is within the broker's limit, once compressed."""
     if len(value) <= _BROKER_LIMIT:
         return True
     return len(value) <= LARGEST_MESSAGE and len(gzip.compress(value, GZIP_LEVEL)) <= _BROKER_LIMIT

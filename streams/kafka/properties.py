@@ -63,6 +63,7 @@ def with_config_file(settings: Settings, explicit: Collection[str]) -> Settings:
 
 
 def _read(path: Path | None) -> dict[str, str]:
+    """Read the file's properties under their usual names, and refuse any that cannot be used."""
     if path is None:
         return {}
     try:
@@ -86,6 +87,7 @@ def _read(path: Path | None) -> dict[str, str]:
 
 
 def _parse(settings: Settings, name: str, text: str) -> object:
+    """Convert a property's text to the value of its setting."""
     place = f"{settings.kafka_config}: {name}"
     if name.endswith(".location"):
         if not Path(text).is_file():

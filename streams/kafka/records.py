@@ -12,9 +12,12 @@ from streams.base.settings import Settings
 from streams.kafka.clients import TIMEOUT, reader
 
 Partition = tuple[str, int]
+_BATCH = 200
 
 
 class Record(NamedTuple):
+    """A record that has been read, by either Kafka client."""
+
     topic: str
     partition: int
     offset: int
@@ -26,20 +29,24 @@ class Record(NamedTuple):
 
     @property
     def place(self) -> str:
+        """Where the record is, in words for a log."""
         return f"{self.topic} partition {self.partition} offset {self.offset}"
 
 
 def _record(message: Message) -> Record:
     headers = {name: value for name, value in dict(message.headers() or ()).items() if isinstance(value, bytes)}
-    place = message.topic() or "", message.partition() or 0, message.offset() or 0
-    return Record(*place, message.timestamp()[1] / 1000, message.key(), message.value() or b"", headers)
+    _, milliseconds = message.timestamp()
+    topic = message.topic() or ""
+    partition = message.partition() or 0
+    offset = message.offset() or 0
+    return Record(topic, partition, offset, milliseconds / 1000, message.key(), message.value() or b"", headers)
 
 
 class Follower:
     """Follows partitions from given offsets."""
 
     def __init__(self, settings: Settings, *, staying: bool = False) -> None:
-        """One that is `staying` makes longer fetches. Empty ones are most of the cost at rest."""
+        """Make the consumer. One that is `staying` makes longer fetches, as empty ones are most of the cost at rest."""
         self._consumer = reader(replace(settings, fetch_wait_ms=3 * settings.fetch_wait_ms) if staying else settings)
         self._behind: set[Partition] = set()
 
@@ -50,6 +57,7 @@ class Follower:
         self._consumer.close()
 
     def start(self, offsets: Mapping[Partition, int]) -> Self:
+        """Read these partitions from these offsets, in place of any others."""
         self._consumer.assign([TopicPartition(*partition, offset) for partition, offset in offsets.items()])
         self._behind = set(offsets)
         return self
@@ -63,10 +71,11 @@ class Follower:
         return not self._behind
 
     def poll(self, timeout: float) -> list[Record]:
-        """Whatever has come, as soon as anything has."""
+        """Return whatever has come, as soon as anything has, or nothing after `timeout` seconds."""
         first = self._consumer.poll(timeout)
+        messages = [] if first is None else [first, *self._consumer.consume(_BATCH, 0)]
         records = []
-        for message in [first, *self._consumer.consume(200, 0)] if first is not None else []:
+        for message in messages:
             error = message.error()
             if error is None:
                 records.append(_record(message))
@@ -79,7 +88,10 @@ class Follower:
         return records
 
     def _note_ends(self, records: list[Record]) -> None:
-        """The client reports an end only after an empty fetch, and a partition that is busy never gives one."""
+        """Count a partition as caught up if these records reach its end.
+
+        The client reports an end only after an empty fetch, and a partition that is busy never gives one.
+        """
         last = {(record.topic, record.partition): record.offset for record in records}
         for partition in self._behind & last.keys():
             _, end = self._consumer.get_watermark_offsets(TopicPartition(*partition), cached=True)
@@ -87,19 +99,21 @@ class Follower:
                 self._behind.discard(partition)
 
     def to_end(self) -> Iterator[Record]:
-        """Everything that is there now."""
-        heard = time.monotonic()
+        """Yield everything that the partitions hold now."""
+        last_record_at = time.monotonic()
         while not self.caught_up:
             if records := self.poll(0.2):
                 yield from records
-                heard = time.monotonic()
-            elif time.monotonic() - heard > 3 * TIMEOUT:
+                last_record_at = time.monotonic()
+            elif time.monotonic() - last_record_at > 3 * TIMEOUT:
                 raise Failure("the broker stopped answering")
 
     def between(self, starts: Mapping[Partition, int], ends: Mapping[Partition, int]) -> Iterator[Record]:
         """Yield each partition's records from its start offset up to, but not including, its end offset."""
         wanted = {partition: start for partition, start in starts.items() if start < ends[partition]}
-        for record in self.start(wanted).to_end() if wanted else ():
+        if not wanted:
+            return
+        for record in self.start(wanted).to_end():
             partition = (record.topic, record.partition)
             if record.offset < ends[partition]:
                 yield record
@@ -108,7 +122,7 @@ class Follower:
                 self._consumer.pause([TopicPartition(*partition)])
 
     def first_from(self, offsets: Mapping[Partition, int]) -> dict[Partition, Record]:
-        """In each partition, the first record at or after an offset, where there is one."""
+        """Return each partition's first record at or after an offset, where there is one."""
         found: dict[Partition, Record] = {}
         if offsets:
             for record in self.start(offsets).to_end():

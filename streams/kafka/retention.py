@@ -32,15 +32,15 @@ def apply_history_days(settings: Settings) -> None:
     for topic, name in governed.items():
         wanted = plans(settings)[topic].config[name]
         try:
-            current = _read(admin, topic, name)
+            current = _read_config(admin, topic, name)
             if current != wanted and (settings.history_days or current == _EARLIER_DEFAULTS[name]):
-                _write(admin, topic, name, wanted)
+                _write_config(admin, topic, name, wanted)
         except KafkaException as error:
             level = logging.WARNING if settings.history_days else logging.INFO
             log.log(level, "%s of %s could not be set to %s: %s", name, topic, wanted, error.args[0].str())
 
 
-def _read(admin: Admin, topic: str, name: str) -> str | None:
+def _read_config(admin: Admin, topic: str, name: str) -> str | None:
     [described] = admin.client.describe_configs(
         [ConfigResource(ResourceType.TOPIC, topic)], request_timeout=TIMEOUT
     ).values()
@@ -48,7 +48,7 @@ def _read(admin: Admin, topic: str, name: str) -> str | None:
     return entry.value if entry else None
 
 
-def _write(admin: Admin, topic: str, name: str, value: str) -> None:
+def _write_config(admin: Admin, topic: str, name: str, value: str) -> None:
     entry = ConfigEntry(name, value, incremental_operation=AlterConfigOpType.SET)
     resource = ConfigResource(ResourceType.TOPIC, topic, incremental_configs=[entry])
     [altered] = admin.client.incremental_alter_configs([resource], request_timeout=TIMEOUT).values()

@@ -14,6 +14,7 @@ from streams.kafka.topics import Topics, ensure_topics
 
 
 def issued_statements(settings: Settings, day: date, first_offset: int) -> Iterator[Statement]:
+    """Yield a day's statements, from an offset of the charges topic onwards."""
     with Follower(settings) as follower:
         for record in follower.start({(Topics(settings.prefix).charges, 0): first_offset}).to_end():
             if (record.key or b"").startswith(day.isoformat().encode()):
@@ -21,17 +22,21 @@ def issued_statements(settings: Settings, day: date, first_offset: int) -> Itera
 
 
 def request_and_wait(settings: Settings, request: RunRequest) -> list[Statement]:
-    topics, writer = Topics(settings.prefix), Writer(settings)
-    runs, charges, letters = ((topic, 0) for topic in (topics.runs, topics.charges, topics.dead_letters))
+    """Ask the workers for a settlement run, and return its statements. Raise BadInput if it is refused."""
+    topics = Topics(settings.prefix)
+    writer = Writer(settings)
+    runs = (topics.runs, 0)
+    charges = (topics.charges, 0)
+    dead_letters = (topics.dead_letters, 0)
     with Offsets(settings, ensure_topics(settings)) as offsets, Follower(settings) as follower:
-        before = offsets.ends([charges, letters])
+        before = offsets.ends([charges, dead_letters])
         writer.write(Outgoing(topics.runs, None, request.encode(), partition=0))
         writer.flush()
         offsets.wait_for_workers([runs], lambda: None)
-        for record in follower.start({letters: before[letters]}).to_end():
-            letter = DeadLetter.model_validate_json(record.value)
-            if letter.topic == topics.runs and letter.original == request.encode():
-                raise BadInput(letter.detail)
+        for record in follower.start({dead_letters: before[dead_letters]}).to_end():
+            dead_letter = DeadLetter.model_validate_json(record.value)
+            if dead_letter.topic == topics.runs and dead_letter.original == request.encode():
+                raise BadInput(dead_letter.detail)
     issued = issued_statements(settings, request.settlement_date, before[charges])
     lines = {line.key: line for line in issued if line.settlement_run_type == request.settlement_run_type}
     if not lines:

@@ -22,6 +22,8 @@ _PUBLISHED_AT = {
 
 
 class Channel(NamedTuple):
+    """A public topic, and the type of its messages."""
+
     topic: str
     schema_name: str
     shape: Any
@@ -30,7 +32,8 @@ class Channel(NamedTuple):
 
 
 def _channels() -> list[Channel]:
-    topics, period = Topics("cashout"), "The period, as 2022-03-19/27"
+    topics = Topics("cashout")
+    period = "The period, as 2022-03-19/27"
     return [
         *(
             Channel(topics.inputs[name], f"in.{name}", dataset.model | list[dataset.model], True)  # type: ignore[name-defined]
@@ -49,7 +52,7 @@ def _channels() -> list[Channel]:
 
 
 def _plain(node: Any, definitions: dict[str, Any]) -> Any:
-    """Draft 7, which AsyncAPI reads: references are written out, and pydantic's titles for fields left out."""
+    """Rewrite a schema as draft 7, which AsyncAPI reads: references are written out, and titles left out."""
     if isinstance(node, list):
         return [_plain(each, definitions) for each in node]
     if not isinstance(node, dict):
@@ -60,6 +63,7 @@ def _plain(node: Any, definitions: dict[str, Any]) -> Any:
 
 
 def _schema(channel: Channel) -> dict[str, Any]:
+    """Return the JSON Schema of a channel's messages."""
     schema = TypeAdapter(channel.shape).json_schema(mode="validation" if channel.inbound else "serialization")
     plain = _plain(schema, schema.get("$defs", {}))
     if "anyOf" in plain:  # a row, or an array of the same
@@ -69,6 +73,7 @@ def _schema(channel: Channel) -> dict[str, Any]:
 
 
 def _message(channel: Channel) -> dict[str, Any]:
+    """Return a channel's AsyncAPI message object."""
     return {
         "payload": {"$ref": f"./schemas/{channel.schema_name}.json"},
         "bindings": {"kafka": {"key": {"type": "string", "description": channel.key}}},
@@ -77,7 +82,7 @@ def _message(channel: Channel) -> dict[str, Any]:
 
 
 def documents() -> dict[str, str]:
-    """Each file's text, by its path within the docs."""
+    """Return each file's text, by its path within the docs."""
     channels = {channel.topic.removeprefix("cashout."): channel for channel in _channels()}
     asyncapi = {
         "asyncapi": "3.0.0",

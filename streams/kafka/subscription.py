@@ -27,8 +27,13 @@ class Subscription:
     def __init__(
         self, settings: Settings, also: Iterable[str] = (), look_backs: Mapping[str, float] | None = None
     ) -> None:
-        """`look_backs` gives other seconds for some topics. They count back from the last final, however old it is."""
-        self._settings, topics = settings, Topics(settings.prefix)
+        """Find where to start in each topic.
+
+        That is `LOOK_BACK` seconds before the last final, however old it is. `look_backs` gives other seconds for some
+        topics, with 0 for new records only.
+        """
+        self._settings = settings
+        topics = Topics(settings.prefix)
         self._counts = partition_counts(settings, [topics.indicative, topics.final, *also])
         if topics.archive in self._counts:  # only its first partition is of use here: it has the lists of units
             self._counts[topics.archive] = 1
@@ -37,11 +42,13 @@ class Subscription:
             finals = offsets.latest(offsets.partitions(topics.final)).values()
             self._last_final_at = min(time.time(), max((each.timestamp for each in finals), default=math.inf))
             for topic in self._counts:
-                partitions, seconds = offsets.partitions(topic), (look_backs or {}).get(topic, LOOK_BACK)
+                partitions = offsets.partitions(topic)
+                seconds = (look_backs or {}).get(topic, LOOK_BACK)
                 if topic == topics.clock:
                     self._starts |= recent_start(settings, offsets)
                 else:
-                    self._starts |= offsets.since(partitions, self._last_final_at - seconds if seconds else time.time())
+                    since = self._last_final_at - seconds if seconds else time.time()
+                    self._starts |= offsets.since(partitions, since)
         self._follower = Follower(settings, staying=True).start(self._starts)
 
     def __enter__(self) -> Self:
@@ -51,15 +58,15 @@ class Subscription:
         self._follower.__exit__()
 
     def recent(self) -> Iterator[Record]:
-        """What the topics hold already. None of it is news."""
+        """Yield what the topics hold already."""
         return self._follower.to_end()
 
     def news(self, wait: float = 1) -> list[Record]:
-        """Whatever has come since, after a short wait for it."""
+        """Return the records that have come since the last read, after a short wait for some."""
         return self._follower.poll(wait)
 
     def earlier(self, topic: str, seconds: float) -> Iterator[Record]:
-        """What came before `recent`, over a longer look-back. Another thread may read it."""
+        """Yield what came before `recent`, over a longer look-back. Another thread may read it."""
         with Offsets(self._settings, self._counts) as offsets, Follower(self._settings) as follower:
             starts = offsets.since(offsets.partitions(topic), self._last_final_at - seconds)
             follower.start({each: start for each, start in starts.items() if start < self._starts[each]})
@@ -67,9 +74,11 @@ class Subscription:
 
 
 def read_price(record: Record, settings: Settings) -> tuple[Slot, dict[str, Any], Step]:
-    """Raises ValueError for a record that is not a price."""
+    """Return a price's period, its message and its `Step`. Raise ValueError for a record that is not a price."""
     price = Price.model_validate_json(record.value)
-    slot, message = slot_of(price.settlement_date, price.settlement_period), orjson.loads(record.value)
+    slot = slot_of(price.settlement_date, price.settlement_period)
+    message = orjson.loads(record.value)
     as_of = int(record.headers[AS_OF]) / 1000 if AS_OF in record.headers else price.created_date_time.timestamp()
-    step = Step.of(message, max(as_of, settings.closes_at(slot) if price.status == "final" else 0))
+    earliest = settings.closes_at(slot) if price.status == "final" else 0
+    step = Step.of(message, max(as_of, earliest))
     return slot, message | {"quality": step.quality}, step  # a stored message may lack its quality

@@ -20,13 +20,17 @@ log = logging.getLogger(__name__)
 
 INPUT_AT = "input-at"
 """A price's header: the timestamp, in milliseconds, of the oldest input that it is the first to reflect."""
-_HOUR = 3_600_000
-_DAY = 24 * _HOUR
+_HOUR_MS = 3_600_000
+_DAY_MS = 24 * _HOUR_MS
 _TUNING = ("segment.ms", "min.cleanable.dirty.ratio", "delete.retention.ms", "min.compaction.lag.ms")
 """Topic settings that no price depends on. Some managed brokers refuse them."""
 HISTORY_DAYS = 35
 ARCHIVE_PARTITIONS = 17
 """One for standing data, and the days in turn on the rest, so that a run reads little besides its own day."""
+_LEAST_INPUT_DAYS = 14
+_DEAD_LETTER_DAYS = 30
+_FOR_EVER = -1
+_CREATION_SECONDS = 6 * TIMEOUT
 
 
 class NoTopic(Failure):
@@ -34,6 +38,8 @@ class NoTopic(Failure):
 
 
 class Topics:
+    """The names of one deployment's topics, and of its workers' consumer group."""
+
     def __init__(self, prefix: str) -> None:
         self.inputs = {name: f"{prefix}.in.{name}" for name in DATASETS}
         self.clock = f"{prefix}.clock"
@@ -53,6 +59,7 @@ class Topics:
 
     @property
     def intake(self) -> list[str]:
+        """The topics that the intake agent reads."""
         return [*self.inputs.values(), self.clock]
 
     @property
@@ -62,47 +69,54 @@ class Topics:
 
 
 def archive_partition(day: date | None) -> int:
+    """Return the archive's partition for a day, or for the standing data if `day` is None."""
     return 0 if day is None else 1 + day.toordinal() % (ARCHIVE_PARTITIONS - 1)
 
 
 class TopicPlan(NamedTuple):
+    """How a topic is to be created."""
+
     partitions: int
     config: dict[str, str]
 
 
 def plans(settings: Settings) -> dict[str, TopicPlan]:
+    """Return the plan of every topic, by its name."""
     topics = Topics(settings.prefix)
-    many = settings.partitions
+    partitions = settings.partitions
     history_days = settings.history_days or HISTORY_DAYS
 
     def kept(days: float) -> dict[str, str]:
         if days < 0:
             return {"cleanup.policy": "delete", "retention.ms": "-1"}
         # Only a closed segment is deleted, and by default one stays open for a week.
-        return {"cleanup.policy": "delete", "retention.ms": str(round(days * _DAY)), "segment.ms": str(_DAY)}
+        return {"cleanup.policy": "delete", "retention.ms": str(round(days * _DAY_MS)), "segment.ms": str(_DAY_MS)}
 
     # Input must outlast any outage from which the periods could still be corrected.
-    log = kept(max(14, 2 * settings.retention_days))
-    compacted = {"cleanup.policy": "compact", "segment.ms": str(6 * _HOUR)}
+    as_input = kept(max(_LEAST_INPUT_DAYS, 2 * settings.retention_days))
+    compacted = {"cleanup.policy": "compact", "segment.ms": str(6 * _HOUR_MS)}
     # Compacted eagerly, because a restart reads whatever has not been.
-    eager = {"segment.ms": str(_HOUR), "min.cleanable.dirty.ratio": "0.1", "delete.retention.ms": str(_HOUR)}
+    eager = {"segment.ms": str(_HOUR_MS), "min.cleanable.dirty.ratio": "0.1", "delete.retention.ms": str(_HOUR_MS)}
     return {
-        **{topic: TopicPlan(many if name in LIVE_DATASETS else 1, log) for name, topic in topics.inputs.items()},
-        topics.clock: TopicPlan(1, log),
-        topics.runs: TopicPlan(1, log),
-        topics.indicative: TopicPlan(many, kept(history_days)),
+        **{
+            topic: TopicPlan(partitions if name in LIVE_DATASETS else 1, as_input)
+            for name, topic in topics.inputs.items()
+        },
+        topics.clock: TopicPlan(1, as_input),
+        topics.runs: TopicPlan(1, as_input),
+        topics.indicative: TopicPlan(partitions, kept(history_days)),
         # A final that has been revised stays in the record for as long as the indicative prices do.
-        topics.final: TopicPlan(many, compacted | {"min.compaction.lag.ms": str(round(history_days * _DAY))}),
+        topics.final: TopicPlan(partitions, compacted | {"min.compaction.lag.ms": str(round(history_days * _DAY_MS))}),
         topics.outlook: TopicPlan(1, kept(history_days)),
-        topics.stacks: TopicPlan(many, compacted | eager),
-        topics.against_niv: TopicPlan(many, compacted | eager),
+        topics.stacks: TopicPlan(partitions, compacted | eager),
+        topics.against_niv: TopicPlan(partitions, compacted | eager),
         topics.charges: TopicPlan(1, compacted),
         # A dead letter holds a whole input record, and so must be allowed to outgrow one.
-        topics.dead_letters: TopicPlan(1, kept(30) | {"max.message.bytes": str(8 * 2**20)}),
-        topics.repairs: TopicPlan(1, kept(30)),
-        topics.events: TopicPlan(many, log),
-        topics.changelog: TopicPlan(many, compacted | eager),
-        topics.archive: TopicPlan(ARCHIVE_PARTITIONS, kept(-1)),
+        topics.dead_letters: TopicPlan(1, kept(_DEAD_LETTER_DAYS) | {"max.message.bytes": str(8 * 2**20)}),
+        topics.repairs: TopicPlan(1, kept(_DEAD_LETTER_DAYS)),
+        topics.events: TopicPlan(partitions, as_input),
+        topics.changelog: TopicPlan(partitions, compacted | eager),
+        topics.archive: TopicPlan(ARCHIVE_PARTITIONS, kept(_FOR_EVER)),
     }
 
 
@@ -112,13 +126,13 @@ class Admin:
     def __init__(self, settings: Settings) -> None:
         self._address = settings.kafka
         self._errors: list[str] = []
-        options: dict[str, Any] = config(settings) | {"error_cb": self._note}
+        options: dict[str, Any] = config(settings) | {"error_cb": self._note_error}
         try:
             self.client = AdminClient(options)
         except KafkaException as error:
             raise BadInput(f"the Kafka settings cannot be used: {error.args[0].str()}") from error
 
-    def _note(self, error: KafkaError) -> None:
+    def _note_error(self, error: KafkaError) -> None:
         if error.code() != KafkaError._ALL_BROKERS_DOWN:  # true, but the one before it says why
             self._errors.append(error.str())
 
@@ -137,7 +151,7 @@ def ensure_topics(settings: Settings) -> dict[str, int]:
     topics = Topics(settings.prefix)
     admin = Admin(settings)
     wanted = plans(settings)
-    deadline = time.monotonic() + 6 * TIMEOUT
+    deadline = time.monotonic() + _CREATION_SECONDS
     has_asked = False
     while True:
         counts = _ready_partition_counts(admin, wanted)
@@ -170,7 +184,7 @@ def create_topics(admin: Admin, wanted: Mapping[str, TopicPlan], replication: in
     """Create topics. Where the broker refuses their settings, they are created without the ones that only tune."""
     new = [NewTopic(name, plan.partitions, replication, config=plan.config) for name, plan in wanted.items()]
     untuned: dict[str, TopicPlan] = {}
-    for name, created in admin.client.create_topics(new, request_timeout=6 * TIMEOUT).items():
+    for name, created in admin.client.create_topics(new, request_timeout=_CREATION_SECONDS).items():
         exception = created.exception()
         error = exception.args[0] if exception else None
         if error is None or error.code() == KafkaError.TOPIC_ALREADY_EXISTS:
@@ -200,13 +214,13 @@ def partition_counts(settings: Settings, names: Sequence[str]) -> dict[str, int]
 def wait_for_topics(settings: Settings) -> None:
     """Return once a worker has created the topics, for a reader that may be started first."""
     topics = Topics(settings.prefix)
-    has_said = False
+    has_reported = False
     while True:
         try:
             partition_counts(settings, [topics.indicative, topics.final, topics.outlook, topics.clock])
             return
         except NoTopic as absent:
-            if not has_said:
+            if not has_reported:
                 say(f"Waiting, because {absent.message}")
-            has_said = True
+            has_reported = True
             time.sleep(1)
