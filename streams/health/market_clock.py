@@ -19,13 +19,15 @@ _PERIODS_PRICED_AHEAD = 8
 
 
 class Heartbeat(NamedTuple):
+    """A clock message, and when it was written."""
+
     clock: Clock
     heard_at: float
     """The Kafka record's timestamp."""
 
 
 class MarketClock:
-    """Market time is the wall clock for live data, and the replay's own clock for a simulation or files."""
+    """Keeps the market time: the wall clock for live data, and the replay's own clock for a simulation or files."""
 
     def __init__(self, settings: Settings, elapsed: Callable[[], float] = time.monotonic) -> None:
         self._settings = settings
@@ -46,6 +48,7 @@ class MarketClock:
         return True
 
     def take_price(self, slot: Slot, *, is_final: bool) -> None:
+        """Note that a period has a price."""
         self._first_priced = min(slot, self._first_priced or slot)
         self._last_priced = max(slot, self._last_priced)
         if is_final:

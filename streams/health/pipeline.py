@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 
 
 class Pipeline(NamedTuple):
+    """One reading of the workers' lag, and of when each dataset last came."""
+
     lags: Mapping[Partition, Lag]
     last_heard: Mapping[str, float]
     """For each dataset that has any records, the timestamp of the newest."""
@@ -28,10 +30,11 @@ class Pipeline(NamedTuple):
     """The longest that a record has waited for a worker, apart from requests for settlement runs."""
 
     def age(self, dataset: str) -> float | None:
+        """Return the seconds since a dataset's newest record, or None if it has none."""
         return max(0.0, time.time() - self.last_heard[dataset]) if dataset in self.last_heard else None
 
     def ages(self) -> dict[str, float | None]:
-        """The live datasets even if they have never come, and any other that has."""
+        """Return the age of each live dataset, even if it has never come, and of any other that has."""
         return {dataset: self.age(dataset) for dataset in (*LIVE_DATASETS, *self.last_heard)}
 
 
@@ -39,21 +42,23 @@ class Gauge:
     """Reads the state of the pipeline from the broker, so that it holds when every worker is dead."""
 
     def __init__(self, offsets: Offsets, topics: Topics) -> None:
-        self._offsets, self._topics = offsets, topics
+        self._offsets = offsets
+        self._topics = topics
         self._ends: dict[Partition, int] = {}
         self._newest: dict[Partition, float] = {}
 
     def read(self) -> Pipeline:
-        offsets, inputs = self._offsets, self._topics.inputs
+        offsets = self._offsets
+        inputs = self._topics.inputs
         ends = offsets.ends(offsets.partitions(*inputs.values()))
         moved = [partition for partition, end in ends.items() if end != self._ends.get(partition, 0)]
         self._newest |= {partition: record.timestamp for partition, record in offsets.latest(moved).items()}
         self._ends = ends
-        heard = {
-            name: [at for (each, _), at in self._newest.items() if each == topic] for name, topic in inputs.items()
-        }
+        timestamps = {}
+        for dataset, input_topic in inputs.items():
+            timestamps[dataset] = [at for (topic, _), at in self._newest.items() if topic == input_topic]
         lags = offsets.lag(offsets.partitions(*self._topics.consumed))
-        last_heard = {name: max(times) for name, times in heard.items() if times}
+        last_heard = {name: max(times) for name, times in timestamps.items() if times}
         price_lag = max(lag.seconds for (topic, _), lag in lags.items() if topic != self._topics.runs)
         return Pipeline(lags, last_heard, time.time(), price_lag)
 
@@ -104,12 +109,13 @@ class PipelineMonitor:
 
 
 def latency(price: Record) -> float | None:
-    """Seconds from an input record's timestamp to that of the first price to reflect it."""
+    """Return the seconds from an input record's timestamp to that of the first price to reflect it."""
     header = price.headers.get(INPUT_AT, b"")
     return max(0.0, price.timestamp - int(header) / 1000) if header.isdigit() else None
 
 
 def field_of(record: Record, name: str) -> object:
+    """Return one field of a record's JSON, or None if it is absent or the record is unreadable."""
     try:
         return orjson.loads(record.value).get(name)
     except (orjson.JSONDecodeError, AttributeError):
@@ -117,4 +123,5 @@ def field_of(record: Record, name: str) -> object:
 
 
 def is_revision(final: Record) -> bool:
+    """Say whether a final replaces an earlier one."""
     return field_of(final, "revision") not in (None, 1)
