@@ -1,1 +1,9 @@
-"""The worker: Faust agents around pure steps that know nothing of Faust."""
+"""The worker, which turns input records into prices: Faust agents around steps that know nothing of Faust.
+
+`intake.Intake` checks each record and sends its rows, as events, to the periods that they affect. `periods.Periods`
+gives each partition's events to a `partition.PartitionState`, which stores them in the table (`changelog`) and prices
+the periods that changed. `timekeeper.Timekeeper` sends the ticks that close periods. `runs` and `outlook` make the
+settlement runs and the outlooks.
+
+Start with `app.Agents`, which joins these, and then read `Periods.commit`, on whose order the delivery guarantees rest.
+"""

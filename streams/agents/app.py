@@ -23,10 +23,12 @@ from streams.kafka.records import Partition
 from streams.kafka.topics import Topics
 
 _LULL_SECONDS = 0.5
+_MOST_UNCONFIRMED = 100
+"""Intake waits for the broker once more writes than this are unconfirmed."""
 
 
 class Agents:
-    """Must be made inside the event loop."""
+    """The Faust app with its table, its agents and their helper threads. It must be made inside the event loop."""
 
     def __init__(self, settings: Settings, counts: Mapping[str, int]) -> None:
         self.topics = topics = Topics(settings.prefix)
@@ -34,11 +36,10 @@ class Agents:
         changelog = self._topic(topics.changelog, maxsize=2000)
         table: Any = app.Table("periods", key_type=bytes, value_type=bytes, changelog_topic=changelog)
         self._table: PeriodTable = table
-        self._intake_checkpoint, self._period_checkpoint, run_checkpoint = self.checkpoints = (
-            Checkpoint(app),
-            Checkpoint(app),
-            Checkpoint(app),
-        )
+        self._intake_checkpoint = Checkpoint(app)
+        self._period_checkpoint = Checkpoint(app)
+        run_checkpoint = Checkpoint(app)
+        self.checkpoints = (self._intake_checkpoint, self._period_checkpoint, run_checkpoint)
         self.runs = Runs(run_checkpoint, settings)
         self._intake = Intake(settings, counts[topics.events])
         self._periods = Periods(table, self._period_checkpoint, Offsets(settings, counts), settings)
@@ -57,16 +58,18 @@ class Agents:
         self.outlook = OutlookAgent(settings, on_duty=lambda: (topics.clock, 0) in self.assigned)
 
     async def _intake_agent(self, stream: StreamT[bytes]) -> None:
+        """Turn each input record into period events."""
         checkpoint = self._intake_checkpoint
         async for event in stream.events():
             async with checkpoint.step():
                 if checkpoint.owns(event.message):
                     await checkpoint.send(self._intake.route(as_record(event.message), time.time()))
                     checkpoint.saw(event.message)
-                    if _is_idle(stream) or checkpoint.backlog > 100:
+                    if _is_idle(stream) or checkpoint.backlog > _MOST_UNCONFIRMED:
                         await checkpoint.finish()
 
     async def _period_agent(self, stream: StreamT[bytes]) -> None:
+        """Fold in each period event, and publish prices whenever no more are waiting."""
         checkpoint = self._period_checkpoint
         async for event in stream.events():
             async with checkpoint.step():
@@ -77,11 +80,15 @@ class Agents:
                         self._published.set()
 
     async def _run_agent(self, stream: StreamT[bytes]) -> None:
+        """Queue each request for a settlement run."""
         async for event in stream.events():
             await self.runs.accept(event.message)
 
     async def send_stacks(self) -> None:
-        """Just after a price, or in a lull, so that a stack does not hold up a price that is on its way."""
+        """Keep sending the stacks of indicative prices.
+
+        They go just after a price, or in a lull, so that a stack does not hold up a price that is on its way.
+        """
         while True:
             with suppress(TimeoutError):
                 async with asyncio.timeout(_LULL_SECONDS):
@@ -91,6 +98,7 @@ class Agents:
 
     @property
     def recovering(self) -> bool:
+        """Whether the worker has yet to join the group, or is in a rebalance."""
         return not self._joined or self.app.rebalancing
 
     async def leave(self) -> None:
@@ -101,6 +109,7 @@ class Agents:
         await self.app.leave_group()
 
     async def _on_revoked(self, *_: object, **__: object) -> None:
+        """Wait for the steps in hand, commit, and forget the partitions' state."""
         self.assigned = frozenset()
         async with AsyncExitStack() as steps:
             for checkpoint in self.checkpoints:
@@ -111,6 +120,7 @@ class Agents:
                 checkpoint.forget()
 
     async def _on_assigned(self, *arguments: Any, **_: object) -> None:
+        """Note the new partitions, and drop the table's entries for any others."""
         assigned: set[Partition] = arguments[1]
         self._joined = True
         self._table.keep_only({number for topic, number in assigned if topic == self.topics.changelog})
@@ -118,9 +128,15 @@ class Agents:
         self.timekeeper.look_again()
 
     def _ticks_due(self) -> dict[Partition, float]:
-        """A partition that has not been read since it was assigned needs a tick to find out."""
-        mine = (partition for partition in self.assigned if partition[0] == self.topics.events)
-        return {partition: self._periods.tick_due.get(partition[1], 0) for partition in mine}
+        """Return the time from which each of this worker's partitions of the events needs a tick.
+
+        A partition that has not been read since it was assigned needs a tick to find out.
+        """
+        return {
+            (topic, number): self._periods.tick_due.get(number, 0)
+            for topic, number in self.assigned
+            if topic == self.topics.events
+        }
 
     def _topic(self, *names: str, maxsize: int = 32) -> TopicT:
         # Offsets are committed by `Committer`, so Faust's acknowledgements are off.
@@ -129,6 +145,7 @@ class Agents:
 
 
 def _is_idle(stream: StreamT[bytes]) -> bool:
+    """Say whether no record is waiting in an agent's queue."""
     return bool(stream.channel.empty())  # type: ignore[attr-defined]
 
 

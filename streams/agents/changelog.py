@@ -16,6 +16,10 @@ from models.slots import Slot
 from streams.kafka.events import CHUNK_BYTES, in_chunks, opened, stored
 
 Table = MutableMapping[bytes, bytes]
+_FACTS_PER_ENTRY = 250
+_SPARE_ENTRIES_WHILE_OPEN = 5000
+_SPARE_ENTRIES_ONCE_FINAL = 50
+_SPARE_FACTS = 5000
 
 
 class LastPrice(NamedTuple):
@@ -37,18 +41,32 @@ class LastPrice(NamedTuple):
 
 
 def digest(*parts: bytes) -> str:
+    """Return a short checksum of some bytes."""
     return hashlib.blake2b(b"".join(parts), digest_size=12).hexdigest()
 
 
 def partition_of(key: bytes) -> int:
-    return int(key.partition(b"/")[0])
+    """Return the partition that a key of the table names."""
+    partition, _, _ = key.partition(b"/")
+    return int(partition)
+
+
+def _slot_of(key: bytes) -> Slot:
+    _partition, slot, *_ = key.split(b"/")
+    return int(slot)
+
+
+def _offset_of(key: bytes) -> int:
+    _partition, _slot, offset, *_ = key.split(b"/")
+    return int(offset)
 
 
 class PeriodChangelog:
     """One period's entries."""
 
     def __init__(self, table: Table, partition: int, slot: Slot) -> None:
-        self._table, self._prefix = table, f"{partition}/{slot}"
+        self._table = table
+        self._prefix = f"{partition}/{slot}"
         self.keys: set[bytes] = set()
         self._facts_written = 0
         self.last_price = LastPrice()
@@ -58,12 +76,13 @@ class PeriodChangelog:
     def adopt(self, keys: Iterable[bytes]) -> None:
         """Take over entries that an earlier worker wrote."""
         self.keys = set(keys)
-        offsets = {key: int(key.split(b"/")[2]) for key in self.keys}
+        offsets = {key: _offset_of(key) for key in self.keys}
         self.offset = max(offsets.values())
         prices = (LastPrice.from_entry(opened(self._table[key])) for key in offsets if offsets[key] == self.offset)
         self.last_price = max(prices, key=lambda price: price.sequence)
 
     def read(self) -> Iterator[Update]:
+        """Yield every update in the entries, in no order."""
         self._facts_written = 0
         for key in self.keys:
             for update in map(Update.from_json, opened(self._table[key])["updates"]):
@@ -71,27 +90,35 @@ class PeriodChangelog:
                 yield update
 
     def append(self, updates: list[Update], offset: int) -> None:
+        """Write one entry, with some updates and the last price."""
         self.offset = max(self.offset, offset)
         self._facts_written += sum(len(update.facts) for update in updates)
         self._write([as_json(update) for update in updates])
 
     def is_wasteful(self, fact_count: int) -> bool:
-        """Many small entries slow a restart, and repeats take memory without adding anything."""
-        spare_entries = len(self.keys) - fact_count // 250
-        allowed = 5000 if self.last_price.revision is None else 50
-        return spare_entries > allowed or self._facts_written > 2 * fact_count + 5000
+        """Say whether the entries should be compacted, given how many facts the period has.
+
+        Many small entries slow a restart, and repeats take memory without adding anything.
+        """
+        spare_entries = len(self.keys) - fact_count // _FACTS_PER_ENTRY
+        allowed = _SPARE_ENTRIES_WHILE_OPEN if self.last_price.revision is None else _SPARE_ENTRIES_ONCE_FINAL
+        return spare_entries > allowed or self._facts_written > 2 * fact_count + _SPARE_FACTS
 
     def compact(self, facts: Facts) -> set[bytes]:
-        """Write the facts afresh. Returns the keys to delete once the broker has them."""
-        old, self.keys, self._facts_written = self.keys, set(), facts.count
+        """Write the facts afresh, and return the old keys, to be deleted once the broker has the new entries."""
+        old = self.keys
+        self.keys = set()
+        self._facts_written = facts.count
         chunks: list[bytes] = []
         size = 0
-        for chunk in (chunk for update in facts.snapshot() for chunk in in_chunks(update)):
-            if size + len(chunk) > 2 * CHUNK_BYTES:
-                self._write(chunks)
-                chunks, size = [], 0
-            chunks.append(chunk)
-            size += len(chunk)
+        for update in facts.snapshot():
+            for chunk in in_chunks(update):
+                if size + len(chunk) > 2 * CHUNK_BYTES:
+                    self._write(chunks)
+                    chunks = []
+                    size = 0
+                chunks.append(chunk)
+                size += len(chunk)
         self._write(chunks)
         return old - self.keys
 
@@ -103,16 +130,17 @@ class PeriodChangelog:
         self.keys.add(key)
 
 
-def _floor_key(partition: int) -> bytes:
+def _header_key(partition: int) -> bytes:
     return f"{partition}/floor".encode()
 
 
 def open_changelogs(table: Table, partition: int) -> dict[Slot, PeriodChangelog]:
+    """Group a partition's entries in the table by period."""
     keys: dict[Slot, list[bytes]] = {}
-    floor_key = _floor_key(partition)
+    header_key = _header_key(partition)
     for key in list(table):
-        if partition_of(key) == partition and key != floor_key:
-            keys.setdefault(int(key.split(b"/")[1]), []).append(key)
+        if partition_of(key) == partition and key != header_key:
+            keys.setdefault(_slot_of(key), []).append(key)
     changelogs = {slot: PeriodChangelog(table, partition, slot) for slot in keys}
     for slot, changelog in changelogs.items():
         changelog.adopt(keys[slot])
@@ -129,7 +157,7 @@ class PartitionHeader(NamedTuple):
 
 
 def read_header(table: Table, partition: int) -> PartitionHeader:
-    key = _floor_key(partition)
+    key = _header_key(partition)
     if key not in table:
         return PartitionHeader()
     fields = opened(table[key])
@@ -137,10 +165,10 @@ def read_header(table: Table, partition: int) -> PartitionHeader:
 
 
 def write_header(table: Table, partition: int, header: PartitionHeader) -> None:
-    table[_floor_key(partition)] = stored(floor=header.floor, offsetShift=header.offset_shift)
+    table[_header_key(partition)] = stored(floor=header.floor, offsetShift=header.offset_shift)
 
 
 def last_recorded_offset(table: Table, partition: int) -> int:
     """Return the highest offset that any of a partition's entries has, or -1."""
-    keys = (key for key in list(table) if partition_of(key) == partition and key != _floor_key(partition))
-    return max((int(key.split(b"/")[2]) for key in keys), default=-1)
+    keys = (key for key in list(table) if partition_of(key) == partition and key != _header_key(partition))
+    return max((_offset_of(key) for key in keys), default=-1)

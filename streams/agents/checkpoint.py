@@ -24,7 +24,10 @@ _COMMIT_INTERVAL = 0.2
 
 
 def halt(error: BaseException) -> NoReturn:
-    """Faust would skip the record and go on. Stopping dead commits nothing, so a restart loses nothing."""
+    """Log an error, and end the process at once.
+
+    Faust would skip the record and go on. Stopping dead commits nothing, so a restart loses nothing.
+    """
     if isinstance(error, Failure):
         log.critical("Stopping, with no offset committed past the fault: %s", error.message)
     else:
@@ -35,17 +38,18 @@ def halt(error: BaseException) -> NoReturn:
 
 
 def as_record(message: Message) -> Record:
+    """Convert one of Faust's messages to a `Record`."""
     headers = {name: value for name, value in dict(message.headers or ()).items() if value is not None}
-    place = message.topic, message.partition, message.offset
-    return Record(*place, message.timestamp, message.key, message.value or b"", headers)
+    value = message.value or b""
+    return Record(message.topic, message.partition, message.offset, message.timestamp, message.key, value, headers)
 
 
-class _Displaced(Exception):
-    pass
+class _MembershipLost(Exception):
+    """The group may have given this worker's partitions to another."""
 
 
 class Checkpoint:
-    """One agent's writes and offsets."""
+    """Tracks one agent's unconfirmed writes, and the offsets that may be committed once they are confirmed."""
 
     def __init__(self, app: App) -> None:
         self._app = app
@@ -56,39 +60,46 @@ class Checkpoint:
 
     @asynccontextmanager
     async def step(self) -> AsyncIterator[None]:
-        """A rebalance waits for the step in hand, and any error in it stops the worker."""
+        """Guard one step of an agent's work. A rebalance waits for it, and any error in it stops the worker."""
         async with self.busy:
             try:
                 yield
-            except _Displaced:
+            except _MembershipLost:
                 log.warning("This worker was out of touch, and may have lost its partitions. It is rejoining.")
             except Exception as error:
                 halt(error)
 
     async def fence(self) -> None:
-        """Returns only while no other worker can have taken over. Any that does will find the table's writes so far."""
+        """Wait until it is certain that no other worker has taken over, or abandon the step in a rebalance.
+
+        Any worker that takes over later will find the table's writes so far.
+        """
         while not self._app.surely_a_member:
             if self._app.rebalancing:
-                raise _Displaced
+                raise _MembershipLost
             await asyncio.sleep(0.05)
 
     def owns(self, message: Message) -> bool:
-        """False for a record that was queued before a rebalance. It will be read again."""
+        """Say whether a record is still this worker's. One that was queued before a rebalance will be read again."""
         return not self._app.rebalancing and message.generation_id == self._app.consumer_generation_id
 
     @property
     def backlog(self) -> int:
+        """The number of writes that the broker has yet to confirm."""
         return len(self._unconfirmed)
 
     async def send(self, records: Iterable[Outgoing]) -> None:
+        """Hand records to the producer, without waiting for the broker to confirm them."""
         for topic, key, value, headers, partition in records:
             sent = await self._app.producer.send(topic, key, value, partition, None, list(headers))
             self._unconfirmed.append((topic, sent))
 
     def saw(self, message: Message) -> None:
+        """Note that a record has been processed. Its offset is not committed until after `finish`."""
         self._seen[message.topic, message.partition] = message.offset + 1
 
     async def confirmed(self) -> None:
+        """Wait until the broker has confirmed every write."""
         while self._unconfirmed:
             topic, sent = self._unconfirmed.pop()
             try:
@@ -97,20 +108,24 @@ class Checkpoint:
                 raise RuntimeError(f"the broker did not take a record for {topic}: {error!r}") from error
 
     async def finish(self, *only: Partition) -> None:
-        """Once the broker has confirmed the writes, the records that were seen may be committed."""
+        """Wait for the writes to be confirmed, then release the offsets seen: in `only`, or in all partitions."""
         await self.confirmed()
         for partition in only or list(self._seen):
             if partition in self._seen:
                 self.done[partition] = self._seen.pop(partition)
 
     def forget(self) -> None:
+        """Drop the offsets that have not been committed, so that their records are read again."""
         self._seen.clear()
         self.done.clear()
 
 
 class Committer:
+    """Commits the offsets that the checkpoints have released, several times a second."""
+
     def __init__(self, app: App, checkpoints: Iterable[Checkpoint]) -> None:
-        self._app, self._checkpoints = app, list(checkpoints)
+        self._app = app
+        self._checkpoints = list(checkpoints)
         self._committing = asyncio.Lock()
 
     async def run(self) -> None:
@@ -120,10 +135,11 @@ class Committer:
                 await self.commit()
 
     async def commit(self) -> None:
+        """Commit the released offsets. Any that are released meanwhile, or that fail, stay for the next call."""
         async with self._committing:
-            offsets = {
-                partition: offset for checkpoint in self._checkpoints for partition, offset in checkpoint.done.items()
-            }
+            offsets: dict[Partition, int] = {}
+            for checkpoint in self._checkpoints:
+                offsets.update(checkpoint.done)
             if offsets and await self._app.commit_offsets(offsets):
                 for checkpoint in self._checkpoints:
                     checkpoint.done = {

@@ -70,6 +70,7 @@ def faust_connection(settings: Settings) -> dict[str, Any]:
 
 
 def _credentials(settings: Settings, properties: Mapping[str, str]) -> Any:
+    """Return Faust's credentials for the security protocol, or None for plain text."""
     context = _tls_context(settings, properties) if settings.security_protocol.endswith("SSL") else None
     if not settings.security_protocol.startswith("SASL"):
         return context and faust.SSLCredentials(context)
@@ -132,6 +133,7 @@ class OidcTokens(AbstractTokenProvider):  # type: ignore[misc]
             raise KafkaConnectionError(f"no OAuth token: {cause}") from None
 
     def _request(self) -> Request:
+        """Make the request for a token."""
         form = {"grant_type": "client_credentials"}
         if _OAUTH + "scope" in self._properties:
             form["scope"] = self._properties[_OAUTH + "scope"]

@@ -9,11 +9,12 @@ from aiohttp import web
 from streams.base.errors import Failure
 from streams.base.http import listen, probe_answer
 from streams.base.settings import Settings
-from streams.kafka.offsets import Offsets
+from streams.kafka.offsets import Backlog, Offsets, track_backlogs
 from streams.kafka.records import Partition
 
 UNREADY_AFTER = 20.0
 DEAD_AFTER = 300.0
+_CHECK_SECONDS = 3
 
 
 class Watchdog(threading.Thread):
@@ -27,9 +28,12 @@ class Watchdog(threading.Thread):
         recovering: Callable[[], bool],
     ) -> None:
         super().__init__(name="watchdog", daemon=True)
-        self._settings, self._counts, self._assigned, self._recovering = settings, counts, assigned, recovering
+        self._settings = settings
+        self._counts = counts
+        self._assigned = assigned
+        self._recovering = recovering
         self._answered_at = time.monotonic()
-        self._stuck: dict[Partition, tuple[int, float]] = {}
+        self._backlogs: dict[Partition, Backlog] = {}
 
     def run(self) -> None:
         with Offsets(self._settings, self._counts) as offsets:
@@ -41,20 +45,20 @@ class Watchdog(threading.Thread):
                         offsets.ends(probe)  # there was nothing else to ask, so ask whether the broker answers
                     self.note({each: lag.committed for each, lag in lags.items() if lag.messages}, time.monotonic())
                 except Failure:
-                    self._stuck = {}  # not this worker's fault
-                time.sleep(3)
+                    self._backlogs = {}  # not this worker's fault
+                time.sleep(_CHECK_SECONDS)
 
     def note(self, waiting: Mapping[Partition, int], now: float) -> None:
-        """`waiting` is the committed offset of each partition that has records behind it."""
-        self._stuck = {
-            partition: before if (before := self._stuck.get(partition)) and before[0] == offset else (offset, now)
-            for partition, offset in waiting.items()
-        }
+        """Record the broker's answer. `waiting` has the committed offset of each partition in which records wait."""
+        self._backlogs = track_backlogs(self._backlogs, waiting, now)
         self._answered_at = now
 
     def stall(self, limit: float, now: float) -> str | None:
-        stuck = (f"stalled on {topic}/{number}" for (topic, number), (_, at) in self._stuck.items() if now - at > limit)
-        return next(stuck, None)
+        """Name a partition whose records have waited for more than `limit` seconds with no commit, if there is one."""
+        for (topic, number), backlog in self._backlogs.items():
+            if now - backlog.since > limit:
+                return f"stalled on {topic}/{number}"
+        return None
 
     def why_unready(self, now: float) -> str | None:
         if now - self._answered_at > UNREADY_AFTER:
@@ -63,6 +67,8 @@ class Watchdog(threading.Thread):
 
 
 async def serve_health(watchdog: Watchdog, host: str, port: int) -> None:
+    """Serve /healthz and /readyz, and start the watchdog that they consult."""
+
     async def healthz(_: web.Request) -> web.Response:
         return probe_answer(watchdog.stall(DEAD_AFTER, time.monotonic()))
 

@@ -24,11 +24,15 @@ from streams.kafka.tracing import periods_named_in, within_range
 
 CLOCK_TOLERANCE = 600
 """How many seconds a producer's clock may be ahead of the worker's."""
+_PROBLEMS_LISTED = 10
 
 
 class Intake:
+    """Turns input records into period events and dead letters. It keeps no state, and does no I/O."""
+
     def __init__(self, settings: Settings, event_partitions: int) -> None:
-        self._settings, self._partitions = settings, event_partitions
+        self._settings = settings
+        self._partitions = event_partitions
         self._topics = Topics(settings.prefix)
         self._datasets = {topic: DATASETS[name] for name, topic in self._topics.inputs.items()}
 
@@ -48,8 +52,8 @@ class Intake:
         try:
             rows, delivery = _unpack(record, now, horizon)
             repair = repair_in(record)
-            own_rows = _reject_other_datasets(dataset, rows)
-            updates, problems = check_rows(dataset, own_rows, delivery)
+            dataset_rows = _reject_other_datasets(dataset, rows)
+            updates, problems = check_rows(dataset, dataset_rows, delivery)
             if len(updates) > RECORD_PERIODS and dataset.use is not Use.COMPARISON:
                 detail = f"it reaches {len(updates):,} periods, and the limit is {RECORD_PERIODS:,}"
                 raise Refusal(Cause.TOO_LARGE, detail)
@@ -58,7 +62,7 @@ class Intake:
             yield from self._marks(dataset, record, marked)
             raise Refusal(refusal.cause, refusal.detail, marked) from refusal
 
-        bad_rows = [own_rows[problem.row] for problem in problems]
+        bad_rows = [dataset_rows[problem.row] for problem in problems]
         marked = [] if dataset.use is Use.COMPARISON else _periods_of_bad_rows(bad_rows, horizon)
         too_early = [slot for slot in updates if slot * PERIOD_SECONDS > horizon]
         in_time = {slot: updates[slot] for slot in sorted(updates.keys() - too_early)}
@@ -67,8 +71,8 @@ class Intake:
         if dataset.name == "mid":
             yield from self._outgoing_records(dataset, record, for_later_periods(in_time), archive=False)
         if repair is not None:
-            lifted = dict.fromkeys(repair.slots, mark(repair.dead_letter_key, repaired=True))
-            yield from self._outgoing_records(dataset, record, lifted)
+            cleared_marks = dict.fromkeys(repair.slots, mark(repair.dead_letter_key, repaired=True))
+            yield from self._outgoing_records(dataset, record, cleared_marks)
             yield repair_notice(repair, record, self._topics)
         if problems:
             raise Refusal(Cause.BAD_ROW, _describe(dataset, rows, problems), marked)
@@ -99,6 +103,7 @@ class Intake:
                     yield Outgoing(self._topics.archive, key, event, partition=partition)
 
     def _partitions_of(self, slot: Slot) -> Sequence[int]:
+        """Return the partitions of the events that a period's updates go to. Standing data goes to all."""
         return range(self._partitions) if slot == STANDING else [slot % self._partitions]
 
 
@@ -132,7 +137,8 @@ def _check_publication_time(record: Record, published_at: Stamp, now: float, hor
         )
 
 
-def _label(row: object) -> str:
+def _dataset_label(row: object) -> str:
+    """Return a row's `dataset` field, or "" if it has none."""
     return str(row.get("dataset") or "") if isinstance(row, dict) else ""
 
 
@@ -141,21 +147,25 @@ def _reject_other_datasets(dataset: Dataset, rows: list[object]) -> list[object]
 
     Without this a QPN row would pass as PN, because it has all of PN's fields.
     """
-    foreign = {label for label in set(map(_label, rows)) if label and dataset_named(label) is not dataset}
-    return [None if _label(row) in foreign else row for row in rows] if foreign else rows
+    foreign = {label for label in set(map(_dataset_label, rows)) if label and dataset_named(label) is not dataset}
+    return [None if _dataset_label(row) in foreign else row for row in rows] if foreign else rows
 
 
 def _periods_of_bad_rows(bad_rows: Iterable[object], horizon: float) -> list[Slot]:
+    """List the periods that rejected rows may affect."""
     slots = set().union(*(slots_touched(row, LONGEST_CADL) for row in bad_rows if isinstance(row, dict)))
     return within_range(slots, horizon)
 
 
 def _describe(dataset: Dataset, rows: list[object], problems: Sequence[Problem]) -> str:
+    """Say how many rows were left out, and why the first few were."""
+
     def cause(problem: Problem) -> str:
-        label = _label(row := rows[problem.row])
+        row = rows[problem.row]
+        label = _dataset_label(row)
         if isinstance(row, dict) and STANDS_FOR in row:
             return f"it stands for {row[STANDS_FOR]!s:.300}"
         return f"it is a {label[:32]} row" if label and dataset_named(label) is not dataset else problem.cause
 
-    listed = "; ".join(f"row {problem.row + 1}: {cause(problem)}" for problem in problems[:10])
+    listed = "; ".join(f"row {problem.row + 1}: {cause(problem)}" for problem in problems[:_PROBLEMS_LISTED])
     return f"{len(problems)} of {len(rows)} rows were left out. {listed}"

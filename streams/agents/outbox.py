@@ -13,6 +13,8 @@ STACK_INTERVAL = 1.0
 
 
 class Outbox:
+    """The prices, stacks and dead letters that one partition has yet to send."""
+
     def __init__(self, topics: Topics, maybe_unsent: Iterable[Slot]) -> None:
         self._topics = topics
         self.maybe_unsent = set(maybe_unsent)
@@ -24,7 +26,10 @@ class Outbox:
         self._refused: dict[Origin, Refusal] = {}
 
     def records(self, output: Output) -> list[Outgoing]:
-        """A final goes with its stack. The stack of an indicative price waits for `stacks_due`."""
+        """Return the records to send now for a price.
+
+        A final goes with its stack. The stack of an indicative price waits for `stacks_due`.
+        """
         if output.price.status != "final":
             self._stacks[output.result.slot] = output
             return [output.price_record(self._topics)]
@@ -32,6 +37,7 @@ class Outbox:
         return [*output.stack_records(self._topics), output.price_record(self._topics)]
 
     def stacks_due(self, now: float) -> list[Output]:
+        """Remove and return the stacks that may be sent. A period's go at most once in `STACK_INTERVAL` seconds."""
         self._stack_sent_at = {slot: at for slot, at in self._stack_sent_at.items() if now - at < STACK_INTERVAL}
         due = self._stacks.keys() - self._stack_sent_at.keys()
         self._stack_sent_at |= dict.fromkeys(due, now)
@@ -43,6 +49,7 @@ class Outbox:
         first.marked = sorted({*first.marked, *refusal.marked})
 
     def refusals(self) -> dict[Origin, Refusal]:
-        """The input records that are owed a dead letter."""
-        refused, self._refused = self._refused, {}
+        """Remove and return the input records that are owed a dead letter."""
+        refused = self._refused
+        self._refused = {}
         return refused

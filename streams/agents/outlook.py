@@ -33,13 +33,15 @@ _ROUND_SECONDS = 1
 _RENEWAL_SECONDS = 8
 """Outlooks are sent again once their `staleAfter` can be put back by this much, which is at each heartbeat."""
 _PIPELINE_INTERVAL = 10
+_MINUTE_MS = 60_000
 
 
 class OutlookState:
     """Turns the records of the price topics and the clock into the outlooks that are due."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._topics = settings, Topics(settings.prefix)
+        self._settings = settings
+        self._topics = Topics(settings.prefix)
         self._outlooks = Outlooks()
         self._market = MarketClock(settings)
         self._last_round: object = None
@@ -47,6 +49,7 @@ class OutlookState:
         self._prices_taken = 0
 
     def take(self, record: Record) -> None:
+        """Take in a price or a clock message, and ignore one that is unreadable."""
         with suppress(ValueError, KeyError, Refusal):  # the web server logs what is unreadable
             if record.topic == self._topics.clock:
                 self._market.take_clock(read_clock(record, self._settings, time.time()), record.timestamp)
@@ -72,7 +75,9 @@ class OutlookState:
                 yield self._message(slot, prospect, now, wall, freshness.until)
 
     def _message(self, slot: Slot, prospect: Prospect, now: float, wall: float, stale_after: float) -> Outlook:
-        period, own, forecaster = period_of(slot), self._outlooks.latest.get(slot), self._outlooks.fit(now).forecaster
+        period = period_of(slot)
+        latest_price = self._outlooks.latest.get(slot)
+        forecaster = self._outlooks.fit(now).forecaster
         deciles, probability_short = prospect.forecast
         return Outlook(
             settlement_date=period.day,
@@ -88,7 +93,7 @@ class OutlookState:
             probability_short=probability_short,
             ahead=prospect.ahead,
             quality=prospect.rests_on.quality,
-            sequence=own.sequence if own else 0,
+            sequence=latest_price.sequence if latest_price else 0,
             basis=forecaster.basis,
             periods=len(forecaster.finals),
             schema_version=SCHEMA_VERSION,
@@ -96,7 +101,7 @@ class OutlookState:
 
 
 class OutlookAgent(threading.Thread):
-    """Every worker has one, and only one of them is `on_duty` at a time."""
+    """The thread that publishes outlooks. Every worker has one, and only one of them is `on_duty` at a time."""
 
     def __init__(self, settings: Settings, on_duty: Callable[[], bool]) -> None:
         super().__init__(name="outlook", daemon=True)
@@ -115,8 +120,13 @@ class OutlookAgent(threading.Thread):
             time.sleep(_ROUND_SECONDS)
 
     def _serve(self) -> None:
-        """Once it has read the past it keeps up, on duty or not, so that a rebalance costs nothing."""
-        topics, state, writer = Topics(self._settings.prefix), OutlookState(self._settings), Writer(self._settings, 30)
+        """Follow the prices, and publish outlooks while on duty.
+
+        Once it has read the past it keeps up, on duty or not, so that a rebalance costs nothing.
+        """
+        topics = Topics(self._settings.prefix)
+        state = OutlookState(self._settings)
+        writer = Writer(self._settings, 30)
         look_backs: dict[str, float] = {
             topics.final: LEARNS_FROM * PERIOD_SECONDS,
             topics.indicative: WEEK * PERIOD_SECONDS,
@@ -126,8 +136,9 @@ class OutlookAgent(threading.Thread):
                 state.take(record)
             self._monitor.start()
             while True:
-                for outlook in state.due(self._monitor.pipeline, time.time()) if self._on_duty() else ():
-                    writer.write(Outgoing(topics.outlook, str(outlook.period).encode(), outlook.encode()))
+                if self._on_duty():
+                    for outlook in state.due(self._monitor.pipeline, time.time()):
+                        writer.write(Outgoing(topics.outlook, str(outlook.period).encode(), outlook.encode()))
                 writer.flush()
                 time.sleep(_ROUND_SECONDS)
                 while records := subscription.news(wait=0):
@@ -136,14 +147,21 @@ class OutlookAgent(threading.Thread):
 
 
 def _last_of_each_minute(records: Iterable[Record]) -> Iterator[Record]:
-    """A busy period has hundreds of prices. The others would teach nothing, and parsing them would slow a restart."""
+    """Yield only a period's last price in each minute of market time, and every record that has no such time.
+
+    A busy period has hundreds of prices. The others are not used for training, and parsing them would slow a restart.
+    """
     held: dict[tuple[str, bytes | None], tuple[int, Record]] = {}
     for record in records:
-        if not (as_of := record.headers.get(AS_OF, b"")).isdigit():
+        as_of = record.headers.get(AS_OF, b"")
+        if not as_of.isdigit():
             yield record
             continue
-        subject, minute = (record.topic, record.key), -(-int(as_of) // 60_000)
-        if subject in held and held[subject][0] != minute:
-            yield held[subject][1]
+        subject = (record.topic, record.key)
+        minute = (int(as_of) + _MINUTE_MS - 1) // _MINUTE_MS  # rounded up
+        if subject in held:
+            held_minute, held_record = held[subject]
+            if held_minute != minute:
+                yield held_record
         held[subject] = minute, record
     yield from (record for _, record in held.values())

@@ -43,7 +43,8 @@ class StoredStanding:
     """The partition's copy of the standing data, with its entries in the table."""
 
     def __init__(self, changelog: PeriodChangelog) -> None:
-        self.facts, self.changelog = Facts(), changelog
+        self.facts = Facts()
+        self.changelog = changelog
         self._unrecorded: list[Update] = []
         for update in changelog.read():
             self.facts.apply(update)
@@ -52,14 +53,18 @@ class StoredStanding:
         self._unrecorded.append(self.facts.apply(update))
 
     def record(self, offset: int) -> None:
+        """Write to the table the updates that it does not have yet."""
         if self._unrecorded:
             self.changelog.append(self._unrecorded, offset)
             self._unrecorded = []
 
 
 class PartitionState:
+    """One partition's periods, rebuilt from the table and kept current by its events."""
+
     def __init__(self, table: Table, partition: int, first_offset: int, settings: Settings) -> None:
-        self._table, self._partition = table, partition
+        self._table = table
+        self._partition = partition
         self._offset_shift = read_header(table, partition).offset_shift
         first_offset += self._offset_shift
         self.offset = first_offset - 1
@@ -71,20 +76,22 @@ class PartitionState:
         self._obsolete_keys: set[bytes] = set()
         self._standing = StoredStanding(changelogs.pop(STANDING, PeriodChangelog(table, partition, STANDING)))
         self._periods = {slot: StoredPeriod(slot, each, self._standing.facts) for slot, each in changelogs.items()}
-        self._windows, self._cache = Windows(table, partition, settings), StateCache()
+        self._windows = Windows(table, partition, settings)
+        self._cache = StateCache()
         # A price that was stored past the committed offset may never have been sent.
         priced = {slot: changelog for slot, changelog in changelogs.items() if changelog.last_price.sequence}
-        unsure = [slot for slot, changelog in priced.items() if changelog.offset >= first_offset]
-        self.outbox = Outbox(Topics(settings.prefix), unsure)
-        self.outbox.changed.update(slot for slot in unsure if not self._windows.has_expired(slot))
+        maybe_unsent = [slot for slot, changelog in priced.items() if changelog.offset >= first_offset]
+        self.outbox = Outbox(Topics(settings.prefix), maybe_unsent)
+        self.outbox.changed.update(slot for slot in maybe_unsent if not self._windows.has_expired(slot))
 
     @property
     def replaying(self) -> bool:
-        """While the table is ahead of the events, the state matches no offset and must not be published."""
+        """Whether the table is ahead of the events. If so, the state matches no offset and must not be published."""
         return self.offset < self._recorded_to
 
     @property
     def should_record(self) -> bool:
+        """Whether enough has come to be written to the table before the next price."""
         return self._unrecorded_bytes > CHUNK_BYTES and not self.replaying
 
     @property
@@ -102,16 +109,24 @@ class PartitionState:
         event = decode(value)
         if isinstance(event, Tick):
             for period in self._windows.advance(event.time, offset, self._periods.values()):
-                period.may_close, period.closed = False, self._cache.use(period).state.may_have_a_final(live=event.live)
+                # A period that lacks the data for a final waits for more rows.
+                state = self._cache.use(period).state
+                closes = state.may_have_a_final(live=event.live)
+                period.may_close = False
+                period.closed = closes
                 self.outbox.changed.add(period.slot)
             return
         try:
-            self._apply_standing(event.update) if event.slot == STANDING else self._apply(event)
+            if event.slot == STANDING:
+                self._apply_standing(event.update)
+            else:
+                self._apply(event)
             self._unrecorded_bytes += len(value)
         except Refusal as refusal:
             self.outbox.refuse(event.origin, refusal)
 
     def _apply_standing(self, update: Update) -> None:
+        """Apply an update to the standing data, and mark every unexpired period as changed if it may matter."""
         _check_room(self._standing.facts, update, "the standing data")
         changes_nothing = repeats_the_list(self._standing.facts, update)
         self._standing.apply(update)
@@ -125,8 +140,9 @@ class PartitionState:
                 self.outbox.changed.add(slot)
 
     def _apply(self, arrival: Arrival) -> None:
+        """Apply an update to its period. Raise Refusal if the period has expired or is full."""
         slot, update, origin = arrival
-        if update.dataset == EARLIER_MID.dataset and self._is_past_assuming(slot):
+        if update.dataset == EARLIER_MID.dataset and self._is_closed_or_expired(slot):
             return
         self._windows.check_kept(slot)
         if slot not in self._periods:
@@ -141,7 +157,7 @@ class PartitionState:
             raise Refusal(refusal.cause, refusal.detail, [slot]) from refusal
         period.apply(update, origin.timestamp)
 
-    def _is_past_assuming(self, slot: Slot) -> bool:
+    def _is_closed_or_expired(self, slot: Slot) -> bool:
         return self._windows.has_expired(slot) or (slot in self._periods and self._periods[slot].closed)
 
     def record(self) -> None:
@@ -152,19 +168,24 @@ class PartitionState:
         self._unrecorded_bytes = 0
 
     def publish(self, now: float) -> list[Outgoing]:
-        """The latest price of each period that changed, however many events it took."""
+        """Price each period that changed, write it to the table, and return the records to send.
+
+        A period gets one price, however many events it took.
+        """
         records: list[Outgoing] = []
         for slot in sorted(self.outbox.changed):
             period = self._cache.use(self._periods[slot])
-            if output := period.output(self.offset, self._event_time, now, repeat=slot in self.outbox.maybe_unsent):
+            output = period.output(self.offset, self._event_time, now, repeat=slot in self.outbox.maybe_unsent)
+            if output:
                 records += self.outbox.records(output)
         self.record()
         self.outbox.maybe_unsent.clear()
         return records
 
     def tidy(self) -> None:
-        """Once the prices are out: rewrite entries that have grown wasteful, free memory, and mark what has expired."""
-        for period in (self._periods[slot] for slot in self.outbox.changed):
+        """Compact wasteful entries, free memory, and mark what has expired. Call it once the prices are out."""
+        for slot in self.outbox.changed:
+            period = self._periods[slot]
             if period.is_wasteful and not self._windows.has_expired(period.slot):
                 self._obsolete_keys |= period.changelog.compact(self._cache.use(period).state.facts)
         self._cache.settle(in_use=self.outbox.changed)
@@ -174,7 +195,8 @@ class PartitionState:
         if self._standing.changelog.is_wasteful(self._standing.facts.count):
             self._obsolete_keys |= self._standing.changelog.compact(self._standing.facts)
         for slot in [slot for slot in self._periods if self._windows.has_expired(slot)]:
-            self._cache.evict(period := self._periods.pop(slot))
+            period = self._periods.pop(slot)
+            self._cache.evict(period)
             self._obsolete_keys |= period.changelog.keys
 
     def sweep(self) -> None:
@@ -199,6 +221,7 @@ def _check_room(facts: Facts, update: Update, name: str) -> None:
     """Refuse an update that would take a period, or one unit in it, past the limits. A mark always fits."""
     if update.dataset == LEFT_OUT.dataset:
         return
+    # A key starts with its subject, which for BOALF, PN and BOD is the unit.
     new_subjects = [key[0] for key, _ in update.facts if not facts.knows(update.dataset, key)]
     if facts.count + len(new_subjects) > FACT_LIMIT:
         raise Refusal(Cause.TOO_LARGE, f"{name} would hold more than {FACT_LIMIT:,} rows")

@@ -20,10 +20,18 @@ from streams.kafka.offsets import Offsets
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics
 
+_READ_ATTEMPTS = 4
+"""Together they take as long as a write would wait for the broker."""
+
 
 class Periods:
+    """Passes events to their partitions' states, and publishes the results in a safe order."""
+
     def __init__(self, table: PeriodTable, checkpoint: Checkpoint, offsets: Offsets, settings: Settings) -> None:
-        self._table, self._checkpoint, self._offsets, self._settings = table, checkpoint, offsets, settings
+        self._table = table
+        self._checkpoint = checkpoint
+        self._offsets = offsets
+        self._settings = settings
         self._topics = Topics(settings.prefix)
         self._states: dict[int, PartitionState] = {}
         self._unpublished: set[int] = set()
@@ -32,7 +40,9 @@ class Periods:
         """For each partition that has been read: the time from which a tick would close or expire something."""
 
     async def take(self, message: Message) -> None:
-        partition, offset = message.partition, message.offset
+        """Fold in one event. What has changed is published both before and after a tick."""
+        partition = message.partition
+        offset = message.offset
         if partition not in self._states:
             await self._open(partition, offset)
         state = self._states[partition]
@@ -93,25 +103,35 @@ class Periods:
         self._unpublished -= states.keys()
 
     async def send_stacks(self) -> None:
-        """On the loop, between prices. In a thread it would hold them up for longer, by contending for the GIL."""
+        """Send the stacks of indicative prices that are due.
+
+        This runs on the loop, between prices. A thread would hold them up for longer, by contending for the GIL.
+        """
         async with self._checkpoint.step():
-            if due := [each for state in self._states.values() for each in state.outbox.stacks_due(time.monotonic())]:
+            due = [output for state in self._states.values() for output in state.outbox.stacks_due(time.monotonic())]
+            if due:
                 await self._checkpoint.fence()
                 await self._checkpoint.send(record for each in due for record in each.stack_records(self._topics))
 
     def forget(self) -> None:
-        """After a rebalance the states are read again from the table, which another worker may have moved on."""
+        """Drop every partition's state.
+
+        After a rebalance the states are read again from the table, which another worker may have moved on.
+        """
         self._states.clear()
         self._unpublished.clear()
         self.tick_due.clear()
 
     async def _dead_letter(self, origin: Origin, refusal: Refusal) -> list[Outgoing]:
-        """Events do not carry the original bytes, so the rare dead letter fetches them."""
+        """Return the dead letter for a refused record, or nothing if it has just had one.
+
+        Events do not carry the original bytes, so the rare dead letter fetches them.
+        """
         if origin == self._last_refused and not refusal.marked:  # one record can reach many periods
             return []
         self._last_refused = origin
         record = None
-        for _ in range(4):  # as long as a write would wait for the broker
+        for _ in range(_READ_ATTEMPTS):
             with suppress(Failure):
                 record = await asyncio.to_thread(self._offsets.record, (origin.topic, origin.partition), origin.offset)
                 break

@@ -20,7 +20,8 @@ from streams.kafka.topics import Topics, archive_partition, ensure_topics
 
 def answer(settings: Settings, offset: int) -> None:
     """Publish the statements for one request, or a dead letter that says why there are none."""
-    topics, writer = Topics(settings.prefix), Writer(settings)
+    topics = Topics(settings.prefix)
+    writer = Writer(settings)
     with Offsets(settings, ensure_topics(settings)) as offsets:
         record = offsets.record((topics.runs, 0), offset)
         if record is None:
@@ -39,13 +40,19 @@ def answer(settings: Settings, offset: int) -> None:
 
 
 def _run(settings: Settings, request: RunRequest) -> list[Statement]:
-    day, store, topics = request.settlement_date, PeriodStore(), Topics(settings.prefix)
+    """Settle a day from the archive, and return its statements with their changes from earlier runs."""
+    day = request.settlement_date
+    store = PeriodStore()
+    topics = Topics(settings.prefix)
     gc.disable()  # facts hold no cycles, and the process is about to end
     with Follower(settings) as follower:
         follower.start_at_beginning((topics.archive, archive_partition(each)) for each in (None, day))
         for record in follower.to_end():
             wanted = (record.key or b"").startswith((b"standing", day.isoformat().encode()))
-            if wanted and isinstance(event := decode(record.value), Arrival):
+            if not wanted:
+                continue
+            event = decode(record.value)
+            if isinstance(event, Arrival):
                 store.apply({event.slot: event.update})
     run = Run(day, request.settlement_run_type)
     try:

@@ -23,8 +23,11 @@ They add nothing to it: a row's `priceShare` follows from the stack's other fiel
 
 
 class StoredPeriod:
+    """A period whose state can be unloaded, and rebuilt from its entries in the table."""
+
     def __init__(self, slot: Slot, changelog: PeriodChangelog, standing: Facts) -> None:
-        self.slot, self.changelog = slot, changelog
+        self.slot = slot
+        self.changelog = changelog
         self.closed = self.has_a_final
         self.may_close = not self.closed
         """False once closed, and while the period is known to lack the data for a final."""
@@ -38,7 +41,7 @@ class StoredPeriod:
 
     @property
     def state(self) -> PeriodState:
-        """Rebuilt from the table on demand: most periods lie closed, and take far less memory as entries."""
+        """The period's state, rebuilt on demand. Most periods lie closed, and take far less memory as entries."""
         if self._state is None:
             self._state = PeriodState(self.slot, self._standing)
             for update in (*self.changelog.read(), *self._unrecorded):
@@ -47,7 +50,7 @@ class StoredPeriod:
 
     @property
     def has_a_final(self) -> bool:
-        """False for a period that has just closed, until its `output`."""
+        """Whether a final has been stored. It is false for a period that has just closed, until its `output`."""
         return self.changelog.last_price.revision is not None
 
     @property
@@ -59,19 +62,24 @@ class StoredPeriod:
         self._state = None
 
     def apply(self, update: Update, input_at: float) -> None:
-        news = self.state.apply(update)
-        if news.facts:
-            self._unrecorded.append(news)
-            self.causes.add_update(news)
+        """Merge in an update, and keep what is new in it for the table. `input_at` is its record's timestamp."""
+        new_part = self.state.apply(update)
+        if new_part.facts:
+            self._unrecorded.append(new_part)
+            self.causes.add_update(new_part)
         self.may_close = not self.closed
         self._input_at = self._input_at or input_at
 
     def record(self, offset: int) -> None:
+        """Write any new facts to the table."""
         if self._unrecorded:
             self._write(offset)
 
     def output(self, offset: int, event_time: float, now: float, *, repeat: bool) -> Output | None:
-        """The price, if it is new or may not have been delivered. A new one is written to the table first."""
+        """Return the price if it is new, or if `repeat` says that it may not have been delivered.
+
+        A new one is numbered and written to the table first.
+        """
         last = self.changelog.last_price
         input_at = self._input_at
         causes = self.causes

@@ -26,15 +26,16 @@ from streams.kafka.topics import Topics
 log = logging.getLogger(__name__)
 
 FEED_SILENCE_SECONDS = 120.0
-"""A feed holds the wall clock back to its own time, until it has said nothing for this long.
+"""A feed holds the wall clock back to its own time, until it has sent nothing for this long.
 
 A live feed holds it back however long it is silent, since only that feed can confirm that a period has all its rows.
 """
-_LOOK_SECONDS = 0.25
+_POLL_SECONDS = 0.25
 _ASLEEP_SECONDS = 30
 
 
 def write_ticks(writer: Writer, partitions: Iterable[Partition], clock: float, *, live: bool = False) -> None:
+    """Write a tick to each partition, and wait for the broker to acknowledge them."""
     for topic, number in partitions:
         writer.write(Outgoing(topic, TICK_KEY, encode_tick(clock, live=live), partition=number))
     writer.flush()
@@ -47,11 +48,13 @@ class Timekeeper(threading.Thread):
         self, settings: Settings, counts: Mapping[str, int], ticks_due: Callable[[], Mapping[Partition, float]]
     ) -> None:
         super().__init__(name="timekeeper", daemon=True)
-        self._settings, self._counts, self._ticks_due = settings, counts, ticks_due
+        self._settings = settings
+        self._counts = counts
+        self._ticks_due = ticks_due
         self._topics = Topics(settings.prefix)
         self._market = MarketClock(settings)
         self._watermark: float | None = None
-        self._feed_spoke = False
+        self._tick_prompted = False
         self._feed_is_live = False
         self._silent_since = self._listened_at = 0.0
 
@@ -68,46 +71,54 @@ class Timekeeper(threading.Thread):
         with Offsets(self._settings, self._counts) as offsets, Follower(self._settings, staying=True) as feeds:
             feeds.start(recent_start(self._settings, offsets))
             while True:
-                self._listen(feeds, _LOOK_SECONDS)
+                self._listen(feeds, _POLL_SECONDS)
                 if feeds.caught_up and self._may_be_due():
                     self._tick(writer, offsets, feeds)
 
     def look_again(self) -> None:
-        """For a worker that has been given partitions, whose last owner may not have ticked them."""
-        self._feed_spoke = True
+        """Prompt a tick, for a worker that has been given partitions whose last owner may not have ticked them."""
+        self._tick_prompted = True
 
     def _may_be_due(self) -> bool:
-        """On the data's clock, rows that come after a clock event wait for the next, since more may follow."""
-        now, due = self._time(), self._ticks_due().values()
+        """Say whether a tick might close or expire a period.
+
+        On the data's clock, rows that come after a clock event wait for the next, since more may follow.
+        """
+        now = self._time()
+        due = self._ticks_due().values()
         if now is None or not due:
             return False
-        return self._feed_spoke if self._settings.clock == "data" else min(due) <= now
+        return self._tick_prompted if self._settings.clock == "data" else min(due) <= now
 
     def _tick(self, writer: Writer, offsets: Offsets, feeds: Follower) -> None:
-        now, self._feed_spoke = self._time() or 0, False
+        """Wait for intake to pass everything sent so far, and then tick the partitions that are due."""
+        now = self._time() or 0
+        self._tick_prompted = False
         offsets.wait_for_workers(offsets.partitions(*self._topics.inputs.values()), lambda: None)
         # The events that were still on their way can bring a period that is already due to close, so look twice.
         for _ in range(2):
             self._listen(feeds, 0)  # a feed may have begun meanwhile, and set the clock back
-            now, due = min(now, self._time() or now), self._ticks_due()
+            now = min(now, self._time() or now)
+            due = self._ticks_due()
             write_ticks(writer, [partition for partition, at in due.items() if at <= now], now, live=self._feed_is_live)
             offsets.wait_for_workers(due, lambda: None)
 
     def _listen(self, feeds: Follower, timeout: float) -> None:
+        """Read the clock messages that have come, waiting up to `timeout` seconds for the first."""
         while records := feeds.poll(timeout):
             timeout = 0
             for record in records:
                 with suppress(Refusal):  # intake sends it to the dead letters
                     self._take(read_clock(record, self._settings, time.time()), record.timestamp)
-        # After a sleep or a wait for the broker, the feed has had no chance to speak yet.
+        # After a sleep or a wait for the broker, the feed has had no chance to send a heartbeat yet.
         if not 0 <= time.time() - self._listened_at <= _ASLEEP_SECONDS:
             self._silent_since = time.time()
         self._listened_at = time.time()
 
-    def _take(self, clock: Clock, heard_at: float) -> None:
+    def _take(self, clock: Clock, timestamp: float) -> None:
         """Take a clock message. A replay beside a live feed prompts a tick, but does not move the watermark."""
-        self._feed_spoke = True
-        if self._market.take_clock(clock, heard_at):
+        self._tick_prompted = True
+        if self._market.take_clock(clock, timestamp):
             self._watermark = clock.time.timestamp()
             self._feed_is_live = clock.is_live
             self._silent_since = time.time()

@@ -9,10 +9,16 @@ from streams.agents.stored_period import StoredPeriod
 from streams.base.settings import Settings
 from streams.kafka.inputs import Refusal
 
+_PERIODS_PER_DAY = 48
+
 
 class Windows:
+    """Decides when one partition's periods close and expire."""
+
     def __init__(self, table: Table, partition: int, settings: Settings) -> None:
-        self._table, self._partition, self._settings = table, partition, settings
+        self._table = table
+        self._partition = partition
+        self._settings = settings
         self.floor = self._stored_floor = read_header(table, partition).floor
         """The oldest period that has not expired."""
 
@@ -20,11 +26,13 @@ class Windows:
         return slot < self.floor
 
     def check_kept(self, slot: Slot) -> None:
+        """Raise Refusal if a period has expired."""
         if self.has_expired(slot):
             detail = f"period {period_of(slot)} has expired, and no longer takes corrections. Use `cashout backfill`"
             raise Refusal(Cause.TOO_LATE, detail)
 
     def next_due(self, periods: Iterable[StoredPeriod]) -> float:
+        """Return the earliest time at which a period is due to close or to expire."""
         closes_at = self._settings.closes_at
         closes = [
             closes_at(period.slot) for period in periods if period.may_close and not self.has_expired(period.slot)
@@ -45,8 +53,9 @@ class Windows:
 
     def store_floor(self) -> bool:
         """Write the floor to the table if it has moved, and say whether it has entered a new day."""
-        before, self._stored_floor = self._stored_floor, self.floor
+        before = self._stored_floor
+        self._stored_floor = self.floor
         if self.floor > before:
             header = read_header(self._table, self._partition)
             write_header(self._table, self._partition, header._replace(floor=self.floor))
-        return self.floor // 48 > before // 48
+        return self.floor // _PERIODS_PER_DAY > before // _PERIODS_PER_DAY

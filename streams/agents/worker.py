@@ -21,9 +21,11 @@ from streams.kafka.retention import apply_history_days
 from streams.kafka.topics import ensure_topics
 
 log = logging.getLogger(__name__)
+_LEAVE_SECONDS = 10
 
 
 def run_worker(settings: Settings, host: str, port: int | None) -> NoReturn:
+    """Create any absent topics, and run a worker. With a port, it serves health probes too."""
     give_back_freed_memory()
     faust_connection(settings)  # a setting that Faust cannot honour is reported before anything is created
     counts = ensure_topics(settings)
@@ -37,7 +39,9 @@ def run_worker(settings: Settings, host: str, port: int | None) -> NoReturn:
 
 
 async def _work(settings: Settings, counts: Mapping[str, int], host: str, port: int | None) -> NoReturn:
-    agents, stop = Agents(settings, counts), asyncio.Event()
+    """Start the agents, halt if any fails, and leave the group on a signal."""
+    agents = Agents(settings, counts)
+    stop = asyncio.Event()
     app = agents.app
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -63,6 +67,6 @@ async def _work(settings: Settings, counts: Mapping[str, int], host: str, port: 
         with suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), 0.05 if was_recovering else 1)
     with suppress(Exception):  # a worker that cannot leave cleanly is no worse than one that was killed
-        await asyncio.wait_for(agents.leave(), 10)
+        await asyncio.wait_for(agents.leave(), _LEAVE_SECONDS)
     logging.shutdown()
     os._exit(0)  # the helper threads may be inside a call to the broker
