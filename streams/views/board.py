@@ -4,7 +4,6 @@ import logging
 import time
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
@@ -17,6 +16,7 @@ from streams.base.settings import Settings
 from streams.health.market_clock import MarketClock
 from streams.kafka.inputs import Refusal, parse, published_at, read_clock
 from streams.kafka.records import Record
+from streams.kafka.sequences import HighestSequence
 from streams.kafka.subscription import read_price
 from streams.kafka.topics import Topics
 from streams.views.outlooks import OutlookRecord, is_stale
@@ -29,17 +29,19 @@ log = logging.getLogger(__name__)
 RECENT_PERIODS = 64
 
 
-@dataclass
 class Detail:
-    """The messages are kept as compressed JSON."""
+    """A period's latest stack and price against NIV, as compressed JSON. Each is None until one has come."""
 
-    stack: bytes | None = None
-    stack_sequence: int = 0
-    against_niv: bytes | None = None
-    against_niv_sequence: int = 0
+    __slots__ = ("against_niv", "stack")
+
+    def __init__(self) -> None:
+        self.stack: HighestSequence[bytes | None] = HighestSequence(0, None)
+        self.against_niv: HighestSequence[bytes | None] = HighestSequence(0, None)
 
 
 class Change(NamedTuple):
+    """What one record changed on the board."""
+
     price: dict[str, Any] | None = None
     outlook: dict[str, Any] | None = None
     stack: Slot | None = None
@@ -47,24 +49,30 @@ class Change(NamedTuple):
 
 
 class Board:
+    """The latest prices, stacks, outlooks and scores, built up one record at a time."""
+
     def __init__(self, settings: Settings, prices: int = RECENT_PERIODS, details: int = RECENT_PERIODS) -> None:
-        """The numbers say for how many periods it keeps the latest price, and the history and the stack."""
-        self._settings, self._topics = settings, Topics(settings.prefix)
-        self.prices, self._details_kept = LatestPrices(prices), details
+        """Keep the latest price of `prices` periods, and the history and the stack of `details` periods."""
+        self._settings = settings
+        self._topics = Topics(settings.prefix)
+        self.prices = LatestPrices(prices)
+        self._details_kept = details
         self.details: dict[Slot, Detail] = {}
         self.histories = PriceHistories(details)
-        self.scorecard, self.units = Scorecard(self.histories), UnitList()
+        self.scorecard = Scorecard(self.histories)
+        self.units = UnitList()
         self.outlook_record = OutlookRecord(settings)
         self.market = MarketClock(settings)
 
     def take(self, record: Record) -> Change:
+        """Take in a record from any topic, and return what it changed. An unreadable one is logged and skipped."""
         topics = self._topics
         take = {
             topics.indicative: self._take_price,
             topics.final: self._take_price,
             topics.outlook: self._take_outlook,
             topics.stacks: self._take_stack,
-            topics.against_niv: self._take_points,
+            topics.against_niv: self._take_against_niv,
             topics.inputs["disebsp"]: self._take_published,
             topics.clock: self._take_clock,
             topics.archive: self._take_units,
@@ -84,7 +92,7 @@ class Board:
         if step.is_final:
             self.outlook_record.add_final(slot, step)
         scored = step.is_final and self.scorecard.add_ours(slot, message)
-        return Change(price=message, scored=[slot] * scored)
+        return Change(price=message, scored=[slot] if scored else [])
 
     def _take_outlook(self, record: Record) -> Change:
         message = Outlook.model_validate_json(record.value).as_json()
@@ -92,31 +100,35 @@ class Board:
         return Change(outlook=message)
 
     def _take_stack(self, record: Record) -> Change:
-        slot, sequence = slot_named((record.key or b"").decode()), int(record.headers["sequence"])
+        slot = slot_named((record.key or b"").decode())
+        sequence = int(record.headers["sequence"])
         if self._is_too_old_to_keep(slot):
             return Change(stack=slot)
         detail = self._detail(slot)
-        if sequence <= detail.stack_sequence:
+        if not detail.stack.offer(sequence, zlib.compress(record.value, 1)):
             return Change()
-        detail.stack, detail.stack_sequence = zlib.compress(record.value, 1), sequence
         return Change(stack=slot)
 
-    def _take_points(self, record: Record) -> Change:
+    def _take_against_niv(self, record: Record) -> Change:
         points = PriceAgainstNiv.model_validate_json(record.value)
-        detail = self._detail(slot := slot_of(points.settlement_date, points.settlement_period))
-        if points.sequence <= detail.against_niv_sequence:
+        slot = slot_of(points.settlement_date, points.settlement_period)
+        detail = self._detail(slot)
+        if not detail.against_niv.offer(points.sequence, zlib.compress(record.value, 1)):
             return Change()
-        detail.against_niv, detail.against_niv_sequence = zlib.compress(record.value, 1), points.sequence
         return Change(stack=slot)
 
     def _take_published(self, record: Record) -> Change:
-        value, scored, stamp = parse(record), [], published_at(record)
+        """Score our finals against the prices that Elexon published."""
+        value = parse(record)
+        publication_time = published_at(record)
+        scored = []
         horizon = time.time() + self._settings.horizon_days * DAY
         for row in value if isinstance(value, list) else [value]:
             try:
                 price = PublishedPrice.model_validate(row)
-                if max(price.slot * PERIOD_SECONDS, stamp / NANOSECONDS) <= horizon:
-                    scored += [price.slot] * self.scorecard.add_theirs(price, stamp)
+                is_in_range = max(price.slot * PERIOD_SECONDS, publication_time / NANOSECONDS) <= horizon
+                if is_in_range and self.scorecard.add_theirs(price, publication_time):
+                    scored.append(price.slot)
             except ValueError:
                 continue  # intake has sent it to the dead letters
         return Change(scored=scored)
@@ -134,6 +146,7 @@ class Board:
         return len(self.details) >= self._details_kept and slot < min(self.details)
 
     def _detail(self, slot: Slot) -> Detail:
+        """Return a period's detail, making it if need be, and forget the oldest."""
         detail = self.details.setdefault(slot, Detail())
         trim(self.details, self._details_kept)
         return detail
@@ -167,8 +180,9 @@ class Board:
         return self.market.now(time.time())
 
     def outlooks(self) -> list[dict[str, Any]]:
-        """The latest for each period that has yet to close, in order."""
-        first_open, wall = self._settings.first_open(self.now()), time.time()
+        """Return the latest outlook of each period that has yet to close, in order."""
+        first_open = self._settings.first_open(self.now())
+        wall = time.time()
         return [
             outlook | {"stale": is_stale(outlook, wall)}
             for slot, outlook in sorted(self.outlook_record.latest.items())
@@ -180,9 +194,11 @@ class Board:
         return self.market.overdue(time.time())
 
     def stack(self, slot: Slot) -> bytes | None:
+        """Return a period's latest stack as JSON, if it is in memory."""
         detail = self.details.get(slot)
-        return zlib.decompress(detail.stack) if detail and detail.stack else None
+        return zlib.decompress(detail.stack.value) if detail and detail.stack.value else None
 
     def against_niv(self, slot: Slot) -> bytes | None:
+        """Return a period's latest price against NIV as JSON, if it is in memory."""
         detail = self.details.get(slot)
-        return zlib.decompress(detail.against_niv) if detail and detail.against_niv else None
+        return zlib.decompress(detail.against_niv.value) if detail and detail.against_niv.value else None

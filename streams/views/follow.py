@@ -18,13 +18,14 @@ from streams.base.errors import Failure
 from streams.base.retries import back_off
 from streams.base.settings import Settings
 from streams.kafka.clients import TIMEOUT
+from streams.kafka.sequences import HighestSequence
 from streams.kafka.subscription import Subscription
 from streams.kafka.topics import Topics
 from streams.views.outlooks import is_stale
 
 log = logging.getLogger(__name__)
 
-_AT_THE_START = 48
+_PRICES_AT_THE_START = 48
 _PERIODS_REMEMBERED = 48 * 400
 _OUTLOOK_LOOK_BACK = 300
 """Seconds. Any older outlook is stale."""
@@ -37,33 +38,45 @@ Connection = Generator[list[Any], None, None]
 
 
 class _Subject(NamedTuple):
+    """What a message is about: a period's price, or its outlook."""
+
     slot: Slot
     is_outlook: bool
 
 
-class _Seen(NamedTuple):
+class _Version(NamedTuple):
+    """Tells a later message about a subject from an earlier one."""
+
     order: float
     """A price's sequence, or the time at which an outlook was made."""
     created: float
 
 
 def follow(source: str | Settings, *, outlook: bool = False) -> Iterator[dict[str, Any]]:
-    """`source` is the web server's address, or the settings for Kafka."""
+    """Yield the latest prices, and then each new one, connecting again after any failure.
+
+    `source` is the web server's address, or the settings for Kafka.
+    """
     name = source if isinstance(source, str) else f"Kafka at {source.kafka}"
-    seen, answered, failures, began = dict[_Subject, _Seen](), False, 0, time.monotonic()
+    seen: dict[_Subject, _Version] = {}
+    answered = False
+    failures = 0
+    began = time.monotonic()
     while True:
         try:
             opened = _from_web(source, outlook) if isinstance(source, str) else _from_kafka(source, outlook)
             with closing(opened) as connection:
-                latest = _news(next(connection), seen, may_have_restarted=True)
-                prices, outlooks = (
-                    [latest[each] for each in sorted(latest) if each.is_outlook == kind] for kind in (False, True)
-                )
-                yield from prices[0 if answered else -_AT_THE_START :] + outlooks
-                answered, failures = True, 0
+                latest = _unseen(next(connection), seen, may_have_restarted=True)
+                prices = [latest[subject] for subject in sorted(latest) if not subject.is_outlook]
+                outlooks = [latest[subject] for subject in sorted(latest) if subject.is_outlook]
+                if not answered:
+                    prices = prices[-_PRICES_AT_THE_START:]
+                yield from prices + outlooks
+                answered = True
+                failures = 0
                 for messages in connection:
                     for message in messages:
-                        yield from _news([message], seen, may_have_restarted=False).values()
+                        yield from _unseen([message], seen, may_have_restarted=False).values()
         except (OSError, HTTPException, ValueError, KafkaException, Failure) as error:
             if not answered and time.monotonic() - began > _PATIENCE:
                 raise Failure(f"cannot follow {name}: {error}") from error
@@ -72,25 +85,32 @@ def follow(source: str | Settings, *, outlook: bool = False) -> Iterator[dict[st
             time.sleep(min(back_off(failures), _LONGEST_PAUSE))
 
 
-def _news(
-    messages: Iterable[Any], seen: dict[_Subject, _Seen], *, may_have_restarted: bool
+def _unseen(
+    messages: Iterable[Any], seen: dict[_Subject, _Version], *, may_have_restarted: bool
 ) -> dict[_Subject, dict[str, Any]]:
-    """The latest price and outlook of each period, where it is later than any seen before and is fit to act on."""
-    latest: dict[_Subject, tuple[_Seen, dict[str, Any]]] = {}
+    """Return each period's latest price and outlook, where it is later than any in `seen` and is fit to act on.
+
+    `seen` is brought up to date.
+    """
+    latest: dict[_Subject, HighestSequence[tuple[float, dict[str, Any]]]] = {}
     for message in messages:
         try:
-            subject, now, fields = _read(message)
+            subject, version, fields = _read(message)
         except ValueError as error:
             log.warning("Passing over a message that is not a price: %r", str(error)[:200])
             continue
-        if subject not in latest or latest[subject][0].order < now.order:
-            latest[subject] = now, fields
+        if subject in latest:
+            latest[subject].offer(version.order, (version.created, fields))
+        else:
+            latest[subject] = HighestSequence(version.order, (version.created, fields))
     news: dict[_Subject, dict[str, Any]] = {}
-    for subject, (now, fields) in latest.items():
+    for subject, highest in latest.items():
+        created, fields = highest.value
+        version = _Version(highest.sequence, created)
         before = seen.get(subject)
         # A system that has lost its topics counts from 1 again.
-        if not before or now.order > before.order or (may_have_restarted and now.created > before.created):
-            seen[subject] = now
+        if not before or version.order > before.order or (may_have_restarted and version.created > before.created):
+            seen[subject] = version
             if fields["quality"] != "none" and not (subject.is_outlook and is_stale(fields, time.time())):
                 news[subject] = fields
     while len(seen) > _PERIODS_REMEMBERED:
@@ -98,36 +118,42 @@ def _news(
     return news
 
 
-def _read(message: Any) -> tuple[_Subject, _Seen, dict[str, Any]]:
+def _read(message: Any) -> tuple[_Subject, _Version, dict[str, Any]]:
+    """Return a message's subject, version and fields. Raise ValueError unless it is a price or an outlook."""
     fields = orjson.loads(message) if isinstance(message, bytes) else message
     if isinstance(fields, dict) and fields.get("status") == "outlook":
         outlook = Outlook.model_validate(fields)
-        slot, created = (
-            slot_of(outlook.settlement_date, outlook.settlement_period),
-            outlook.created_date_time.timestamp(),
-        )
-        return _Subject(slot, True), _Seen(created, created), outlook.as_json()
+        slot = slot_of(outlook.settlement_date, outlook.settlement_period)
+        created = outlook.created_date_time.timestamp()
+        return _Subject(slot, True), _Version(created, created), outlook.as_json()
     price = Price.model_validate(fields)
-    slot, created = slot_of(price.settlement_date, price.settlement_period), price.created_date_time.timestamp()
-    return _Subject(slot, False), _Seen(price.sequence, created), fields | {"quality": price.quality}
+    slot = slot_of(price.settlement_date, price.settlement_period)
+    created = price.created_date_time.timestamp()
+    return _Subject(slot, False), _Version(price.sequence, created), fields | {"quality": price.quality}
 
 
 def _from_web(address: str, outlook: bool) -> Connection:
-    """The server replays nothing, so the events are opened before the prices so far are asked for."""
+    """Yield messages from the web server.
+
+    The server replays nothing, so the events are opened before the prices so far are asked for.
+    """
     base = address.rstrip("/")
     with urlopen(f"{base}/api/events", timeout=TIMEOUT) as events:  # it sends its status twice a second
-        yield _listed(base, "/api/prices") + (_listed(base, "/api/outlook") if outlook else [])
+        yield _fetch_list(base, "/api/prices") + (_fetch_list(base, "/api/outlook") if outlook else [])
         wanted = (b"price", b"outlook") if outlook else (b"price",)
         event = b""
         for line in events:
             name, _, value = line.partition(b":")
             if name == b"data" and event in wanted and line.endswith(b"\n"):
                 yield [value]
-            event = value.strip() if name == b"event" else event if line.strip() else b""
+            if name == b"event":
+                event = value.strip()
+            elif not line.strip():  # a blank line ends an event
+                event = b""
     raise ConnectionError("the server closed the connection")
 
 
-def _listed(base: str, route: str) -> list[Any]:
+def _fetch_list(base: str, route: str) -> list[Any]:
     with urlopen(base + route, timeout=TIMEOUT) as reply:
         found = orjson.loads(reply.read())
     if not isinstance(found, list):
@@ -136,8 +162,10 @@ def _listed(base: str, route: str) -> list[Any]:
 
 
 def _from_kafka(settings: Settings, outlook: bool) -> Connection:
+    """Yield messages from the topics."""
     topic = Topics(settings.prefix).outlook
-    with Subscription(settings, [topic] * outlook, {topic: _OUTLOOK_LOOK_BACK}) as prices:
+    also = [topic] if outlook else []
+    with Subscription(settings, also, {topic: _OUTLOOK_LOOK_BACK}) as prices:
         yield [record.value for record in prices.recent()]
         while True:
             yield [record.value for record in prices.news()]

@@ -23,11 +23,11 @@ from streams.kafka.topics import Topics, partition_counts
 _CLOCK_MARGIN = 2
 _PRICED_FOR = 3 * HOUR
 """A period's indicative prices are all published within this long."""
-_PATIENCE = 15
+_SEARCH_SECONDS = 15
 
 
 class Lookup:
-    """Each call blocks, and raises Failure if the broker does not answer in time."""
+    """Searches the topics. Each call blocks, and raises Failure if the broker does not answer in time."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -66,17 +66,19 @@ class Lookup:
                 starts = offsets.since(partitions, until - _PRICED_FOR - HOUR)
                 for record in self._records(starts, offsets.since(partitions, until), key):
                     with suppress(ValueError):
-                        steps.append(read_price(record, self._settings)[2])
+                        _, _, step = read_price(record, self._settings)
+                        steps.append(step)
         return steps
 
     def _records(self, starts: Mapping[Partition, int], ends: Mapping[Partition, int], key: bytes) -> Iterator[Record]:
-        deadline = time.monotonic() + _PATIENCE
+        """Yield the records with one key between two sets of offsets."""
+        deadline = time.monotonic() + _SEARCH_SECONDS
         with Follower(self._settings) as follower:
             for record in follower.between(starts, ends):
                 if record.key == key:
                     yield record
                 if time.monotonic() > deadline:
-                    raise Failure(f"{record.topic} could not be searched within {_PATIENCE} s")
+                    raise Failure(f"{record.topic} could not be searched within {_SEARCH_SECONDS} s")
 
 
 def _key_of(price: Mapping[str, Any]) -> bytes:

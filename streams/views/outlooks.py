@@ -14,14 +14,19 @@ from streams.views.scorecard import WINDOW
 _KEPT = 2 * WINDOW
 _LEADS = range(AHEAD[-1] + 1)
 """How many periods after the running one."""
+_PERIOD_MINUTES = 30
 
 
 def is_stale(outlook: Mapping[str, Any], wall: float) -> bool:
+    """Say whether an outlook's `staleAfter` has passed at the wall-clock time `wall`."""
     return datetime.fromisoformat(outlook["staleAfter"]).timestamp() < wall
 
 
 class OutlookRecord:
-    """It scores the first outlook that a period had at each lead, which is the one made with the least to go on."""
+    """Keeps each period's latest outlook, and scores past outlooks against the finals.
+
+    It scores the first outlook that a period had at each lead, which is the one made with the least to go on.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -32,9 +37,14 @@ class OutlookRecord:
         self._scores: dict[Slot, dict[int, dict[str, float]]] = {}
 
     def add(self, slot: Slot, outlook: dict[str, Any]) -> None:
-        """The topic has one partition, so the last to come is the latest."""
-        self.latest[slot], minute = outlook, outlook["minute"]
-        if (lead := -(minute // 30)) in _LEADS:
+        """Keep an outlook as its period's latest, and for scoring if it is the first at its lead.
+
+        The topic has one partition, so the last to come is the latest.
+        """
+        self.latest[slot] = outlook
+        minute = outlook["minute"]
+        lead = -(minute // _PERIOD_MINUTES)
+        if lead in _LEADS:
             forecast = Forecast(outlook["deciles"], outlook["probabilityShort"])
             self._firsts.setdefault(slot, {}).setdefault(lead, (minute, forecast))
             self._scores.pop(slot, None)
@@ -42,6 +52,7 @@ class OutlookRecord:
             trim(each, _KEPT)
 
     def add_final(self, slot: Slot, final: Step) -> None:
+        """Keep a final as its period's outturn, in place of any earlier one."""
         self._finals.pop(slot, None)
         self._scores.pop(slot, None)
         if final.is_a_price:
@@ -49,7 +60,7 @@ class OutlookRecord:
             trim(self._finals, WEEK + _KEPT)
 
     def score(self) -> list[dict[str, Any]]:
-        """A line for each lead that has anything to score."""
+        """Return the mean scores of each lead that has anything to score."""
         means = {lead: Means() for lead in _LEADS}
         for slot in sorted(self._firsts.keys() & self._finals.keys())[-WINDOW:]:
             if slot not in self._scores:
@@ -63,6 +74,7 @@ class OutlookRecord:
         ]
 
     def _scores_of(self, slot: Slot) -> dict[int, dict[str, float]]:
+        """Score a period's outlook at each lead, beside persistence from the last final at that time."""
         found = {}
         for lead, (minute, ours) in self._firsts[slot].items():
             last = self._settings.first_open(slot * PERIOD_SECONDS + minute * 60) - 1
@@ -72,6 +84,7 @@ class OutlookRecord:
         return found
 
     def describe(self) -> str:
+        """Say in a sentence how the outlooks for the next period have done, if any has been scored."""
         for line in self.score():
             if line["lead"] == 1:
                 return (

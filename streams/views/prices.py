@@ -7,31 +7,34 @@ import orjson
 
 from models.outlook.steps import Step
 from models.slots import Slot, trim
+from streams.kafka.sequences import HighestSequence
 
 _MOST_STEPS = 1500
 _MOST_BYTES = 250 * _MOST_STEPS
 
 
 class LatestPrices(Mapping[Slot, dict[str, Any]]):
-    """They are held as text, which takes half the memory."""
+    """The latest price of each period. They are held as text, which takes half the memory."""
 
     def __init__(self, kept: int) -> None:
         self._kept = kept
-        self._prices: dict[Slot, tuple[int, bytes]] = {}
+        self._prices: dict[Slot, HighestSequence[bytes]] = {}
         self.latest_final: Slot | None = None
 
     def add(self, slot: Slot, price: Mapping[str, Any]) -> bool:
-        """False for a repeat, and for a price that a later one has overtaken."""
-        if slot in self._prices and self._prices[slot][0] >= price["sequence"]:
+        """Keep a price and return True, unless it is a repeat or a later one has overtaken it."""
+        text = bytes(memoryview(orjson.dumps(price)))  # without orjson's spare room
+        if slot not in self._prices:
+            self._prices[slot] = HighestSequence(price["sequence"], text)
+        elif not self._prices[slot].offer(price["sequence"], text):
             return False
-        self._prices[slot] = price["sequence"], bytes(memoryview(orjson.dumps(price)))  # without orjson's spare room
         trim(self._prices, self._kept)
         if price["status"] == "final":
             self.latest_final = max(slot, self.latest_final or slot)
         return True
 
     def __getitem__(self, slot: Slot) -> dict[str, Any]:
-        price: dict[str, Any] = orjson.loads(self._prices[slot][1])
+        price: dict[str, Any] = orjson.loads(self._prices[slot].value)
         return price
 
     def __iter__(self) -> Iterator[Slot]:
@@ -56,8 +59,9 @@ class PriceHistories(Mapping[Slot, list[Step]]):
         trim(self._steps, self._kept)
 
     def __getitem__(self, slot: Slot) -> list[Step]:
-        """Messages can repeat, and the two price topics can cross."""
-        steps = {step.sequence: step for step in map(Step._make, orjson.loads(b"[" + self._steps[slot][1:] + b"]"))}
+        """Return a period's prices once each, by sequence. Messages can repeat, and the two price topics can cross."""
+        array = b"[" + self._steps[slot].removeprefix(b",") + b"]"
+        steps = {step.sequence: step for step in map(Step._make, orjson.loads(array))}
         return [steps[sequence] for sequence in sorted(steps)[-_MOST_STEPS:]]
 
     def __iter__(self) -> Iterator[Slot]:
@@ -68,4 +72,5 @@ class PriceHistories(Mapping[Slot, list[Step]]):
 
 
 def _as_text(step: Step) -> bytes:
+    """Encode a step as one more element of a JSON array."""
     return b"," + orjson.dumps(tuple(step))

@@ -21,6 +21,8 @@ _ON_TIME_SECONDS = 3600
 
 
 class Score(NamedTuple):
+    """One period's final against Elexon's price."""
+
     ours: float
     theirs: float
     agrees: bool
@@ -34,6 +36,8 @@ class Score(NamedTuple):
 
 
 class Summary(NamedTuple):
+    """The scores of the latest periods, taken together."""
+
     periods: int
     agreeing: int
     latest: Score
@@ -42,11 +46,15 @@ class Summary(NamedTuple):
 
 
 class FirstRun(NamedTuple):
+    """The first price that Elexon published for a period."""
+
     created: float
     price: float
 
 
 class Scorecard:
+    """Compares our recent finals with Elexon's prices, for agreement and for speed."""
+
     def __init__(self, histories: Histories) -> None:
         self._histories = histories
         self._ours: dict[Slot, Mapping[str, Any]] = {}
@@ -54,15 +62,17 @@ class Scorecard:
         self._their_first: dict[Slot, FirstRun] = {}
 
     def add_ours(self, slot: Slot, final: Mapping[str, Any]) -> bool:
-        """Whether the period now has a score."""
+        """Keep one of our finals, and say whether the period now has a score."""
         self._ours[slot] = final
         trim(self._ours, _KEPT)
         return self.score(slot) is not None
 
     def add_theirs(self, price: PublishedPrice, published_at: Stamp) -> bool:
-        """Whether that changed the period's score."""
-        slot, before = price.slot, self.score(price.slot)
-        if published_at >= self._theirs.get(slot, (0, price))[0]:
+        """Keep one of Elexon's prices, and say whether that changed the period's score."""
+        slot = price.slot
+        before = self.score(price.slot)
+        held_published_at, _ = self._theirs.get(slot, (0, price))
+        if published_at >= held_published_at:
             self._theirs[slot] = published_at, price
         created = price.created_date_time.timestamp() if price.created_date_time else None
         if created and created < (slot + 1) * PERIOD_SECONDS + _FIRST_RUN_SECONDS:
@@ -73,25 +83,31 @@ class Scorecard:
         return self.score(slot) != before
 
     def score(self, slot: Slot) -> Score | None:
+        """Score a period, if both have priced it. Of the buy and sell prices, the one that differs more counts."""
         if slot not in self._ours or slot not in self._theirs or self._ours[slot]["quality"] == "none":
             return None
-        ours, theirs = self._ours[slot], self._theirs[slot][1]
-        prices = (ours["systemBuyPrice"], theirs.system_buy_price), (ours["systemSellPrice"], theirs.system_sell_price)
-        first, steps = self._their_first.get(slot), self._histories.get(slot, ())
+        ours = self._ours[slot]
+        _, theirs = self._theirs[slot]
+        our_price, their_price = ours["systemBuyPrice"], theirs.system_buy_price
+        if abs(ours["systemSellPrice"] - theirs.system_sell_price) > abs(our_price - their_price):
+            our_price, their_price = ours["systemSellPrice"], theirs.system_sell_price
+        first = self._their_first.get(slot)
+        steps = self._histories.get(slot, ())
         # A revision says nothing of how soon we were, and nor does a final that was made while catching up.
         on_time = [step for step in steps if step.created < (slot + 1) * PERIOD_SECONDS + _ON_TIME_SECONDS]
         our_first = next((step.created for step in on_time if step.is_a_price and step.revision == 1), None)
         sooner = (first.created - our_first) / 60 if first and our_first else None
         was_running = any((step.revision or 1) == 1 for step in on_time)
         near = _minutes_within_one_pound(steps, first) if first and was_running else None
-        worst = max(prices, key=lambda pair: abs(pair[0] - pair[1]))
-        return Score(*worst, same_to_the_penny(*worst), sooner, near)
+        return Score(our_price, their_price, same_to_the_penny(our_price, their_price), sooner, near)
 
     def scores(self) -> dict[Slot, Score]:
         return {slot: score for slot in sorted(self._ours) if (score := self.score(slot))}
 
     def summary(self) -> Summary | None:
-        scores = list(islice(filter(None, map(self.score, sorted(self._ours, reverse=True))), WINDOW))
+        """Sum up the latest `WINDOW` periods that have a score, or return None if none has."""
+        newest_first = (self.score(slot) for slot in sorted(self._ours, reverse=True))
+        scores = list(islice(filter(None, newest_first), WINDOW))
         if not scores:
             return None
         sooner = _median([score.minutes_sooner for score in scores])
@@ -120,6 +136,7 @@ class Scorecard:
         }
 
     def describe(self, slot: Slot) -> str:
+        """Put a period's score in a sentence, which is empty if it has none."""
         score = self.score(slot)
         if score is None:
             return ""
@@ -128,6 +145,7 @@ class Scorecard:
         return f"{period_of(slot)}: Elexon has {score.theirs:.2f}, {verdict}{speed}."
 
     def describe_all(self) -> str:
+        """Put the summary in a sentence, which is empty if there is none."""
         summary = self.summary()
         if summary is None:
             return ""
@@ -137,6 +155,7 @@ class Scorecard:
 
 
 def _minutes_within_one_pound(steps: Sequence[Step], theirs: FirstRun) -> float:
+    """Return for how many minutes before Elexon's first price ours had stayed within £1 of it."""
     by_then = (step for step in reversed(steps) if step.created <= theirs.created)
     near = takewhile(lambda step: step.is_a_price and round(abs(step.price - theirs.price), 5) <= 1, by_then)
     return (theirs.created - min((step.created for step in near), default=theirs.created)) / 60
@@ -148,6 +167,7 @@ def _median(values: Sequence[float | None]) -> float | None:
 
 
 def _speed(sooner: float | None, near: float | None) -> str:
+    """Return the clause that says how much sooner our price came, if that is known."""
     if sooner is None:
         return ""
     lead = f", and was within £1 from {near:.1f} minutes before theirs" if near else ""

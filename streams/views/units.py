@@ -7,16 +7,23 @@ from streams.kafka.events import Arrival, decode
 
 
 class UnitList:
+    """The lead party and the fuel of each BM Unit."""
+
     def __init__(self) -> None:
         self._units: dict[str, tuple[Stamp, dict[str, str | None]]] = {}
 
     def take(self, archived: bytes) -> None:
-        """The archive is read, and not the input topic, because a list that does not change is not sent again."""
+        """Take in a record from the archive topic.
+
+        The archive is read, and not the input topic, because a list that does not change is not sent again.
+        """
         facts = Facts()
-        if isinstance(event := decode(archived), Arrival):
+        event = decode(archived)
+        if isinstance(event, Arrival):
             facts.apply(event.update)
         for published_at, key, unit in facts.of(BMUNITS):
-            if key.unit not in self._units or published_at >= self._units[key.unit][0]:
+            held_published_at, _ = self._units.get(key.unit, (published_at, None))
+            if published_at >= held_published_at:
                 labels = {"leadPartyId": unit.lead_party, "leadPartyName": unit.lead_party_name, "fuelType": unit.fuel}
                 self._units[key.unit] = published_at, labels
 
