@@ -12,6 +12,8 @@ MOST_CLIENTS = 500
 
 
 class Hub:
+    """The clients of the event stream, each with a queue of events."""
+
     def __init__(self) -> None:
         self._clients: dict[asyncio.Queue[bytes], web.Request] = {}
 
@@ -19,6 +21,7 @@ class Hub:
         return len(self._clients)
 
     def send(self, event: str, data: object) -> None:
+        """Queue an event for every client, and disconnect any whose queue is full."""
         message = b"event: %s\ndata: %s\n\n" % (event.encode(), orjson.dumps(data))
         for queue in list(self._clients):
             if queue.full():
@@ -31,10 +34,13 @@ class Hub:
             self._drop(queue)
 
     def _drop(self, queue: asyncio.Queue[bytes]) -> None:
-        if transport := self._clients.pop(queue).transport:
+        request = self._clients.pop(queue)
+        transport = request.transport
+        if transport:
             transport.abort()
 
     async def stream(self, request: web.Request) -> web.StreamResponse:
+        """Serve the event stream to one client, until it goes."""
         if len(self._clients) >= MOST_CLIENTS:
             return web.json_response({"error": "too many clients"}, status=503)
         response = web.StreamResponse(headers={"Content-Type": "text/event-stream", "X-Accel-Buffering": "no"})

@@ -21,8 +21,11 @@ _BUCKETS = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300)
 
 
 class Metrics(Collector):
+    """Collects the metrics from the board, the pipeline and the records as they come."""
+
     def __init__(self, board: Board, topics: Topics) -> None:
-        self._board, self._topics = board, topics
+        self._board = board
+        self._topics = topics
         self._pipeline: Pipeline | None = None
         self._stale = True
         self._registry = registry = CollectorRegistry()
@@ -30,22 +33,27 @@ class Metrics(Collector):
             "cashout_input_to_price_seconds", "From an input record to its price", buckets=_BUCKETS, registry=registry
         )
         self._revisions = Counter("cashout_revisions", "Finals that replaced an earlier final", registry=registry)
-        self._letters = Counter("cashout_dead_letters", "Records that could not be used", ["cause"], registry=registry)
+        self._dead_letters = Counter(
+            "cashout_dead_letters", "Records that could not be used", ["cause"], registry=registry
+        )
         for cause in Cause:
-            self._letters.labels(cause)
+            self._dead_letters.labels(cause)
         registry.register(self)
 
     def observe(self, record: Record) -> None:
-        """For records that come while the server runs: counting old ones again would look like a surge."""
-        if (seconds := latency(record)) is not None:
+        """Count a record that has come while the server runs. Counting old ones again would look like a surge."""
+        seconds = latency(record)
+        if seconds is not None:
             self._latency.observe(seconds)
         if record.topic == self._topics.final and is_revision(record):
             self._revisions.inc()
-        if record.topic == self._topics.dead_letters and (cause := field_of(record, "cause")) in list(Cause):
-            self._letters.labels(cause).inc()
+        if record.topic == self._topics.dead_letters:
+            cause = field_of(record, "cause")
+            if cause in list(Cause):
+                self._dead_letters.labels(cause).inc()
 
     def render(self, pipeline: Pipeline | None, *, stale: bool) -> bytes:
-        """With no word from the broker, its figures are left out instead of going stale."""
+        """Return the metrics as text. With no answer from the broker, its figures are left out so none is stale."""
         self._pipeline = pipeline
         self._stale = stale
         return generate_latest(self._registry)
@@ -101,6 +109,7 @@ def _quality_metrics(board: Board) -> Iterator[Metric]:
 
 
 def _pipeline_metrics(pipeline: Pipeline) -> Iterator[Metric]:
+    """Describe the workers' lag, and the age of each dataset."""
     labels = ["topic", "partition"]
     messages = GaugeMetricFamily("cashout_consumer_lag_messages", "Records that wait for a worker", labels=labels)
     seconds = GaugeMetricFamily("cashout_consumer_lag_seconds", "The age of the oldest of them", labels=labels)

@@ -30,7 +30,7 @@ from streams.web.now import now_reply
 from streams.web.view import View
 
 _STATIC = Path(__file__).parent / "static"
-_LATEST = 200
+_PRICES_BY_DEFAULT = 200
 _HEADERS = {
     # Plotly writes inline styles. Nothing may load from elsewhere.
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:",
@@ -49,6 +49,7 @@ _SELECTORS = frozenset(
 """Names that a user would expect to select something. Others, such as a cache-buster, are ignored."""
 T = TypeVar("T")
 Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+_MOST_SEARCHES = 3
 
 
 def _json(value: object) -> web.Response:
@@ -62,6 +63,7 @@ def _error(kind: type[web.HTTPError], text: str) -> web.HTTPError:
 
 
 def _slot(request: web.Request) -> Slot:
+    """Return the period that a request's path names, or answer 400."""
     try:
         return slot_named(f"{request.match_info['day']}/{request.match_info['number']}")
     except (ValueError, OverflowError) as error:
@@ -69,7 +71,8 @@ def _slot(request: web.Request) -> Slot:
 
 
 def _wants_csv(request: web.Request) -> bool:
-    if (wanted := request.query.get("format", "json")) not in ("json", "csv"):
+    wanted = request.query.get("format", "json")
+    if wanted not in ("json", "csv"):
         raise _error(web.HTTPBadRequest, "format is json or csv")
     return wanted == "csv"
 
@@ -82,7 +85,8 @@ def _columns(model: type[Message]) -> list[str]:
 
 def _csv(name: str, rows: Iterable[Mapping[str, Any]], columns: list[str]) -> web.Response:
     """Make a download. It has every column, though a row may be from before its message gained a field."""
-    writer = CsvWriter(text := io.StringIO())
+    text = io.StringIO()
+    writer = CsvWriter(text)
     for row in rows:
         writer.write({column: row.get(column) for column in columns})
     headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
@@ -90,7 +94,7 @@ def _csv(name: str, rows: Iterable[Mapping[str, Any]], columns: list[str]) -> we
 
 
 def _days(request: web.Request) -> tuple[date, date] | None:
-    """The first and the last day that are asked for, if any is."""
+    """Return the first and the last day that are asked for, if any is."""
     days = {}
     for name in request.query.keys() & {"date", "from", "to"}:
         try:
@@ -99,7 +103,8 @@ def _days(request: web.Request) -> tuple[date, date] | None:
             raise _error(web.HTTPBadRequest, f"write the date as {name}=2022-03-19") from error
     if {"date", "from"} <= days.keys():
         raise _error(web.HTTPBadRequest, "give date or from, not both")
-    first, last = days.get("from", days.get("date", date.min)), days.get("to", days.get("date", date.max))
+    first = days.get("from", days.get("date", date.min))
+    last = days.get("to", days.get("date", date.max))
     if last < first:
         raise _error(web.HTTPBadRequest, f"to is {last}, which is before {first}")
     return (first, last) if days else None
@@ -121,6 +126,7 @@ def _step_as_json(step: Step) -> dict[str, Any]:
 
 
 def _party_and_fuel(row: Mapping[str, Any], units: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the lead party and the fuel of a stack row's unit. Only an acceptance has them."""
     unit = units.get(row["id"], {}) if row["kind"] == "acceptance" else {}
     return {"leadParty": unit.get("leadPartyName") or unit.get("leadPartyId"), "fuelType": unit.get("fuelType")}
 
@@ -129,27 +135,31 @@ def _day_of(slot: Slot) -> date:
     return period_of(slot).day
 
 
-def _absent(what: str, slot: Slot) -> web.HTTPError:
+def _not_found(what: str, slot: Slot) -> web.HTTPError:
     return _error(web.HTTPNotFound, f"there is no {what} for {period_of(slot)}")
 
 
 @cache
 def _plotly() -> bytes:
-    """From plotly's own wheel, without the cost of importing it."""
+    """Return plotly.js, compressed. It is read from plotly's own wheel, without the cost of importing it."""
     spec = find_spec("plotly")
-    return gzip.compress((Path((spec and spec.origin) or "").parent / "package_data" / "plotly.min.js").read_bytes(), 1)
+    origin = (spec and spec.origin) or ""
+    script = Path(origin).parent / "package_data" / "plotly.min.js"
+    return gzip.compress(script.read_bytes(), 1)
 
 
 class Routes:
+    """The request handlers, which answer from a `View`."""
+
     def __init__(self, view: View) -> None:
         self._view = view
         self._board = view.board
         self._topics = Topics(view.settings.prefix)
         self._lookup = Lookup(view.settings)
-        self._searches = asyncio.Semaphore(3)
+        self._searches = asyncio.Semaphore(_MOST_SEARCHES)
 
     def application(self) -> web.Application:
-        app = web.Application(middlewares=[self._refuse_unused_selectors, self._once_rebuilt])
+        app = web.Application(middlewares=[self._refuse_unused_selectors, self._wait_until_rebuilt])
         period = "{day}/{number}"
         handlers: dict[str, Handler] = {
             "/": self._page,
@@ -176,8 +186,8 @@ class Routes:
         return app
 
     @web.middleware
-    async def _once_rebuilt(self, request: web.Request, handler: Handler) -> web.StreamResponse:
-        """An answer from half of the topics would look whole."""
+    async def _wait_until_rebuilt(self, request: web.Request, handler: Handler) -> web.StreamResponse:
+        """Hold an API request until the prices have been read. An answer from half of them would look whole."""
         if request.path.startswith("/api/") and request.path not in ("/api/status", "/api/events"):
             await self._view.rebuilt.wait()
         return await handler(request)
@@ -197,8 +207,9 @@ class Routes:
         return await handler(request)
 
     def _latest_price(self, slot: Slot, what: str) -> dict[str, Any]:
+        """Return a period's latest price, or answer 404 to say that it has no `what`."""
         if slot not in self._board.prices:
-            raise _absent(what, slot)
+            raise _not_found(what, slot)
         return self._board.prices[slot]
 
     async def _look_up(self, search: Callable[..., T], *arguments: object) -> T:
@@ -213,7 +224,7 @@ class Routes:
         """Return a period's stack or its price against NIV, from memory or else from its topic."""
         found = in_memory or await self._look_up(self._lookup.detail, topic, self._latest_price(slot, "stack"))
         if found is None:
-            raise _absent("stack", slot)
+            raise _not_found("stack", slot)
         return found
 
     async def _add_headers(self, _: web.Request, response: web.StreamResponse) -> None:
@@ -231,16 +242,21 @@ class Routes:
 
     async def _prices(self, request: web.Request) -> web.Response:
         slots = list(self._board.prices)
-        if days := _days(request):
-            slots = slots[bisect_left(slots, days[0], key=_day_of) : bisect_right(slots, days[1], key=_day_of)]
-        prices = [self._board.prices[slot] for slot in (slots if days else slots[-_LATEST:])]
+        days = _days(request)
+        if days:
+            first, last = days
+            slots = slots[bisect_left(slots, first, key=_day_of) : bisect_right(slots, last, key=_day_of)]
+        else:
+            slots = slots[-_PRICES_BY_DEFAULT:]
+        prices = [self._board.prices[slot] for slot in slots]
         if _wants_csv(request):  # a year takes a second, which live prices must not wait for
             return await asyncio.to_thread(_csv, "prices", map(blank_if_no_price, prices), _columns(Price))
         return _json(prices)
 
     async def _price(self, request: web.Request) -> web.Response:
-        if (slot := _slot(request)) not in self._board.prices:
-            raise _absent("price", slot)
+        slot = _slot(request)
+        if slot not in self._board.prices:
+            raise _not_found("price", slot)
         return _json(self._board.prices[slot])
 
     async def _history(self, request: web.Request) -> web.Response:
@@ -250,7 +266,7 @@ class Routes:
         if not steps or slot <= (self._board.prices.latest_final or 0) - _WHOLE_HISTORIES:
             steps += await self._look_up(self._lookup.steps, price)
         if not steps:
-            raise _absent("history", slot)
+            raise _not_found("history", slot)
         by_sequence = {step.sequence: step for step in steps}
         return _json([_step_as_json(by_sequence[sequence]) for sequence in sorted(by_sequence)])
 

@@ -16,26 +16,30 @@ from streams.web.routes import Routes
 from streams.web.view import View
 
 log = logging.getLogger(__name__)
+_STATUS_SECONDS = 0.5
 
 
 def serve(settings: Settings, host: str, port: int) -> NoReturn:
+    """Run the web server. It ends the process when it stops."""
     give_back_freed_memory()
     Admin(settings)  # which checks the settings. A broker that is down is waited for, and reported meanwhile
     asyncio.run(_serve(settings, host, port))
 
 
 async def _serve(settings: Settings, host: str, port: int) -> NoReturn:
-    view, stop = View(settings), asyncio.Event()
+    view = View(settings)
+    stop = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
     runner = await listen(Routes(view).application(), host, port)
-    log.info("Listening on %s port %d", *runner.addresses[0][:2])
+    bound_host, bound_port, *_ = runner.addresses[0]
+    log.info("Listening on %s port %d", bound_host, bound_port)
     view.start()
     while not stop.is_set() and view.fault is None:
         if len(view.hub):
             view.hub.send("status", view.status())
         with suppress(TimeoutError):
-            await asyncio.wait_for(stop.wait(), 0.5)
+            await asyncio.wait_for(stop.wait(), _STATUS_SECONDS)
     view.hub.close()
     leave_last_words(view.fault)
     logging.shutdown()

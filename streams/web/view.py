@@ -34,15 +34,19 @@ _PIPELINE_INTERVAL = 4
 
 
 class View:
-    """Changed only on the event loop."""
+    """The board, the metrics and the event stream, kept current from the topics. They change only on the event loop."""
 
     def __init__(self, settings: Settings) -> None:
-        self.settings, self._topics = settings, Topics(settings.prefix)
-        self.board, self.hub = Board(settings, 48 * _PRICE_DAYS, _DETAILED_PERIODS), Hub()
+        self.settings = settings
+        self._topics = Topics(settings.prefix)
+        self.board = Board(settings, 48 * _PRICE_DAYS, _DETAILED_PERIODS)
+        self.hub = Hub()
         self.metrics = Metrics(self.board, self._topics)
         self._monitor = PipelineMonitor(settings, _PIPELINE_INTERVAL)
-        self.rebuilt, self.detailed = asyncio.Event(), asyncio.Event()
-        """Set once it has every price, and once it has the lists of units and Elexon's older prices too."""
+        self.rebuilt = asyncio.Event()
+        """Set once it has every price."""
+        self.detailed = asyncio.Event()
+        """Set once it has the lists of units and Elexon's older prices too."""
         self.fault: BaseException | None = None
         self._waiting_because: str | None = None
 
@@ -63,6 +67,7 @@ class View:
         return assess(self.board.market, self.pipeline, time.time()).stale
 
     def status(self) -> dict[str, Any]:
+        """Return the reply of `/api/status`."""
         now = self.board.now()
         return {
             "time": iso(round(now)),
@@ -79,6 +84,8 @@ class View:
         self._monitor.start()
 
     def _in_a_thread(self, work: Callable[..., None], *arguments: object) -> None:
+        """Run some work on a thread, and record any error as the view's `fault`."""
+
         def guarded() -> None:
             try:
                 work(*arguments)
@@ -89,6 +96,7 @@ class View:
         threading.Thread(target=guarded, daemon=True).start()
 
     def _follow(self, loop: asyncio.AbstractEventLoop) -> None:
+        """Rebuild the board from the topics, and then pass each new record to the event loop."""
         topics = self._topics
         also = (
             topics.outlook,
@@ -134,7 +142,10 @@ class View:
                 time.sleep(1)
 
     def _rebuild(self, records: Iterator[Record], done: asyncio.Event, loop: asyncio.AbstractEventLoop) -> None:
-        """Old records are not news, so no client hears of them. Waiting for the loop keeps them out of memory."""
+        """Put old records on the board without telling any client, and then set `done`.
+
+        Waiting for the loop after each batch keeps them from piling up in memory.
+        """
 
         async def take(batch: list[Record]) -> None:
             for record in batch:
@@ -145,6 +156,7 @@ class View:
         loop.call_soon_threadsafe(done.set)
 
     async def _take(self, records: list[Record]) -> None:
+        """Put new records on the board, and tell the clients what changed."""
         for record in records:
             change = self.board.take(record)
             self.metrics.observe(record)
