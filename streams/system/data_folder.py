@@ -18,13 +18,15 @@ from streams.kafka.provenance import provenance_of_topics
 
 _CHILD_OF = "CASHOUT_CHILD_OF"
 _MEGABYTE = 10**6
-FULL_MEGABYTES, ROOMY_MEGABYTES = 20, 50
-"""With less free than the first, `run` stops writing. It needs the second to start."""
+FULL_MEGABYTES = 20
+"""With less free than this, `run` stops writing."""
+ROOMY_MEGABYTES = 50
+"""`run` needs this much free to start."""
 
 
 @contextmanager
 def data_folder(given: Path | None, *, live: bool) -> Iterator[Path]:
-    """Yields a folder that no other run is using."""
+    """Yield a folder that no other run is using. It is temporary, unless one is given or the feed is live."""
     with ExitStack() as held:
         if given or live:
             folder = (given or user_data_path("cashout")).expanduser().absolute()
@@ -34,7 +36,8 @@ def data_folder(given: Path | None, *, live: bool) -> Iterator[Path]:
             folder.mkdir(parents=True, exist_ok=True)
             _lock(folder, held)
             _end_orphans(folder)
-            if shortage := no_room(folder, ROOMY_MEGABYTES):
+            shortage = no_room(folder, ROOMY_MEGABYTES)
+            if shortage:
                 raise Failure(f"{shortage}. Make room, or give another --data-dir")
             (folder / "run.lock").write_text(str(os.getpid()))
             _check_kind(folder / "kind.txt", "live" if live else "replayed")
@@ -44,6 +47,7 @@ def data_folder(given: Path | None, *, live: bool) -> Iterator[Path]:
 
 
 def no_room(folder: Path, megabytes: int) -> str | None:
+    """Describe the shortage if a folder's disk has fewer than `megabytes` free, or else return None."""
     free = shutil.disk_usage(folder).free // _MEGABYTE
     if free >= megabytes:
         return None
@@ -60,7 +64,7 @@ def label_replayed_data(folder: Path, settings: Settings, offsets: Offsets, *, s
 
 
 def _lock(folder: Path, held: ExitStack) -> None:
-    """The system lets go of the lock however this process ends."""
+    """Lock the folder, or raise Failure if another run has. The system releases it however this process ends."""
     lock = held.enter_context((folder / "run.lock").open("a+"))
     try:
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -73,14 +77,19 @@ def _lock(folder: Path, held: ExitStack) -> None:
 
 
 def _end_orphans(folder: Path) -> None:
-    """Outside Linux, children outlive a run that is killed. They are found by a mark that they inherit.
+    """Kill any processes that an earlier run in this folder left behind.
 
-    The folder is locked, so any that bears the mark belongs to a run that has gone.
+    Outside Linux, children outlive a run that is killed. They are found by a mark that they inherit. The folder is
+    locked, so any that bears the mark belongs to a run that has gone.
     """
     status = folder.stat()
-    os.environ[_CHILD_OF] = mark = f"{status.st_dev}:{status.st_ino}:{folder}"
-    marked = (each for each in psutil.process_iter(["environ"]) if (each.info["environ"] or {}).get(_CHILD_OF) == mark)
-    orphans = [each for each in marked if each.pid != os.getpid()]
+    mark = f"{status.st_dev}:{status.st_ino}:{folder}"
+    os.environ[_CHILD_OF] = mark
+    orphans = []
+    for process in psutil.process_iter(["environ"]):
+        environment = process.info["environ"] or {}
+        if environment.get(_CHILD_OF) == mark and process.pid != os.getpid():
+            orphans.append(process)
     for orphan in orphans:
         with suppress(psutil.NoSuchProcess):
             orphan.kill()
@@ -88,7 +97,10 @@ def _end_orphans(folder: Path) -> None:
 
 
 def _check_kind(label: Path, kind: str) -> None:
-    """Simulated rows among real ones would give plausible, wrong prices."""
+    """Write the kind of data in a label file, or raise BadInput if it names another kind.
+
+    Simulated rows among real ones would give plausible, wrong prices.
+    """
     held = label.read_text("utf-8", "replace").strip() if label.exists() else ""
     if not held:
         with label.open("w") as file:

@@ -7,20 +7,22 @@ from queue import Full, Queue
 from threading import Event, Thread
 
 _MOST_WAITING = 10_000
-_PATIENCE = 2
+_DRAIN_SECONDS = 2
+_DROPPED_NOTICE = "\n(Some lines were left out while nobody was reading.)\n"
 
 
 class Outlet(io.TextIOBase):
-    """A write never waits. Past a limit it is dropped, and the reader is told so."""
+    """A text stream whose writes never wait. Past a limit they are dropped, and the reader is told so."""
 
     def __init__(self, descriptor: int) -> None:
-        self._descriptor, self._dropped = descriptor, False
+        self._descriptor = descriptor
+        self._dropped = False
         self._waiting: Queue[str | Event] = Queue(_MOST_WAITING)
-        Thread(target=self._pass_on, daemon=True).start()
+        Thread(target=self._write_queued, daemon=True).start()
 
     def write(self, text: str) -> int:
         try:
-            self._waiting.put_nowait("\n(Some lines were left out while nobody was reading.)\n" * self._dropped + text)
+            self._waiting.put_nowait(_DROPPED_NOTICE + text if self._dropped else text)
             self._dropped = False
         except Full:
             self._dropped = True
@@ -29,12 +31,14 @@ class Outlet(io.TextIOBase):
     def drain(self) -> None:
         """Wait a moment for all that has been written to get out."""
         with suppress(Full):
-            self._waiting.put(reached := Event(), timeout=_PATIENCE)
-            reached.wait(_PATIENCE)
+            reached = Event()
+            self._waiting.put(reached, timeout=_DRAIN_SECONDS)
+            reached.wait(_DRAIN_SECONDS)
 
-    def _pass_on(self) -> None:
+    def _write_queued(self) -> None:
         while True:
-            if isinstance(item := self._waiting.get(), Event):
+            item = self._waiting.get()
+            if isinstance(item, Event):
                 item.set()
                 continue
             data = item.encode(errors="backslashreplace")

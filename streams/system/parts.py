@@ -24,12 +24,15 @@ _MOST_FAULTS = 5
 
 
 class Stoppage(NamedTuple):
+    """Why a part stopped."""
+
     cause: str
     at_once: float = 60
     """A part that stops with this within so many seconds of its start has not really come back."""
 
 
 def fault_of(process: "Popen[bytes]", last_words: str) -> Stoppage | None:
+    """Return why a process stopped, or None if it is still running."""
     status = process.poll()
     if status is None:
         return None
@@ -39,12 +42,13 @@ def fault_of(process: "Popen[bytes]", last_words: str) -> Stoppage | None:
 
 
 class Component:
-    """Started again after each fault, with back-off, unless the faults follow one another at once."""
+    """A part that is started again after each fault, with back-off, unless the faults follow one another at once."""
 
     name: str
     running = False
     _began = _due = 0.0
-    _faults, _cause = 0, ""
+    _faults = 0
+    _cause = ""
 
     def _launch(self) -> None:
         raise NotImplementedError
@@ -53,6 +57,7 @@ class Component:
         raise NotImplementedError
 
     def _fault(self) -> Stoppage | None:
+        """Return why the part has stopped, or None if it has not."""
         raise NotImplementedError
 
     def start(self) -> None:
@@ -65,34 +70,42 @@ class Component:
         self._halt()
 
     def watch(self) -> None:
-        if self.running and (fault := self._fault()):
+        """Check whether the part has stopped, and raise Failure after too many faults in a row."""
+        fault = self._fault() if self.running else None
+        if fault:
             self._failed(fault)
         if self._faults >= _MOST_FAULTS:
             raise Failure(f"the {self.name} stopped {_MOST_FAULTS} times in a row: {self._cause}")
 
     @property
     def due(self) -> bool:
+        """Whether the part is stopped, and its back-off has run out."""
         return not self.running and time.monotonic() >= self._due
 
     def restart(self) -> None:
+        """Start the part again, and count a failure to start as one more fault."""
         try:
             self.start()
         except Failure as failure:
             self._failed(Stoppage(failure.message, at_once=float("inf")))
 
     def excuse(self) -> None:
-        """Its faults so far had a cause outside it."""
+        """Reset the count of faults, because those so far had a cause outside this part."""
         self._faults = 0
 
     def _failed(self, fault: Stoppage) -> None:
+        """Count a fault, stop the part, and set the time of its restart."""
         self._faults = self._faults + 1 if time.monotonic() - self._began < fault.at_once else 1
         self.stop()
-        self._cause, self._due = fault.cause, time.monotonic() + back_off(self._faults)
+        self._cause = fault.cause
+        self._due = time.monotonic() + back_off(self._faults)
         if self._faults < _MOST_FAULTS:
             say(f"The {self.name} stopped: {fault.cause}. Starting it again in {back_off(self._faults):.0f} s.")
 
 
 class Broker(Component):
+    """The embedded Apache Kafka."""
+
     name = "broker"
 
     def __init__(self, kafka: ApacheKafka) -> None:
@@ -112,20 +125,22 @@ class Command(Component):
     """A `cashout` command in a child process, whose log passes through."""
 
     def __init__(self, name: str, arguments: Sequence[str], environment: Mapping[str, str]) -> None:
-        self.name, self._arguments, self._environment = name, arguments, environment
-        self._held = ExitStack()
+        self.name = name
+        self._arguments = arguments
+        self._environment = environment
+        self._resources = ExitStack()
 
     def _launch(self) -> None:
-        self._last_words = self._held.enter_context(TemporaryFile())  # noqa: SIM115
+        self._last_words = self._resources.enter_context(TemporaryFile())  # noqa: SIM115
         descriptor = self._last_words.fileno()
         environment = {**self._environment, LAST_WORDS: str(descriptor)}
         command = cashout_command(*self._arguments)
-        self._process = self._held.enter_context(child(command, environment, output=PIPE, inherits=[descriptor]))
-        self._relay = Thread(target=_pass_on, args=[self._process.stdout], daemon=True)
+        self._process = self._resources.enter_context(child(command, environment, output=PIPE, inherits=[descriptor]))
+        self._relay = Thread(target=_relay_output, args=[self._process.stdout], daemon=True)
         self._relay.start()
 
     def _halt(self) -> None:
-        self._held.close()
+        self._resources.close()
 
     def _fault(self) -> Stoppage | None:
         if self._process.poll() is None:
@@ -135,7 +150,7 @@ class Command(Component):
         return fault_of(self._process, self._last_words.read(300).decode(errors="replace"))
 
 
-def _pass_on(output: IO[bytes]) -> None:
+def _relay_output(output: IO[bytes]) -> None:
     with output:
         for line in output:
             say(line.decode(errors="replace").rstrip())
@@ -147,13 +162,16 @@ class Feeding(Component):
     name = "feed"
 
     def __init__(self, feed: Feed, settings: Settings) -> None:
-        self._feed, self._settings = feed, settings
-        self._stop, self._thread = Event(), Thread()
+        self._feed = feed
+        self._settings = settings
+        self._stop = Event()
+        self._thread = Thread()
         self._error: Exception | None = None
         self.finished = False
 
     def _launch(self) -> None:
-        self._stop, self._error = Event(), None
+        self._stop = Event()
+        self._error = None
         self._thread = Thread(target=self._run, args=[self._stop, self._thread], daemon=True)
         self._thread.start()
 

@@ -35,7 +35,7 @@ _FALLBACK_COST = (
 
 
 class System:
-    """The broker, the worker and the web server are child processes, and the feed is a thread."""
+    """Starts and supervises the parts. The broker, worker and web server are child processes, and the feed a thread."""
 
     def __init__(
         self,
@@ -47,40 +47,48 @@ class System:
         *,
         lasting: bool = False,
     ) -> None:
-        """One of the ports is chosen once the data folder is ours, since an earlier run's orphan may be holding it."""
-        self.settings, self.feed, self._data_dir = settings, feed, data_dir
-        self._host, self._ports = host, ports
+        """Keep the options. Nothing starts until the system is entered.
+
+        One of the ports is chosen once the data folder is ours, since an earlier run's orphan may be holding it.
+        """
+        self.settings = settings
+        self.feed = feed
+        self._data_dir = data_dir
+        self._host = host
+        self._ports = ports
         self._lasting = lasting
         """Whether it stays up after its feed has ended, which the memory broker is not fit for."""
-        self._held = ExitStack()
+        self._resources = ExitStack()
         self._broker: Broker | None = None
         self._memory: MemoryGuard | None = None
         self._clients: list[Component] = []
         self._waiting_for = ""
 
     def __enter__(self) -> Self:
-        with self._held:
+        with self._resources:
             self._start()
-            self._held = self._held.pop_all()
+            self._resources = self._resources.pop_all()
         return self
 
     def __exit__(self, *_: object) -> None:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # a closing terminal sends more than one
-        self._held.close()
+        self._resources.close()
 
     def _start(self) -> None:
         memory = None if self.settings.kafka else self._start_broker()
         self.counts = ensure_topics(self.settings)
         environment = self.settings.as_environment() | {"CASHOUT_PORT": ""}  # the web server's own
         self._add(Command("worker", ["worker"], environment))
-        host, port = self._host, self._held.enter_context(claimed_port(self._ports, self._host))
-        self.url = f"http://{f'[{host}]' if ':' in host else host}:{port}/"
+        host = self._host
+        port = self._resources.enter_context(claimed_port(self._ports, self._host))
+        url_host = f"[{host}]" if ":" in host else host
+        self.url = f"http://{url_host}:{port}/"
         self._web = Command("web server", ["web", "--host", host, "--port", str(port)], environment)
         self._add(self._web)
         self.feed.prepare(self.settings)
         if self.feed.ends and not self.feed.slots:
             raise NothingToPrice
-        self.offsets = self._held.enter_context(Offsets(self.settings, self.counts))
+        self.offsets = self._resources.enter_context(Offsets(self.settings, self.counts))
         topics = Topics(self.settings.prefix)
         if self._broker and not self.feed.live:
             label_replayed_data(self._broker.kafka.folder, self.settings, self.offsets, simulated=self.feed.simulated)
@@ -93,15 +101,16 @@ class System:
         self._add(self.feeding)
 
     def _add(self, part: Component) -> None:
+        """Start a client of the broker, and see that it is supervised and finally stopped."""
         self._clients.append(part)
-        self._held.callback(part.stop)
+        self._resources.callback(part.stop)
         part.start()
 
     def _start_broker(self) -> MemoryBroker | None:
+        """Start Apache Kafka, or the memory broker for a brief run or as a fallback. Return only the latter."""
         feed = self.feed
-        brief = (
-            feed.ends and not self._lasting and len(feed.slots) <= _SHORT_SIMULATION
-        )  # files have no periods until they are read
+        # Files have no periods until they are read.
+        brief = feed.ends and not self._lasting and len(feed.slots) <= _SHORT_SIMULATION
         if self._data_dir or not brief:
             try:
                 self._start_apache_kafka()
@@ -110,20 +119,21 @@ class System:
                 say(_FALLBACK_COST)
             else:
                 return None
-        memory = MemoryBroker(self._held.enter_context(claimed_port([0] if brief else _BROKER_PORTS)))
-        self._held.callback(memory.stop)
+        memory = MemoryBroker(self._resources.enter_context(claimed_port([0] if brief else _BROKER_PORTS)))
+        self._resources.callback(memory.stop)
         memory.start()
         self.settings = memory.tuned(self.settings)
         return memory
 
     def _start_apache_kafka(self) -> None:
         java = java_command()
-        folder = self._held.enter_context(data_folder(self._data_dir, live=self.feed.live))
-        if kept := self._data_dir or self.feed.live:
+        folder = self._resources.enter_context(data_folder(self._data_dir, live=self.feed.live))
+        kept = self._data_dir or self.feed.live
+        if kept:
             say(f"The topics are kept in {folder}")
-        port = self._held.enter_context(claimed_port(_BROKER_PORTS))
+        port = self._resources.enter_context(claimed_port(_BROKER_PORTS))
         self._broker = Broker(ApacheKafka(java, folder, port, DURABLE if kept else {}))
-        self._held.callback(self._broker.stop)
+        self._resources.callback(self._broker.stop)
         self._broker.start()
         self.settings = replace(self.settings, kafka=self._broker.kafka.address, replication=1)
         if self.settings.fetch_wait_ms == Settings.fetch_wait_ms:
@@ -131,18 +141,21 @@ class System:
             self.settings = replace(self.settings, fetch_wait_ms=500)
 
     def keep_up(self, show: Callable[[], object]) -> NoReturn:
-        """`show` gets a thread of its own, since it waits whenever nobody reads its output."""
+        """Supervise the parts for ever, while calling `show` again and again.
+
+        `show` gets a thread of its own, since it waits whenever nobody reads its output.
+        """
         ended: SimpleQueue[Exception] = SimpleQueue()
 
         def keep_showing() -> None:
-            said = ""
+            last_reported = ""
             while True:
                 try:
                     show()
                 except Failure as failure:  # the broker may come back
-                    if failure.message != said:
+                    if failure.message != last_reported:
                         say(f"No prices can be shown for now: {failure.message}")
-                    said = failure.message
+                    last_reported = failure.message
                     time.sleep(1)
                 except Exception as error:
                     ended.put(error)
@@ -162,17 +175,24 @@ class System:
             return
         for part in self._clients:
             part.watch()
-        if (due := [part for part in self._clients if part.due]) and self._broker_answers():
+        due = [part for part in self._clients if part.due]
+        if due and self._broker_answers():
             for part in due:
                 part.restart()
 
     def _keep_broker_up(self, broker: Broker) -> bool:
-        """Stopping before the disk is quite full leaves the broker room to close its files."""
+        """Restart the broker if need be, and say whether it is running.
+
+        When the disk is nearly full, all but the web server are stopped, which leaves the broker room to close its
+        files.
+        """
         if not broker.running and is_listening(broker.kafka.port):  # our clients would take its topics for ours
             raise Failure(f"another program took {broker.kafka.address} while the broker was down: start again")
-        if shortage := no_room(broker.kafka.folder, FULL_MEGABYTES if broker.running else ROOMY_MEGABYTES):
+        shortage = no_room(broker.kafka.folder, FULL_MEGABYTES if broker.running else ROOMY_MEGABYTES)
+        if shortage:
             self._wait_for("room", f"Prices have stopped, because {shortage}. They will catch up once there is room.")
-            for part in (*(each for each in reversed(self._clients) if each is not self._web), broker):
+            writers = [part for part in reversed(self._clients) if part is not self._web]
+            for part in (*writers, broker):
                 part.stop()
                 part.excuse()
             return False
@@ -182,7 +202,7 @@ class System:
         return broker.running
 
     def _broker_answers(self) -> bool:
-        """While it does not, no other part is to blame for stopping."""
+        """Say whether the broker answers. While it does not, no other part is to blame for stopping."""
         try:
             ensure_topics(self.settings)
         except Failure as failure:
@@ -197,7 +217,8 @@ class System:
         self._waiting_for = ""
         return True
 
-    def _wait_for(self, what: str, words: str) -> None:
+    def _wait_for(self, what: str, message: str) -> None:
+        """Tell the user what the system is waiting for, once."""
         if what != self._waiting_for:
             self._waiting_for = what
-            say(words)
+            say(message)
