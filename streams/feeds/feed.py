@@ -9,9 +9,14 @@ from streams.feeds.sender import Sender
 
 
 class Feed:
+    """A source of rows and clock messages."""
+
     source: str
     """Its name on the clock topic."""
-    ends = live = simulated = False
+    ends = False
+    """Whether it finishes by itself."""
+    live = False
+    simulated = False
     slots: Sequence[Slot] = ()
     """The periods that it will bring to a final, in order, as far as that is known."""
     _sender: Sender | None = None
@@ -22,6 +27,7 @@ class Feed:
         return self._sender.last_heartbeat if self._sender else None
 
     def open_sender(self, settings: Settings, timeout: float = 120) -> Sender:
+        """Make the sender through which this feed writes."""
         self._sender = Sender(settings, self.source, timeout)
         return self._sender
 
@@ -29,4 +35,5 @@ class Feed:
         """Find any fault in the input, before anything is sent."""
 
     def run(self, settings: Settings, stop: Event) -> None:
+        """Send the data, until it ends or `stop` is set."""
         raise NotImplementedError

@@ -29,36 +29,48 @@ Marked = Mapping[Slot, Sequence[str]]
 
 _SHORTEST_INTERVAL = 0.25
 _MARKET_SECONDS_BETWEEN_BEATS = 60
+_FASTEST_SPEED = 1e9
+"""Published in place of any higher speed, since JSON has no infinity."""
 
 
 class FileFeed(Feed):
+    """Sends the rows of some files at once, and then a watermark that closes their periods."""
+
     source = "files"
     ends = True
 
     def __init__(self, read: Callable[[Callable[[Checked], None]], object], marked: Marked) -> None:
-        """`read` reads the files, and shows each table of good rows to the function that it is given.
+        """Keep `read`, which reads the files and shows each table of good rows to the function that it is given.
 
         By the time that it returns, `marked` has the periods that it left bad rows out of.
         """
-        self._read, self._marked = read, marked
+        self._read = read
+        self._marked = marked
         self._records: list[Outgoing] = []
 
     def prepare(self, settings: Settings) -> None:
-        topics, slots, now, stamps = Topics(settings.prefix), set[Slot](), time.time_ns(), dict[Stamp, Stamp]()
+        """Read the files, and make every record that will be sent."""
+        topics = Topics(settings.prefix)
+        slots: set[Slot] = set()
+        now = time.time_ns()
+        adjusted_times: dict[Stamp, Stamp] = {}
 
         def take(checked: Checked) -> None:
-            publication, stamp = checked.publication, checked.publication.published_at
-            if stamp >= now:  # reading tells tables apart by nanoseconds, which a record's header cannot hold
-                stamp = stamps.setdefault(stamp, now + len(stamps) * MICROSECOND)
-            self._records += records(publication._replace(published_at=stamp), topics)
-            slots.update(checked.updates if publication.dataset in NAME_THE_PERIOD else ())
+            publication = checked.publication
+            published_at = checked.publication.published_at
+            if published_at >= now:  # reading tells tables apart by nanoseconds, which a record's header cannot hold
+                published_at = adjusted_times.setdefault(published_at, now + len(adjusted_times) * MICROSECOND)
+            self._records += records(publication._replace(published_at=published_at), topics)
+            if publication.dataset in NAME_THE_PERIOD:
+                slots.update(checked.updates)
 
         self._read(take)
         if not self._records:
             raise BadInput("the files hold no rows")
         # Acceptances go last, so that few volumes are worked out before their PN and BOD are there.
         self._records.sort(key=lambda record: record.topic == topics.inputs["boalf"])
-        self._records[:0] = (record for each in _stand_ins(self._marked, now) for record in records(each, topics))
+        stand_ins = [record for each in _stand_ins(self._marked, now) for record in records(each, topics)]
+        self._records = stand_ins + self._records
         self.slots = sorted(slots)
         unit_lists = (record.value for record in self._records if record.topic == topics.inputs["bmunits"])
         self.simulated = any(SIMULATED_UNIT.encode() in each for each in unit_lists)
@@ -77,17 +89,24 @@ class FileFeed(Feed):
 
 
 def _stand_ins(marked: Marked, now: Stamp) -> Iterator[Publication]:
-    """Each day's become one dead letter. A bad row may have no dataset, so they all go with PN."""
+    """Yield an invalid row for each period that lost rows in reading, so that the worker marks its price.
+
+    Each day's become one dead letter. A bad row may have no dataset, so they all go with PN.
+    """
     for _, slots in groupby(sorted(marked.keys() - {STANDING}), lambda slot: period_of(slot).day):
         yield Publication("pn", [stand_in(slot, marked[slot][0]) for slot in slots], now)
 
 
 class SimulatedFeed(Feed):
+    """Plays the simulated market at some multiple of real time, for a number of periods or for ever."""
+
     source = "simulated"
     simulated = True
 
     def __init__(self, seed: int, scale: float, first: Slot, periods: int | None, speed: float) -> None:
-        self._market, self._periods, self._speed = SimulatedMarket(seed, scale), periods, speed
+        self._market = SimulatedMarket(seed, scale)
+        self._periods = periods
+        self._speed = speed
         self.ends = periods is not None
         self.slots = range(first, first + (periods or 1))
         self._watermark: float | None = None
@@ -96,8 +115,10 @@ class SimulatedFeed(Feed):
         """Play the market. If it is called again after a failure, it carries on from its last watermark."""
         sender = self.open_sender(settings)
         resumed = self._watermark or self._earlier_watermark(settings)
-        clock = start = resumed or float(self.slots[0] * PERIOD_SECONDS)
-        began = published_at = time.monotonic()
+        start = resumed or float(self.slots[0] * PERIOD_SECONDS)
+        clock = start
+        began = time.monotonic()
+        last_heartbeat = began
         self._publish_watermark(sender, start)
         # The views work out the time in between from the speed.
         interval = max(_SHORTEST_INTERVAL, min(HEARTBEAT_SECONDS, _MARKET_SECONDS_BETWEEN_BEATS / self._speed))
@@ -105,9 +126,9 @@ class SimulatedFeed(Feed):
             due = publication.published_at / NANOSECONDS
             while clock < due and not stop.is_set():
                 closes = settings.first_open(clock) > settings.first_open(self._watermark or start)
-                if closes or time.monotonic() - published_at > interval:
+                if closes or time.monotonic() - last_heartbeat > interval:
                     self._publish_watermark(sender, clock)
-                    published_at = time.monotonic()
+                    last_heartbeat = time.monotonic()
                 stop.wait(min(_SHORTEST_INTERVAL, began + (due - start) / self._speed - time.monotonic()))
                 clock = min(due, start + (time.monotonic() - began) * self._speed)
             if stop.is_set():
@@ -130,7 +151,7 @@ class SimulatedFeed(Feed):
         return max(times)
 
     def _publish_watermark(self, sender: Sender, clock: float) -> None:
-        sender.publish_watermark(clock, speed=min(self._speed, 1e9))
+        sender.publish_watermark(clock, speed=min(self._speed, _FASTEST_SPEED))
         self._watermark = clock
 
 

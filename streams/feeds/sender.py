@@ -30,7 +30,9 @@ _dumps = partial(to_json, inf_nan_mode="null")
 
 
 def records(publication: Publication, topics: Topics) -> Iterator[Outgoing]:
-    topic, headers = topics.inputs[publication.dataset], [stamp_header(publication.published_at)]
+    """Yield a publication's records, split so that each stays near or below `MESSAGE_BYTES`."""
+    topic = topics.inputs[publication.dataset]
+    headers = [stamp_header(publication.published_at)]
     if not publication.in_array or publication.dataset == "scrp":  # such a row reaches a whole day of periods
         yield from (Outgoing(topic, None, _dumps(row), headers) for row in publication.rows)
         return
@@ -39,7 +41,8 @@ def records(publication: Publication, topics: Topics) -> Iterator[Outgoing]:
     for part in _indivisible(publication):
         if parts and size + len(part) > MESSAGE_BYTES:
             yield Outgoing(topic, None, b"[" + b",".join(parts) + b"]", headers)
-            parts, size = [], 0
+            parts = []
+            size = 0
         parts.append(part)
         size += len(part) + 1
     if parts:
@@ -47,6 +50,7 @@ def records(publication: Publication, topics: Topics) -> Iterator[Outgoing]:
 
 
 def _indivisible(publication: Publication) -> Iterator[bytes]:
+    """Return the JSON of each row, or of each group of rows that must stay in one message."""
     names = _TOGETHER.get(publication.dataset)
     if names is None:
         return map(_dumps, sorted(publication.rows, key=lambda row: str(row.get("timeFrom"))))
@@ -58,6 +62,8 @@ def _indivisible(publication: Publication) -> Iterator[bytes]:
 
 
 class Sender:
+    """Writes one feed's rows and clock messages to Kafka."""
+
     def __init__(self, settings: Settings, source: str, timeout: float = 120) -> None:
         self.topics = Topics(settings.prefix)
         self.writer = Writer(settings, timeout)

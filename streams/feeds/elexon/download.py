@@ -43,6 +43,7 @@ def fetch_days(
     file_format: str = "json",
     prices_only: bool = False,
 ) -> None:
+    """Save the data of each day from `first` to `last` in a folder."""
     if not FIRST_DAY <= first <= last <= datetime.now(LONDON).date():
         raise BadInput(f"the days must be in order, from {FIRST_DAY} on, and not in the future")
     if file_format not in FORMATS:
@@ -55,12 +56,21 @@ def fetch_days(
 
 
 class Download:
+    """Fetches days from the Insights API into one folder."""
+
     def __init__(self, url: str, folder: Path, timer: Timer, file_format: str = "json") -> None:
-        self._api, self._folder, self._timer, self._format = Api(url, timer), folder, timer, file_format
+        self._api = Api(url, timer)
+        self._folder = folder
+        self._timer = timer
+        self._format = file_format
 
     def save_day(self, day: date, prices_only: bool = False) -> None:
-        """A file from an earlier attempt is kept, unless it was saved before Elexon's next-day run."""
-        settled, started = slots_of_day(day).stop * PERIOD_SECONDS + _UNTIL_SETTLED, self._timer.now().market
+        """Fetch and save a day's files, and report what was saved.
+
+        A file from an earlier attempt is kept, unless it was saved before Elexon's next-day run.
+        """
+        settled = slots_of_day(day).stop * PERIOD_SECONDS + _UNTIL_SETTLED
+        started = self._timer.now().market
         files = {
             self._folder / f"{name}.{self._format}": request
             for name, request in _files(day, started)
@@ -71,14 +81,16 @@ class Download:
         empty: list[str] = []
         with reporting(lambda: f"{day}: {saved + absent + len(empty)} of {len(wanted)} files"):
             for path in wanted:
-                if (fetched := self._fetch(files[path])) is None:
+                fetched = self._fetch(files[path])
+                if fetched is None:
                     absent += 1
                     say(f"Elexon has nothing for {path.name} (HTTP 404)")
                 elif not fetched and files[path].dataset in _NEVER_EMPTY:
                     empty.append(files[path].dataset.upper())
                 else:
                     self._save(path, files[path], fetched)
-                    saved, rows = saved + 1, rows + len(fetched)
+                    saved += 1
+                    rows += len(fetched)
         kept = f", and kept {len(files) - len(wanted)} from before" if len(wanted) < len(files) else ""
         lacking = f". Stacks that Elexon does not have: {absent}" if absent else ""
         early = ". Elexon has yet to run the whole day again, so fetch it again later" if started < settled else ""
@@ -87,7 +99,7 @@ class Download:
             say(f"{day}: Elexon gave no {' or '.join(empty)}, and a price needs them. Fetch the day again later")
 
     def _fetch(self, request: Request) -> list[RawRow] | None:
-        """None for a stack that does not exist."""
+        """Return a request's rows, trying again after a failure. Return None for a stack that does not exist."""
         failures = 0
         while True:
             self._api.wait_for_turn()
@@ -104,7 +116,9 @@ class Download:
                 self._timer.sleep(pause)
 
     def _save(self, path: Path, request: Request, rows: list[RawRow]) -> None:
-        copies = [copy for ending in FORMATS if (copy := path.with_suffix(f".{ending}")).exists()]
+        """Write a request's rows, and remove any copy in the other format."""
+        candidates = [path.with_suffix(f".{ending}") for ending in FORMATS]
+        copies = [copy for copy in candidates if copy.exists()]
         try:
             if request is requests.UNIT_LIST:  # it has only today's loss factors, and does not say so
                 today = _day_at(self._timer.now().market)
@@ -118,7 +132,7 @@ class Download:
             raise BadInput(f"cannot write {path}: {error.strerror or error}") from error
 
     def _write(self, path: Path, rows: list[RawRow]) -> None:
-        """Under a hidden name first, so that an interruption never leaves half a file."""
+        """Write a file under a hidden name and then rename it, so that an interruption never leaves half a file."""
         partial = path.with_name(f".{path.name}")
         path.parent.mkdir(parents=True, exist_ok=True)
         if self._format == "parquet":
@@ -129,28 +143,35 @@ class Download:
 
 
 def _is_settled(path: Path, dataset: str, since: float) -> bool:
+    """Say whether a file need not be fetched again: it was saved after `since`, and is not wrongly empty."""
     if not path.exists() or path.stat().st_mtime < since:
         return False
     return dataset not in _NEVER_EMPTY or path.stat().st_size > _LARGEST_EMPTY_FILE[path.suffix]
 
 
 def _files(day: date, now: float) -> Iterator[tuple[str, Request]]:
+    """Yield the name and the request of each of a day's files. Only a period that has ended has stacks."""
     slots = slots_of_day(day)
     yield "bmunits", requests.UNIT_LIST
     for dataset in (*LIVE_DATASETS, "dci"):
         yield f"{day}-{dataset}", requests.for_periods(dataset, slots[0], slots[-1])
     yield f"{day}-disebsp", requests.system_prices(day)
     for period in periods_of(day):
-        for side in ("offer", "bid") if period.end.timestamp() < now else ():
-            yield f"{day}-ispstack-{period.number:02}-{side}", requests.stack(period, side)
+        if period.end.timestamp() < now:
+            for side in ("offer", "bid"):
+                yield f"{day}-ispstack-{period.number:02}-{side}", requests.stack(period, side)
 
 
 def _set_aside(unit_list: Path, today: date) -> bool:
-    """A list from an earlier season cannot be had again, so it is kept under the name of its day."""
+    """Rename a list of units from another season after its day, and say whether it was one.
+
+    Such a list cannot be had again.
+    """
     saved_on = _day_at(unit_list.stat().st_mtime)
-    if earlier := loss_season(saved_on) != loss_season(today):
+    is_other_season = loss_season(saved_on) != loss_season(today)
+    if is_other_season:
         unit_list.replace(unit_list.with_stem(f"{unit_list.stem}-{saved_on}"))
-    return earlier
+    return is_other_season
 
 
 def _day_at(seconds: float) -> date:

@@ -33,6 +33,8 @@ _BATCH = 100
 
 @dataclass(frozen=True)
 class IrisAccount:
+    """The credentials and the queue that Elexon issued, and how to reach them."""
+
     client_id: str
     secret: str = field(repr=False)
     queue: str
@@ -42,12 +44,12 @@ class IrisAccount:
 
 
 def require_sdk(account: IrisAccount) -> None:
+    """Raise BadInput unless the packages that this account needs are installed."""
+    modules = ["azure.identity", "azure.servicebus"]
+    if account.websockets or account.proxy:
+        modules.append("websocket")
     try:
-        for module in (
-            "azure.identity",
-            "azure.servicebus",
-            *["websocket"] * bool(account.websockets or account.proxy),
-        ):
+        for module in modules:
             import_module(module)
     except ImportError as error:
         raise BadInput("--iris needs the `iris` extra installed") from error
@@ -55,6 +57,7 @@ def require_sdk(account: IrisAccount) -> None:
 
 @contextmanager
 def connect(account: IrisAccount) -> Iterator[Any]:
+    """Sign in, and yield a receiver for the account's queue."""
     from azure.identity import ClientSecretCredential
     from azure.servicebus import ServiceBusClient, TransportType
 
@@ -70,6 +73,7 @@ def connect(account: IrisAccount) -> Iterator[Any]:
 
 
 def _proxy(account: IrisAccount) -> dict[str, Any] | None:
+    """Return the account's proxy in the form that the Service Bus client takes."""
     if account.proxy is None:
         return None
     url = urlsplit(account.proxy)
@@ -78,7 +82,10 @@ def _proxy(account: IrisAccount) -> dict[str, Any] | None:
 
 
 def _reason(error: Exception, account: IrisAccount) -> str:
-    """Without secrets, and without the ids and addresses that would make each failure look like a new kind."""
+    """Describe an error in one line.
+
+    It leaves out secrets, and the ids and addresses that would make each failure look like a new kind.
+    """
     reason = str(error).strip().partition("\n")[0]
     password = urlsplit(account.proxy or "").password or ""
     for secret in filter(None, (account.secret, password, unquote(password))):
@@ -130,6 +137,7 @@ class Iris:
             receiver.complete_message(message)
 
     def _backlog_problems(self, messages: Sequence[Any]) -> list[FeedProblem]:
+        """Report a backlog if even the newest message of a batch is old."""
         now = self._timer.now().market
         age = min((now - message.enqueued_time_utc.timestamp() for message in messages), default=0)
         if age <= _RECENT_SECONDS:
@@ -147,23 +155,25 @@ class Iris:
         if dataset is None or dataset.name not in _WANTED:
             return None
         # The time of enqueueing is the same on every delivery, so a repeat or a straggler changes nothing.
-        stamp = stamp_of(message.enqueued_time_utc)
+        published_at = stamp_of(message.enqueued_time_utc)
         body = _body(message)
         rows = rows_in(body)
         if rows is not None:
-            return Publication(dataset.name, rows, stamp)
+            return Publication(dataset.name, rows, published_at)
         topic = self._sender.topics.inputs[dataset.name]  # where it becomes a dead letter, with its bytes
-        self._sender.writer.write(Outgoing(topic, None, body[:MESSAGE_BYTES], [stamp_header(stamp)]))
+        self._sender.writer.write(Outgoing(topic, None, body[:MESSAGE_BYTES], [stamp_header(published_at)]))
         return None
 
 
 def _body(message: Any) -> bytes:
+    """Return a message's body as bytes, however the SDK gives it."""
     body = message.body
     parts = list(body) if isinstance(body, Iterator) else [body]
     return b"".join(part if isinstance(part, bytes) else str(part).encode(errors="replace") for part in parts)
 
 
 def rows_in(body: bytes) -> list[dict[str, Any]] | None:
+    """Return the rows in a message's body, which may be JSON encoded twice, or None if it is not rows."""
     try:
         rows = json_text.loads(body)
         rows = json_text.loads(rows) if isinstance(rows, str) else rows
