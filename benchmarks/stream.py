@@ -123,7 +123,7 @@ def _three_live_days(system):
         if publication.published_at // NANOSECONDS >= system.settings.closes_at(closed):
             for partition, state in enumerate(states):
                 take(partition, encode_tick(system.settings.closes_at(closed)))
-                state.publish(now), state.tidy(), state.sweep()
+                state.publish(now), state.compact(), state.delete_obsolete()
             closed += 1
     table.writer.flush()
     return table

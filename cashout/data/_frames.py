@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from streams.base.errors import Failure
 from streams.files.columns.headers import distinct
 from streams.files.parse import parquet
-from streams.files.reading import needed
+from streams.files.reading import import_optional
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -23,7 +23,7 @@ _BATCH_ROWS = 50_000
 
 def require() -> Any:
     """Import pandas, or say how to install it."""
-    return needed("pandas", "A DataFrame")
+    return import_optional("pandas", "A DataFrame")
 
 
 def is_frame(thing: object) -> bool:
@@ -55,7 +55,7 @@ def from_rows(rows: Iterable[dict[str, Any]], columns: Sequence[str] = ()) -> "D
 
 def save(frame: "DataFrame", path: Path) -> None:
     """Save a DataFrame as Parquet, with any named levels of its index as columns."""
-    arrow = needed("pyarrow", "A DataFrame")
+    arrow = import_optional("pyarrow", "A DataFrame")
     levels = [(name, frame.index.get_level_values(at)) for at, name in enumerate(frame.index.names) if name]
     columns = [*frame.items(), *levels]
     table = arrow.table([_array(values) for _, values in columns], distinct(str(name) for name, _ in columns))
@@ -70,7 +70,7 @@ def _array(values: Any) -> Any:
 
     A column of mixed or unusual values goes as text, which is then read as a CSV file's would be.
     """
-    arrow = needed("pyarrow", "A DataFrame")
+    arrow = import_optional("pyarrow", "A DataFrame")
     try:
         array = arrow.array(values, from_pandas=True)
         mixed = values.dtype == object and require().api.types.infer_dtype(values) in ("mixed", "mixed-integer")

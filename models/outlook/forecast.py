@@ -14,7 +14,7 @@ from models.outlook.mixture import Floats, Mixture
 from models.outlook.scoring import Forecast, Outturns
 from models.slots import Slot
 
-LEARNS_FROM = 28 * 48
+TRAINING_PERIODS = 28 * 48
 FEWEST_PERIODS = 48
 """With fewer finals than this, nothing is refitted."""
 FURTHEST = 6
@@ -61,7 +61,7 @@ class Forecaster:
     """The built-in parameters, refitted on the four weeks of finals before `until`."""
 
     def __init__(self, finals: Outturns, until: Slot) -> None:
-        recent = {slot: finals[slot] for slot in range(until - LEARNS_FROM, until) if slot in finals}
+        recent = {slot: finals[slot] for slot in range(until - TRAINING_PERIODS, until) if slot in finals}
         self.finals = recent if len(recent) >= FEWEST_PERIODS else {}
         self._training_set = TrainingSet(self.finals, self.finals)
         self._models: dict[int, Mixture] = {}

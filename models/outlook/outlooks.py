@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
 from models.outlook.blend import PULL, blended, refitted_blend, share_unknown
-from models.outlook.forecast import FURTHEST, LEARNS_FROM, Forecaster, TrainingSet, forecasts
+from models.outlook.forecast import FURTHEST, TRAINING_PERIODS, Forecaster, TrainingSet, forecasts
 from models.outlook.inputs import Situations
 from models.outlook.mixture import Mixture
 from models.outlook.scoring import AHEAD, WEEK, Forecast, Outturn, Outturns
@@ -18,7 +18,7 @@ _SPARE_PERIODS = 48
 """How many periods are kept beyond those that the models are trained on."""
 
 
-class Prospect(NamedTuple):
+class PeriodOutlook(NamedTuple):
     """The outlook for one period, and the published price that it rests on."""
 
     forecast: Forecast
@@ -88,7 +88,7 @@ class Outlooks:
             if step.is_a_price:
                 outturns[slot] = step.outturn
         for each in (self.latest, self.finals, self._known):
-            trim(each, LEARNS_FROM + _SPARE_PERIODS)
+            trim(each, TRAINING_PERIODS + _SPARE_PERIODS)
         if self._fit and step.is_final and slot < self._fit.until:
             self._fit = None
 
@@ -110,7 +110,7 @@ class Outlooks:
             self._fit = FittedModels(self.finals, self._paths, until)
         return self._fit
 
-    def of(self, slot: Slot, now: float) -> Prospect | None:
+    def of(self, slot: Slot, now: float) -> PeriodOutlook | None:
         """Return a period's outlook, or None if it has closed or there is no recent price to go on."""
         begun = range(min(slot, int(now // PERIOD_SECONDS)), slot - FURTHEST - 1, -1)
         origin = next((each for each in begun if each in self._known), None)
@@ -122,8 +122,8 @@ class Outlooks:
         minute = minute_of(origin, now)
         model = fit.forecaster.model(ahead) if step.is_final else fit.from_open_period(minute, ahead)
         if ahead == 0:
-            return Prospect(blended(model, fit.forecaster.model(1), self._known, slot), ahead, step)
-        return Prospect(forecasts(model, Situations(self._known, [origin], [step.outturn]), ahead)[0], ahead, step)
+            return PeriodOutlook(blended(model, fit.forecaster.model(1), self._known, slot), ahead, step)
+        return PeriodOutlook(forecasts(model, Situations(self._known, [origin], [step.outturn]), ahead)[0], ahead, step)
 
 
 def minute_of(slot: Slot, now: float) -> int:

@@ -34,7 +34,7 @@ def mark(place: str, *, repaired: bool = False) -> Update:
     return Update(LEFT_OUT.dataset, int(repaired), [(Subject(place), Mark(repaired))])
 
 
-def stand_in(slot: Slot, cause: str) -> RawRow:
+def placeholder_row(slot: Slot, cause: str) -> RawRow:
     """Return a placeholder to send instead of a file's bad row, which may not be a row at all.
 
     A worker rejects the placeholder, and marks its period.
@@ -42,6 +42,6 @@ def stand_in(slot: Slot, cause: str) -> RawRow:
     return naming(slot) | {STANDS_FOR: cause[:_LONGEST_CAUSE]}
 
 
-def lacks_a_bad_row(facts: Facts) -> bool:
+def has_unrepaired_row(facts: Facts) -> bool:
     """Say whether any of the period's rows was rejected and has not been repaired."""
     return not all(fact.value.repaired for fact in facts.of(LEFT_OUT))

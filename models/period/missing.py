@@ -8,10 +8,10 @@ from cashout.calendar import PERIOD_SECONDS
 from cashout.stack.actions import is_stor_action
 from models.facts.store import Facts
 from models.period.actions import Unit
-from models.period.left_out import BAD_ROW, lacks_a_bad_row
+from models.period.left_out import BAD_ROW, has_unrepaired_row
 from models.period.market import loss_of_load
 from models.period.missing_entry import APX_ABSENT, EARLY_DISBSAD, MissingEntry
-from models.period.published import of_unknown_total
+from models.period.published import needs_unknown_total
 from models.rows.balancing import includes_apx
 from models.rows.published import ISPSTACK, NO_SIDE, PublishedAction
 from models.rows.row import UNNAMED
@@ -63,7 +63,7 @@ def missing_from_published(facts: Facts, rows: Sequence[PublishedAction], stack:
 
 def _bad_row(facts: Facts) -> list[MissingEntry]:
     """Return the entry for a rejected row, if the period has one that has not been repaired."""
-    return [MissingEntry(BAD_ROW)] if lacks_a_bad_row(facts) else []
+    return [MissingEntry(BAD_ROW)] if has_unrepaired_row(facts) else []
 
 
 def _incomplete_datasets(
@@ -111,7 +111,7 @@ def _incomplete_stack(facts: Facts, rows: Sequence[PublishedAction], stack: Pric
         "offer": not stack.buys,
         "bid": not stack.sells,
         "rows": _has_a_gap(buys, empty_rows) or _has_a_gap(sells, empty_rows),
-        "id": any(of_unknown_total(actions, stack.rules)),
+        "id": any(needs_unknown_total(actions, stack.rules)),
         "price": any(action.price is None and action.kind is Kind.ACCEPTANCE for action in actions),
     }
     return [MissingEntry("ISPSTACK", part) for part, absent in is_absent.items() if absent]

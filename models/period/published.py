@@ -39,7 +39,7 @@ def published_market(rows: Sequence[PublishedAction], facts: Facts, rules: Rules
     return replace(market, reserve_scarcity_price=max(stated) * rules.single_price)  # zero under dual pricing
 
 
-def of_unknown_total(actions: Sequence[Action], rules: Rules) -> list[bool]:
+def needs_unknown_total(actions: Sequence[Action], rules: Rules) -> list[bool]:
     """Say, for each action, whether de minimis tagging needs a total that cannot be known.
 
     A small action is judged by its unit's total for the pair, and a row with a null id may be part of that total.

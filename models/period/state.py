@@ -19,7 +19,7 @@ from models.rows.segments import BOALF
 from models.slots import Slot, period_of
 
 _BY_UNIT = ("boalf", "pn", "bod", "boaflags", "tlm")
-NAME_THE_PERIOD = ("pn", "bod", "mid", "disbsad", "netbsad", "ispstack", "rrneed", "singleprice")
+PERIOD_DATASETS = ("pn", "bod", "mid", "disbsad", "netbsad", "ispstack", "rrneed", "singleprice")
 """The datasets that show that a period has data of its own, and is not just reached by a neighbour's rows."""
 
 
@@ -73,7 +73,7 @@ class PeriodState:
     @property
     def has_own_data(self) -> bool:
         """Whether the period has rows of its own. Acceptances or forecasts alone are too little for a final."""
-        return any(self.facts.has(dataset) for dataset in NAME_THE_PERIOD)
+        return any(self.facts.has(dataset) for dataset in PERIOD_DATASETS)
 
     @property
     def has_begun(self) -> bool:

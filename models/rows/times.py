@@ -23,7 +23,7 @@ _GIVEN_TWICE = {
 }
 
 
-def opening(day: object, number: object) -> int | None:
+def period_start(day: object, number: object) -> int | None:
     """Return the start of a period in seconds since 1970, or None if the day and number name no period."""
     if isinstance(day, str) and isinstance(number, int):
         with suppress(ValueError, OverflowError):
@@ -64,7 +64,7 @@ def _disagreement(clock: str, text: Any, day: object, number: Any, last: object)
     if whole_day:  # an acceptance may be listed under the day before or after one of its segments
         number = 1
         earliest, latest = -DAY, 2 * DAY
-    opens = opening(day, number)
+    opens = period_start(day, number)
     instant = seconds_of(str(text), zone="Z" if clock == "halfHourEndTime" else "")
     if opens is None and type(day) is str and type(number) is int:
         return None  # there is no such period, which the row's model will say

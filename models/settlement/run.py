@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cashout import Period, periods_of
 from cashout.charges import DayBook, InvalidData, PeriodCharges, settle_period
 from models.messages.statements import INCOMPLETE, SYSTEM_OPERATOR_LINE, PeriodTotals, Statement
-from models.period.left_out import lacks_a_bad_row
+from models.period.left_out import has_unrepaired_row
 from models.period.missing import MOST_UNITS
 from models.period.store import PeriodStore
 from models.rows.settlement import RUN_TYPES, RunType
@@ -85,7 +85,7 @@ def settled_periods(store: PeriodStore, run: Run) -> Iterator[Settled]:
             reader.faults += invalid.faults
         else:
             reasons = list(charges.incomplete)
-            if lacks_a_bad_row(state.facts):
+            if has_unrepaired_row(state.facts):
                 reasons.append("a bad row was left out")
             incomplete = [f"{INCOMPLETE}: {reason}" for reason in reasons]
             yield Settled(state.period, charges, incomplete, sorted([*reader.defaults, *charges.warnings]))

@@ -15,7 +15,8 @@ from models.messages.prices import Price
 from models.messages.quality import Quality, quality_of
 from models.period.actions import adjustments, in_stor_window
 from models.period.missing import weighted_units
-from models.period.published import of_unknown_total, published_market
+from models.period.missing_entry import MissingEntry
+from models.period.published import needs_unknown_total, published_market
 from models.period.state import PeriodState, Result
 from models.rows.published import PublishedAction, PublishedPrice
 from models.rows.row import UNNAMED
@@ -243,8 +244,7 @@ class Check:
         """Name the first absent dataset that could change the volumes, if there is one."""
         for name in self._inputs.lacks:
             if name not in _HARMLESS:
-                dataset, _, _ = name.partition(":")
-                return f"the inputs lack {dataset}"
+                return f"the inputs lack {MissingEntry.parse(name).kind}"
         return None
 
     def _attribute(self, differences: Iterable[Disagreement], doubt: str | None) -> None:
@@ -277,7 +277,9 @@ class Check:
             return "rows of Elexon's stack are absent"
         if totals and any(totals.of_original_volumes()):
             return "Elexon's stack does not add up to its totals"
-        if "de minimis" in stages.unchecked and any(of_unknown_total(self._inputs.elexons_actions, self._state.rules)):
+        if "de minimis" in stages.unchecked and any(
+            needs_unknown_total(self._inputs.elexons_actions, self._state.rules)
+        ):
             return "de minimis needs an id that is null"
         return None
 

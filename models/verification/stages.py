@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter
 
 from cashout import Action, Market, RankedAction, Rules
-from models.period.published import of_unknown_total
+from models.period.published import needs_unknown_total
 from models.rows.published import PublishedAction
 from models.verification.bounds import Bounds, within
 from models.verification.disagreement import Disagreement, name_of_row
@@ -33,7 +33,7 @@ class Stages:
         bounds = Bounds(actions, [self._rounding] * len(rows), rules, market)
         self._pairs = list(zip(rows, bounds.rows, strict=True))
         if "de minimis" not in self.unchecked:
-            self._adopt_elexons_de_minimis(of_unknown_total(actions, rules))
+            self._adopt_elexons_de_minimis(needs_unknown_total(actions, rules))
         self.stacks = bounds.stacks()
 
     def _adopt_elexons_de_minimis(self, unknown: Sequence[bool]) -> None:

@@ -13,7 +13,7 @@ import orjson
 from models.facts.fact import Update, as_json
 from models.facts.store import Facts
 from models.slots import Slot
-from streams.kafka.events import CHUNK_BYTES, in_chunks, opened, stored
+from streams.kafka.events import CHUNK_BYTES, decode_versioned, encode_versioned, in_chunks
 
 Table = MutableMapping[bytes, bytes]
 _FACTS_PER_ENTRY = 250
@@ -78,14 +78,16 @@ class PeriodChangelog:
         self.keys = set(keys)
         offsets = {key: _offset_of(key) for key in self.keys}
         self.offset = max(offsets.values())
-        prices = (LastPrice.from_entry(opened(self._table[key])) for key in offsets if offsets[key] == self.offset)
+        prices = (
+            LastPrice.from_entry(decode_versioned(self._table[key])) for key in offsets if offsets[key] == self.offset
+        )
         self.last_price = max(prices, key=lambda price: price.sequence)
 
     def read(self) -> Iterator[Update]:
         """Yield every update in the entries, in no order."""
         self._facts_written = 0
         for key in self.keys:
-            for update in map(Update.from_json, opened(self._table[key])["updates"]):
+            for update in map(Update.from_json, decode_versioned(self._table[key])["updates"]):
                 self._facts_written += len(update.facts)
                 yield update
 
@@ -123,7 +125,7 @@ class PeriodChangelog:
         return old - self.keys
 
     def _write(self, updates: list[bytes]) -> None:
-        value = stored(**self.last_price.as_fields(), updates=[orjson.Fragment(update) for update in updates])
+        value = encode_versioned(**self.last_price.as_fields(), updates=[orjson.Fragment(update) for update in updates])
         # With the checksum, a worker that has lost the partition cannot overwrite its successor's entry.
         key = f"{self._prefix}/{self.offset}/{digest(value)}".encode()
         self._table[key] = bytes(memoryview(value))  # orjson leaves spare room in its buffers
@@ -160,12 +162,12 @@ def read_header(table: Table, partition: int) -> PartitionHeader:
     key = _header_key(partition)
     if key not in table:
         return PartitionHeader()
-    fields = opened(table[key])
+    fields = decode_versioned(table[key])
     return PartitionHeader(fields["floor"], fields.get("offsetShift", 0))
 
 
 def write_header(table: Table, partition: int, header: PartitionHeader) -> None:
-    table[_header_key(partition)] = stored(floor=header.floor, offsetShift=header.offset_shift)
+    table[_header_key(partition)] = encode_versioned(floor=header.floor, offsetShift=header.offset_shift)
 
 
 def last_recorded_offset(table: Table, partition: int) -> int:

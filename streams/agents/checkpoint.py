@@ -14,7 +14,7 @@ from faust.types import Message
 
 from streams.agents.faust_fixes import App
 from streams.base.errors import Failure
-from streams.base.processes import leave_last_words
+from streams.base.processes import report_exit_reason
 from streams.kafka.clients import Outgoing
 from streams.kafka.records import Partition, Record
 
@@ -32,7 +32,7 @@ def halt(error: BaseException) -> NoReturn:
         log.critical("Stopping, with no offset committed past the fault: %s", error.message)
     else:
         log.critical("Stopping, with no offset committed past the fault: %r", error, exc_info=error)
-    leave_last_words(error)
+    report_exit_reason(error)
     logging.shutdown()
     os._exit(1)
 

@@ -10,8 +10,8 @@ from datetime import UTC, datetime
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import SCHEMA_VERSION
 from models.messages.outlook import Outlook
-from models.outlook.forecast import LEARNS_FROM
-from models.outlook.outlooks import Outlooks, Prospect, covered, minute_of
+from models.outlook.forecast import TRAINING_PERIODS
+from models.outlook.outlooks import Outlooks, PeriodOutlook, covered, minute_of
 from models.outlook.scoring import WEEK
 from models.slots import Slot, period_of
 from streams.base.errors import Failure
@@ -74,7 +74,7 @@ class OutlookState:
             if prospect := self._outlooks.of(slot, now):
                 yield self._message(slot, prospect, now, wall, freshness.until)
 
-    def _message(self, slot: Slot, prospect: Prospect, now: float, wall: float, stale_after: float) -> Outlook:
+    def _message(self, slot: Slot, prospect: PeriodOutlook, now: float, wall: float, stale_after: float) -> Outlook:
         period = period_of(slot)
         latest_price = self._outlooks.latest.get(slot)
         forecaster = self._outlooks.fit(now).forecaster
@@ -128,7 +128,7 @@ class OutlookAgent(threading.Thread):
         state = OutlookState(self._settings)
         writer = Writer(self._settings, 30)
         look_backs: dict[str, float] = {
-            topics.final: LEARNS_FROM * PERIOD_SECONDS,
+            topics.final: TRAINING_PERIODS * PERIOD_SECONDS,
             topics.indicative: WEEK * PERIOD_SECONDS,
         }
         with Subscription(self._settings, [topics.clock], look_backs) as subscription:

@@ -182,7 +182,7 @@ class PartitionState:
         self.outbox.maybe_unsent.clear()
         return records
 
-    def tidy(self) -> None:
+    def compact(self) -> None:
         """Compact wasteful entries, free memory, and mark what has expired. Call it once the prices are out."""
         for slot in self.outbox.changed:
             period = self._periods[slot]
@@ -199,8 +199,8 @@ class PartitionState:
             self._cache.evict(period)
             self._obsolete_keys |= period.changelog.keys
 
-    def sweep(self) -> None:
-        """Delete what `tidy` made obsolete."""
+    def delete_obsolete(self) -> None:
+        """Delete what `compact` made obsolete."""
         while self._obsolete_keys:
             del self._table[self._obsolete_keys.pop()]
 

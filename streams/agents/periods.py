@@ -92,7 +92,7 @@ class Periods:
         await self._checkpoint.confirmed()
 
         # 4. Rewrite the table's wasteful entries, and only then delete the old and the expired ones.
-        for step in (PartitionState.tidy, PartitionState.sweep):
+        for step in (PartitionState.compact, PartitionState.delete_obsolete):
             for state in states.values():
                 step(state)
             await self._table.confirmed()

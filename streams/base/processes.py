@@ -53,7 +53,7 @@ def child(
             process.wait()
 
 
-def leave_last_words(cause: BaseException | None) -> None:
+def report_exit_reason(cause: BaseException | None) -> None:
     """Tell the parent process why this one is stopping, if the parent gave a file for that."""
     if cause and LAST_WORDS in os.environ:
         reason = cause.format_message() if isinstance(cause, ClickException) else repr(cause)

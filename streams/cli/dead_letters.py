@@ -102,7 +102,7 @@ def resend(settings: Settings, numbers: Sequence[int], mended: BinaryIO | None) 
     """Send letters to their topics again. Each keeps its publication time, so later corrections still win."""
     from streams.kafka.clients import Outgoing, Writer
     from streams.kafka.dead_letters import repair_header
-    from streams.kafka.inputs import stamp_header
+    from streams.kafka.inputs import published_at_header
 
     if mended and len(numbers) > 1:
         raise click.UsageError("--mended goes with one letter")
@@ -112,7 +112,7 @@ def resend(settings: Settings, numbers: Sequence[int], mended: BinaryIO | None) 
         raise BadInput(f"dead letter {truncated[0]} holds only the start of its record: give --mended")
     for number, letter in letters.items():
         # A microsecond on, so that it outranks whatever was taken from the original.
-        headers = [stamp_header(stamp_of(letter.published_at) + _MICROSECOND), repair_header(letter)]
+        headers = [published_at_header(stamp_of(letter.published_at) + _MICROSECOND), repair_header(letter)]
         writer.write(Outgoing(letter.topic, None, mended.read() if mended else letter.original, headers))
         writer.flush()
         say(f"Sent {number} to {letter.topic}")

@@ -17,7 +17,7 @@ from streams.cli.help_headings import Heading
 from streams.cli.options import Decorator, Parsed, option
 from streams.files.columns.layouts import FIELDS
 from streams.files.normalise.cells import read_flag
-from streams.files.reading import Meanings, Reading
+from streams.files.reading import ColumnMappings, Reading
 from streams.history.prices import RULES
 
 
@@ -78,7 +78,7 @@ def reading() -> Decorator:
         @file_option("--assume-zone", type=ZONE, help="For times that have none: UTC or Europe/London.")
         @file_option("--column", type=MEANING, multiple=True, help="What a column means. With no FIELD, it is ignored.")
         @functools.wraps(command)
-        def collect(keep_going: bool, assume_zone: str | None, column: Meanings, **arguments: Any) -> None:
+        def collect(keep_going: bool, assume_zone: str | None, column: ColumnMappings, **arguments: Any) -> None:
             command(reading=Reading(keep_going=keep_going, assume_zone=assume_zone, meanings=column), **arguments)
 
         return collect

@@ -22,6 +22,7 @@ from streams.base.progress import reporting, say, shorten
 from streams.base.settings import Settings
 from streams.cli import file_options, options
 from streams.cli.given import Given, say_count
+from streams.cli.help_headings import GroupedCommand
 from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period
 from streams.cli.statements import ONE_PARTY, print_breakdown, print_statements, print_totals
@@ -125,9 +126,9 @@ def _read_statements(path: Path) -> list[Statement]:
         raise BadInput(f"{path}: this is not the output of `settle --format jsonl`") from error
 
 
-@click.command("request-run")
-@option("--date", "day", type=options.DAY, required=True)
-@option("--run", "run_type", type=click.Choice(RUN_TYPES, False), required=True)
+@click.command("request-run", cls=GroupedCommand)
+@option("--date", "day", type=options.DAY, required=True, help="The Settlement Day.")
+@option("--run", "run_type", type=click.Choice(RUN_TYPES, False), required=True, help="The type of settlement run.")
 @options.output_format()
 @options.with_settings()
 def request_run(settings: Settings, day: date, run_type: RunType, output_format: str) -> None:

@@ -7,9 +7,9 @@ from threading import Event
 
 from cashout.calendar import PERIOD_SECONDS, Period
 from models.fields import iso
-from models.period.left_out import stand_in
+from models.period.left_out import placeholder_row
 from models.period.standing import SIMULATED_UNIT
-from models.period.state import NAME_THE_PERIOD
+from models.period.state import PERIOD_DATASETS
 from models.rows.publication import Publication
 from models.slots import NANOSECONDS, STANDING, Slot, Stamp, period_of, slot_of
 from streams.base.errors import BadInput, Failure
@@ -61,7 +61,7 @@ class FileFeed(Feed):
             if published_at >= now:  # reading tells tables apart by nanoseconds, which a record's header cannot hold
                 published_at = adjusted_times.setdefault(published_at, now + len(adjusted_times) * MICROSECOND)
             self._records += records(publication._replace(published_at=published_at), topics)
-            if publication.dataset in NAME_THE_PERIOD:
+            if publication.dataset in PERIOD_DATASETS:
                 slots.update(checked.updates)
 
         self._read(take)
@@ -94,7 +94,7 @@ def _stand_ins(marked: Marked, now: Stamp) -> Iterator[Publication]:
     Each day's become one dead letter. A bad row may have no dataset, so they all go with PN.
     """
     for _, slots in groupby(sorted(marked.keys() - {STANDING}), lambda slot: period_of(slot).day):
-        yield Publication("pn", [stand_in(slot, marked[slot][0]) for slot in slots], now)
+        yield Publication("pn", [placeholder_row(slot, marked[slot][0]) for slot in slots], now)
 
 
 class SimulatedFeed(Feed):

@@ -13,7 +13,7 @@ from models.messages.control import Clock
 from models.rows.publication import Publication, RawRow
 from streams.base.settings import Settings
 from streams.kafka.clients import Outgoing, Writer
-from streams.kafka.inputs import SENT_BY, stamp_header
+from streams.kafka.inputs import SENT_BY, published_at_header
 from streams.kafka.topics import Topics
 
 MESSAGE_BYTES = 500_000
@@ -32,7 +32,7 @@ _dumps = partial(to_json, inf_nan_mode="null")
 def records(publication: Publication, topics: Topics) -> Iterator[Outgoing]:
     """Yield a publication's records, split so that each stays near or below `MESSAGE_BYTES`."""
     topic = topics.inputs[publication.dataset]
-    headers = [stamp_header(publication.published_at)]
+    headers = [published_at_header(publication.published_at)]
     if not publication.in_array or publication.dataset == "scrp":  # such a row reaches a whole day of periods
         yield from (Outgoing(topic, None, _dumps(row), headers) for row in publication.rows)
         return

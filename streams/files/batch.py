@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from streams.files.columns.layouts import Columns, Layout, columns_of
-from streams.files.reading import Meanings
+from streams.files.reading import ColumnMappings
 from streams.files.table import Table
 
 
@@ -12,7 +12,7 @@ class Batch(NamedTuple):
 
     layout: Layout
     table: Table
-    meanings: Meanings
+    meanings: ColumnMappings
 
     def columns(self, index: int) -> Columns:
         """Return the columns that hold each field in the row at `index`. Rows of JSON may differ in their keys."""

@@ -10,7 +10,7 @@ from models.rows.row import LONGEST_CADL
 from models.slots import Slot
 from streams.base.errors import BadInput
 
-Meanings = tuple[tuple[str, str], ...]
+ColumnMappings = tuple[tuple[str, str], ...]
 """Pairs of a column's header and the field that it holds. An empty field has the column ignored."""
 
 
@@ -21,7 +21,7 @@ class Reading:
     cadl_seconds: float = LONGEST_CADL
     keep_going: bool = False
     assume_zone: str | None = None
-    meanings: Meanings = ()
+    meanings: ColumnMappings = ()
     unused: frozenset[str] = frozenset()
     """The datasets, and the fields written as `dataset.field`, that cannot affect the command's result."""
 
@@ -91,7 +91,7 @@ class Findings:
         self.remarks.notes[f"{self.source.place(line)}: {text}."] = None
 
 
-def needed(module: str, purpose: str) -> Any:
+def import_optional(module: str, purpose: str) -> Any:
     """Import a library that only the `data` extra installs, or say how to install it."""
     try:
         return import_module(module)

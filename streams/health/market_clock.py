@@ -22,7 +22,7 @@ class Heartbeat(NamedTuple):
     """A clock message, and when it was written."""
 
     clock: Clock
-    heard_at: float
+    received_at: float
     """The Kafka record's timestamp."""
 
 
@@ -38,12 +38,12 @@ class MarketClock:
         self._last_priced: Slot = 0
         self._latest_final: Slot | None = None
 
-    def take_clock(self, clock: Clock, heard_at: float) -> bool:
+    def take_clock(self, clock: Clock, received_at: float) -> bool:
         """Take a message from the clock topic, and say whether it counts. A replay's does not, beside a live feed."""
         last = self._heartbeat
-        if last and last.clock.is_live and not clock.is_live and heard_at - last.heard_at < _LIVE_PRECEDENCE:
+        if last and last.clock.is_live and not clock.is_live and received_at - last.received_at < _LIVE_PRECEDENCE:
             return False
-        self._heartbeat = Heartbeat(clock, heard_at)
+        self._heartbeat = Heartbeat(clock, received_at)
         self._taken_at = self._elapsed()
         return True
 
@@ -65,10 +65,10 @@ class MarketClock:
         if last.clock.is_live:
             # If the wall clock has been stepped back, an old heartbeat must not seem recent again.
             silent_for = self._elapsed() - self._taken_at
-            return last._replace(heard_at=min(last.heard_at, wall - silent_for))
+            return last._replace(received_at=min(last.received_at, wall - silent_for))
         ended_in = last.clock.time.timestamp() // PERIOD_SECONDS
         overtaken = (self._latest_final or 0) > ended_in or self._last_priced > ended_in + _PERIODS_PRICED_AHEAD
-        return None if overtaken and wall - last.heard_at > PERIOD_SECONDS else last
+        return None if overtaken and wall - last.received_at > PERIOD_SECONDS else last
 
     def now(self, wall: float) -> float:
         """Return the market time."""
@@ -77,7 +77,7 @@ class MarketClock:
             return wall
         if last.clock.source not in REPLAYS and self._settings.clock == "wall":
             return wall
-        run_on = max(0, wall - last.heard_at) * last.clock.speed
+        run_on = max(0, wall - last.received_at) * last.clock.speed
         return last.clock.time.timestamp() + min(run_on, _LONGEST_RUN_ON)
 
     def overdue(self, wall: float) -> int:

@@ -23,7 +23,7 @@ class Pipeline(NamedTuple):
     """One reading of the workers' lag, and of when each dataset last came."""
 
     lags: Mapping[Partition, Lag]
-    last_heard: Mapping[str, float]
+    newest_timestamps: Mapping[str, float]
     """For each dataset that has any records, the timestamp of the newest."""
     read_at: float
     price_lag: float = 0
@@ -31,11 +31,11 @@ class Pipeline(NamedTuple):
 
     def age(self, dataset: str) -> float | None:
         """Return the seconds since a dataset's newest record, or None if it has none."""
-        return max(0.0, time.time() - self.last_heard[dataset]) if dataset in self.last_heard else None
+        return max(0.0, time.time() - self.newest_timestamps[dataset]) if dataset in self.newest_timestamps else None
 
     def ages(self) -> dict[str, float | None]:
         """Return the age of each live dataset, even if it has never come, and of any other that has."""
-        return {dataset: self.age(dataset) for dataset in (*LIVE_DATASETS, *self.last_heard)}
+        return {dataset: self.age(dataset) for dataset in (*LIVE_DATASETS, *self.newest_timestamps)}
 
 
 class Gauge:
@@ -58,9 +58,9 @@ class Gauge:
         for dataset, input_topic in inputs.items():
             timestamps[dataset] = [at for (topic, _), at in self._newest.items() if topic == input_topic]
         lags = offsets.lag(offsets.partitions(*self._topics.consumed))
-        last_heard = {name: max(times) for name, times in timestamps.items() if times}
+        newest_timestamps = {name: max(times) for name, times in timestamps.items() if times}
         price_lag = max(lag.seconds for (topic, _), lag in lags.items() if topic != self._topics.runs)
-        return Pipeline(lags, last_heard, time.time(), price_lag)
+        return Pipeline(lags, newest_timestamps, time.time(), price_lag)
 
 
 class PipelineMonitor:

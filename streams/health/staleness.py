@@ -70,7 +70,7 @@ def _evidence(heartbeat: Heartbeat | None, pipeline: Pipeline) -> Iterator[_Evid
     yield _Evidence(pipeline.read_at, EVIDENCE_SECONDS, "The broker does not answer.")
     if heartbeat is not None and heartbeat.clock.is_live:
         clock = heartbeat.clock
-        yield _Evidence(heartbeat.heard_at, EVIDENCE_SECONDS, "The feed has been silent for {age}.")
+        yield _Evidence(heartbeat.received_at, EVIDENCE_SECONDS, "The feed has been silent for {age}.")
         yield _Evidence(
             _seconds(clock.acceptances_checked_at),
             EVIDENCE_SECONDS,
@@ -85,10 +85,10 @@ def _evidence(heartbeat: Heartbeat | None, pipeline: Pipeline) -> Iterator[_Evid
         )
         yield _Evidence(clock.time.timestamp(), _WATERMARK_SECONDS, "The feed is catching up, and is {age} behind.")
     elif heartbeat is not None and heartbeat.clock.source in REPLAYS:
-        yield _Evidence(heartbeat.heard_at, EVIDENCE_SECONDS, "The replay has stopped.")
+        yield _Evidence(heartbeat.received_at, EVIDENCE_SECONDS, "The replay has stopped.")
     else:
         yield _Evidence(
-            pipeline.last_heard.get("boalf"),
+            pipeline.newest_timestamps.get("boalf"),
             _RECORD_SECONDS,
             "No acceptance has come for {age}.",
             if_absent="No acceptance has come yet.",

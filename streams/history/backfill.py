@@ -30,6 +30,7 @@ from streams.kafka.offsets import Offsets
 from streams.kafka.outputs import Output
 from streams.kafka.provenance import check_not_mixed
 from streams.kafka.records import Follower
+from streams.kafka.sequences import HighestSequence
 from streams.kafka.topics import Topics, ensure_topics
 
 _NUMBERING = {"created_date_time", "sequence", "revision", "changed_by"}
@@ -68,13 +69,13 @@ class Backfilled(NamedTuple):
 
 def backfill(history: History, settings: Settings, *, dry_run: bool) -> Iterator[Backfilled]:
     """Publish what needs publishing, and yield each period once the broker has its records."""
-    history.do_without(UNUSED_BY_A_PRICE)
+    history.ignore_unused(UNUSED_BY_A_PRICE)
     counts = ensure_topics(settings)
     with Offsets(settings, counts) as offsets:
         finals = _latest_finals(settings, offsets)
         market = MarketClock(settings)
-        for clock, heard_at in recent_heartbeats(settings, offsets):
-            market.take_clock(clock, heard_at)
+        for clock, received_at in recent_heartbeats(settings, offsets):
+            market.take_clock(clock, received_at)
         work = _DayBackfill(settings, finals, market.now(time.time()), counts[Topics(settings.prefix).events])
         writer = Writer(settings)
         for number, periods in enumerate(history.each_day(work, "Backfilling")):
@@ -90,21 +91,21 @@ def backfill(history: History, settings: Settings, *, dry_run: bool) -> Iterator
 
 def _latest_finals(settings: Settings, offsets: Offsets) -> dict[Slot, PublishedFinal]:
     """Read the latest published final of each period. Records that are not prices are skipped."""
-    finals: dict[Slot, PublishedFinal] = {}
+    latest: dict[Slot, HighestSequence[PublishedFinal]] = {}
     with Follower(settings).start_at_beginning(offsets.partitions(Topics(settings.prefix).final)) as follower:
         for record in follower.to_end():
             with suppress(ValueError):
                 price = Price.model_validate_json(record.value)
                 slot = slot_of(price.settlement_date, price.settlement_period)
-                if slot not in finals or price.sequence > finals[slot].sequence:
-                    finals[slot] = PublishedFinal(
-                        sequence=price.sequence,
-                        revision=price.revision or 1,
-                        price=price.system_buy_price,
-                        quality=price.quality,
-                        content=_content(price),
-                    )
-    return finals
+                final = PublishedFinal(
+                    sequence=price.sequence,
+                    revision=price.revision or 1,
+                    price=price.system_buy_price,
+                    quality=price.quality,
+                    content=_content(price),
+                )
+                latest.setdefault(slot, HighestSequence(price.sequence, final)).offer(price.sequence, final)
+    return {slot: highest.value for slot, highest in latest.items()}
 
 
 def _content(price: Price) -> bytes:

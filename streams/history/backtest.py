@@ -40,7 +40,7 @@ class Backtest:
     def __init__(self, history: History, acceptance_delay: float = ACCEPTANCE_DELAY) -> None:
         self._history = history
         self._work = partial(replay_day, acceptance_delay=acceptance_delay)
-        history.do_without(used_for(Use.SETTLEMENT))
+        history.ignore_unused(used_for(Use.SETTLEMENT))
         self.left_out = 0
         """The periods so far that lack BOALF, PN or BOD."""
 

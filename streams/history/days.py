@@ -68,7 +68,7 @@ class History:
         self._standing = Packed[Update]([])
         self._marks = defaultdict[Slot, list[str]](list)
 
-    def do_without(self, unused: Iterable[str]) -> None:
+    def ignore_unused(self, unused: Iterable[str]) -> None:
         """Name the datasets, and fields written as `dataset.field`, that cannot affect the result.
 
         See `Reading.unused`.

@@ -38,7 +38,7 @@ class Forecasts:
     """The forecasts that would have been made over the files' published prices, from the day `since` on."""
 
     def __init__(self, history: History, since: date | None = None) -> None:
-        history.do_without(DATASETS.keys() - {"disebsp", "mid"})
+        history.ignore_unused(DATASETS.keys() - {"disebsp", "mid"})
         read = {slot: each for day in history.each_day(published, "Reading") for slot, each in day.items()}
         self.finals = {slot: each for slot, each in read.items() if each}
         self._first = slots_of_day(since).start if since else 0

@@ -69,7 +69,7 @@ class Pricing:
         self._history = history
         self._periods = periods
         self._without = without
-        history.do_without(UNUSED_BY_A_PRICE)
+        history.ignore_unused(UNUSED_BY_A_PRICE)
         self._work = partial(
             price_day,
             what_if=what_if or {},

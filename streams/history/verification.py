@@ -44,7 +44,7 @@ class Verification:
 
     def __init__(self, history: History) -> None:
         self._history = history
-        history.do_without(used_for(Use.SETTLEMENT))
+        history.ignore_unused(used_for(Use.SETTLEMENT))
         self.tally = Tally()
 
     def __iter__(self) -> Iterator[Verdict]:

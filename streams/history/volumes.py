@@ -11,7 +11,7 @@ from typing import Any, Literal
 from cashout.calendar import PERIOD_SECONDS
 from cashout.charges.period import ARITHMETIC
 from models.fields import iso
-from models.period.left_out import BAD_ROW, lacks_a_bad_row
+from models.period.left_out import BAD_ROW, has_unrepaired_row
 from models.rows.row import UNNAMED
 from models.settlement.accepted import AcceptedPeriod
 from models.slots import Slot, period_of, slots_of_day
@@ -107,7 +107,7 @@ class Volumes:
         self._history = history
         self._units = frozenset(units)
         self._work = partial(total_day, names=GROUPS[by], per=self.per, units=self._units)
-        history.do_without(_UNUSED)
+        history.ignore_unused(_UNUSED)
         self.columns = (*SPANS[self.per], *GROUPS[by], *FIGURES, "missing", "periods", "periodsExpected")
         self.left_out = 0
         """The periods so far that have acceptances or a published price, but neither raw inputs nor a stack."""
@@ -157,7 +157,7 @@ def total_day(day: Day, names: tuple[str, ...], per: Per, units: frozenset[str])
     spans[None].units = {name.removeprefix(UNNAMED) for name in day.standing.subjects("bmunits") if units}
     for state in day.states():
         span = spans[state.slot if per == "period" else None]
-        if lacks_a_bad_row(state.facts):
+        if has_unrepaired_row(state.facts):
             span.missing.add(BAD_ROW)
         if not (state.has_raw_inputs or state.facts.has("ispstack")):
             if state.facts.has("disebsp") or any(unit.accepted.instructed for unit in state.units().values()):

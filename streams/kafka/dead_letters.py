@@ -8,13 +8,13 @@ from models.fields import EARLIEST, SCHEMA_VERSION
 from models.messages.control import Cause, DeadLetter
 from models.slots import NANOSECONDS, Slot, instant_of, period_of, slot_named
 from streams.kafka.clients import Outgoing
-from streams.kafka.events import Origin, stored
+from streams.kafka.events import Origin, encode_versioned
 from streams.kafka.inputs import RECORD_BYTES, Refusal, published_at
 from streams.kafka.records import Record
 from streams.kafka.topics import Topics
 
 log = logging.getLogger(__name__)
-MENDS = "mends"
+REPAIR_HEADER = "mends"
 """The header of a record that takes the place of a dead letter."""
 
 
@@ -33,25 +33,25 @@ def dead_letter_key(record: Record | DeadLetter | Origin) -> str:
 
 def repair_header(letter: DeadLetter) -> tuple[str, bytes]:
     """Make the header that marks a record as the repair of a dead letter."""
-    return MENDS, " ".join([dead_letter_key(letter), *letter.periods]).encode()
+    return REPAIR_HEADER, " ".join([dead_letter_key(letter), *letter.periods]).encode()
 
 
 def repair_in(record: Record) -> Repair | None:
     """Return the repair that a record makes, if it has the header for one."""
-    header = record.headers.get(MENDS)
+    header = record.headers.get(REPAIR_HEADER)
     if not header:
         return None
     try:
         key, *periods = header.decode().split(" ")
         return Repair(key, list(map(slot_named, periods)))
     except ValueError as error:
-        cause = f"{MENDS} is {header[:40]!r}: write a letter's key and its periods, with spaces between"
+        cause = f"{REPAIR_HEADER} is {header[:40]!r}: write a letter's key and its periods, with spaces between"
         raise Refusal(Cause.BAD_HEADER, cause) from error
 
 
 def repair_notice(repair: Repair, record: Record, topics: Topics) -> Outgoing:
     """Make the record from which `dead-letters list` knows that a dead letter has been repaired."""
-    return Outgoing(topics.repairs, repair.dead_letter_key.encode(), stored(by=dead_letter_key(record)))
+    return Outgoing(topics.repairs, repair.dead_letter_key.encode(), encode_versioned(by=dead_letter_key(record)))
 
 
 def dead_letter(record: Record, refusal: Refusal, topics: Topics) -> Outgoing:

@@ -49,12 +49,12 @@ class Tick(NamedTuple):
     """Whether a live feed gave the time. Such a feed goes on asking for what a period lacks."""
 
 
-def stored(**fields: object) -> bytes:
+def encode_versioned(**fields: object) -> bytes:
     """Encode a value for an internal topic, with the version of its format."""
     return orjson.dumps({"formatVersion": FORMAT_VERSION, "formatRevision": FORMAT_REVISION, **fields})
 
 
-def opened(value: bytes) -> dict[str, Any]:
+def decode_versioned(value: bytes) -> dict[str, Any]:
     """Decode a value from an internal topic, or say that a newer release wrote it."""
     fields: dict[str, Any] = orjson.loads(value)
     version = fields.get("formatVersion")
@@ -82,16 +82,16 @@ def in_chunks(update: Update) -> Iterator[bytes]:
 def encode_arrival(arrival: Arrival) -> Iterator[bytes]:
     """Yield an arrival as one event, or as several if it is large."""
     for chunk in in_chunks(arrival.update):
-        yield stored(slot=arrival.slot, origin=tuple(arrival.origin), update=orjson.Fragment(chunk))
+        yield encode_versioned(slot=arrival.slot, origin=tuple(arrival.origin), update=orjson.Fragment(chunk))
 
 
 def encode_tick(time: float, *, live: bool = False) -> bytes:
-    return stored(clock=time, live=live)
+    return encode_versioned(clock=time, live=live)
 
 
 def decode(value: bytes) -> Arrival | Tick:
     """Decode a record of the period events or of the archive."""
-    fields = opened(value)
+    fields = decode_versioned(value)
     if "clock" in fields:
         return Tick(fields["clock"], fields.get("live", False))
     return Arrival(fields["slot"], Update.from_json(fields["update"]), Origin(*fields["origin"]))

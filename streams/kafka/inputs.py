@@ -65,7 +65,7 @@ def published_at(record: Record) -> Stamp:
     raise Refusal(Cause.BAD_HEADER, f"{PUBLISHED_AT} is {header[:40]!r}: write it as 2022-03-19T13:00:00Z")
 
 
-def stamp_header(stamp: Stamp) -> tuple[str, bytes]:
+def published_at_header(stamp: Stamp) -> tuple[str, bytes]:
     """Make the `published-at` header for a publication time."""
     return PUBLISHED_AT, iso(instant_of(stamp)).encode()
 

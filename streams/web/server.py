@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from streams.base.http import listen
 from streams.base.memory import give_back_freed_memory
-from streams.base.processes import leave_last_words
+from streams.base.processes import report_exit_reason
 from streams.base.settings import Settings
 from streams.kafka.topics import Admin
 from streams.web.routes import Routes
@@ -41,6 +41,6 @@ async def _serve(settings: Settings, host: str, port: int) -> NoReturn:
         with suppress(TimeoutError):
             await asyncio.wait_for(stop.wait(), _STATUS_SECONDS)
     view.hub.close()
-    leave_last_words(view.fault)
+    report_exit_reason(view.fault)
     logging.shutdown()
     os._exit(1 if view.fault else 0)  # the threads may be inside a call to the broker

@@ -13,7 +13,7 @@ def commands_in(group, path=()):
     for name, command in group.commands.items():
         if isinstance(command, click.Group):
             yield from commands_in(command, (*path, name))
-        elif not command.hidden and name != "request-run":
+        elif not command.hidden:
             yield " ".join((*path, name)), command
 
 

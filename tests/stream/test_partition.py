@@ -37,8 +37,8 @@ def events_for(row, offset=0):
 
 def settle(state):
     sent = state.publish(NOW)
-    state.tidy()
-    state.sweep()
+    state.compact()
+    state.delete_obsolete()
     return sent
 
 
@@ -89,8 +89,8 @@ def run(random=None):
                     if random and random.random() < 0.03:
                         raise Crash
                     prices += [json.loads(record.value)] if ".prices." in record.topic else []
-                state.tidy()
-                state.sweep()
+                state.compact()
+                state.delete_obsolete()
                 committed = offset + 1 if last or not random or random.random() < 0.5 else committed
         except Crash:
             continue

@@ -21,7 +21,7 @@ from streams.feeds.elexon.runner import FeedRunner
 from streams.feeds.elexon.timer import Timer
 from streams.feeds.sender import MESSAGE_BYTES, Sender
 from streams.kafka.clients import Outgoing
-from streams.kafka.inputs import stamp_header
+from streams.kafka.inputs import published_at_header
 
 NAMESPACE = "elexon-insights-iris.servicebus.windows.net"
 TENANT = "4203b7a0-7773-4de5-b830-8b263a20426e"
@@ -161,7 +161,7 @@ class Iris:
         if rows is not None:
             return Publication(dataset.name, rows, published_at)
         topic = self._sender.topics.inputs[dataset.name]  # where it becomes a dead letter, with its bytes
-        self._sender.writer.write(Outgoing(topic, None, body[:MESSAGE_BYTES], [stamp_header(published_at)]))
+        self._sender.writer.write(Outgoing(topic, None, body[:MESSAGE_BYTES], [published_at_header(published_at)]))
         return None
 
 

@@ -9,7 +9,7 @@ from models.rows.datasets import LIVE_DATASETS
 from models.rows.names import plain
 from streams.files.columns.headers import names, plain_without_suffix
 from streams.files.columns.layouts import LAYOUTS, Layout, columns_of
-from streams.files.reading import Meanings
+from streams.files.reading import ColumnMappings
 from streams.files.table import Line
 
 TITLE_LINES = 30
@@ -84,7 +84,7 @@ class Fit(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def fit_of(layout: Layout, headers: tuple[str, ...], meanings: Meanings) -> Fit:
+def fit_of(layout: Layout, headers: tuple[str, ...], meanings: ColumnMappings) -> Fit:
     """Match headers against one layout."""
     columns = columns_of(layout, headers, meanings)
     used = frozenset(header for groups in columns.values() for copies in groups for header in copies)
@@ -99,7 +99,7 @@ def fit_of(layout: Layout, headers: tuple[str, ...], meanings: Meanings) -> Fit:
 
 
 @lru_cache(maxsize=4096)
-def best_fit(headers: tuple[str, ...], meanings: Meanings = ()) -> tuple[Fit, Fit | None]:
+def best_fit(headers: tuple[str, ...], meanings: ColumnMappings = ()) -> tuple[Fit, Fit | None]:
     """Return the best fit, and any other that the table might be. A best that lacks a field is only the nearest."""
     # A STOR window and a unit's details need so little that many another table would pass for them.
     dated = not _DATES.isdisjoint(columns_of(LAYOUTS["pn"], headers, meanings) | dict.fromkeys(map(plain, headers)))
@@ -131,13 +131,13 @@ def _nearness(fit: Fit) -> tuple[bool, int, bool, int]:
     return fit.resembles, len(fit.layout.required) - len(fit.lacks), fit.layout.name in _ELEXON_DATASETS, fit.score
 
 
-def is_whole(headers: tuple[str, ...], meanings: Meanings = ()) -> bool:
+def is_whole(headers: tuple[str, ...], meanings: ColumnMappings = ()) -> bool:
     """Say whether the headers have every field that their best layout needs."""
     fit, _ = best_fit(headers, meanings)
     return not fit.lacks
 
 
-def is_header(cells: Sequence[object], meanings: Meanings = ()) -> bool:
+def is_header(cells: Sequence[object], meanings: ColumnMappings = ()) -> bool:
     """Say whether cells are a header: three are known names, or two are and they make a whole layout."""
     headers = tuple(cell for cell in cells if isinstance(cell, str))
     known = sum(
@@ -148,7 +148,7 @@ def is_header(cells: Sequence[object], meanings: Meanings = ()) -> bool:
     return known >= 3 or (known == 2 and is_whole(headers, meanings))
 
 
-def has_header(records: Iterable[Line], meanings: Meanings) -> bool:
+def has_header(records: Iterable[Line], meanings: ColumnMappings) -> bool:
     """Say whether one of the first lines is a header, or the HDR line that starts legacy records."""
     lines = (cells for _, cells in islice(records, TITLE_LINES) if len(cells) > 1)
     return any(str(cells[0]).upper() == "HDR" or is_header(cells, meanings) for cells in lines)

@@ -8,7 +8,7 @@ from functools import cached_property, lru_cache
 from models.rows.datasets import DATASETS, Dataset, Use, dataset_named
 from models.rows.names import plain
 from streams.files.columns.headers import names, plain_without_suffix
-from streams.files.reading import Meanings
+from streams.files.reading import ColumnMappings
 
 # Other names for a field, the most trusted first. Elexon's own name beats them all.
 _SYNONYMS = {
@@ -94,7 +94,7 @@ class Layout:
     name: str
     dataset: Dataset
     synonyms: Mapping[str, str] = field(default_factory=dict)
-    meanings: Meanings = ()
+    meanings: ColumnMappings = ()
     """Columns that beat even Elexon's own names."""
     needs: tuple[str, ...] = ()
     """Fields that it must have, though its dataset need not."""
@@ -130,7 +130,7 @@ class Layout:
 
 
 @lru_cache(maxsize=4096)
-def columns_of(layout: Layout, headers: tuple[str, ...], meanings: Meanings) -> Columns:
+def columns_of(layout: Layout, headers: tuple[str, ...], meanings: ColumnMappings) -> Columns:
     """Find each field's columns.
 
     The user's meanings come first, then Elexon's own name, then other names. Last comes a name that ends in a unit or

@@ -11,7 +11,7 @@ from cashout.calendar import LONDON, PERIOD_SECONDS
 from models.fields import iso
 from models.rows.names import plain
 from models.rows.publication import RawRow
-from models.rows.times import opening
+from models.rows.times import period_start
 from models.slots import DAY, period_of
 from streams.files.batch import Batch
 from streams.files.reading import Findings
@@ -70,8 +70,8 @@ def _unzoned(row: RawRow, names: list[str]) -> _Times | None:
     if all(map(_has_zone, given.values())):
         return None
     day = row.get("settlementDate")
-    opens = opening(day, row.get("settlementPeriodFrom") or row.get("settlementPeriod"))
-    last_opens = opening(day, row.get("settlementPeriodTo") or row.get("settlementPeriod"))
+    opens = period_start(day, row.get("settlementPeriodFrom") or row.get("settlementPeriod"))
+    last_opens = period_start(day, row.get("settlementPeriodTo") or row.get("settlementPeriod"))
     closes = None
     if opens and last_opens and last_opens >= opens:
         closes = last_opens + PERIOD_SECONDS

@@ -10,7 +10,7 @@ from models.rows.names import plain
 from streams.files.columns.fit import LABELS, TITLE_LINES, best_fit, has_header, is_header
 from streams.files.columns.headers import distinct
 from streams.files.parse import legacy
-from streams.files.reading import Findings, Meanings, Unreadable
+from streams.files.reading import ColumnMappings, Findings, Unreadable
 from streams.files.table import Line, Table
 
 
@@ -77,7 +77,7 @@ def parse_records(records: Iterable[Line], findings: Findings, delimiter: str = 
     return Table(rows, lines.__getitem__, delimiter=delimiter, header_lines=header_lines)
 
 
-def _start_of_table(opening: list[Line], meanings: Meanings) -> int:
+def _start_of_table(opening: list[Line], meanings: ColumnMappings) -> int:
     """Find the first header that is known, or else the likeliest one, so that a refusal can name its columns."""
     for at, record in enumerate(opening):
         if has_header([record], meanings):
@@ -98,7 +98,7 @@ def _filled(record: Line) -> int:
     return sum(cell != "" for cell in cells)
 
 
-def _is_another_header(cells: Sequence[object], meanings: Meanings) -> bool:
+def _is_another_header(cells: Sequence[object], meanings: ColumnMappings) -> bool:
     """Say whether a line within a table is a header.
 
     A row of data soon shows a cell that starts with a digit, which spares it the slower test.

@@ -12,7 +12,7 @@ import orjson
 
 from models.rows.publication import RawRow
 from streams.files.columns.headers import distinct
-from streams.files.reading import Unreadable, needed
+from streams.files.reading import Unreadable, import_optional
 from streams.files.table import Table
 from streams.files.text import BYTES_A_CELL, check_size
 
@@ -23,7 +23,7 @@ _LARGEST_EXACT_INTEGER = 2**53
 
 def require() -> Any:
     """Return `pyarrow.parquet`, or say how to install it."""
-    return needed("pyarrow.parquet", "Parquet")
+    return import_optional("pyarrow.parquet", "Parquet")
 
 
 def write(path: Path, rows: Sequence[RawRow]) -> None:
@@ -40,7 +40,7 @@ def write(path: Path, rows: Sequence[RawRow]) -> None:
         columns[_ODD_ROW] = [
             orjson.dumps(row).decode() if at in odd or not row else None for at, row in enumerate(rows)
         ]
-    require().write_table(needed("pyarrow", "Parquet").table(columns), path, compression="zstd")
+    require().write_table(import_optional("pyarrow", "Parquet").table(columns), path, compression="zstd")
 
 
 def _of_one_type(values: list[Any], odd: set[int]) -> list[Any]:
@@ -61,7 +61,7 @@ def _of_one_type(values: list[Any], odd: set[int]) -> list[Any]:
 
 def parse(data: bytes) -> Table:
     """Make a table from the bytes of a Parquet file."""
-    arrow = needed("pyarrow", "Parquet")
+    arrow = import_optional("pyarrow", "Parquet")
     try:
         file = require().ParquetFile(arrow.BufferReader(data))
         about = file.metadata

@@ -17,7 +17,7 @@ from streams.files.batch import Batch
 from streams.files.columns.fit import LABELS, Fit, best_fit, fit_of
 from streams.files.columns.headers import names
 from streams.files.columns.layouts import SHAPED_LIKE_PN, Layout, columns_of, layout_named, why_not_unused
-from streams.files.reading import Findings, Meanings, Unreadable
+from streams.files.reading import ColumnMappings, Findings, Unreadable
 from streams.files.table import Table, is_absent
 
 _SUMMARIES = ("MAIN PRICE SUMMARY", "MARKET PRICE SUMMARY")
@@ -47,7 +47,7 @@ def recognise(table: Table, findings: Findings) -> Iterator[Batch]:
             yield Batch(layout, part, meanings)
 
 
-def _with_folder_columns(table: Table, layout: Layout, folders: RawRow, meanings: Meanings) -> Table:
+def _with_folder_columns(table: Table, layout: Layout, folders: RawRow, meanings: ColumnMappings) -> Table:
     """Add to each row the fields that the table lacks and the names of its folders give."""
     in_table = columns_of(layout, tuple(table.rows[0]), meanings)
     extra = {}
@@ -71,7 +71,7 @@ def _note_unchecked_niv(layout: Layout, table: Table, findings: Findings) -> Non
         findings.note(f"it has no NIV, and these columns were not understood: {shorten(unknown, 12)}. {advice}", None)
 
 
-def _applied(meanings: Meanings, layout: Layout, headers: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+def _applied(meanings: ColumnMappings, layout: Layout, headers: tuple[str, ...]) -> Iterator[tuple[str, str]]:
     """Yield those of the user's meanings that match a column of this table."""
     columns = columns_of(layout, headers, meanings) | {name: [list(headers)] for name in ("", "dataset")}
     for given, name in meanings:
@@ -148,13 +148,13 @@ def _layout_of(row: RawRow, stated: str | None, folders: tuple[str, ...], findin
 
 
 @lru_cache(maxsize=1024)
-def _label_columns(headers: tuple[str, ...], meanings: Meanings) -> list[str]:
+def _label_columns(headers: tuple[str, ...], meanings: ColumnMappings) -> list[str]:
     """Return the headers of the columns that name a row's dataset."""
     explicit = {header: name for given, name in meanings for header in headers if names(given, header)}
     return [header for label in LABELS for header in headers if explicit.get(header, plain(header)) == label]
 
 
-def _check_unused(label: str, row: RawRow, meanings: Meanings) -> None:
+def _check_unused(label: str, row: RawRow, meanings: ColumnMappings) -> None:
     """Raise `ValueError` if a row with an unknown label might bear on the price, and so cannot be passed over."""
     if label.upper() in _SUMMARIES:
         return

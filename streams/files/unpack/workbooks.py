@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
-from streams.files.reading import Unreadable, needed
+from streams.files.reading import Unreadable, import_optional
 from streams.files.table import Line
 from streams.files.text import BYTES_A_CELL, check_size
 
@@ -67,7 +67,7 @@ def _column_number(letters: bytes) -> int:
 
 def sheets(data: bytes) -> Iterator[Worksheet]:
     """Yield each worksheet of a workbook."""
-    calamine = needed("python_calamine", "A workbook")
+    calamine = import_optional("python_calamine", "A workbook")
     try:
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
         kept = [each for each in book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]

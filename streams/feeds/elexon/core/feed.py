@@ -149,7 +149,7 @@ class FeedCore:
             time=utc(self._watermark),
             source=self._source,
             problems=[problem.sentence for problem in found[:MOST_PROBLEMS]],
-            awaited={str(period_of(slot)): lacks for slot, lacks in awaited.items()},
+            awaited={str(period_of(slot)): list(map(str, lacks)) for slot, lacks in awaited.items()},
             sent_at=utc(now.market),
             acceptances_checked_at=utc(checked) if checked else None,
             newest_acceptance_time=utc(issued[-1]) if issued else None,

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from models.period.missing_entry import MissingEntry
 from models.slots import HOUR, Slot, period_of
 from streams.base.settings import Settings
 from streams.feeds.elexon.core.schedule import is_expected
@@ -25,14 +26,16 @@ class FeedProblem(NamedTuple):
     """The datasets that are failing, if that is the problem."""
 
 
-def awaited(table: FetchTable, followed: Iterable[Slot], settings: Settings, now: Now) -> dict[Slot, list[str]]:
+def awaited(
+    table: FetchTable, followed: Iterable[Slot], settings: Settings, now: Now
+) -> dict[Slot, list[MissingEntry]]:
     """For each period, name what Elexon has been asked for and should have by now, as a price's `missing` would."""
-    found: dict[Slot, list[str]] = {}
+    found: dict[Slot, list[MissingEntry]] = {}
     for slot in followed:
         for dataset, names in table.lacking(slot).items():
             if table.entry(dataset, slot).fetched is not None and is_expected(dataset, slot, settings, now):
-                entries = [f"{dataset.upper()}:{name}" for name in names[:_MOST_UNITS]]
-                found.setdefault(slot, []).extend(entries or [dataset.upper()])
+                entries = [MissingEntry(dataset.upper(), name) for name in names[:_MOST_UNITS]]
+                found.setdefault(slot, []).extend(entries or [MissingEntry(dataset.upper())])
     return found
 
 
@@ -50,16 +53,15 @@ def unanswered(errors: Iterable[tuple[str, NoAnswer]]) -> list[FeedProblem]:
     return problems
 
 
-def waiting(entries: Mapping[Slot, Sequence[str]], settings: Settings, now: Now) -> list[FeedProblem]:
+def waiting(entries: Mapping[Slot, Sequence[MissingEntry]], settings: Settings, now: Now) -> list[FeedProblem]:
     """Make a problem of each dataset that is absent, and of each that lacks some units."""
     places: dict[tuple[str, bool], list[str]] = {}
     for slot, lacks in entries.items():
         for entry in lacks:
-            dataset, _, unit = entry.partition(":")
-            if not unit:
-                places.setdefault((dataset, False), []).append(str(period_of(slot)))
+            if entry.detail is None:
+                places.setdefault((entry.kind, False), []).append(str(period_of(slot)))
             elif now.market < settings.closes_at(slot) + _UNITS_NAMED_FOR:
-                places.setdefault((dataset, True), []).append(f"{unit} in {period_of(slot)}")
+                places.setdefault((entry.kind, True), []).append(f"{entry.detail} in {period_of(slot)}")
     problems = []
     for (dataset, by_unit), named in places.items():
         effect = " There is no price without it." if dataset.lower() in VOLUME_DATASETS and not by_unit else ""
