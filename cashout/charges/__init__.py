@@ -4,6 +4,9 @@ Start at `period.settle_period`, which takes a `PeriodInputs` and returns a `Per
 unit's part in each `Charge`. A `DayBook` adds periods up into each party's `DailyCharges`.
 
 The names below are the public interface.
+
+`cashflows` and `compensation` calculate the charges. A new `Charge` also needs a place in `models.messages.statements`,
+`models.settlement.report.layout` and `streams.cli.statements`.
 """
 
 from cashout.charges.contingency import contingency_prices

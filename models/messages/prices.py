@@ -61,7 +61,10 @@ class Price(ForPeriod):
         return quality_of(self.content())
 
     def as_json(self) -> dict[str, Any]:
-        """Return the fields, with the newest last so that no CSV column of an earlier release moves."""
+        """Return the fields, with `changedBy` moved to the end so that no CSV column of an earlier release moves.
+
+        Move any field that is added later to the end too.
+        """
         fields = super().as_json()
         fields["changedBy"] = fields.pop("changedBy")
         return fields

@@ -18,7 +18,7 @@ TRAINING_PERIODS = 28 * 48
 FEWEST_PERIODS = 48
 """With fewer finals than this, nothing is refitted."""
 FURTHEST = 6
-"""Until a period closes, the fourth after the running one is this far from the last final."""
+"""The longest horizon, in periods: four ahead, the running one, and one that awaits its close."""
 _BUILT_IN = files("models.outlook") / "built_in.json"
 _PULL = 400
 _STEPS = 6

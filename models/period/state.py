@@ -44,7 +44,7 @@ class PeriodState:
         self.standing = Standing(standing, self.period.day)
         self.ids = UnitIds(self.facts, self.standing)
         self.units_with_pn: int | None = None
-        """For a caller that leaves some of them out of the facts."""
+        """How many units have a PN. A caller sets this if it leaves some PNs out of `facts`."""
         self.without: frozenset[str] = frozenset()
         """For a what-if: the ids of units that are priced as if they had had no acceptances."""
         self._units: dict[str, Unit] = {}
@@ -121,7 +121,7 @@ class PeriodState:
             self.units_with_pn or len(self.facts.subjects("pn")), self.standing.notifying_units()
         )
         lacks = missing(self.facts, notified, self.slot, stack, kept, final=final)
-        if self.without and self._has_acceptances:  # none may be left, but none is absent
+        if self.without and self._has_acceptances:  # a what-if may remove every acceptance, but lacks none
             lacks = [entry for entry in lacks if entry != "BOALF"]
         return Result(self.slot, stack, lacks, assumed)
 

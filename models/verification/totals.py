@@ -11,6 +11,7 @@ from models.verification.disagreement import Disagreement, name_of
 from models.verification.inputs import UNUSED_ADJUSTMENT
 from models.verification.rounding import HALF_PENNY, LEVEL_ROUNDING, rounding_of
 
+# This and `_TAGGED` are in the order of `Totals._amounts`, so extend all three together.
 _ORIGINAL = {
     "accepted offers": "total_accepted_offer_volume",
     "accepted bids": "total_accepted_bid_volume",

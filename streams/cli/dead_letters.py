@@ -9,7 +9,7 @@ import click
 from models.messages.control import Cause, DeadLetter
 from models.slots import stamp_of
 from streams.base.errors import BadInput
-from streams.base.progress import say
+from streams.base.progress import say, shorten
 from streams.base.settings import Settings
 from streams.cli import options
 from streams.cli.help_headings import GroupedCommand
@@ -23,6 +23,7 @@ _COLUMNS = (
     Column("From", -30, lambda letter: f"{letter['topic']}/{letter['partition']}/{letter['offset']}"),
     Column("Cause", -11, lambda letter: letter["cause"]),
     Column("State", -8, lambda letter: "repaired" if letter["repaired"] else "open"),
+    Column("Periods", -13, lambda letter: shorten(letter["periods"], 1)),
     Column("Detail", -1, lambda letter: letter["detail"][:200]),
 )
 

@@ -1,5 +1,6 @@
 """Feeds whose clock is the data's: files, and the simulator."""
 
+import re
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
@@ -8,7 +9,6 @@ from threading import Event
 from cashout.calendar import PERIOD_SECONDS, Period
 from models.fields import iso
 from models.period.left_out import placeholder_row
-from models.period.standing import SIMULATED_UNIT
 from models.period.state import PERIOD_DATASETS
 from models.rows.publication import Publication
 from models.slots import NANOSECONDS, STANDING, Slot, Stamp, period_of, slot_of
@@ -27,6 +27,8 @@ from streams.kafka.topics import Topics, ensure_topics
 
 Marked = Mapping[Slot, Sequence[str]]
 
+_SIMULATED_UNIT_ID = re.compile(rb'_SIM[A-Z]-\d+"')
+"""Files count as simulated if they name one of the simulator's units, such as T_SIMG-1."""
 _SHORTEST_INTERVAL = 0.25
 _MARKET_SECONDS_BETWEEN_BEATS = 60
 _FASTEST_SPEED = 1e9
@@ -72,8 +74,7 @@ class FileFeed(Feed):
         stand_ins = [record for each in _stand_ins(self._marked, now) for record in records(each, topics)]
         self._records = stand_ins + self._records
         self.slots = sorted(slots)
-        unit_lists = (record.value for record in self._records if record.topic == topics.inputs["bmunits"])
-        self.simulated = any(SIMULATED_UNIT.encode() in each for each in unit_lists)
+        self.simulated = any(_SIMULATED_UNIT_ID.search(record.value) for record in self._records)
 
     def run(self, settings: Settings, stop: Event) -> None:
         sender = self.open_sender(settings)

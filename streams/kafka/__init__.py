@@ -6,4 +6,6 @@ prices.
 
 `inputs`, `events`, `outputs` and `dead_letters` have the format of each kind of record. `apache`, `jars` and `memory`
 run the embedded brokers.
+
+`properties` reads `--kafka-config`. The worker translates the same file for Faust in `streams.agents.connection`.
 """

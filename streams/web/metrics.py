@@ -53,7 +53,7 @@ class Metrics(Collector):
                 self._dead_letters.labels(cause).inc()
 
     def render(self, pipeline: Pipeline | None, *, stale: bool) -> bytes:
-        """Return the metrics as text. With no answer from the broker, its figures are left out so none is stale."""
+        """Return the metrics as text. If the broker does not answer, lag and ages are left out, not repeated."""
         self._pipeline = pipeline
         self._stale = stale
         return generate_latest(self._registry)

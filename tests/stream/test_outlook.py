@@ -51,7 +51,7 @@ def test_follow_gives_outlooks_only_when_asked_and_needs_their_topic_only_then(d
     admin, topic = AdminClient(system.client), system.topics.outlook
     admin.delete_topics([topic])[topic].result()  # as on a system that is being upgraded
     wait_for(lambda: topic not in admin.list_topics(timeout=10).topics, "the topic to go")
-    earlier = Rows(R.period.shift(-48))
+    earlier = Rows(R.period.shift(-1))
     result = earlier.price(*earlier.generator("T_A"), earlier.hold("T_A", 1, 160))
     final = Price.of(result, created=R.period.start, sequence=1, revision=1)
     system.produce("prices.final", final.encode(), key=earlier.key)

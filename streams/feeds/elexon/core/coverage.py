@@ -23,18 +23,18 @@ def oldest_usual(settings: Settings, now: Now) -> Slot:
 
 
 def followed(
-    table: FetchTable, first: Slot, first_unclosed: Slot, unsettled: Iterable[Slot], settings: Settings, now: Now
+    table: FetchTable, first: Slot, first_unclosed: Slot, incomplete: Iterable[Slot], settings: Settings, now: Now
 ) -> list[Slot]:
     """List the periods to follow, in order.
 
-    These are the last day's periods from `first` on, any older ones that have yet to close, and the `unsettled` ones,
-    which lack a dataset or carry a mark. A period that the workers no longer keep is given up.
+    These are the last day's periods from `first` on, any older ones that have yet to close, and the `incomplete` ones,
+    which lack a dataset or have a published doubt. A period that the workers no longer keep is given up.
     """
     running = int(now.market // PERIOD_SECONDS)
     oldest_kept = _oldest_kept(settings, now)
     start = min(max(first, running - PERIODS_BEHIND), first_unclosed, running)
     slots = set(range(max(start, oldest_kept), running + PERIODS_AHEAD + 1))
-    slots.update(slot for slot in unsettled if oldest_kept <= slot <= running)
+    slots.update(slot for slot in incomplete if oldest_kept <= slot <= running)
     if settings.clock == "data":
         # After days away, the periods that were left half done are finished: the workers' time has not moved on.
         begun = (slot for slot, entry in table.entries("pn") if entry.has_rows)

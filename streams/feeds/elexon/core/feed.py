@@ -154,14 +154,14 @@ class FeedCore:
             acceptances_checked_at=utc(checked) if checked else None,
             newest_acceptance_time=utc(issued[-1]) if issued else None,
         )
-        self._forget_the_settled(followed)
+        self._forget_unfollowed(followed)
         publication = self._publication("doubt", marks, now.market)
         return FeedReport(publication, clock, found, self._closed_before > was_closed_before)
 
     def _followed(self, now: Now) -> list[Slot]:
         first_unclosed = self._settings.first_open(self._watermark)
-        unsettled = self._lacking_a_dataset | self._marks.slots()
-        return coverage.followed(self._table, self._first, first_unclosed, unsettled, self._settings, now)
+        incomplete = self._lacking_a_dataset | self._marks.slots()
+        return coverage.followed(self._table, self._first, first_unclosed, incomplete, self._settings, now)
 
     def _advance_watermark(self, followed: Sequence[Slot], checked: float | None, now: Now) -> None:
         if checked is not None:
@@ -190,7 +190,7 @@ class FeedCore:
             wanted[slot] = marks | doubts.get(slot, set())
         return wanted
 
-    def _forget_the_settled(self, followed: Sequence[Slot]) -> None:
+    def _forget_unfollowed(self, followed: Sequence[Slot]) -> None:
         """Note which periods still lack a dataset, and forget those that are no longer followed."""
         self._lacking_a_dataset = {slot for slot in followed if closing.lacks_a_dataset(self._table, slot)}
         self._closed_by_earlier_feed.intersection_update(followed)
