@@ -16,7 +16,9 @@ from streams.feeds.sender import HEARTBEAT_SECONDS, Sender
 
 PUSHED = "iris-push"
 """The `sent-by` header of rows that came from IRIS."""
-_IDLE_SECONDS = 1.0
+_IDLE_SECONDS = 2.5
+_PLAN_SECONDS = 1.0
+"""A list of due requests is worked out afresh after this long."""
 
 Step = Callable[[], float]
 """Does one piece of work, and returns the seconds to wait before it is called again."""
@@ -72,7 +74,7 @@ class FeedRunner:
         for due in plan:
             self._api.wait_for_turn()
             answered = self._fetch(due)
-            if not answered or self._timer.now().elapsed - planned_at.elapsed > _IDLE_SECONDS:
+            if not answered or self._timer.now().elapsed - planned_at.elapsed > _PLAN_SECONDS:
                 return 0  # what is most urgent may have changed
         return _IDLE_SECONDS
 
