@@ -19,7 +19,8 @@ ROOT = Path(__file__).parents[1]
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"kafka_address", "jars", "memory_broker"} & set(item.fixturenames):
+        uses_a_broker = {"kafka_address", "jars", "memory_broker"} & set(item.fixturenames)
+        if uses_a_broker or item.path.parent.name == "stream":  # where commands start their own
             item.add_marker(pytest.mark.needs_services)
 
 

@@ -14,6 +14,8 @@ from streams.feeds.simulator.market import SimulatedMarket, latest_state
 from tests.support.invoke import invoke, lines, write_json
 from tests.support.rows import R, Rows
 
+pytestmark = pytest.mark.slow
+
 FIRST = slot_of(date(2026, 2, 3), 47)
 
 

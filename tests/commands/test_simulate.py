@@ -13,6 +13,8 @@ from models.slots import NANOSECONDS, slot_of
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
 from tests.support.invoke import invoke, lines, write_json
 
+pytestmark = pytest.mark.slow
+
 FIRST = slot_of(date(2026, 2, 3), 1)
 
 

@@ -11,6 +11,8 @@ from models.verification.verdict import Outcome, verify
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
 from tests.support.results import STAGES, results_of, rounded, send, store_of, with_nulls
 
+pytestmark = pytest.mark.slow
+
 SLOT = slot_of(date(2026, 2, 3), 36)
 
 

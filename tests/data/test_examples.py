@@ -14,6 +14,8 @@ from tests.conftest import ROOT
 from tests.support.deployment import wait_for
 from tests.support.invoke import invoke, lines
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = ROOT / "examples"
 DAYS = date(2026, 2, 3), date(2026, 2, 4)
 

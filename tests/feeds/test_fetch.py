@@ -21,6 +21,8 @@ from tests.support.invoke import invoke, lines
 from tests.support.openapi import check_against_openapi
 from tests.support.results import results_of, store_of, with_nulls
 
+pytestmark = pytest.mark.slow
+
 DAYS = [date(2026, 3, 28), date(2026, 3, 29), date(2026, 3, 30)]
 DAY = date(2026, 2, 3)
 

@@ -23,6 +23,8 @@ from tests.support.invoke import invoke, lines, write_json
 from tests.support.reading import load
 from tests.support.rows import R, Rows
 
+pytestmark = pytest.mark.slow
+
 ACROSS_MIDNIGHT = latest_state(SimulatedMarket(seed=4, scale=0.02).play(slot_of(date(2026, 2, 3), 46), 6))
 
 

@@ -15,6 +15,8 @@ from tests.support.invoke import invoke, lines, write_json
 from tests.support.reading import rows_in
 from tests.support.rows import R
 
+pytestmark = pytest.mark.slow
+
 CONTEXT = "base/mid.json base/netbsad.json"
 RAW = [*R.generator("T_A"), *R.hold("T_A", 1, 160)]  # an Offer of 30 MWh at £80
 LISTED = {

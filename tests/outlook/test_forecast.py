@@ -19,6 +19,8 @@ from streams.history.days import History
 from streams.history.forecast import Forecasts
 from tests.support.invoke import invoke, lines, write_json
 
+pytestmark = pytest.mark.slow
+
 FIRST = slot_of(date(2025, 10, 24), 1)
 """The third day from here has 50 periods."""
 

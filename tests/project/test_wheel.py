@@ -5,11 +5,14 @@ import sys
 import sysconfig
 import zipfile
 
+import pytest
 from hatchling.builders.wheel import WheelBuilder
 
 from tests.conftest import ROOT
 from tests.support.invoke import write_json
 from tests.support.rows import R
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_wheel_runs_the_whole_system_away_from_the_checkout(tmp_path):

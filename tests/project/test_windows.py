@@ -10,6 +10,8 @@ from packaging.requirements import Requirement
 
 from tests.conftest import ROOT
 
+pytestmark = pytest.mark.slow
+
 AS_ON_WINDOWS = """
 import os, signal, sys
 import click, confluent_kafka, loky, pandas, platformdirs, pyarrow.parquet, urllib.request, zoneinfo, aiohttp

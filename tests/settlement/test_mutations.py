@@ -18,6 +18,8 @@ import pytest
 from tests.settlement.reports import DAY, report_lines, workings, write_report
 from tests.support.invoke import invoke
 
+pytestmark = pytest.mark.slow
+
 MONEY = {"APC": range(2, 14), "PPC": range(2, 12), "APD": (3, 5, 13), "BP7": (3, 25, 27), "BO4": (14, 15)}
 LEAST = 0.25
 """In £, or in MWh at £10, which is beyond the rounding of a party of a few units in a few periods."""
