@@ -56,6 +56,8 @@ def test_on_the_second_half_of_2024_it_beats_the_published_method_and_its_range_
         assert line["loss"] < limit
         assert 0.77 <= line["coverage"] <= 0.83
         assert line["brierScore"] < line["persistenceBrierScore"]
+    assert summary[0]["from150To250Coverage"] >= 0.74
+    assert summary[0]["over250Coverage"] >= 0.60
 
 
 def test_the_built_in_parameters_are_what_the_script_makes_of_the_first_half_alone(year):
