@@ -13,7 +13,7 @@ from benchmarks.measure import LAST_RELEASE, released_program, report, spread
 from cashout.calendar import PERIOD_SECONDS
 from models.messages.prices import Price, stack_rows
 from models.rows.publication import Publication
-from models.slots import DAY, HOUR, NANOSECONDS, naming, period_of, slot_in, slot_of
+from models.slots import DAY, HOUR, NANOSECONDS, period_fields, period_of, slot_in, slot_of
 from streams.base.settings import Settings
 from streams.feeds.simulator.market import SimulatedMarket
 from tests.simulation.market import Version, true_market
@@ -135,10 +135,13 @@ def _age(api, folder, now):
     with LiveRun(api, folder=folder) as run, Deployment(Settings(kafka=run.broker), prefix="cashout") as system:
         for slot in range(now - 400 * 48, now - 56):
             days_ago = (now - slot) * PERIOD_SECONDS / DAY
-            indicative = naming(slot) | {"status": "indicative", "revision": None}
+            indicative = period_fields(slot) | {"status": "indicative", "revision": None}
             sequences = range(_INDICATIVE_PRICES if days_ago < 7 else 0)
             values = [(system.topics.indicative, price | indicative | {"sequence": each}) for each in sequences]
-            values += [(system.topics.final, price | naming(slot)), *[(system.topics.stacks, rows)] * (days_ago < 5)]
+            values += [
+                (system.topics.final, price | period_fields(slot)),
+                *[(system.topics.stacks, rows)] * (days_ago < 5),
+            ]
             for topic, value in values:
                 about = {"timestamp": (slot + 1) * PERIOD_SECONDS * 1000, "headers": {"sequence": "1000"}}
                 system.producer.produce(topic, json.dumps(value), str(period_of(slot)), **about)

@@ -11,7 +11,7 @@ from benchmarks.measure import LAST_RELEASE, cost_of, released_program, report, 
 from benchmarks.offline import simulated_days
 from cashout.calendar import PERIOD_SECONDS
 from models.messages.prices import Price, stack_rows
-from models.slots import naming, period_of
+from models.slots import period_fields, period_of
 from streams.base.settings import Settings
 from streams.feeds.simulator.market import SimulatedMarket
 from tests.support.brokers import local_kafka
@@ -71,7 +71,7 @@ def _store_400_days(system, now):
     whole, short = json.dumps(rows), json.dumps(rows[:5])
     for slot in range(now - 400 * 48, now - 2):
         days_ago, closed = (now - slot) / 48, Settings().closes_at(slot)
-        own = price | naming(slot) | {"createdDateTime": datetime.fromtimestamp(closed, UTC).isoformat()}
+        own = price | period_fields(slot) | {"createdDateTime": datetime.fromtimestamp(closed, UTC).isoformat()}
         earlier = [own | {"status": "indicative", "revision": None, "sequence": n} for n in range(100 * (days_ago < 7))]
         values = [(system.topics.indicative, json.dumps(each)) for each in earlier]
         values.append((system.topics.stacks, whole if days_ago < 5 or 295 < days_ago < 305 else short))

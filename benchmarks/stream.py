@@ -113,7 +113,7 @@ def _three_live_days(system):
         state = states[partition]
         table.writer.write(Outgoing(system.topics.events, None, event, partition=partition))
         state.take(state.offset + 1, event)
-        state.record()
+        state.persist()
 
     for publication in SimulatedMarket().play(FIRST, 3 * 48):
         for topic, _, value, headers, _ in records(publication, system.topics):

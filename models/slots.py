@@ -37,7 +37,7 @@ def slot_named(key: str) -> Slot:
     return slot_of(period.day, period.number)
 
 
-def naming(slot: Slot) -> dict[str, Any]:
+def period_fields(slot: Slot) -> dict[str, Any]:
     """Return the two fields that name a period in a row or a message."""
     period = period_of(slot)
     return {"settlementDate": period.day.isoformat(), "settlementPeriod": period.number}

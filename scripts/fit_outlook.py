@@ -18,13 +18,13 @@ from models.outlook.inputs import INPUTS
 from models.outlook.mixture import LEVELS, Mixture
 from models.outlook.scoring import Outturns
 from models.slots import period_of, slots_of_day
-from streams.history.days import History
+from streams.history.days import SavedDays
 from streams.history.forecast import Forecasts
 
 
 def fit(finals: Outturns, steps_ahead: Iterable[int]) -> dict:
     lessons, nothing = TrainingSet(finals, finals), Mixture(np.zeros(INPUTS), np.zeros((2, len(LEVELS), INPUTS)))
-    models = {ahead: lessons.refit(nothing, ahead, pull=1, steps=100) for ahead in steps_ahead}
+    models = {ahead: lessons.refit(nothing, ahead, penalty=1, iterations=100) for ahead in steps_ahead}
     return {
         "firstDay": str(period_of(min(finals)).day),
         "lastDay": str(period_of(max(finals)).day),
@@ -37,6 +37,6 @@ def fit(finals: Outturns, steps_ahead: Iterable[int]) -> dict:
 
 if __name__ == "__main__":
     until = slots_of_day(date.fromisoformat(sys.argv[1])).stop
-    published = Forecasts(History([Path(name) for name in sys.argv[2:]])).finals
+    published = Forecasts(SavedDays([Path(name) for name in sys.argv[2:]])).finals
     fitted = fit({slot: final for slot, final in published.items() if slot < until}, range(1, FURTHEST + 1))
     print(json.dumps(fitted).replace("], ", "],\n"))

@@ -110,6 +110,7 @@ def system_cashflows(totals: Mapping[Charge, Decimal]) -> tuple[Decimal, Decimal
     reserve = totals.get(Charge.RR, ZERO) + totals.get(Charge.RR_DEVIATION, ZERO)
     system_operator = balancing + reserve - non_delivery
     imbalances = totals.get(Charge.INFORMATION_IMBALANCE, ZERO) + totals[Charge.ENERGY_IMBALANCE]
+    # The last four terms cancel. They are kept so that the line reads as T4.10.1 does.
     return system_operator, imbalances + system_operator + non_delivery - balancing - reserve
 
 

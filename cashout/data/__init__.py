@@ -5,8 +5,11 @@
     days = data.fetch("2026-11-01", to="2026-11-30")
     data.prices(days, par=50).plot(x="startTime", y="systemBuyPrice")
 
-Each function does the work of the command of the same name. This is the one part of `cashout` that imports from
-`streams`, and it does so only when a function is called, so that it can first check that nothing shadows it.
+`prices` and `stacks` do the work of `cashout price`, and `follow` that of `cashout watch`. Each other function does
+the work of the command of the same name.
+
+This is the one part of `cashout` that imports from `streams`. It does so only when a function is called, so that it
+can first check that nothing shadows that package.
 """
 
 from __future__ import annotations
@@ -223,7 +226,7 @@ def history(
     from cashout.data import _calls, _frames
     from streams.base.errors import BadInput
     from streams.base.progress import collecting
-    from streams.history.record import PublishedRecord
+    from streams.history.record import PublishedHistory
 
     _frames.require()
     if of not in ("prices", "outlooks", "stacks", "inputs"):
@@ -234,7 +237,7 @@ def history(
     first = None if date is None else _calls.day(date)
     last = None if to is None else _calls.day(to)
     with collecting() as notes:
-        frame = _frames.from_rows(PublishedRecord(settings, first, last).rows(of), ())
+        frame = _frames.from_rows(PublishedHistory(settings, first, last).rows(of), ())
     frame.attrs = {"notes": notes}
     return frame
 

@@ -19,8 +19,8 @@ from streams.base.errors import BadInput
 from streams.base.progress import collecting
 from streams.base.settings import Settings
 from streams.cli import file_options, options
-from streams.files.reading import Reading
-from streams.history.days import History
+from streams.files.reading import ReadOptions
+from streams.history.days import SavedDays
 from streams.history.jobs import Jobs
 from streams.history.prices import cadl_seconds
 from streams.history.timings import ACCEPTANCE_DELAY
@@ -88,7 +88,7 @@ def source(address: object, kafka: dict[str, Any]) -> str | Settings:
 class Call(NamedTuple):
     """The open sources of one call, and the notes that reading them has produced."""
 
-    history: History
+    history: SavedDays
     notes: list[str]
     folder: str
     """Where the DataFrames were saved, which no message should mention."""
@@ -125,14 +125,14 @@ def reading(
         raise BadInput("jobs must be a number of processes from 1 up, or a concurrent.futures executor")
     if not isinstance(columns or {}, Mapping):
         raise BadInput("columns must be a dict from your columns' names to Elexon's fields")
-    meanings = tuple(file_options.MEANING(f"{theirs}={ours or ''}") for theirs, ours in (columns or {}).items())
-    how = Reading(cadl_seconds(rules or {}), keep_going, zone and file_options.ZONE(str(zone)), meanings)
+    column_mappings = tuple(file_options.MEANING(f"{theirs}={ours or ''}") for theirs, ours in (columns or {}).items())
+    how = ReadOptions(cadl_seconds(rules or {}), keep_going, zone and file_options.ZONE(str(zone)), column_mappings)
     with TemporaryDirectory(prefix="cashout-") as folder, collecting() as notes:
         try:
             paths = _paths(sources, Path(folder))
             if not paths:
                 raise BadInput("give at least one file, folder or DataFrame")
-            yield Call(History(paths, how, jobs), notes, folder + os.sep)
+            yield Call(SavedDays(paths, how, jobs), notes, folder + os.sep)
         except ClickException as error:
             raise BadInput(error.message.replace(folder + os.sep, "")) from None
 

@@ -58,10 +58,10 @@ class PricedStack:
 def price_stack(actions: Iterable[Action], rules: Rules, market: Market | None = None) -> PricedStack:
     """Work out a period's imbalance prices from its System Actions."""
     market = market or Market()
-    return price_de_minimis_tagged(de_minimis_tagged(actions, rules, market), rules, market)
+    return price_after_de_minimis(rank_and_tag_de_minimis(actions, rules, market), rules, market)
 
 
-def de_minimis_tagged(actions: Iterable[Action], rules: Rules, market: Market) -> RankedSets:
+def rank_and_tag_de_minimis(actions: Iterable[Action], rules: Rules, market: Market) -> RankedSets:
     """Do the first steps of pricing: rank the actions, and apply de minimis tagging."""
     weighted = [as_weighted(action, rules) if action.stor_flag else action for action in actions]
     ranked = rank(weighted, market.reserve_scarcity_price if rules.single_price else None)
@@ -69,7 +69,7 @@ def de_minimis_tagged(actions: Iterable[Action], rules: Rules, market: Market) -
     return ranked
 
 
-def price_de_minimis_tagged(ranked: RankedSets, rules: Rules, market: Market) -> PricedStack:
+def price_after_de_minimis(ranked: RankedSets, rules: Rules, market: Market) -> PricedStack:
     """Do the rest of pricing, from arbitrage tagging on. It changes the rows of `ranked`."""
     tag_arbitrage(ranked)
     classify(ranked)
@@ -100,7 +100,7 @@ def _system_prices(final: Sequence[RankedAction], rules: Rules, market: Market) 
     """Return SBP, SSP and Elexon's price derivation code (T4.4.2-4.4.4)."""
     if market.contingency_price is not None:
         return market.contingency_price, market.contingency_price, "X"
-    reverse = market.market_price
+    reverse = market.market_price  # under dual pricing, the price of the side that the stack does not set
     if not final:
         return (0.0, 0.0, "L") if reverse is None else (reverse, reverse, "K")
     short = final[0].after_par > 0

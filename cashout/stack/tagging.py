@@ -62,18 +62,18 @@ def _arbitrage_volume(ranked: RankedSets) -> float:
     return matched
 
 
-class _Step(NamedTuple):
+class _PriceLevel(NamedTuple):
     """One price in a Ranked Set, and the MWh up to and including it."""
 
     rank: float
     total: float
 
 
-def _running_totals(side: Sequence[RankedAction]) -> Iterator[_Step]:
+def _running_totals(side: Sequence[RankedAction]) -> Iterator[_PriceLevel]:
     total = 0.0
     for rank, tied in groupby(side, by_rank):
         total += abs(fsum([row.after_de_minimis for row in tied]))
-        yield _Step(rank, total)
+        yield _PriceLevel(rank, total)
 
 
 def classify(ranked: RankedSets) -> None:

@@ -56,7 +56,7 @@ class Facts:
     def cached(self, day: date, name: Hashable, calculate: Callable[[], _T]) -> _T:
         """Return a value that follows from the facts on a day, calling `calculate` only if it is not cached.
 
-        It is kept until the facts change, for the last few days used.
+        It is kept until the facts change. Only the few days that were most recently added are cached.
         """
         if day not in self._cache:
             days = [*self._cache.items(), (day, {})]

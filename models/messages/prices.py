@@ -63,7 +63,9 @@ class Price(ForPeriod):
     def as_json(self) -> dict[str, Any]:
         """Return the fields, with `changedBy` moved to the end so that no CSV column of an earlier release moves.
 
-        Move any field that is added later to the end too.
+        A field that is added later must move to the end too, here and in `streams/web/routes.py`. It also needs a value
+        for older messages in `streams/history/record.py`, and a place in `_ADDED_FIELDS` in
+        `streams/agents/stored_period.py`, or else every stored final would count as changed.
         """
         fields = super().as_json()
         fields["changedBy"] = fields.pop("changedBy")

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from models.outlook.forecast import rounded
-from models.outlook.inputs import Inputs, Situations, bounded, table
+from models.outlook.inputs import Features, Inputs, bounded, table
 from models.outlook.mixture import LEVELS, Mixture
 from models.outlook.scoring import Forecast, Outturns
 from models.slots import Slot
 
 PULL = 20
 """Far weaker than the forecast's, since the start is only a guess."""
-_STEPS = 25
+_FIT_ITERATIONS = 25
 _STARTING_SPREAD = 0.11
 """The scale of the logistic distribution from which the starting quantiles are taken."""
 
@@ -57,7 +57,7 @@ def refitted_blend(minute: int, forecast: Mixture, finals: Outturns, at_that_min
     inputs = _inputs(forecast, finals, at_that_minute)
     prices, _, _ = table([finals[slot] for slot in at_that_minute])
     kept = np.array([finals[slot].short == then.short for slot, then in at_that_minute.items()])
-    return starting_blend(minute).refitted(inputs.values, kept, inputs.measured(prices), PULL, _STEPS)
+    return starting_blend(minute).refitted(inputs.values, kept, inputs.measured(prices), PULL, _FIT_ITERATIONS)
 
 
 def blended(blend: Mixture, forecast: Mixture, known: Outturns, slot: Slot) -> Forecast:
@@ -73,8 +73,8 @@ def _inputs(forecast: Mixture, known: Outturns, open_periods: Outturns) -> Input
     `forecast` is the model for one period ahead. It is run from the period before each open one.
     """
     price, niv, market = table(list(open_periods.values()))
-    situations = Situations(known, [slot - 1 for slot in open_periods], [known.get(slot - 1) for slot in open_periods])
-    before = situations.inputs(1)
+    features = Features(known, [slot - 1 for slot in open_periods], [known.get(slot - 1) for slot in open_periods])
+    before = features.inputs(1)
     # The first period of all has nothing before it to give a level.
     level = np.where(np.isnan(before.level), np.where(np.isnan(market), price, market), before.level)
     if_short, if_long = forecast.medians(before.values) + (level - price) / before.scale
@@ -83,7 +83,7 @@ def _inputs(forecast: Mixture, known: Outturns, open_periods: Outturns) -> Input
     terms = [
         np.ones(len(side)),
         side,
-        np.arcsinh(abs(niv) / situations.usual_niv),
+        np.arcsinh(abs(niv) / features.usual_niv),
         side * (before.values @ forecast.chance),
         np.maximum(if_kept, 0),
         np.minimum(if_kept, 0),

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from models.fields import iso
 from models.outlook.forecast import Forecaster, forecasts
-from models.outlook.inputs import Situations
+from models.outlook.inputs import Features
 from models.outlook.scoring import AHEAD, PRICE_LEVELS, SCORES, Forecast, Means, Outturn, Outturns, Persistence, scores
-from models.slots import Slot, naming, period_of, slots_of_day
+from models.slots import Slot, period_fields, period_of, slots_of_day
 
 
 class PastForecast(NamedTuple):
@@ -23,7 +23,7 @@ class PastForecast(NamedTuple):
 
     def as_json(self, final: Outturn | None) -> dict[str, Any]:
         return {
-            **naming(self.slot),
+            **period_fields(self.slot),
             "startTime": iso(period_of(self.slot).start),
             "ahead": self.ahead,
             "deciles": self.ours.deciles,
@@ -39,8 +39,8 @@ def day_by_day(finals: Outturns, first: Slot = 0) -> Iterator[PastForecast]:
     for day in map(slots_of_day, sorted(days)):
         slots = [slot for slot in day if slot in finals]
         forecaster = Forecaster(finals, day.start)
-        situations = Situations(finals, slots, [finals[slot] for slot in slots])
-        ours = {ahead: forecasts(forecaster.model(ahead), situations, ahead) for ahead in AHEAD}
+        features = Features(finals, slots, [finals[slot] for slot in slots])
+        ours = {ahead: forecasts(forecaster.model(ahead), features, ahead) for ahead in AHEAD}
         naive = {ahead: Persistence(finals, day.start, ahead) for ahead in AHEAD}
         for (index, slot), ahead in product(enumerate(slots), AHEAD):
             if slot + ahead >= first:

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import orjson
 
-from models.outlook.inputs import Situations, table
+from models.outlook.inputs import Features, table
 from models.outlook.mixture import Floats, Mixture
 from models.outlook.scoring import Forecast, Outturns
 from models.slots import Slot
@@ -20,8 +20,10 @@ FEWEST_PERIODS = 48
 FURTHEST = 6
 """The longest horizon, in periods: four ahead, the running one, and one that awaits its close."""
 _BUILT_IN = files("models.outlook") / "built_in.json"
-_PULL = 400
-_STEPS = 6
+_RIDGE_PENALTY = 400
+"""How strongly a refit is held to the built-in coefficients, so that a few odd days move it only a little."""
+_FIT_ITERATIONS = 6
+"""A refit starts from the built-in coefficients, so it needs few iterations."""
 _WIDENING = np.array([-0.15, -0.075, 0, 0, 0, 0.075, 0.175, 0.3, 0.5])
 """How far each decile moves for each £1 of a spike. The median stays, and most misses are above the range."""
 
@@ -45,16 +47,18 @@ class TrainingSet:
     def __init__(self, finals: Outturns, latest: Outturns) -> None:
         self._finals = finals
         self._slots = list(latest)
-        self._situations = Situations(finals, self._slots, list(latest.values())) if latest else None
+        self._features = Features(finals, self._slots, list(latest.values())) if latest else None
 
-    def refit(self, start: Mixture, ahead: int, pull: float = _PULL, steps: int = _STEPS) -> Mixture:
+    def refit(
+        self, start: Mixture, ahead: int, penalty: float = _RIDGE_PENALTY, iterations: int = _FIT_ITERATIONS
+    ) -> Mixture:
         """Return `start`, refitted on the outturns for which the final `ahead` periods later is known."""
-        if self._situations is None:
+        if self._features is None:
             return start
-        inputs = self._situations.inputs(ahead)
+        inputs = self._features.inputs(ahead)
         price, niv, _ = table([self._finals.get(slot + ahead) for slot in self._slots])
         ended = ~np.isnan(price)
-        return start.refitted(inputs.values[ended], niv[ended] > 0, inputs.measured(price)[ended], pull, steps)
+        return start.refitted(inputs.values[ended], niv[ended] > 0, inputs.measured(price)[ended], penalty, iterations)
 
 
 class Forecaster:
@@ -78,15 +82,15 @@ class Forecaster:
         return self._models[ahead]
 
 
-def forecasts(model: Mixture, situations: Situations, ahead: int) -> list[Forecast]:
-    """Forecast the period that is `ahead` after each situation.
+def forecasts(model: Mixture, features: Features, ahead: int) -> list[Forecast]:
+    """Forecast the period that is `ahead` after each period in `features`.
 
     The model is fitted almost wholly on calm periods, so its range is too narrow after a spike. The outer deciles are
     therefore moved out in proportion to the spike, and by less the further ahead they are.
     """
-    inputs = situations.inputs(ahead)
+    inputs = features.inputs(ahead)
     deciles, short = model.predict(inputs.values)
-    widening = np.outer(situations.spike() / np.sqrt(ahead), _WIDENING)
+    widening = np.outer(features.spike() / np.sqrt(ahead), _WIDENING)
     return rounded(inputs.in_pounds(deciles) + widening, short)
 
 

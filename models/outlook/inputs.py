@@ -13,16 +13,21 @@ from models.slots import Slot
 _DAY = 48
 _SAME_TIME = np.arange(_DAY, WEEK + 1, _DAY)
 """How many periods ago it was the same time of day."""
-_FADING = 0.5 ** (np.arange(_DAY) / 8)
+_HALF_LIFE_PERIODS = 8
+_FADING = 0.5 ** (np.arange(_DAY) / _HALF_LIFE_PERIODS)
+"""The weight of each of the last day's periods, from the latest back."""
 _USUAL_NIV = 225
+"""MWh. The usual size of NIV in 2024, which stands in until there is data."""
 _USUAL_MOVE = 20
+"""£/MWh. The same, for the price's move from one period to the next."""
 _LARGEST_MOVE = 500
-"""In MWh and £/MWh. The usual figures are 2024's, and stand in until there is data."""
+"""£/MWh. A larger move counts as this much."""
 _USUAL_MOVE_WEIGHT = 6
 """How many observed moves the usual one counts as."""
 _LARGEST_PREMIUM = 8
 """In usual moves: the most that a price's distance from the Market Price counts for in the scale."""
 _LARGEST_INPUT = 4
+"""Each input is clipped to this, on either side of zero."""
 _ABSENT = (None, None, None)
 
 
@@ -82,8 +87,8 @@ class Terms(NamedTuple):
 INPUTS = len(Terms._fields)
 
 
-class Situations:
-    """How things stood at each of some periods: its own `latest` figures, and those `known` of the periods before."""
+class Features:
+    """Makes the model's inputs for some periods, from each one's `latest` figures and those `known` before it."""
 
     def __init__(self, known: Outturns, slots: Sequence[Slot], latest: Sequence[Outturn | None]) -> None:
         first = min(slots) - WEEK
@@ -158,7 +163,8 @@ def _median(rows: Floats) -> Floats:
 
 def _mean(rows: Floats, weights: Floats | float = 1, start: float | None = None) -> Floats:
     """Return each row's weighted mean. `start` counts as one more value."""
-    total, count = np.nansum(rows * weights, axis=1), (~np.isnan(rows) * weights).sum(axis=1)
+    total = np.nansum(rows * weights, axis=1)
+    count = (~np.isnan(rows) * weights).sum(axis=1)
     if start is None:
         return np.asarray(total / np.where(count, count, np.nan))
     return np.asarray((total + start) / (count + 1))

@@ -10,7 +10,7 @@ import numpy as np
 
 from cashout.calendar import PERIOD_SECONDS
 from models.outlook.forecast import FURTHEST, forecasts
-from models.outlook.inputs import Situations
+from models.outlook.inputs import Features
 from models.outlook.outlooks import Outlooks
 from models.outlook.scoring import WEEK, Forecast, Means, pinball_loss
 from models.outlook.steps import Step
@@ -133,7 +133,7 @@ class _Replay:
             return None
         finals = self._outlooks.finals
         model = self._outlooks.fit(now).forecaster.model(slot - last)
-        return forecasts(model, Situations(finals, [last], [finals[last]]), slot - last)[0]
+        return forecasts(model, Features(finals, [last], [finals[last]]), slot - last)[0]
 
     def _last_final(self, slot: Slot, furthest: int) -> Slot | None:
         """Return the latest earlier period that has a final, looking back at most `furthest` periods."""

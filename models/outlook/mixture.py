@@ -26,16 +26,18 @@ class Mixture(NamedTuple):
     """By case, level and input."""
 
     def refitted(
-        self, inputs: Floats, first_case: NDArray[np.bool_], prices: Floats, pull: float, steps: int
+        self, inputs: Floats, first_case: NDArray[np.bool_], prices: Floats, penalty: float, iterations: int
     ) -> "Mixture":
         """Return the model fitted to these periods, starting from this one.
 
-        `pull` holds each coefficient near its present value, so that a few periods move it only a little.
+        `penalty` holds each coefficient near its present value, so that a few periods move it only a little.
         """
         cases = zip((first_case, ~first_case), self.quantiles, strict=True)
         return Mixture(
-            _logistic_regression(inputs, first_case, self.chance, pull / 4),  # a side says less than a price
-            np.array([_quantile_regression(inputs[rows], prices[rows], start, pull, steps) for rows, start in cases]),
+            _logistic_regression(inputs, first_case, self.chance, penalty / 4),  # a side says less than a price
+            np.array(
+                [_quantile_regression(inputs[rows], prices[rows], start, penalty, iterations) for rows, start in cases]
+            ),
         )
 
     def towards(self, other: "Mixture", share: float) -> "Mixture":
@@ -62,26 +64,26 @@ def _logistic(log_odds: Floats) -> Floats:
     return np.asarray((1 + np.tanh(log_odds / 2)) / 2)
 
 
-def _logistic_regression(inputs: Floats, happened: NDArray[np.bool_], start: Floats, pull: float) -> Floats:
+def _logistic_regression(inputs: Floats, happened: NDArray[np.bool_], start: Floats, penalty: float) -> Floats:
     """Fit the coefficients of the chance that something happened.
 
     By Newton's method, on a curvature that is never less than the true one, so that it cannot overshoot.
     """
-    inverse = np.linalg.inv(inputs.T @ inputs / 4 + pull * np.eye(len(start)))
+    inverse = np.linalg.inv(inputs.T @ inputs / 4 + penalty * np.eye(len(start)))
     fit = start
     for _ in range(_NEWTON_STEPS):
-        fit = fit + inverse @ ((happened - _logistic(inputs @ fit)) @ inputs - pull * (fit - start))
+        fit = fit + inverse @ ((happened - _logistic(inputs @ fit)) @ inputs - penalty * (fit - start))
     return fit
 
 
-def _quantile_regression(inputs: Floats, prices: Floats, start: Floats, pull: float, steps: int) -> Floats:
+def _quantile_regression(inputs: Floats, prices: Floats, start: Floats, penalty: float, iterations: int) -> Floats:
     """Fit the coefficients of every quantile at once, by iteratively reweighted least squares."""
-    ridge = pull * np.eye(inputs.shape[1])
+    ridge = penalty * np.eye(inputs.shape[1])
     fit = start
-    for _ in range(steps):
+    for _ in range(iterations):
         misses = prices - fit @ inputs.T
         weights = 1 / np.maximum(abs(misses), _NEAR_ENOUGH)
-        slope = (weights * misses + 2 * LEVELS[:, None] - 1) @ inputs - pull * (fit - start)
+        slope = (weights * misses + 2 * LEVELS[:, None] - 1) @ inputs - penalty * (fit - start)
         curvature = (inputs.T * weights[:, None, :]) @ inputs + ridge
         fit = fit + np.linalg.solve(curvature, slope[..., None])[..., 0]
     return fit

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from cashout.calendar import PERIOD_SECONDS
 from models.outlook.blend import PULL, blended, refitted_blend, share_unknown
 from models.outlook.forecast import FURTHEST, TRAINING_PERIODS, Forecaster, TrainingSet, forecasts
-from models.outlook.inputs import Situations
+from models.outlook.inputs import Features
 from models.outlook.mixture import Mixture
 from models.outlook.scoring import AHEAD, WEEK, Forecast, Outturn, Outturns
 from models.outlook.steps import Histories, Step, step_at
@@ -123,7 +123,7 @@ class Outlooks:
         model = fit.forecaster.model(ahead) if step.is_final else fit.from_open_period(minute, ahead)
         if ahead == 0:
             return PeriodOutlook(blended(model, fit.forecaster.model(1), self._known, slot), ahead, step)
-        return PeriodOutlook(forecasts(model, Situations(self._known, [origin], [step.outturn]), ahead)[0], ahead, step)
+        return PeriodOutlook(forecasts(model, Features(self._known, [origin], [step.outturn]), ahead)[0], ahead, step)
 
 
 def minute_of(slot: Slot, now: float) -> int:

@@ -17,7 +17,7 @@ from models.facts.store import Facts
 from models.period.standing import Standing, UnitLosses
 from models.period.unit import UnitVolumes, unit_volumes
 from models.rows.balancing import DCI, DISBSAD
-from models.rows.row import UNNAMED
+from models.rows.row import NATIONAL_GRID_ID_PREFIX
 from models.rows.supplementary import RRINTERCONNECTOR, RRNEED, STORWINDOW, TLM
 
 
@@ -41,7 +41,7 @@ def accepted_unit(subjects: Sequence[str], facts: Facts, standing: Standing, rul
         return Unit(subjects, accepted, [], has_loss_data=True)
     losses = losses_of(subjects, facts, standing, rules)
     actions = unit_actions(
-        name.removeprefix(UNNAMED),
+        name.removeprefix(NATIONAL_GRID_ID_PREFIX),
         accepted.volumes,
         accepted.acceptances,
         rules,

@@ -5,7 +5,7 @@ from collections.abc import Container, Iterable
 from models.facts.fact import Update
 from models.period.left_out import BAD_ROW, LEFT_OUT
 from models.period.market import EARLIER_MID
-from models.rows.row import UNNAMED
+from models.rows.row import NATIONAL_GRID_ID_PREFIX
 
 CLOSE = "close"
 _MOST_UNITS = 3
@@ -32,7 +32,7 @@ class Causes:
         for dataset, subjects in self._subjects.items():
             name = _NAMES.get(dataset, dataset.upper())
             relevant = [unit for unit in subjects if dataset == "boalf" or unit in accepted]
-            units = sorted(unit.removeprefix(UNNAMED) for unit in relevant)
+            units = sorted(unit.removeprefix(NATIONAL_GRID_ID_PREFIX) for unit in relevant)
             if 0 < len(units) <= _MOST_UNITS:
                 causes += [f"{name}:{unit}" for unit in units]
             else:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from models.facts.fact import Shape, Subject, Update
 from models.facts.store import Facts
 from models.rows.publication import RawRow
-from models.slots import Slot, naming
+from models.slots import Slot, period_fields
 
 BAD_ROW = "bad row"
 """In `missing`, while a mark stands."""
@@ -39,7 +39,7 @@ def placeholder_row(slot: Slot, cause: str) -> RawRow:
 
     A worker rejects the placeholder, and marks its period.
     """
-    return naming(slot) | {STANDS_FOR: cause[:_LONGEST_CAUSE]}
+    return period_fields(slot) | {STANDS_FOR: cause[:_LONGEST_CAUSE]}
 
 
 def has_unrepaired_row(facts: Facts) -> bool:

@@ -8,7 +8,7 @@ from cashout import Market, Rules, market_price, reserve_scarcity_price
 from cashout.stack.market import final_loss_of_load_probability
 from models.facts.fact import Key, Shape, Subject, Update, Value
 from models.facts.store import Facts
-from models.rows.balancing import LOLPDRM, MID, NETBSAD, PriceAdjustment, Traded
+from models.rows.balancing import LOLPDRM, MID, NETBSAD, NetbsadValue, Traded
 from models.rows.supplementary import SINGLEPRICE
 from models.slots import Slot
 
@@ -29,7 +29,7 @@ EARLIER_MID = Shape("earliermid", EarlierIndex, Traded)
 
 def market_of(facts: Facts, rules: Rules) -> Market:
     """Return the period's Market Price, price adjustments, scarcity price and any contingency price."""
-    adjustment = facts.only(NETBSAD) or PriceAdjustment()
+    adjustment = facts.only(NETBSAD) or NetbsadValue()
     contingency = facts.only(SINGLEPRICE)
     scarcity_price = reserve_scarcity_price(loss_of_load(facts), rules)
     return Market(

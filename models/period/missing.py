@@ -14,7 +14,7 @@ from models.period.missing_entry import APX_ABSENT, EARLY_DISBSAD, MissingEntry
 from models.period.published import needs_unknown_total
 from models.rows.balancing import includes_apx
 from models.rows.published import ISPSTACK, NO_SIDE, PublishedAction
-from models.rows.row import UNNAMED
+from models.rows.row import NATIONAL_GRID_ID_PREFIX
 from models.rows.segments import BOALF
 from models.rows.supplementary import DOUBT
 from models.slots import NANOSECONDS, Slot, Stamp
@@ -91,7 +91,7 @@ def _incomplete_units(units: Mapping[str, Unit]) -> list[MissingEntry]:
     entries = []
     for name, unit in units.items():
         for dataset in unit.accepted.lacks:
-            entries.append(MissingEntry(dataset, name.removeprefix(UNNAMED)))
+            entries.append(MissingEntry(dataset, name.removeprefix(NATIONAL_GRID_ID_PREFIX)))
     entries.sort(key=str)
     if len(entries) <= MOST_UNITS:
         return entries
@@ -167,5 +167,6 @@ def _depends_on_unknown_losses(stack: PricedStack, units: Mapping[str, Unit]) ->
     """Say whether a unit whose loss multiplier can move the price has only a stand-in for it."""
     weighted = weighted_units(stack)
     return bool(weighted) and any(
-        not unit.has_loss_data and name.removeprefix(UNNAMED) in weighted for name, unit in units.items()
+        not unit.has_loss_data and name.removeprefix(NATIONAL_GRID_ID_PREFIX) in weighted
+        for name, unit in units.items()
     )

@@ -45,7 +45,7 @@ class Standing:
         )
 
     def elexon_id(self, unnamed: str) -> str | None:
-        """Return the Elexon id that the list gives for a National Grid id, which is marked `UNNAMED`."""
+        """Return the Elexon id that the list gives for a National Grid id (with `NATIONAL_GRID_ID_PREFIX`)."""
         entry = self._in_force(self._facts.about(BMUNITS_ALIAS, unnamed))
         return entry.key.unit if entry else None
 

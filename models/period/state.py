@@ -14,7 +14,7 @@ from models.period.missing import NotificationCount, missing, missing_from_publi
 from models.period.published import price_published, published_actions
 from models.period.standing import Standing
 from models.period.unit_ids import UnitIds
-from models.rows.row import UNNAMED
+from models.rows.row import NATIONAL_GRID_ID_PREFIX
 from models.rows.segments import BOALF
 from models.slots import Slot, period_of
 
@@ -60,7 +60,7 @@ class PeriodState:
         elif news.dataset in _BY_UNIT:
             self.ids.forget()
             changed = set(news.subjects()) if self._units else set()
-            if any(subject.startswith(UNNAMED) for subject in changed):
+            if any(subject.startswith(NATIONAL_GRID_ID_PREFIX) for subject in changed):
                 changed |= {name for name, unit in self._units.items() if not changed.isdisjoint(unit.subjects)}
             for subject in changed:
                 self._units.pop(subject, None)
@@ -76,7 +76,7 @@ class PeriodState:
         return any(self.facts.has(dataset) for dataset in PERIOD_DATASETS)
 
     @property
-    def has_begun(self) -> bool:
+    def has_any_data(self) -> bool:
         """Whether there is anything to show an indicative price for."""
         return self.has_own_data or self._has_acceptances
 
@@ -150,7 +150,7 @@ class PeriodState:
 
     def _ids_of(self, unit: Unit) -> set[str]:
         """Return a unit's Elexon id and its National Grid id, as far as they are known."""
-        ids = {subject.removeprefix(UNNAMED) for subject in unit.subjects}
+        ids = {subject.removeprefix(NATIONAL_GRID_ID_PREFIX) for subject in unit.subjects}
         for subject in unit.subjects:
             ids |= self.facts.distinct(BOALF, "national_grid_id", subject) - {None}
         return ids

@@ -2,14 +2,14 @@
 
 from models.facts.store import Facts
 from models.period.standing import Standing
-from models.rows.row import UNNAMED
+from models.rows.row import NATIONAL_GRID_ID_PREFIX
 from models.rows.segments import BOALF, BOD, PN
 
 
 class UnitIds:
     """Matches a period's Elexon ids with its National Grid ids.
 
-    A row's subject is its Elexon id, or failing that its National Grid id behind the mark `UNNAMED`.
+    A row's subject is its Elexon id, or failing that its National Grid id behind the mark `NATIONAL_GRID_ID_PREFIX`.
     """
 
     def __init__(self, facts: Facts, standing: Standing) -> None:
@@ -23,31 +23,34 @@ class UnitIds:
 
     def subjects_of(self, unit: str) -> list[str]:
         """Return the subjects under which a unit's rows can stand: its own id, and its National Grid id."""
-        if unit.startswith(UNNAMED):
+        if unit.startswith(NATIONAL_GRID_ID_PREFIX):
             return [unit]
         other_ids = self._other_ids(unit)
         listed = self._standing.unit(unit)
         if listed and listed.national_grid_id:
             other_ids.add(listed.national_grid_id)
-        return [unit, *sorted(UNNAMED + other for other in other_ids)]
+        return [unit, *sorted(NATIONAL_GRID_ID_PREFIX + other for other in other_ids)]
 
     def with_acceptances(self) -> list[str]:
         """List the units that have BOALF rows, by Elexon id where it is known.
 
         This runs for every price, so it calls `elexon_id` only for the rare subject that needs it.
         """
-        return [self.elexon_id(each) if each[0] == UNNAMED else each for each in self._facts.subjects("boalf")]
+        return [
+            self.elexon_id(each) if each[0] == NATIONAL_GRID_ID_PREFIX else each
+            for each in self._facts.subjects("boalf")
+        ]
 
     def elexon_id(self, subject: str) -> str:
         """Return a subject's Elexon id, from the list or from any other row. If none gives it, return the subject."""
-        if not subject.startswith(UNNAMED):
+        if not subject.startswith(NATIONAL_GRID_ID_PREFIX):
             return subject
         if listed := self._standing.elexon_id(subject):
             return listed
         if self._links is None:
             subjects = {each for shape in (BOALF, PN, BOD) for each in self._facts.subjects(shape.dataset)}
-            units = sorted(each for each in subjects if not each.startswith(UNNAMED))
-            self._links = {UNNAMED + other: unit for unit in units for other in self._other_ids(unit)}
+            units = sorted(each for each in subjects if not each.startswith(NATIONAL_GRID_ID_PREFIX))
+            self._links = {NATIONAL_GRID_ID_PREFIX + other: unit for unit in units for other in self._other_ids(unit)}
         return self._links.get(subject, subject)
 
     def _other_ids(self, unit: str) -> set[str]:

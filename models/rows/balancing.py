@@ -8,7 +8,7 @@ from pydantic import Field
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Nothing, Shape, Subject
 from models.fields import Flag, Label, Level, Name, Number, OptionalName, Seconds, Whole
-from models.rows.row import Delivery, PeriodRow, Routed, Row, check_span
+from models.rows.row import PeriodRow, Routed, Row, RowContext, check_span
 from models.slots import DAY, HOUR, slots_between
 
 
@@ -42,21 +42,21 @@ class AdjustmentAction(PeriodRow):
     stor_flag: Flag
     service: Label = None
 
-    def facts(self, delivery: Delivery) -> Routed:
-        if delivery.in_array:  # it is the period's whole set, so the actions that were published before it lapse
+    def facts(self, context: RowContext) -> Routed:
+        if context.in_array:  # it is the period's whole set, so the actions that were published before it lapse
             yield self.slot, Subject(), Nothing()
         action = Adjustment(self.cost, self.volume, self.so_flag, self.stor_flag, self.service)
         yield self.slot, AdjustmentKey("", self.id), action
 
 
-class PriceAdjustment(NamedTuple):
+class NetbsadValue(NamedTuple):
     """The value of a NETBSAD fact: BPA and SPA."""
 
     buy: float = 0.0
     sell: float = 0.0
 
 
-NETBSAD = Shape("netbsad", Subject, PriceAdjustment)
+NETBSAD = Shape("netbsad", Subject, NetbsadValue)
 
 
 class PriceAdjustments(PeriodRow):
@@ -65,8 +65,8 @@ class PriceAdjustments(PeriodRow):
     buy_price_price_adjustment: Number
     sell_price_price_adjustment: Number
 
-    def facts(self, delivery: Delivery) -> Routed:
-        yield self.slot, Subject(), PriceAdjustment(self.buy_price_price_adjustment, self.sell_price_price_adjustment)
+    def facts(self, context: RowContext) -> Routed:
+        yield self.slot, Subject(), NetbsadValue(self.buy_price_price_adjustment, self.sell_price_price_adjustment)
 
 
 class Traded(NamedTuple):
@@ -94,7 +94,7 @@ class MarketIndex(PeriodRow):
     price: Number
     volume: Annotated[Number, Field(ge=0)]
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, Subject(self.data_provider.upper()), Traded(self.price, self.volume)
 
 
@@ -121,7 +121,7 @@ class LossOfLoad(PeriodRow):
     publish_time: Seconds
     loss_of_load_probability: Annotated[float, Field(strict=True, ge=0, le=1)] | None
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         published = self.publish_time - self.slot * PERIOD_SECONDS
         yield self.slot, ForecastKey("", published), LolpForecast(self.loss_of_load_probability)
 
@@ -167,7 +167,7 @@ class DemandControlInstruction(Row):
     system_management_action_flag: Literal["T", "F"] | Flag
     amendment_flag: Literal["ORI", "INS", "UPD", "DEL"] | None = None
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         start = self.time_from
         end = self.time_to or start + DAY
         check_span(start, end, longest=_LONGEST_STAGE)

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from models.facts.fact import Shape
 from models.fields import Day, Flag, Level, Name, Number
-from models.rows.row import Delivery, Routed
+from models.rows.row import Routed, RowContext
 from models.rows.settlement import Energy, InRun, RunRow, UnitInRun
 from models.slots import slots_of_day
 
@@ -19,7 +19,7 @@ class NonBmServices(RunRow):
     bm_unit: Name
     non_bm_services_volume: Level
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, UnitInRun(self.bm_unit, self.run), Energy(self.non_bm_services_volume)
 
 
@@ -32,7 +32,7 @@ class ExpectedVolume(RunRow):
     bm_unit: Name
     settlement_expected_volume: Level
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, UnitInRun(self.bm_unit, self.run), Energy(self.settlement_expected_volume)
 
 
@@ -51,7 +51,7 @@ class WholesaleNotification(RunRow):
     bm_unit: Name
     wholesale_activity_flag: Flag
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, UnitInRun(self.bm_unit, self.run), Notified(self.wholesale_activity_flag)
 
 
@@ -72,7 +72,7 @@ class AssetMeter(RunRow):
     asset_metered_volume: Level
     asset_delivered_volume: Level
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         value = AssetVolumes(self.asset_metered_volume, self.asset_delivered_volume)
         yield self.slot, UnitInRun(self.bm_unit, self.run), value
 
@@ -94,7 +94,7 @@ class FinalDemand(RunRow):
     gross_demand_volume: Annotated[Level, Field(ge=0)]
     non_final_demand_volume: Annotated[Level, Field(ge=0)] | None = None
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         value = Demands(self.gross_demand_volume, self.non_final_demand_volume or 0.0)
         yield self.slot, UnitInRun(self.bm_unit, self.run), value
 
@@ -121,6 +121,6 @@ class CompensationPrice(InRun):
     settlement_date: Day
     supplier_compensation_reference_price: Number
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         for slot in slots_of_day(self.settlement_date):
             yield slot, PeriodInRun("", self.run), ReferencePrice(self.supplier_compensation_reference_price)

@@ -7,7 +7,7 @@ from pydantic import Field
 from cashout import Action, Kind
 from models.facts.fact import Nothing, Shape, Subject, WholeRow
 from models.fields import Flag, Level, Multiplier, Number, OptionalName, Time, Whole
-from models.rows.row import Delivery, PeriodRow, Routed
+from models.rows.row import PeriodRow, Routed, RowContext
 
 DISEBSP = Shape("disebsp", Subject, WholeRow)
 
@@ -32,7 +32,7 @@ class PublishedPrice(PeriodRow):
     total_system_tagged_adjustment_sell_volume: Number | None = None
     total_system_tagged_adjustment_buy_volume: Number | None = None
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, Subject(), WholeRow(self.as_json())
 
 
@@ -75,14 +75,14 @@ class PublishedAction(PeriodRow):
     kind: Kind | None = Field(None, description="Not one of Elexon's fields")
     emergency_flag: Flag | None = Field(None, description="Not one of Elexon's fields")
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         if self.volume > 0:
             side = "buys"
         elif self.volume < 0:
             side = "sells"
         else:
             side = NO_SIDE
-        if delivery.in_array:  # it is the whole of that side, so the rows that were published before it lapse
+        if context.in_array:  # it is the whole of that side, so the rows that were published before it lapse
             yield self.slot, Subject(side), Nothing()
         yield self.slot, StackPlace(side, self.sequence_number), WholeRow(self.as_json())
 

@@ -11,14 +11,15 @@ from models.fields import ForPeriod, Message, OptionalName, iso
 from models.slots import DAY, HOUR, Slot, Stamp, slot_of
 
 LONGEST_CADL = 15 * 60
-UNNAMED = "\t"
+"""Seconds. The longest CADL that `cashout.rules` has for any date. A what-if with a longer one passes its own."""
+NATIONAL_GRID_ID_PREFIX = "\t"
 """Starts the subject of a unit that is known only by its National Grid id. No stripped name can."""
 
 Routed = Iterable[tuple[Slot, Key, Value]]
 """Facts, each with the period that it goes to."""
 
 
-class Delivery(NamedTuple):
+class RowContext(NamedTuple):
     """How a row arrived: when it was published, and whether in an array. It also carries the CADL to allow for."""
 
     published_at: Stamp
@@ -29,7 +30,7 @@ class Delivery(NamedTuple):
 class Row(Message):
     """The base of every input row."""
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         """Yield the row's facts, each with the period that it goes to.
 
         Raises ValueError where the fields, each valid alone, do not make sense together.
@@ -37,9 +38,9 @@ class Row(Message):
         raise NotImplementedError
 
     @classmethod
-    def facts_of(cls, rows: Sequence[object], delivery: Delivery) -> Routed:
+    def facts_of(cls, rows: Sequence[object], context: RowContext) -> Routed:
         """Check raw rows, and return their facts. Raises ValueError if any of them is bad."""
-        return [fact for row in _list_of(cls).validate_python(rows) for fact in row.facts(delivery)]
+        return [fact for row in _list_of(cls).validate_python(rows) for fact in row.facts(context)]
 
 
 @cache
@@ -67,11 +68,11 @@ class UnitRow(Row):
 
 
 def subject_of(elexon_id: str | None, national_grid_id: str | None) -> str:
-    """Return the subject of a unit's facts: its Elexon id, or else its National Grid id marked `UNNAMED`."""
+    """Return the subject of a unit's facts: its Elexon id, or else its National Grid id with a prefix."""
     if elexon_id:
         return elexon_id
     if national_grid_id:
-        return UNNAMED + national_grid_id
+        return NATIONAL_GRID_ID_PREFIX + national_grid_id
     raise ValueError("it has neither bmUnit nor nationalGridBmUnit")
 
 

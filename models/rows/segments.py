@@ -17,7 +17,7 @@ from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Nothing, Shape
 from models.fields import Flag, Level, Number, Seconds, Whole, iso
 from models.rows.columns import Columns, columns_of
-from models.rows.row import Delivery, PeriodRow, Routed, UnitRow, check_span, subject_of
+from models.rows.row import PeriodRow, Routed, RowContext, UnitRow, check_span, subject_of
 from models.slots import DAY, HOUR, Slot, period_of, slot_of, slots_between
 
 
@@ -81,7 +81,7 @@ class PhysicalNotification(SegmentRow, PeriodRow):
     """One segment of a Final Physical Notification, in MW."""
 
     @classmethod
-    def facts_of(cls, rows: Sequence[object], delivery: Delivery) -> Routed:
+    def facts_of(cls, rows: Sequence[object], context: RowContext) -> Routed:
         columns = columns_of(cls, rows)
         spans = starmap(_pieces, _rows(columns, *_SPAN))
         return [
@@ -130,7 +130,7 @@ class BidOffer(SegmentRow, PeriodRow):
     withdrawn_flag: Flag | None = Field(None, description="The pair is withdrawn. Not one of Elexon's fields")
 
     @classmethod
-    def facts_of(cls, rows: Sequence[object], delivery: Delivery) -> Routed:
+    def facts_of(cls, rows: Sequence[object], context: RowContext) -> Routed:
         columns = columns_of(cls, rows)
         units = _subjects(columns)
         pairs = columns["pair_id"]
@@ -201,10 +201,10 @@ class AcceptanceLevel(SegmentRow):
     amendment_flag: Literal["ORI", "INS", "UPD", "DEL"] | None = None
 
     @classmethod
-    def facts_of(cls, rows: Sequence[object], delivery: Delivery) -> Routed:
+    def facts_of(cls, rows: Sequence[object], context: RowContext) -> Routed:
         columns = columns_of(cls, rows)
         # Whether an acceptance is short depends on its neighbours, up to CADL beyond the period (T-1 12).
-        reach = delivery.cadl_seconds + 1
+        reach = context.cadl_seconds + 1
         for unit, (number, amendment, issued, start, end), levels, (so, stor, instruction, schedule) in zip(
             _subjects(columns),
             _rows(columns, "acceptance_number", "amendment_flag", "acceptance_time", "time_from", "time_to"),
@@ -220,7 +220,7 @@ class AcceptanceLevel(SegmentRow):
             deleted = amendment == "DEL"
             if amended:
                 # An array holds the whole of the amended acceptance. A lone row may be one of several still to come.
-                withdrawal = Withdrawal(unit, number, "all" if deleted or delivery.in_array else "original")
+                withdrawal = Withdrawal(unit, number, "all" if deleted or context.in_array else "original")
                 yield from ((slot, withdrawal, Nothing()) for slot in {*slots, *slots_of_acceptance(issued)})
             if deleted:
                 continue

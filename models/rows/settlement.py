@@ -8,7 +8,7 @@ from pydantic import Field
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Shape, WholeRow
 from models.fields import Flag, Level, LossFactor, Name, Number, OptionalName, Whole
-from models.rows.row import Delivery, PeriodRow, Routed, Row, UnitRow
+from models.rows.row import PeriodRow, Routed, Row, RowContext, UnitRow
 from models.rows.supplementary import QuarterHourRow
 from models.slots import STANDING
 
@@ -47,7 +47,7 @@ class UnitRegistration(Row):
     unmetered_flag: Flag | None = Field(None, description="It has no SVA Metering Systems, so reads zero (T1.4.7)")
     trading_secondary_flag: Flag | None = Field(None, description="A Trading Secondary BM Unit (P415)")
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         if (self.bm_unit_type == "I") != bool(self.interconnector_id):
             raise ValueError("a unit has an interconnectorId if, and only if, its bmUnitType is I")
         if self.error_administrator_flag and self.bm_unit_type != "I":
@@ -99,7 +99,7 @@ class MeteredVolume(RunRow):
     bm_unit: Name
     quantity: Level
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, UnitInRun(self.bm_unit, self.run), Energy(self.quantity)
 
 
@@ -112,7 +112,7 @@ class DemandVolume(RunRow):
     bm_unit: Name
     demand_volume: Level
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, UnitInRun(self.bm_unit, self.run), Energy(-self.demand_volume)
 
 
@@ -140,7 +140,7 @@ class InterconnectorVolume(RunRow):
     interconnector_volume: Level
     users_zeroed_flag: Flag | None = Field(None, description="K5.4.6 applies, so its users' volumes are zero (T1.4.6)")
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         value = Flow(self.interconnector_volume, bool(self.users_zeroed_flag))
         yield self.slot, InterconnectorKey(self.interconnector_id, self.run), value
 
@@ -163,7 +163,7 @@ class ContractVolume(RunRow):
     production_or_consumption_flag: Literal["P", "C"]
     contract_volume: Level
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         key = ContractKey(self.party_id, self.production_or_consumption_flag, self.run)
         yield self.slot, key, Energy(self.contract_volume)
 
@@ -194,7 +194,7 @@ class VolumeReallocation(RunRow):
     fixed_reallocation: Level
     percentage_reallocation: Annotated[Level, Field(ge=0, le=100)]
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         value = Reallocated(self.fixed_reallocation, self.percentage_reallocation)
         yield self.slot, ReallocationKey(self.bm_unit, self.subsidiary_party_id, self.run), value
 
@@ -207,7 +207,7 @@ class ApplicableServices(UnitRow, RunRow):
 
     bm_unit_applicable_balancing_services_volume: Level
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, UnitInRun(self.unit, self.run), Energy(self.bm_unit_applicable_balancing_services_volume)
 
 
@@ -228,7 +228,7 @@ class Disconnection(RunRow):
     allocated_disconnection_volume: Level
     disconnection_volume: Level
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         value = Disconnected(self.allocated_disconnection_volume, self.disconnection_volume)
         yield self.slot, UnitInRun(self.bm_unit, self.run), value
 
@@ -251,7 +251,7 @@ class SupplierDelivered(RunRow):
     supplier_bm_unit: Name
     delivered_volume: Level
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, DeliveredKey(self.bm_unit, self.supplier_bm_unit, self.run), Energy(self.delivered_volume)
 
 
@@ -282,7 +282,7 @@ class ReserveActivation(QuarterHourRow, RunRow):
     activation_level: Level
     activation_price: Number
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         # Its ramps reach five minutes into the neighbouring period.
         for shift in (0, -1 if self.quarter_hour == 1 else 1):
             start = (self.quarter_hour - 1) * _QUARTER_HOUR_SECONDS - shift * PERIOD_SECONDS

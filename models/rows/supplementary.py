@@ -8,7 +8,7 @@ from pydantic import Field
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Shape, Subject
 from models.fields import Day, Flag, Level, LossFactor, Multiplier, Name, Number, Seconds, Whole
-from models.rows.row import Delivery, PeriodRow, Routed, Row, UnitRow, check_span
+from models.rows.row import PeriodRow, Routed, Row, RowContext, UnitRow, check_span
 from models.rows.segments import slots_of_acceptance
 from models.slots import DAY, STANDING, period_of, slots_between, slots_of_day
 
@@ -40,7 +40,7 @@ class AcceptanceFlags(UnitRow):
     sbr_flag: Flag
     gas_emergency_flag: Flag = False
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         issued = self.acceptance_time
         flags = GivenFlags(self.emergency_flag, self.sbr_flag, self.gas_emergency_flag)
         # An emergency instruction is not bound by the Balancing Mechanism's window.
@@ -70,7 +70,7 @@ class StorWindow(Row):
     time_from: Seconds
     time_to: Seconds
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         start, end = self.time_from, self.time_to
         check_span(start, end)
         inside = slots_between(start, end)
@@ -93,7 +93,7 @@ class LossMultiplier(UnitRow, PeriodRow):
 
     transmission_loss_multiplier: Multiplier
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, Subject(self.unit), GivenLosses(self.transmission_loss_multiplier)
 
 
@@ -128,7 +128,7 @@ class EstimatedLossOffsets(Row):
     production_offset: Annotated[LossFactor, Field(strict=True)]
     consumption_offset: Annotated[LossFactor, Field(strict=True)]
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         _check_days(self.from_date, self.to_date)
         value = Season(self.to_date.isoformat(), self.production_offset, self.consumption_offset)
         yield STANDING, SeasonKey("", self.from_date.isoformat()), value
@@ -159,7 +159,7 @@ class WinterContingencyUnit(Row):
     to_date: Day
     winter_contingency_flag: Flag
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         _check_days(self.from_date, self.to_date)
         value = Designated(self.to_date.isoformat(), self.winter_contingency_flag)
         yield STANDING, Designation(self.bm_unit, self.from_date.isoformat()), value
@@ -179,7 +179,7 @@ class SinglePrice(PeriodRow):
 
     single_price: Number | None
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, Subject(), Contingency(self.single_price)
 
 
@@ -198,7 +198,7 @@ class Doubt(PeriodRow):
     doubt: Name
     lifted_flag: Flag = False
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, Subject(self.doubt), DoubtState(self.lifted_flag)
 
 
@@ -230,7 +230,7 @@ class ReserveNeedMet(QuarterHourRow):
     need_met_volume: Level
     activation_price: Number
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, NeedKey(self.quarter_hour), NeedMet(self.need_met_volume, self.activation_price)
 
 
@@ -256,5 +256,5 @@ class ReserveInterconnectorSchedule(QuarterHourRow):
     interconnector_id: Name
     scheduled_volume: Level
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         yield self.slot, ScheduleKey(self.interconnector_id, self.quarter_hour), Scheduled(self.scheduled_volume)

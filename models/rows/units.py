@@ -7,7 +7,7 @@ from pydantic import Field, WithJsonSchema
 from cashout.calendar import PERIOD_SECONDS
 from models.facts.fact import Nothing, Shape
 from models.fields import Day, Flag, Label, LossFactor, OptionalName
-from models.rows.row import UNNAMED, Delivery, Routed, Row
+from models.rows.row import NATIONAL_GRID_ID_PREFIX, Routed, Row, RowContext
 from models.slots import NANOSECONDS, STANDING, period_of
 
 
@@ -63,9 +63,9 @@ class BmUnit(Row):
     fpn_flag: Flag | None = None
     listed_on: Day | None = Field(None, description="Not one of Elexon's fields: the day on which the list was served")
 
-    def facts(self, delivery: Delivery) -> Routed:
+    def facts(self, context: RowContext) -> Routed:
         # Loss factors change with the season, so a new list must not reprice the days before it.
-        listed_on = self.listed_on or period_of(delivery.published_at // NANOSECONDS // PERIOD_SECONDS).day
+        listed_on = self.listed_on or period_of(context.published_at // NANOSECONDS // PERIOD_SECONDS).day
         day = listed_on.isoformat()
         unit = self.elexon_bm_unit
         if not unit:
@@ -84,4 +84,4 @@ class BmUnit(Row):
         )
         yield STANDING, Listing(unit, day), entry
         if self.national_grid_bm_unit:
-            yield STANDING, Alias(UNNAMED + self.national_grid_bm_unit, day, unit), Nothing()
+            yield STANDING, Alias(NATIONAL_GRID_ID_PREFIX + self.national_grid_bm_unit, day, unit), Nothing()

@@ -14,7 +14,7 @@ from models.fields import iso
 from models.period.actions import losses_of
 from models.period.published import published_actions, published_price
 from models.period.state import PeriodState
-from models.rows.row import UNNAMED
+from models.rows.row import NATIONAL_GRID_ID_PREFIX
 
 _TOLERANCE = 0.0005
 """MWh for each volume in a total, since Elexon rounds levels and what it prints."""
@@ -51,14 +51,14 @@ class AcceptedPeriod:
 
     def unit_ids(self, accepted: PairVolume) -> set[str]:
         """Return the unit's Elexon and National Grid ids."""
-        return {subject.removeprefix(UNNAMED) for subject in self._state.ids.subjects_of(accepted.unit)}
+        return {subject.removeprefix(NATIONAL_GRID_ID_PREFIX) for subject in self._state.ids.subjects_of(accepted.unit)}
 
     def describe(self, accepted: PairVolume) -> dict[str, Any]:
         """Return the fields by which a volume can be grouped."""
         listed = self._state.standing.unit(accepted.unit)
         action = accepted.action
         return {
-            "bmUnit": accepted.unit.removeprefix(UNNAMED),
+            "bmUnit": accepted.unit.removeprefix(NATIONAL_GRID_ID_PREFIX),
             "leadPartyId": listed and listed.lead_party,
             "leadPartyName": listed and listed.lead_party_name,
             "fuelType": listed and listed.fuel,
@@ -99,7 +99,7 @@ def _from_inputs(state: PeriodState) -> Iterator[PairVolume]:
     """
     for name, unit in state.units().items():
         short = {action.acceptance for action in unit.actions if action.cadl_flag}
-        lacks = [f"{dataset}:{name.removeprefix(UNNAMED)}" for dataset in unit.accepted.lacks]
+        lacks = [f"{dataset}:{name.removeprefix(NATIONAL_GRID_ID_PREFIX)}" for dataset in unit.accepted.lacks]
         for acceptance, pair, volume, price in unit.accepted.volumes:
             if not acceptance.rr_schedule:  # T3.9.1-3.9.2
                 action = Action(

@@ -16,7 +16,7 @@ from models.period.market import market_of
 from models.period.state import PeriodState
 from models.period.unit import notified_profile
 from models.rows.compensation import ABSVD, ASSETMETER, FINALDEMAND, SCRP, SEV, WHOLESALE
-from models.rows.row import UNNAMED
+from models.rows.row import NATIONAL_GRID_ID_PREFIX
 from models.rows.settlement import (
     B1610,
     CONTRACT,
@@ -146,12 +146,16 @@ class PeriodReader:
             self.faults.append("there is no BOD")
         self.faults += reading_faults(self._facts, self._run)
         for name, unit in accepted.items():
-            self.defaults += [f"{name.removeprefix(UNNAMED)} lacks {dataset}" for dataset in unit.accepted.lacks]
+            self.defaults += [
+                f"{name.removeprefix(NATIONAL_GRID_ID_PREFIX)} lacks {dataset}" for dataset in unit.accepted.lacks
+            ]
             if name in self._units:
                 self._units[name].accepted = unit.accepted.volumes
                 self._units[name].acceptance_received = unit.accepted.instructed
             elif unit.accepted.volumes and not unit.actions:  # it has no System Action for the library to see
-                self.faults.append(f"{name.removeprefix(UNNAMED)} has an acceptance but is not registered")
+                self.faults.append(
+                    f"{name.removeprefix(NATIONAL_GRID_ID_PREFIX)} has an acceptance but is not registered"
+                )
         unregistered = self._add_notifications()
         self._add_rows()
         self._add_modification_rows()
@@ -217,7 +221,7 @@ class PeriodReader:
             if name in self._units:
                 self._units[name].notified = notified
             elif notified:
-                unregistered.append(name.removeprefix(UNNAMED))
+                unregistered.append(name.removeprefix(NATIONAL_GRID_ID_PREFIX))
         return unregistered
 
     def _add_loss_multipliers(self) -> None:
@@ -227,7 +231,9 @@ class PeriodReader:
             if name in self._units:
                 self._units[name].loss_multiplier = exact(given.multiplier)
             else:
-                self.defaults.append(f"{name.removeprefix(UNNAMED)} has a TLM row but is not registered")
+                self.defaults.append(
+                    f"{name.removeprefix(NATIONAL_GRID_ID_PREFIX)} has a TLM row but is not registered"
+                )
 
     def _rows(self, *shapes: Shape[K, V]) -> Iterator[tuple[UnitInputs, K, V]]:
         """Yield the rows that this run uses, each with its unit's inputs.
@@ -241,7 +247,9 @@ class PeriodReader:
                 yield self._units[name], key, value
             elif any(value):
                 dataset = shapes[0].dataset.upper()
-                self.faults.append(f"{name.removeprefix(UNNAMED)} has {dataset} data but is not registered")
+                self.faults.append(
+                    f"{name.removeprefix(NATIONAL_GRID_ID_PREFIX)} has {dataset} data but is not registered"
+                )
 
     def _interconnectors(self) -> dict[str, Decimal]:
         """Return each interconnector's metered volume, and zero its users' volumes where its row says so."""

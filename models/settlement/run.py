@@ -9,11 +9,12 @@ from cashout import Period, periods_of
 from cashout.charges import DayBook, InvalidData, PeriodCharges, settle_period
 from models.messages.statements import INCOMPLETE, SYSTEM_OPERATOR_LINE, PeriodTotals, Statement
 from models.period.left_out import has_unrepaired_row
-from models.period.missing import MOST_UNITS
 from models.period.store import PeriodStore
 from models.rows.settlement import RUN_TYPES, RunType
 from models.settlement.inputs import BY_RUN, PeriodReader, registrations
 from models.slots import slot_of
+
+_MOST_NOTES = 1000
 
 
 class Run(NamedTuple):
@@ -114,15 +115,15 @@ def statements(store: PeriodStore, run: Run) -> list[Statement]:
                 total_applicable_balancing_services_volume=float(charges.total_applicable_services),
             )
         )
-    missing = notes.all()
-    more = len(missing) - MOST_UNITS
+    listed = notes.all()
+    more = len(listed) - _MOST_NOTES
     if more > 0:
-        missing = [*missing[:MOST_UNITS], f"{more:,} more notes are left out"]
+        listed = [*listed[:_MOST_NOTES], f"{more:,} more notes are left out"]
     shared = {
         "settlementDate": run.day,
         "settlementRunType": run.type,
         "periods": len(totals),
-        "missing": [note for note in missing if note.startswith(INCOMPLETE)],
+        "missing": [note for note in listed if note.startswith(INCOMPLETE)],
     }
     paid = book.system_operator_cashflow()
     lines = [
@@ -135,7 +136,7 @@ def statements(store: PeriodStore, run: Run) -> list[Statement]:
         "role": "system-operator",
         "systemOperatorCashflow": paid,
         "netCredit": -paid,
-        "missing": missing,
+        "missing": listed,
         "totals": totals,
     }
     try:

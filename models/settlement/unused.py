@@ -6,7 +6,7 @@ from typing import Any
 from cashout.charges import UnitType
 from cashout.charges.modifications import Modification
 from models.period.store import PeriodStore
-from models.rows.row import UNNAMED
+from models.rows.row import NATIONAL_GRID_ID_PREFIX
 from models.rows.settlement import IMV, RUN_TYPES
 from models.settlement.inputs import as_of, latest_run_first, registration_on, registrations
 from models.settlement.ledger import GivenRows, Ledger, RowCount
@@ -51,7 +51,7 @@ def count_rows(given: Sequence[GivenRows], store: PeriodStore, run: Run) -> RowC
         name = store.state(slot).ids.elexon_id(key.unit)
         unit = registered.get(name)
         if not unit:
-            return f"{name.removeprefix(UNNAMED)} is not registered"
+            return f"{name.removeprefix(NATIONAL_GRID_ID_PREFIX)} is not registered"
         if dataset in ("b1610", "demand") and unit.type is UnitType.INTERCONNECTOR_ERROR:
             return f"the volume of {name} is its interconnector's error"
         if dataset in ("b1610", "demand") and (slot, unit.interconnector) in zeroed:

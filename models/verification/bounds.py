@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from cashout import Action, Market, PricedStack, RankedAction, Rules
 from cashout.stack.actions import as_weighted
-from cashout.stack.price import de_minimis_tagged, price_de_minimis_tagged
+from cashout.stack.price import price_after_de_minimis, rank_and_tag_de_minimis
 from cashout.stack.ranking import RankedSets
 
 
@@ -29,14 +29,14 @@ class Bounds:
     def _add(self, actions: Sequence[Action]) -> None:
         """Add one stack, tagged as far as de minimis, and note each action's row in it."""
         actions = [as_weighted(action, self._rules) for action in actions]
-        self._sets.append(de_minimis_tagged(actions, self._rules, self._market))
+        self._sets.append(rank_and_tag_de_minimis(actions, self._rules, self._market))
         ranked = {id(row.action): row for side in self._sets[-1] for row in side}
         for rows, action in zip(self.rows, actions, strict=True):
             rows.append(ranked.get(id(action)) or RankedAction(action, action.price, 0, 0.0, 0.0))
 
     def stacks(self) -> list[PricedStack]:
         """Run the steps after de minimis, which fill in `rows`, and return the priced stacks."""
-        return [price_de_minimis_tagged(ranked, self._rules, self._market) for ranked in self._sets]
+        return [price_after_de_minimis(ranked, self._rules, self._market) for ranked in self._sets]
 
 
 def _moved(action: Action, by: float) -> Action:

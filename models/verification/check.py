@@ -19,7 +19,7 @@ from models.period.missing_entry import MissingEntry
 from models.period.published import needs_unknown_total, published_market
 from models.period.state import PeriodState, Result
 from models.rows.published import PublishedAction, PublishedPrice
-from models.rows.row import UNNAMED
+from models.rows.row import NATIONAL_GRID_ID_PREFIX
 from models.verification.borrowing import Multipliers, adjustment_differences, with_elexons_adjustments
 from models.verification.bounds import Bounds, within
 from models.verification.disagreement import Disagreement
@@ -124,7 +124,9 @@ def _compare_actions(
     """Return the action of each of Elexon's rows, and how those differ from the actions that raw inputs give."""
     if not (state.has_raw_inputs and rows):
         return [row.action() for row in rows], []
-    unnamed = {name.removeprefix(UNNAMED) for name in state.units() if name.startswith(UNNAMED)}
+    unnamed = {
+        name.removeprefix(NATIONAL_GRID_ID_PREFIX) for name in state.units() if name.startswith(NATIONAL_GRID_ID_PREFIX)
+    }
     matching = Matching(ours, rows, unnamed, in_stor_window(state.facts))
     return matching.elexons_actions(), list(matching.differences())
 
@@ -230,7 +232,7 @@ class Check:
             self._calculation_differences += volumes + prices
 
     def _check_our_volumes(self, price: PublishedPrice) -> None:
-        """Compare only NIV and the original volumes, for a period that lacks BOD.
+        """Compare only NIV and the original volumes, for a period with no published stack that lacks a raw dataset.
 
         BOD only prices the volumes, though de minimis needs its pairs too.
         """

@@ -64,9 +64,9 @@ class Agents:
             async with checkpoint.step():
                 if checkpoint.owns(event.message):
                     await checkpoint.send(self._intake.route(as_record(event.message), time.time()))
-                    checkpoint.saw(event.message)
+                    checkpoint.mark_processed(event.message)
                     if _is_idle(stream) or checkpoint.backlog > _MOST_UNCONFIRMED:
-                        await checkpoint.finish()
+                        await checkpoint.release_offsets()
 
     async def _period_agent(self, stream: StreamT[bytes]) -> None:
         """Fold in each period event, and publish prices whenever no more are waiting."""

@@ -36,7 +36,7 @@ class StateCache:
             self.evict(next(iter(self._loaded.values())))
         return period
 
-    def settle(self, in_use: Container[Slot]) -> None:
+    def unload_idle(self, in_use: Container[Slot]) -> None:
         """Unload the closed periods that a backlog did not touch, once it has been published."""
         self._loads = 0
         for period in self:

@@ -97,7 +97,7 @@ class PeriodChangelog:
         self._facts_written += sum(len(update.facts) for update in updates)
         self._write([as_json(update) for update in updates])
 
-    def is_wasteful(self, fact_count: int) -> bool:
+    def needs_compaction(self, fact_count: int) -> bool:
         """Say whether the entries should be compacted, given how many facts the period has.
 
         Many small entries slow a restart, and repeats take memory without adding anything.

@@ -56,7 +56,7 @@ class Checkpoint:
         self.busy = asyncio.Lock()
         self._unconfirmed: list[tuple[str, Awaitable[object]]] = []
         self._seen: dict[Partition, int] = {}
-        self.done: dict[Partition, int] = {}
+        self.committable: dict[Partition, int] = {}
 
     @asynccontextmanager
     async def step(self) -> AsyncIterator[None]:
@@ -94,8 +94,8 @@ class Checkpoint:
             sent = await self._app.producer.send(topic, key, value, partition, None, list(headers))
             self._unconfirmed.append((topic, sent))
 
-    def saw(self, message: Message) -> None:
-        """Note that a record has been processed. Its offset is not committed until after `finish`."""
+    def mark_processed(self, message: Message) -> None:
+        """Note that a record has been processed. Its offset is not committed until after `release_offsets`."""
         self._seen[message.topic, message.partition] = message.offset + 1
 
     async def confirmed(self) -> None:
@@ -107,17 +107,17 @@ class Checkpoint:
             except Exception as error:
                 raise RuntimeError(f"the broker did not take a record for {topic}: {error!r}") from error
 
-    async def finish(self, *only: Partition) -> None:
+    async def release_offsets(self, *only: Partition) -> None:
         """Wait for the writes to be confirmed, then release the offsets seen: in `only`, or in all partitions."""
         await self.confirmed()
         for partition in only or list(self._seen):
             if partition in self._seen:
-                self.done[partition] = self._seen.pop(partition)
+                self.committable[partition] = self._seen.pop(partition)
 
     def forget(self) -> None:
         """Drop the offsets that have not been committed, so that their records are read again."""
         self._seen.clear()
-        self.done.clear()
+        self.committable.clear()
 
 
 class Committer:
@@ -139,9 +139,9 @@ class Committer:
         async with self._committing:
             offsets: dict[Partition, int] = {}
             for checkpoint in self._checkpoints:
-                offsets.update(checkpoint.done)
+                offsets.update(checkpoint.committable)
             if offsets and await self._app.commit_offsets(offsets):
                 for checkpoint in self._checkpoints:
-                    checkpoint.done = {
-                        each: offset for each, offset in checkpoint.done.items() if offsets.get(each) != offset
+                    checkpoint.committable = {
+                        each: offset for each, offset in checkpoint.committable.items() if offsets.get(each) != offset
                     }

@@ -9,8 +9,8 @@ from models.messages.control import Cause
 from models.period.left_out import STANDS_FOR, mark
 from models.period.market import for_later_periods
 from models.rows.datasets import DATASETS, Dataset, Use, dataset_named
-from models.rows.row import LONGEST_CADL, Delivery
-from models.rows.sorting import Problem, check_rows
+from models.rows.grouping import Problem, check_rows
+from models.rows.row import LONGEST_CADL, RowContext
 from models.rows.times import slots_touched
 from models.slots import DAY, NANOSECONDS, STANDING, Slot, Stamp, instant_of, period_of
 from streams.base.settings import Settings
@@ -107,7 +107,7 @@ class Intake:
         return range(self._partitions) if slot == STANDING else [slot % self._partitions]
 
 
-def _unpack(record: Record, now: float, horizon: float) -> tuple[list[object], Delivery]:
+def _unpack(record: Record, now: float, horizon: float) -> tuple[list[object], RowContext]:
     """Return a record's rows and how they were delivered, or refuse the record as a whole."""
     value = parse(record)
     if isinstance(value, dict) and {"schema", "payload"} <= value.keys():
@@ -117,7 +117,7 @@ def _unpack(record: Record, now: float, horizon: float) -> tuple[list[object], D
     publication_time = published_at(record)
     _check_publication_time(record, publication_time, now, horizon)
     rows = value if isinstance(value, list) else [value]
-    return rows, Delivery(publication_time, in_array=isinstance(value, list))
+    return rows, RowContext(publication_time, in_array=isinstance(value, list))
 
 
 def _check_publication_time(record: Record, published_at: Stamp, now: float, horizon: float) -> None:

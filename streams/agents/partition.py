@@ -12,6 +12,7 @@ from models.messages.control import Cause
 from models.period.left_out import LEFT_OUT, mark
 from models.period.market import EARLIER_MID
 from models.period.standing import forget_before, repeats_the_list
+from models.rows.row import NATIONAL_GRID_ID_PREFIX
 from models.slots import STANDING, Slot, period_of
 from streams.agents.cache import StateCache
 from streams.agents.changelog import (
@@ -52,7 +53,7 @@ class StoredStanding:
     def apply(self, update: Update) -> None:
         self._unrecorded.append(self.facts.apply(update))
 
-    def record(self, offset: int) -> None:
+    def persist(self, offset: int) -> None:
         """Write to the table the updates that it does not have yet."""
         if self._unrecorded:
             self.changelog.append(self._unrecorded, offset)
@@ -90,7 +91,7 @@ class PartitionState:
         return self.offset < self._recorded_to
 
     @property
-    def should_record(self) -> bool:
+    def should_persist(self) -> bool:
         """Whether enough has come to be written to the table before the next price."""
         return self._unrecorded_bytes > CHUNK_BYTES and not self.replaying
 
@@ -160,11 +161,11 @@ class PartitionState:
     def _is_closed_or_expired(self, slot: Slot) -> bool:
         return self._windows.has_expired(slot) or (slot in self._periods and self._periods[slot].closed)
 
-    def record(self) -> None:
+    def persist(self) -> None:
         """Write what has come to the table, without pricing it."""
-        self._standing.record(self.offset)
+        self._standing.persist(self.offset)
         for slot in self.outbox.changed:
-            self._periods[slot].record(self.offset)
+            self._periods[slot].persist(self.offset)
         self._unrecorded_bytes = 0
 
     def publish(self, now: float) -> list[Outgoing]:
@@ -178,7 +179,7 @@ class PartitionState:
             output = period.output(self.offset, self._event_time, now, repeat=slot in self.outbox.maybe_unsent)
             if output:
                 records += self.outbox.records(output)
-        self.record()
+        self.persist()
         self.outbox.maybe_unsent.clear()
         return records
 
@@ -186,13 +187,13 @@ class PartitionState:
         """Compact wasteful entries, free memory, and mark what has expired. Call it once the prices are out."""
         for slot in self.outbox.changed:
             period = self._periods[slot]
-            if period.is_wasteful and not self._windows.has_expired(period.slot):
+            if period.needs_compaction and not self._windows.has_expired(period.slot):
                 self._obsolete_keys |= period.changelog.compact(self._cache.use(period).state.facts)
-        self._cache.settle(in_use=self.outbox.changed)
+        self._cache.unload_idle(in_use=self.outbox.changed)
         self.outbox.changed.clear()
         if self._windows.store_floor():
             forget_before(self._standing.facts, period_of(self._windows.floor).day)
-        if self._standing.changelog.is_wasteful(self._standing.facts.count):
+        if self._standing.changelog.needs_compaction(self._standing.facts.count):
             self._obsolete_keys |= self._standing.changelog.compact(self._standing.facts)
         for slot in [slot for slot in self._periods if self._windows.has_expired(slot)]:
             period = self._periods.pop(slot)
@@ -218,7 +219,7 @@ def align_offsets(table: Table, partition: int, first_offset: int, end_offset: i
 
 
 def _check_room(facts: Facts, update: Update, name: str) -> None:
-    """Refuse an update that would take a period, or one unit in it, past the limits. A mark always fits."""
+    """Refuse an update that would take a period, or one unit in it, past the limits. A bad row's mark always fits."""
     if update.dataset == LEFT_OUT.dataset:
         return
     # A key starts with its subject, which for BOALF, PN and BOD is the unit.
@@ -228,4 +229,5 @@ def _check_room(facts: Facts, update: Update, name: str) -> None:
     if update.dataset in ("boalf", "pn", "bod"):  # a unit's volumes cost the square of its rows
         for unit, rows in Counter(new_subjects).items():
             if rows + facts.count_about(update.dataset, unit) > UNIT_LIMIT:
-                raise Refusal(Cause.TOO_LARGE, f"{unit.strip()} would have more than {UNIT_LIMIT:,} rows in {name}")
+                unit_id = unit.removeprefix(NATIONAL_GRID_ID_PREFIX)
+                raise Refusal(Cause.TOO_LARGE, f"{unit_id} would have more than {UNIT_LIMIT:,} rows in {name}")

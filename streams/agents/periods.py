@@ -50,12 +50,12 @@ class Periods:
         if is_tick:  # so that a backlog shows an indicative price before its final
             await self.commit(partition)
         state.take(offset, message.value or b"", message.timestamp)
-        self._checkpoint.saw(message)
+        self._checkpoint.mark_processed(message)
         self._unpublished.add(partition)
         if is_tick:
             await self.commit(partition)
-        elif state.should_record:
-            state.record()
+        elif state.should_persist:
+            state.persist()
             await self._table.confirmed()
 
     async def _open(self, partition: int, first_offset: int) -> None:
@@ -99,7 +99,7 @@ class Periods:
 
         # 5. Release the events' offsets, which `Committer` hands to the broker within a moment.
         self.tick_due |= {partition: state.next_tick_due for partition, state in states.items()}
-        await self._checkpoint.finish(*((self._topics.events, partition) for partition in states))
+        await self._checkpoint.release_offsets(*((self._topics.events, partition) for partition in states))
         self._unpublished -= states.keys()
 
     async def send_stacks(self) -> None:

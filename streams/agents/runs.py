@@ -59,8 +59,8 @@ class Runs:
                     await self._checkpoint.send(
                         [dead_letter(as_record(message), refusal, Topics(self._settings.prefix))]
                     )
-                self._checkpoint.saw(message)
-                await self._checkpoint.finish()
+                self._checkpoint.mark_processed(message)
+                await self._checkpoint.release_offsets()
 
     async def _answer(self, message: Message) -> int | None:
         """Run a request's process, and return its exit status.

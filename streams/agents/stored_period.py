@@ -54,9 +54,9 @@ class StoredPeriod:
         return self.changelog.last_price.revision is not None
 
     @property
-    def is_wasteful(self) -> bool:
+    def needs_compaction(self) -> bool:
         """Whether its entries should be rewritten, as of its last `output`."""
-        return self.changelog.is_wasteful(self._facts_priced)
+        return self.changelog.needs_compaction(self._facts_priced)
 
     def unload(self) -> None:
         self._state = None
@@ -70,7 +70,7 @@ class StoredPeriod:
         self.may_close = not self.closed
         self._input_at = self._input_at or input_at
 
-    def record(self, offset: int) -> None:
+    def persist(self, offset: int) -> None:
         """Write any new facts to the table."""
         if self._unrecorded:
             self._write(offset)
@@ -86,7 +86,7 @@ class StoredPeriod:
         self._input_at = None
         self.causes = Causes()
         self._facts_priced = self.state.facts.count
-        if not self.state.has_begun and not last.sequence:
+        if not self.state.has_any_data and not last.sequence:
             return None
         result = self.state.price(final=self.closed)
         # The digest leaves out the time and the numbering, so that it changes only with the content.

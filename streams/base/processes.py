@@ -13,7 +13,7 @@ from typing import IO
 
 from click import ClickException
 
-LAST_WORDS = "CASHOUT_LAST_WORDS"
+EXIT_REASON_DESCRIPTOR = "CASHOUT_EXIT_REASON_FD"
 """Gives the descriptor of a file in which a child tells its parent why it stopped."""
 TIED_TO_THE_PARENT = sys.platform == "linux"
 """Linux can kill a child even when its parent is killed outright."""
@@ -55,10 +55,10 @@ def child(
 
 def report_exit_reason(cause: BaseException | None) -> None:
     """Tell the parent process why this one is stopping, if the parent gave a file for that."""
-    if cause and LAST_WORDS in os.environ:
+    if cause and EXIT_REASON_DESCRIPTOR in os.environ:
         reason = cause.format_message() if isinstance(cause, ClickException) else repr(cause)
         with suppress(OSError):
-            os.write(int(os.environ[LAST_WORDS]), reason.encode(errors="replace"))
+            os.write(int(os.environ[EXIT_REASON_DESCRIPTOR]), reason.encode(errors="replace"))
 
 
 def cashout_command(*arguments: str) -> list[str]:

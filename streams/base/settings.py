@@ -18,10 +18,15 @@ class Settings:
     prefix: str = "cashout"
     partitions: int = 4
     replication: int = -1
+    """Replicas for each new topic. With -1 the broker's default applies."""
     grace_minutes: float = 14
+    """How long after its end a period closes."""
     retention_days: float = 3
+    """How long after its close a period still takes corrections."""
     horizon_days: float = 3
+    """How far ahead of the wall clock a row's period may be."""
     clock: Literal["wall", "data"] = "wall"
+    """With "data", only a feed's watermark closes periods. With "wall", the wall clock does where there is no feed."""
     fetch_wait_ms: int = 100
     session_timeout_seconds: float = 10
     security_protocol: str = "PLAINTEXT"
@@ -35,6 +40,7 @@ class Settings:
     log_format: Literal["text", "json"] = "text"
     kafka_config: Path | None = None
     history_days: float | None = None
+    """How long the output topics keep every price and outlook. With None, see `streams/kafka/retention.py`."""
 
     def closes_at(self, slot: Slot) -> float:
         """Return the time at which a period closes: its end plus the grace."""

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from models.slots import naming
+from models.slots import period_fields
 from streams.base.errors import NothingToPrice
 from streams.base.progress import say
 from streams.base.settings import Settings
@@ -14,8 +14,8 @@ from streams.cli import file_options, options
 from streams.cli.help_headings import GroupedCommand
 from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period
-from streams.files.reading import Reading
-from streams.history.days import History
+from streams.files.reading import ReadOptions
+from streams.history.days import SavedDays
 
 _COLUMNS = (
     Column("Period", -13, period),
@@ -34,7 +34,7 @@ _COLUMNS = (
 @options.output_format()
 @options.with_settings()
 def backfill(
-    settings: Settings, files: Sequence[Path], dry_run: bool, reading: Reading, jobs: int | None, output_format: str
+    settings: Settings, files: Sequence[Path], dry_run: bool, reading: ReadOptions, jobs: int | None, output_format: str
 ) -> None:
     """Publish finals and stacks from FILES, for past periods that are absent or wrong.
 
@@ -43,7 +43,7 @@ def backfill(
     """
     from streams.history import backfill as backfilling
 
-    history = History(files, reading, jobs)
+    history = SavedDays(files, reading, jobs)
     printer = Printer(output_format, _COLUMNS)
     outcomes: Counter[str] = Counter()
     for each in backfilling.backfill(history, settings, dry_run=dry_run):
@@ -53,7 +53,7 @@ def backfill(
         previous = each.before.price if each.before and each.before.quality != "none" else None
         new = each.price.system_buy_price if each.price.quality != "none" else None
         figures = {"previousPrice": previous, "systemBuyPrice": new, "quality": each.price.quality}
-        printer.print({**naming(each.slot), **figures, "outcome": each.outcome.value})
+        printer.print({**period_fields(each.slot), **figures, "outcome": each.outcome.value})
     if not outcomes:
         raise NothingToPrice
     summary = "; ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items())

@@ -9,8 +9,8 @@ from streams.base.progress import say
 from streams.cli import file_options, options
 from streams.cli.options import option
 from streams.cli.output import PRICE_COLUMNS, Column, Printer, credit, number, share
-from streams.files.reading import Reading
-from streams.history.days import History
+from streams.files.reading import ReadOptions
+from streams.history.days import SavedDays
 from streams.history.timings import ACCEPTANCE_DELAY
 
 _MINUTE = Column("Minute", 6, lambda line: line["minute"])
@@ -39,7 +39,12 @@ _SUMMARY_COLUMNS = (
 @file_options.jobs()
 @options.output_format()
 def backtest(
-    files: Sequence[Path], each: bool, acceptance_delay: float, reading: Reading, jobs: int | None, output_format: str
+    files: Sequence[Path],
+    each: bool,
+    acceptance_delay: float,
+    reading: ReadOptions,
+    jobs: int | None,
+    output_format: str,
 ) -> None:
     """Measure how far the indicative price stood from the final, at each minute of the periods in FILES.
 
@@ -47,7 +52,7 @@ def backtest(
     """
     from streams.history.backtest import Backtest  # which loads NumPy
 
-    history = History(files, reading, jobs)
+    history = SavedDays(files, reading, jobs)
     replay = Backtest(history, acceptance_delay)
     if each:
         summary = []

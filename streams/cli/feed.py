@@ -31,7 +31,7 @@ def feed(settings: Settings, feed: "Feed", host: str, port: int | None) -> None:
     from streams.kafka.provenance import check_not_mixed
     from streams.kafka.topics import ensure_topics
 
-    if port is not None and not feed.ends:
+    if port is not None and not feed.is_finite:
         serve_probes(feed, host, port)
     feed.prepare(settings)
     with Offsets(settings, ensure_topics(settings)) as offsets:

@@ -17,7 +17,7 @@ from streams.cli.help_headings import Heading
 from streams.cli.options import Decorator, Parsed, option
 from streams.files.columns.layouts import FIELDS
 from streams.files.normalise.cells import read_flag
-from streams.files.reading import ColumnMappings, Reading
+from streams.files.reading import ColumnMappings, ReadOptions
 from streams.history.prices import RULES
 
 
@@ -68,7 +68,7 @@ RULE = Parsed("RULE=VALUE", _override)
 
 
 def reading() -> Decorator:
-    """Add the options for `Reading`, and pass them to the command as its `reading` argument."""
+    """Add the options for `ReadOptions`, and pass them to the command as its `reading` argument."""
     file_option = functools.partial(option, heading=Heading.FILES)
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
@@ -79,7 +79,9 @@ def reading() -> Decorator:
         @file_option("--column", type=MEANING, multiple=True, help="What a column means. With no FIELD, it is ignored.")
         @functools.wraps(command)
         def collect(keep_going: bool, assume_zone: str | None, column: ColumnMappings, **arguments: Any) -> None:
-            command(reading=Reading(keep_going=keep_going, assume_zone=assume_zone, meanings=column), **arguments)
+            command(
+                reading=ReadOptions(keep_going=keep_going, assume_zone=assume_zone, column_mappings=column), **arguments
+            )
 
         return collect
 

@@ -9,8 +9,8 @@ import click
 from streams.cli import file_options, options
 from streams.cli.options import option
 from streams.cli.output import Column, Json, Printer, credit, number, period, share
-from streams.files.reading import Reading
-from streams.history.days import History
+from streams.files.reading import ReadOptions
+from streams.history.days import SavedDays
 
 _LOW, _MEDIAN, _HIGH = 0, 4, 8
 """The positions of the 10%, 50% and 90% points among a forecast's nine deciles."""
@@ -58,7 +58,7 @@ _EACH_COLUMNS = (
 @file_options.jobs()
 @options.output_format()
 def forecast(
-    files: Sequence[Path], each: bool, since: date | None, reading: Reading, jobs: int | None, output_format: str
+    files: Sequence[Path], each: bool, since: date | None, reading: ReadOptions, jobs: int | None, output_format: str
 ) -> None:
     """Forecast each period's price from one to four periods before, with the published prices and MID in FILES.
 
@@ -66,7 +66,7 @@ def forecast(
     """
     from streams.history.forecast import Forecasts  # which loads NumPy
 
-    history = History(files, reading, jobs)
+    history = SavedDays(files, reading, jobs)
     forecasts = Forecasts(history, since)
     if each and output_format == "csv":  # a cell that began with a minus would be taken for a formula
         Printer(output_format, ()).print_all(line | {"deciles": str(line["deciles"])} for line in forecasts.each())

@@ -10,7 +10,7 @@ from streams.base.settings import Settings
 from streams.cli import options
 from streams.cli.help_headings import GroupedCommand
 from streams.cli.options import option
-from streams.cli.output import PRICE_COLUMNS, Column, PricePrinter, number, period, share
+from streams.cli.output import PRICE_FIGURE_COLUMNS, Column, PricePrinter, number, period, share
 
 if TYPE_CHECKING:
     from streams.history.record import Kind
@@ -20,7 +20,7 @@ _COLUMNS = {
     "prices": (
         _PERIOD,
         Column("Market time", -20, lambda price: price["marketTime"][:19] + "Z"),
-        *PRICE_COLUMNS[1:-1],
+        *PRICE_FIGURE_COLUMNS,
         Column("Changed by", -1, lambda price: shorten(price["changedBy"])),
     ),
     "outlooks": (
@@ -61,11 +61,11 @@ def history(settings: Settings, first: date | None, last: date | None, kind: "Ki
     `prices` gives every indicative price and every final, and `outlooks` every outlook. `stacks` gives each period's
     latest stack. `inputs` gives the rows that the system was sent, each with the record that carried it.
     """
-    from streams.history.record import PublishedRecord
+    from streams.history.record import PublishedHistory
 
     printer = PricePrinter(output_format, _COLUMNS[kind])
     found = False
-    for row in PublishedRecord(settings, first, last).rows(kind):
+    for row in PublishedHistory(settings, first, last).rows(kind):
         if kind == "outlooks" and output_format == "csv":  # a cell that began with a minus would be taken for a formula
             row["deciles"] = str(row["deciles"])
         printer.print(row)

@@ -84,16 +84,15 @@ def _missing(price: Json) -> str:
     return missing if assumed is None else f"(assumes a Market Price of {assumed:z.2f}) {missing}"
 
 
-PRICE_COLUMNS = (
-    Column("Period", -13, period),
+PRICE_FIGURE_COLUMNS = (
     Column("Status", -10, _status),
     Column("Quality", -8, lambda price: price["quality"]),
     Column("Buy price", 9, lambda price: number("systemBuyPrice")(price) or "-"),
     Column("Sell price", 10, lambda price: number("systemSellPrice")(price) or "-"),
     Column("NIV MWh", 10, number("netImbalanceVolume", 4)),
     Column("Code", -4, lambda price: price["priceDerivationCode"]),
-    Column("Missing", -1, _missing),
 )
+PRICE_COLUMNS = (Column("Period", -13, period), *PRICE_FIGURE_COLUMNS, Column("Missing", -1, _missing))
 
 
 class PricePrinter(Printer):

@@ -13,8 +13,8 @@ from streams.cli import file_options, options
 from streams.cli.explain import explain
 from streams.cli.options import option
 from streams.cli.output import PricePrinter, Printer, credit
-from streams.files.reading import Reading
-from streams.history.days import History
+from streams.files.reading import ReadOptions
+from streams.history.days import SavedDays
 from streams.history.prices import RULES, Priced, Pricing, cadl_seconds
 
 
@@ -40,7 +40,7 @@ def price(
     with_stack: bool,
     overrides: Sequence[tuple[str, Any]],
     without: Sequence[str],
-    reading: Reading,
+    reading: ReadOptions,
     jobs: int | None,
     output_format: str,
 ) -> None:
@@ -50,7 +50,7 @@ def price(
     Where a period lacks BOALF, PN or BOD, published stack rows count as ready-made actions.
     """
     what_if = dict(overrides)
-    history = History(files, replace(reading, cadl_seconds=cadl_seconds(what_if)), jobs)
+    history = SavedDays(files, replace(reading, cadl_seconds=cadl_seconds(what_if)), jobs)
     pricing = Pricing(history, what_if, periods, with_stacks=with_stack, without=without)
     printer = PricePrinter(output_format)
     for priced in pricing:

@@ -25,9 +25,9 @@ from streams.cli import file_options, options
 from streams.cli.differences import print_differences, print_totals
 from streams.cli.given import Given, say_count
 from streams.cli.options import option
-from streams.files.reading import Reading
+from streams.files.reading import ReadOptions
 from streams.files.unpack.folders import data_files, visible_files
-from streams.history.days import History
+from streams.history.days import SavedDays
 from streams.history.s0142 import SettlementReport, is_report
 
 _LOOKED_UP = ("registration", "bmunits")
@@ -43,7 +43,7 @@ _MOST_GAPS_NAMED = 12
 @file_options.reading()
 @options.output_format()
 def reconcile(
-    report: Path, files: Sequence[Path], party: str | None, totals: bool, reading: Reading, output_format: str
+    report: Path, files: Sequence[Path], party: str | None, totals: bool, reading: ReadOptions, output_format: str
 ) -> None:
     """Work a party's charges out again from Elexon's settlement report (S0142), and show each difference.
 
@@ -55,7 +55,7 @@ def reconcile(
     # 1. Read the party's files, and the reports.
     second_report, own_files = _sort_files(report, files)
     given = Given(COMPARED, _LOOKED_UP)
-    history = History(own_files, reading, watch=given.watch)
+    history = SavedDays(own_files, reading, watch=given.watch)
     store = history.store()
     if second_report and given.rows:
         raise BadInput("give either a second report or your own rows, since their differences would be mixed up")
@@ -137,7 +137,7 @@ def _count_rows(given: Given, report: SettlementReport, own: OwnFigures) -> RowC
     return given.with_skipped(ledger.account(given.rows))
 
 
-def _unread_files(paths: Sequence[Path], reports: Sequence[SettlementReport], history: History) -> Iterator[Path]:
+def _unread_files(paths: Sequence[Path], reports: Sequence[SettlementReport], history: SavedDays) -> Iterator[Path]:
     """Yield each file that is not one of the reports and gave no row."""
     for path in paths:
         files = visible_files(path) if path.is_dir() else [path]

@@ -78,7 +78,7 @@ def run(
     port_is_default = click.get_current_context().get_parameter_source("port") is ParameterSource.DEFAULT
     ports = [port, _ANY_FREE_PORT] if port_is_default else [port]
     system = System(settings, feed, host, ports, data_dir, lasting=keep_serving)
-    if not feed.ends:
+    if not feed.is_finite:
         _keep_running(system, output_format)
     with system:
         _announce(system)

@@ -26,9 +26,9 @@ from streams.cli.help_headings import GroupedCommand
 from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period
 from streams.cli.statements import ONE_PARTY, print_breakdown, print_statements, print_totals
-from streams.files.reading import Reading, Unreadable
+from streams.files.reading import ReadOptions, Unreadable
 from streams.files.text import read_text
-from streams.history.days import History
+from streams.history.days import SavedDays
 
 _SETTLEMENT = {name for name, dataset in DATASETS.items() if dataset.use is Use.SETTLEMENT}
 
@@ -51,7 +51,7 @@ def settle(
     party: str | None,
     totals: bool,
     previous: Path | None,
-    reading: Reading,
+    reading: ReadOptions,
     output_format: str,
 ) -> None:
     """Work out a day's Trading Charges: a line for each party, and one for the System Operator.
@@ -63,7 +63,7 @@ def settle(
         raise click.UsageError("--totals are the whole system's, so they cannot go with --party")
     given = Given(_SETTLEMENT, DATASETS.keys() - _SETTLEMENT, periods[0].day if periods else day)
     issued = _read_statements(previous) if previous else None
-    history = History(files, reading, watch=given.watch)
+    history = SavedDays(files, reading, watch=given.watch)
     day = _choose_day(history, day, periods)
     store = history.store([day])
     runs = runs_with_data(store, day)
@@ -87,7 +87,7 @@ def settle(
     history.fail_on_bad_rows()
 
 
-def _choose_day(history: History, day: date | None, periods: Sequence[Period]) -> date:
+def _choose_day(history: SavedDays, day: date | None, periods: Sequence[Period]) -> date:
     """Return the one day that the options name, or else the one for which the files have metered volumes."""
     named = {each.day for each in periods}
     if day:
@@ -164,7 +164,7 @@ def contingency_price(
     commenced: date,
     day: date | None,
     excluded: Sequence[Period],
-    reading: Reading,
+    reading: ReadOptions,
     output_format: str,
 ) -> None:
     """Work out the single imbalance price of T1.7.1A from 30 days of system prices in FILES.
@@ -172,7 +172,7 @@ def contingency_price(
     As jsonl or csv, the result is SINGLEPRICE rows. Given to `price`, `settle` or `feed`, they take the place of the
     calculated price.
     """
-    saved = History(files, reading)
+    saved = SavedDays(files, reading)
     history = {}
     for state in saved.store().in_order():
         row = published_price(state.facts)

@@ -17,8 +17,8 @@ from streams.base.progress import say
 from streams.cli import file_options, options
 from streams.cli.help_headings import Heading
 from streams.cli.options import Between, Parsed, option
-from streams.files.reading import Reading
-from streams.history.days import History
+from streams.files.reading import ReadOptions
+from streams.history.days import SavedDays
 
 if TYPE_CHECKING:
     from streams.feeds.feed import Feed
@@ -57,7 +57,7 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def choose(
         files: Sequence[Path],
-        reading: Reading,
+        reading: ReadOptions,
         simulate: bool,
         day: date | None,
         seed: int,
@@ -84,7 +84,7 @@ def with_feed(command: Callable[..., None]) -> Callable[..., None]:
         if (periods or day) and not simulate:
             raise click.UsageError("--periods and --date go with --simulate")
         feed: Feed
-        history = History(files, reading)
+        history = SavedDays(files, reading)
         if simulate:
             first = slot_of(day, 1) if day else int(time.time() // PERIOD_SECONDS)
             feed = SimulatedFeed(seed, scale, first, periods, speed)

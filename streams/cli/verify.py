@@ -10,8 +10,8 @@ from models.verification.verdict import Outcome
 from streams.base.progress import say
 from streams.cli import file_options, options
 from streams.cli.output import Column, Json, Printer, credit, number, period
-from streams.files.reading import Reading
-from streams.history.days import History
+from streams.files.reading import ReadOptions
+from streams.history.days import SavedDays
 from streams.history.verification import Tally, Verification
 
 
@@ -51,13 +51,13 @@ _HEADINGS = {
 @file_options.reading()
 @file_options.jobs()
 @options.output_format()
-def verify(files: Sequence[Path], reading: Reading, jobs: int | None, output_format: str) -> None:
+def verify(files: Sequence[Path], reading: ReadOptions, jobs: int | None, output_format: str) -> None:
     """Recompute Elexon's published stacks and prices in FILES, and compare them at every stage.
 
     Each period agrees, or its inputs differ from Elexon's, or the same inputs give another result.
     Exits with 1 if any differs, or none agrees. The totals count the published prices that could not be checked.
     """
-    history = History(files, reading, jobs)
+    history = SavedDays(files, reading, jobs)
     verification = Verification(history)
     verdicts = (verdict.as_json() for verdict in verification)
     Printer(output_format, _VERDICT_COLUMNS).print_all(

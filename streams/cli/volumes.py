@@ -9,8 +9,8 @@ from streams.base.progress import say, shorten
 from streams.cli import file_options, options
 from streams.cli.options import option
 from streams.cli.output import Column, Printer, credit, number, period
-from streams.files.reading import Reading
-from streams.history.days import History
+from streams.files.reading import ReadOptions
+from streams.history.days import SavedDays
 from streams.history.volumes import GROUPS, SPANS, By, Per, Volumes
 
 _UNIT = Column("Unit", -14, lambda row: row["bmUnit"])
@@ -57,7 +57,7 @@ def volumes(
     by: By,
     per: Per | None,
     units: Sequence[str],
-    reading: Reading,
+    reading: ReadOptions,
     jobs: int | None,
     output_format: str,
 ) -> None:
@@ -66,7 +66,7 @@ def volumes(
     Bid volumes are negative. A cashflow is positive where the unit is paid, and includes its loss multiplier.
     Flagged volume is the part of the whole that has an SO, CADL or emergency flag.
     """
-    history = History(files, reading, jobs)
+    history = SavedDays(files, reading, jobs)
     rows = Volumes(history, by, per, units)
     printer = Printer(output_format, [*_TIME_COLUMNS[rows.per], *_GROUP_COLUMNS[by], *_FIGURES])
     found = False

@@ -13,7 +13,7 @@ class Feed:
 
     source: str
     """Its name on the clock topic."""
-    ends = False
+    is_finite = False
     """Whether it finishes by itself."""
     live = False
     simulated = False

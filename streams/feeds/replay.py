@@ -39,7 +39,7 @@ class FileFeed(Feed):
     """Sends the rows of some files at once, and then a watermark that closes their periods."""
 
     source = "files"
-    ends = True
+    is_finite = True
 
     def __init__(self, read: Callable[[Callable[[Checked], None]], object], marked: Marked) -> None:
         """Keep `read`, which reads the files and shows each table of good rows to the function that it is given.
@@ -108,7 +108,7 @@ class SimulatedFeed(Feed):
         self._market = SimulatedMarket(seed, scale)
         self._periods = periods
         self._speed = speed
-        self.ends = periods is not None
+        self.is_finite = periods is not None
         self.slots = range(first, first + (periods or 1))
         self._watermark: float | None = None
 
@@ -140,7 +140,7 @@ class SimulatedFeed(Feed):
 
     def _earlier_watermark(self, settings: Settings) -> float | None:
         """Return where an earlier simulation on these topics stopped, if an endless one would begin before that."""
-        if self.ends:
+        if self.is_finite:
             return None
         with Offsets(settings, ensure_topics(settings)) as offsets:
             times = [

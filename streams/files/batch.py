@@ -12,8 +12,8 @@ class Batch(NamedTuple):
 
     layout: Layout
     table: Table
-    meanings: ColumnMappings
+    column_mappings: ColumnMappings
 
     def columns(self, index: int) -> Columns:
         """Return the columns that hold each field in the row at `index`. Rows of JSON may differ in their keys."""
-        return columns_of(self.layout, tuple(self.table.rows[index]), self.meanings)
+        return columns_of(self.layout, tuple(self.table.rows[index]), self.column_mappings)

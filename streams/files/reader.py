@@ -14,12 +14,12 @@ from streams.files.batch import Batch
 from streams.files.check.rows import Checked, check
 from streams.files.normalise.rows import is_as_served, normalise
 from streams.files.parse.formats import parse
-from streams.files.reading import Findings, Reading, Remarks, Unreadable
+from streams.files.reading import Findings, ReadOptions, ReadReport, Unreadable
 from streams.files.recognise.batches import recognise
 from streams.files.unpack.documents import unpack
 
 
-def read_file(path: Path, first_stamp: Stamp, reading: Reading, remarks: Remarks) -> Iterator[Checked]:
+def read_file(path: Path, first_stamp: Stamp, reading: ReadOptions, remarks: ReadReport) -> Iterator[Checked]:
     """Yield the checked rows of one file, and add its notes and bad rows to `remarks`.
 
     Rows with no publication time are given one from `first_stamp` on, so that later rows correct earlier ones.
@@ -64,7 +64,7 @@ def _normalise_and_check(batch: Batch, stamps: Iterator[Stamp], findings: Findin
 def _bad_rows(findings: Findings, reached: set[Slot]) -> Iterator[tuple[str, list[Slot]]]:
     """Yield the place and cause of each refusal, with the periods that it affects.
 
-    A fault that shows no period of its slots_of_rows is tied to all that its file reaches, or to a day in the file's
+    A fault that shows no period of its own is tied to all that its file reaches, or to a day in the file's
     name.
     """
     days = re.findall(r"20\d\d-\d\d-\d\d", findings.source.name)

@@ -15,13 +15,13 @@ ColumnMappings = tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)
-class Reading:
+class ReadOptions:
     """The user's options for reading files."""
 
     cadl_seconds: float = LONGEST_CADL
     keep_going: bool = False
     assume_zone: str | None = None
-    meanings: ColumnMappings = ()
+    column_mappings: ColumnMappings = ()
     unused: frozenset[str] = frozenset()
     """The datasets, and the fields written as `dataset.field`, that cannot affect the command's result."""
 
@@ -59,7 +59,7 @@ class Source(NamedTuple):
 
 
 @dataclass
-class Remarks:
+class ReadReport:
     """What there is to tell the user about any number of files."""
 
     notes: dict[str, None] = field(default_factory=dict)
@@ -68,7 +68,7 @@ class Remarks:
     bad_rows: list[tuple[str, list[Slot]]] = field(default_factory=list)
     """Each one's place and cause, and the periods that it bears on, as far as that can be told."""
     applied: set[tuple[str, str]] = field(default_factory=set)
-    """Those of the user's `meanings` that a table had a use for."""
+    """Those of the user's `column_mappings` that a table had a use for."""
 
 
 @dataclass
@@ -76,8 +76,8 @@ class Findings:
     """What the steps find in one source."""
 
     source: Source
-    reading: Reading
-    remarks: Remarks
+    reading: ReadOptions
+    remarks: ReadReport
     refused: list[RefusedRows] = field(default_factory=list)
 
     def refuse(self, cause: str, line: int | None, *rows: RawRow) -> None:

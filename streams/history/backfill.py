@@ -21,7 +21,7 @@ from models.slots import NANOSECONDS, Slot, slot_of
 from streams.base.settings import Settings
 from streams.health.market_clock import MarketClock
 from streams.history.day import Day
-from streams.history.days import History
+from streams.history.days import SavedDays
 from streams.history.prices import UNUSED_BY_A_PRICE
 from streams.kafka.clients import Outgoing, Writer
 from streams.kafka.clocks import recent_heartbeats
@@ -67,7 +67,7 @@ class Backfilled(NamedTuple):
     records: list[Outgoing]
 
 
-def backfill(history: History, settings: Settings, *, dry_run: bool) -> Iterator[Backfilled]:
+def backfill(history: SavedDays, settings: Settings, *, dry_run: bool) -> Iterator[Backfilled]:
     """Publish what needs publishing, and yield each period once the broker has its records."""
     history.ignore_unused(UNUSED_BY_A_PRICE)
     counts = ensure_topics(settings)

@@ -17,7 +17,7 @@ from models.slots import Slot
 from streams.base.errors import BadInput
 from streams.base.settings import Settings
 from streams.history.day import Day
-from streams.history.days import History
+from streams.history.days import SavedDays
 from streams.history.timings import ACCEPTANCE_DELAY, Timed, timelines
 
 
@@ -37,7 +37,7 @@ class Backtest:
     `each` and `summary` both work through the files, so call one of them.
     """
 
-    def __init__(self, history: History, acceptance_delay: float = ACCEPTANCE_DELAY) -> None:
+    def __init__(self, history: SavedDays, acceptance_delay: float = ACCEPTANCE_DELAY) -> None:
         self._history = history
         self._work = partial(replay_day, acceptance_delay=acceptance_delay)
         history.ignore_unused(used_for(Use.SETTLEMENT))

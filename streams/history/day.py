@@ -14,7 +14,7 @@ from models.period.left_out import mark
 from models.period.state import PeriodState
 from models.rows.joining.part import Replaced
 from models.rows.joining.replaced import Sourced, replaced_in
-from models.rows.row import UNNAMED
+from models.rows.row import NATIONAL_GRID_ID_PREFIX
 from models.slots import Slot, Stamp, slots_of_day
 from streams.history.spool import Packed
 
@@ -79,7 +79,7 @@ class Day:
     def _elexon_ids(self, slot: Slot) -> Callable[[str], str]:
         """Return a function that gives the Elexon id of a unit in this period."""
         ids = cache(lambda: self.state(slot).ids)  # seldom needed, and dear
-        return lambda subject: ids().elexon_id(subject) if subject.startswith(UNNAMED) else subject
+        return lambda subject: ids().elexon_id(subject) if subject.startswith(NATIONAL_GRID_ID_PREFIX) else subject
 
     def empty_state(self, slot: Slot, rules: Rules | None = None) -> PeriodState:
         """Return a period's state before any of its rows: the standing data, and the mark of any bad row."""
@@ -107,14 +107,16 @@ def without_idle_units(updates: list[Update]) -> list[Update]:
     Most of a period's PN and BOD is for units with no acceptance, which cannot bear on its price.
     """
     subjects = {subject for update in updates if update.dataset == "boalf" for subject in update.subjects()}
-    if any(subject.startswith(UNNAMED) for subject in subjects):  # any unit's rows may be what gives it its name
+    if any(
+        subject.startswith(NATIONAL_GRID_ID_PREFIX) for subject in subjects
+    ):  # any unit's rows may be what gives it its name
         return updates
 
     def needed(update: Update) -> Update:
         facts = []
         for key, value in update.facts:
             unit = key[0]  # a stored key has no field names, and starts with its subject
-            if unit in subjects or unit.startswith(UNNAMED):
+            if unit in subjects or unit.startswith(NATIONAL_GRID_ID_PREFIX):
                 facts.append((key, value))
         return update._replace(facts=facts or update.facts[:1])  # one is kept, to show that the dataset came
 

@@ -25,7 +25,7 @@ from models.slots import STANDING, Slot, Stamp, period_of, slots_of_day
 from streams.base.errors import Failure
 from streams.base.memory import collector_paused
 from streams.base.progress import Countdown, reporting, say, shorten
-from streams.files.reading import Reading
+from streams.files.reading import ReadOptions
 from streams.files.unpack.folders import data_files
 from streams.history.day import Day, PeriodUpdates
 from streams.history.jobs import Jobs, Pool, pool_of
@@ -45,16 +45,16 @@ _STAMPS_A_FILE = 10**7
 """More than the rows that a file has room for."""
 
 
-class History:
+class SavedDays:
     """The days in a set of files.
 
     The files are read once, when first needed. `watch` then sees each table of good rows, in this process.
     """
 
     def __init__(
-        self, paths: Sequence[Path], reading: Reading | None = None, jobs: Jobs = None, watch: Watch = None
+        self, paths: Sequence[Path], reading: ReadOptions | None = None, jobs: Jobs = None, watch: Watch = None
     ) -> None:
-        self._reading = reading or Reading()
+        self._reading = reading or ReadOptions()
         self._jobs = 1 if watch else jobs
         self._watch = watch
         self.passed_over = Counter[str]()
@@ -71,7 +71,7 @@ class History:
     def ignore_unused(self, unused: Iterable[str]) -> None:
         """Name the datasets, and fields written as `dataset.field`, that cannot affect the result.
 
-        See `Reading.unused`.
+        See `ReadOptions.unused`.
         """
         self._reading = replace(self._reading, unused=frozenset(unused))
 
@@ -158,7 +158,7 @@ class History:
     def _read_files(self, pool: Pool, now: Stamp) -> tuple[Spool[Group, Packed[Part]], set[tuple[str, str]]]:
         """Read every file. Return the parts that remain to be joined, and the `--column` options that had no effect."""
         parts = Spool[Group, Packed[Part]]()
-        unused_columns = set(self._reading.meanings)
+        unused_columns = set(self._reading.column_mappings)
         groups = list(_task_groups(self._sizes, now))
         countdown = Countdown("Reading", "files", [size for _, size in self._sizes])
         with reporting(countdown):

@@ -16,7 +16,7 @@ from models.slots import Slot, slots_of_day
 from streams.base.errors import BadInput
 from streams.base.progress import say
 from streams.history.day import Day
-from streams.history.days import History
+from streams.history.days import SavedDays
 
 
 def published(day: Day) -> dict[Slot, Outturn | None]:
@@ -37,7 +37,7 @@ def published(day: Day) -> dict[Slot, Outturn | None]:
 class Forecasts:
     """The forecasts that would have been made over the files' published prices, from the day `since` on."""
 
-    def __init__(self, history: History, since: date | None = None) -> None:
+    def __init__(self, history: SavedDays, since: date | None = None) -> None:
         history.ignore_unused(DATASETS.keys() - {"disebsp", "mid"})
         read = {slot: each for day in history.each_day(published, "Reading") for slot, each in day.items()}
         self.finals = {slot: each for slot, each in read.items() if each}

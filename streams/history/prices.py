@@ -16,7 +16,7 @@ from streams.base.errors import BadInput, NothingToPrice
 from streams.base.progress import say
 from streams.base.settings import Settings
 from streams.history.day import Day
-from streams.history.days import History
+from streams.history.days import SavedDays
 from streams.history.what_if import check_units
 
 RULES = {each.name: each.type for each in fields(Rules)}
@@ -59,7 +59,7 @@ class Pricing:
 
     def __init__(
         self,
-        history: History,
+        history: SavedDays,
         what_if: Mapping[str, Any] | None = None,
         periods: Sequence[Period] = (),
         *,
@@ -139,14 +139,14 @@ def price_day(
     left_out = 0
     without_effect: Counter[str] = Counter()
     for state in day.states(replace(rules_on(day.day), **what_if)):
-        is_wanted = (state.period in periods and state.has_begun) if periods else state.has_own_data
+        is_wanted = (state.period in periods and state.has_any_data) if periods else state.has_own_data
         if is_wanted:
             state.without = without
             prices[state.period] = _priced(state, with_stacks)
             unused = ("boalf", "pn", "bod", "disbsad") if state.uses_published_stack else ("ispstack",)
             without_effect.update(dataset for dataset in unused if state.facts.has(dataset))
         elif not periods:
-            left_out += state.has_begun
+            left_out += state.has_any_data
     return PricedDay(prices, left_out, without_effect)
 
 

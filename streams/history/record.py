@@ -34,7 +34,7 @@ _BATCH_BYTES = 4 * 2**20
 _BYTES_PER_SPOOL_UNIT = 50
 
 
-class PublishedRecord:
+class PublishedHistory:
     """The record for the days from `first` to `last`. Either may be None, for no limit."""
 
     def __init__(self, settings: Settings, first: date | None, last: date | None) -> None:

@@ -9,17 +9,17 @@ from pathlib import Path
 
 from models.period.market import LOOK_BACK
 from models.rows.datasets import DATASETS
+from models.rows.grouping import group_by_period
 from models.rows.joining.amendments import amendments_in, cut_off_rows
 from models.rows.joining.part import Omissions, Part
 from models.rows.joining.replaced import Sourced
 from models.rows.joining.sets import SETS, day_of, whole_sets
 from models.rows.joining.units import one_list
-from models.rows.row import Delivery
-from models.rows.sorting import sort_rows
+from models.rows.row import RowContext
 from models.slots import STANDING, Slot, Stamp, period_of
 from streams.files.check.rows import Checked
 from streams.files.reader import read_file
-from streams.files.reading import Reading, Remarks, Source
+from streams.files.reading import ReadOptions, ReadReport, Source
 from streams.history.day import PeriodUpdates
 from streams.history.spool import Packed
 
@@ -37,7 +37,7 @@ class Found:
     days: dict[date | None, tuple[dict[Slot, PeriodUpdates], int]] = field(default_factory=dict)
     """The standing facts are under None."""
     parts: dict[Group, tuple[Packed[Part], int]] = field(default_factory=dict)
-    remarks: Remarks = field(default_factory=Remarks)
+    remarks: ReadReport = field(default_factory=ReadReport)
     omissions: Omissions = field(default_factory=Omissions)
     sources: set[str] = field(default_factory=set)
 
@@ -48,7 +48,7 @@ class Found:
         self.days[day] = periods, size + sum(len(update.facts) for _, update in updates)
 
 
-def read_files(reading: Reading, watch: Watch, files: Sequence[tuple[Path, Stamp]]) -> Found:
+def read_files(reading: ReadOptions, watch: Watch, files: Sequence[tuple[Path, Stamp]]) -> Found:
     """Read and check some files. Sort their facts by day, and set aside the parts that need joining."""
     found = Found()
     parts = defaultdict[Group, list[Part]](list)
@@ -86,7 +86,7 @@ def _parts(checked: Checked) -> Iterator[tuple[object, Part]]:
         yield from amendments_in(part)
 
 
-def join_parts(reading: Reading, watch: Watch, group: tuple[str, list[Packed[Part]]]) -> Found:
+def join_parts(reading: ReadOptions, watch: Watch, group: tuple[str, list[Packed[Part]]]) -> Found:
     """Join one group's parts into whole publications, and sort their facts by day."""
     found = Found()
     dataset, parts = group
@@ -94,8 +94,8 @@ def join_parts(reading: Reading, watch: Watch, group: tuple[str, list[Packed[Par
     def joined() -> Iterator[Checked]:
         for part in _JOINS[dataset](chain(*parts), found.omissions):
             publication = part.publication
-            delivery = Delivery(publication.published_at, publication.in_array, reading.cadl_seconds)
-            updates, _ = sort_rows(DATASETS[dataset], publication.rows, delivery)
+            delivery = RowContext(publication.published_at, publication.in_array, reading.cadl_seconds)
+            updates, _ = group_by_period(DATASETS[dataset], publication.rows, delivery)
             yield Checked(Source(part.source), publication, updates)
 
     _sort_by_day(joined(), watch, found)

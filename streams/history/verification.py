@@ -8,7 +8,7 @@ from models.rows.datasets import Use, used_for
 from models.verification.verdict import Outcome, Verdict, verify
 from streams.base.errors import BadInput
 from streams.history.day import Day
-from streams.history.days import History
+from streams.history.days import SavedDays
 
 
 class Tally:
@@ -42,7 +42,7 @@ class Tally:
 class Verification:
     """Iterate it for the verdicts, in time order. `tally` keeps up with them."""
 
-    def __init__(self, history: History) -> None:
+    def __init__(self, history: SavedDays) -> None:
         self._history = history
         history.ignore_unused(used_for(Use.SETTLEMENT))
         self.tally = Tally()

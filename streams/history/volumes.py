@@ -12,12 +12,12 @@ from cashout.calendar import PERIOD_SECONDS
 from cashout.charges.period import ARITHMETIC
 from models.fields import iso
 from models.period.left_out import BAD_ROW, has_unrepaired_row
-from models.rows.row import UNNAMED
+from models.rows.row import NATIONAL_GRID_ID_PREFIX
 from models.settlement.accepted import AcceptedPeriod
 from models.slots import Slot, period_of, slots_of_day
 from streams.base.errors import BadInput
 from streams.history.day import Day
-from streams.history.days import History
+from streams.history.days import SavedDays
 from streams.history.prices import UNUSED_BY_A_PRICE
 
 By = Literal["acceptance", "unit", "party", "fuel"]
@@ -99,7 +99,7 @@ class Volumes:
     """Iterate it for the rows, in time order. Acceptances are by period, and totals by day, unless `per` is given."""
 
     def __init__(
-        self, history: History, by: By = "acceptance", per: Per | None = None, units: Collection[str] = ()
+        self, history: SavedDays, by: By = "acceptance", per: Per | None = None, units: Collection[str] = ()
     ) -> None:
         if by not in list(GROUPS) or per not in [None, *SPANS]:  # a caller may give a list, which has no hash
             raise BadInput(f"volumes are by {', '.join(GROUPS)}, and per {', '.join(SPANS)}")
@@ -154,7 +154,9 @@ def _nulls_last(key: tuple[Any, ...]) -> list[tuple[bool, Any]]:
 def total_day(day: Day, names: tuple[str, ...], per: Per, units: frozenset[str]) -> list[_Span]:
     """Add up the volumes for each value of the named fields: for the day, or for each of its periods."""
     spans = defaultdict[Slot | None, _Span](_Span)
-    spans[None].units = {name.removeprefix(UNNAMED) for name in day.standing.subjects("bmunits") if units}
+    spans[None].units = {
+        name.removeprefix(NATIONAL_GRID_ID_PREFIX) for name in day.standing.subjects("bmunits") if units
+    }
     for state in day.states():
         span = spans[state.slot if per == "period" else None]
         if has_unrepaired_row(state.facts):

@@ -8,10 +8,10 @@ from cashout import Period
 from models.slots import period_of
 from streams.base.errors import BadInput
 from streams.history.day import Day
-from streams.history.days import History
+from streams.history.days import SavedDays
 
 
-def check_units(history: History, units: Collection[str], periods: Collection[Period]) -> None:
+def check_units(history: SavedDays, units: Collection[str], periods: Collection[Period]) -> None:
     """Refuse an id that has no acceptance in the periods, since leaving it out would quietly change nothing."""
     days = {period.day for period in periods} or None
     accepted: set[str] = set()

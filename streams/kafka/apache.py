@@ -88,7 +88,7 @@ class ApacheKafka:
         """Make the folder ready for its first start."""
         storage = ["format", f"--cluster-id={cluster or new_cluster_id()}", "--config=server.properties"]
         if self._launch("kafka.tools.StorageTool", *storage, *arguments).wait():
-            raise Failure(f"Apache Kafka could not prepare {self.folder}: {self.last_words()}")
+            raise Failure(f"Apache Kafka could not prepare {self.folder}: {self.exit_reason()}")
 
     def launch(self) -> None:
         """Start the process without waiting for it, and format the folder first if it is new."""
@@ -106,13 +106,13 @@ class ApacheKafka:
         while not self._answers():
             if self.process.poll() is not None or time.monotonic() > deadline:
                 self.stop()
-                raise Failure(f"Apache Kafka did not start in {self.folder}: {self.last_words()}")
+                raise Failure(f"Apache Kafka did not start in {self.folder}: {self.exit_reason()}")
             time.sleep(0.05)
 
     def stop(self) -> None:
         self._running.close()
 
-    def last_words(self) -> str:
+    def exit_reason(self) -> str:
         """Return the line of the broker's log that best explains why it stopped."""
         lines = self._log.read_text("utf-8", "replace").splitlines() if self._log.exists() else []
         causes = [line for line in lines if re.match(r"Caused by|[\w.]+(Exception|Error)\b", line)]

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from cashout.rules import FIRST_DAY
 from models.fields import EARLIEST, Message, iso
 from models.messages.control import Cause, Clock
-from models.rows.sorting import explain
+from models.rows.grouping import explain
 from models.slots import DAY, Slot, Stamp, instant_of, stamp_of
 from streams.base import json_text
 from streams.base.settings import Settings

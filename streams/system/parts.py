@@ -11,7 +11,7 @@ from threading import Event, Thread
 from typing import IO, NamedTuple
 
 from streams.base.errors import Failure
-from streams.base.processes import LAST_WORDS, cashout_command, child
+from streams.base.processes import EXIT_REASON_DESCRIPTOR, cashout_command, child
 from streams.base.progress import say
 from streams.base.retries import back_off
 from streams.base.settings import Settings
@@ -27,18 +27,18 @@ class Stoppage(NamedTuple):
     """Why a part stopped."""
 
     cause: str
-    at_once: float = 60
-    """A part that stops with this within so many seconds of its start has not really come back."""
+    min_uptime: float = 60
+    """Seconds. A part that stops sooner than this after its start has failed again, and has not recovered."""
 
 
-def fault_of(process: "Popen[bytes]", last_words: str) -> Stoppage | None:
+def fault_of(process: "Popen[bytes]", exit_reason: str) -> Stoppage | None:
     """Return why a process stopped, or None if it is still running."""
     status = process.poll()
     if status is None:
         return None
     if -status in (signal.SIGKILL, signal.SIGTERM) or status in (0, 128 + signal.SIGTERM):
-        return Stoppage("it was ended from outside", at_once=2)
-    return Stoppage(f"signal {-status}" if status < 0 else last_words or f"status {status}")
+        return Stoppage("it was ended from outside", min_uptime=2)
+    return Stoppage(f"signal {-status}" if status < 0 else exit_reason or f"status {status}")
 
 
 class Component:
@@ -87,15 +87,15 @@ class Component:
         try:
             self.start()
         except Failure as failure:
-            self._failed(Stoppage(failure.message, at_once=float("inf")))
+            self._failed(Stoppage(failure.message, min_uptime=float("inf")))
 
-    def excuse(self) -> None:
+    def reset_fault_count(self) -> None:
         """Reset the count of faults, because those so far had a cause outside this part."""
         self._faults = 0
 
     def _failed(self, fault: Stoppage) -> None:
         """Count a fault, stop the part, and set the time of its restart."""
-        self._faults = self._faults + 1 if time.monotonic() - self._began < fault.at_once else 1
+        self._faults = self._faults + 1 if time.monotonic() - self._began < fault.min_uptime else 1
         self.stop()
         self._cause = fault.cause
         self._due = time.monotonic() + back_off(self._faults)
@@ -118,7 +118,7 @@ class Broker(Component):
         self.kafka.stop()
 
     def _fault(self) -> Stoppage | None:
-        return None if self.kafka.process.poll() is None else fault_of(self.kafka.process, self.kafka.last_words())
+        return None if self.kafka.process.poll() is None else fault_of(self.kafka.process, self.kafka.exit_reason())
 
 
 class Command(Component):
@@ -131,9 +131,9 @@ class Command(Component):
         self._resources = ExitStack()
 
     def _launch(self) -> None:
-        self._last_words = self._resources.enter_context(TemporaryFile())  # noqa: SIM115
-        descriptor = self._last_words.fileno()
-        environment = {**self._environment, LAST_WORDS: str(descriptor)}
+        self._exit_reason = self._resources.enter_context(TemporaryFile())  # noqa: SIM115
+        descriptor = self._exit_reason.fileno()
+        environment = {**self._environment, EXIT_REASON_DESCRIPTOR: str(descriptor)}
         command = cashout_command(*self._arguments)
         self._process = self._resources.enter_context(child(command, environment, output=PIPE, inherits=[descriptor]))
         self._relay = Thread(target=_relay_output, args=[self._process.stdout], daemon=True)
@@ -146,8 +146,8 @@ class Command(Component):
         if self._process.poll() is None:
             return None
         self._relay.join(1)
-        self._last_words.seek(0)
-        return fault_of(self._process, self._last_words.read(300).decode(errors="replace"))
+        self._exit_reason.seek(0)
+        return fault_of(self._process, self._exit_reason.read(300).decode(errors="replace"))
 
 
 def _relay_output(output: IO[bytes]) -> None:
@@ -157,7 +157,7 @@ def _relay_output(output: IO[bytes]) -> None:
 
 
 class Feeding(Component):
-    """The feed, in a thread. One that ends is never started again: its error is the run's."""
+    """The feed, in a thread. A finite feed, such as a replay of files, is not restarted: its error ends the run."""
 
     name = "feed"
 
@@ -193,7 +193,7 @@ class Feeding(Component):
             self._thread.join(3)
 
     def _fault(self) -> Stoppage | None:
-        if self._error and self._feed.ends:
+        if self._error and self._feed.is_finite:
             raise self._error
         if self._error is None:
             return None

@@ -86,7 +86,7 @@ class System:
         self._web = Command("web server", ["web", "--host", host, "--port", str(port)], environment)
         self._add(self._web)
         self.feed.prepare(self.settings)
-        if self.feed.ends and not self.feed.slots:
+        if self.feed.is_finite and not self.feed.slots:
             raise NothingToPrice
         self.offsets = self._resources.enter_context(Offsets(self.settings, self.counts))
         topics = Topics(self.settings.prefix)
@@ -110,7 +110,7 @@ class System:
         """Start Apache Kafka, or the memory broker for a brief run or as a fallback. Return only the latter."""
         feed = self.feed
         # Files have no periods until they are read.
-        brief = feed.ends and not self._lasting and len(feed.slots) <= _SHORT_SIMULATION
+        brief = feed.is_finite and not self._lasting and len(feed.slots) <= _SHORT_SIMULATION
         if self._data_dir or not brief:
             try:
                 self._start_apache_kafka()
@@ -194,7 +194,7 @@ class System:
             writers = [part for part in reversed(self._clients) if part is not self._web]
             for part in (*writers, broker):
                 part.stop()
-                part.excuse()
+                part.reset_fault_count()
             return False
         broker.watch()
         if broker.due:
@@ -206,11 +206,11 @@ class System:
         try:
             ensure_topics(self.settings)
         except Failure as failure:
-            if self.feed.ends:
+            if self.feed.is_finite:
                 raise
             self._wait_for("the broker", f"Waiting for the broker: {failure.message}")
             for part in self._clients:
-                part.excuse()
+                part.reset_fault_count()
             return False
         if self._waiting_for:
             say("Carrying on.")

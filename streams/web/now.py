@@ -5,7 +5,7 @@ from typing import Any
 
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
-from models.slots import Slot, naming, period_of, slot_in
+from models.slots import Slot, period_fields, period_of, slot_in
 from streams.views.board import Board
 
 _PRICE_FIELDS = ("systemBuyPrice", "netImbalanceVolume", "quality")
@@ -39,7 +39,7 @@ def _last_final(board: Board) -> dict[str, Any] | None:
 
 
 def _period_fields(slot: Slot) -> dict[str, Any]:
-    return naming(slot) | {"startTime": iso(period_of(slot).start)}
+    return period_fields(slot) | {"startTime": iso(period_of(slot).start)}
 
 
 def _price_fields(price: Mapping[str, Any] | None) -> dict[str, Any]:

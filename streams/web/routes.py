@@ -275,7 +275,7 @@ class Routes:
         stack = await self._detail(slot, self._board.stack(slot), self._topics.stacks)
         if not _wants_csv(request):
             return _json(stack)
-        await self._view.detailed.wait()
+        await self._view.details_loaded.wait()
         units = self._board.units.as_json()
         rows = [row | _party_and_fuel(row, units) for row in orjson.loads(stack)]
         name = f"stack-{str(period_of(slot)).replace('/', '-')}"
@@ -292,7 +292,7 @@ class Routes:
         return _json(self._board.outlooks())
 
     async def _units(self, _: web.Request) -> web.Response:
-        await self._view.detailed.wait()
+        await self._view.details_loaded.wait()
         return _json(self._board.units.as_json())
 
     async def _scorecard(self, _: web.Request) -> web.Response:

@@ -45,7 +45,7 @@ class View:
         self._monitor = PipelineMonitor(settings, _PIPELINE_INTERVAL)
         self.rebuilt = asyncio.Event()
         """Set once it has every price."""
-        self.detailed = asyncio.Event()
+        self.details_loaded = asyncio.Event()
         """Set once it has the lists of units and Elexon's older prices too."""
         self.fault: BaseException | None = None
         self._waiting_because: str | None = None
@@ -135,7 +135,7 @@ class View:
         while True:
             earlier = (subscription.earlier(topic, back * DAY) for topic, back in days.items())
             try:
-                self._rebuild(chain.from_iterable(earlier), self.detailed, loop)
+                self._rebuild(chain.from_iterable(earlier), self.details_loaded, loop)
                 return
             except Failure as failure:
                 log.warning("%s", failure.message)

@@ -7,8 +7,8 @@ import pytest
 from cashout.calendar import PERIOD_SECONDS
 from models.period.store import PeriodStore
 from models.rows.datasets import DATASETS
-from models.rows.row import Delivery
-from models.rows.sorting import sort_rows
+from models.rows.grouping import group_by_period
+from models.rows.row import RowContext
 from models.slots import NANOSECONDS, slot_of
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
 from tests.support.invoke import invoke, lines, write_json
@@ -71,7 +71,7 @@ def test_niv_adjustments_and_acceptances_run_on_as_they_do_in_the_market():
     store, periods = PeriodStore(), 5 * 48
     published = latest_state(SimulatedMarket(3, 0.15).play(FIRST, periods))
     for name in ("pn", "bod", "boalf", "disbsad"):
-        store.apply(sort_rows(DATASETS[name], published[name], Delivery(0, in_array=True)).updates)
+        store.apply(group_by_period(DATASETS[name], published[name], RowContext(0, in_array=True)).updates)
     begins = {}
     for row in published["boalf"]:
         begins.setdefault((row["bmUnit"], row["acceptanceNumber"]), datetime.fromisoformat(row["timeFrom"]).timestamp())

@@ -8,7 +8,7 @@ from cashout import Period
 from cashout.calendar import PERIOD_SECONDS, period_count
 from models.fields import iso
 from models.rows.publication import Publication
-from models.slots import HOUR, NANOSECONDS, naming, period_of, slot_of
+from models.slots import HOUR, NANOSECONDS, period_fields, period_of, slot_of
 from streams.base.ports import free_port
 from streams.feeds.simulator.market import SimulatedMarket
 from streams.kafka.events import AS_OF
@@ -29,8 +29,8 @@ def next_day_corrections(publications, first):
     early = [
         p for p in publications if p.dataset == "boalf" and p.rows[0]["timeFrom"] > iso((first + 1) * PERIOD_SECONDS)
     ]
-    [plans] = [p for p in publications if p.dataset == "pn" and naming(first + 2).items() <= p.rows[0].items()]
-    trade = R.disbsad(1, 400, 4) | naming(first + 3)
+    [plans] = [p for p in publications if p.dataset == "pn" and period_fields(first + 2).items() <= p.rows[0].items()]
+    trade = R.disbsad(1, 400, 4) | period_fields(first + 3)
     return [
         Publication(
             "boalf", [row | {"levelTo": row["levelTo"] + 9} for row in early[0].rows[:-1] or early[0].rows], at
@@ -161,7 +161,7 @@ def test_run_elexon_shows_todays_price_and_the_scorecard(deploy, broker):
     now = int(time.time() // PERIOD_SECONDS)
     publications = list(SimulatedMarket(scale=0.01).play(now - 4, 7))
     created = iso((now - 2) * PERIOD_SECONDS + 19 * 60)
-    theirs = naming(now - 3) | {"systemBuyPrice": 9999.0, "systemSellPrice": 9999.0, "createdDateTime": created}
+    theirs = period_fields(now - 3) | {"systemBuyPrice": 9999.0, "systemSellPrice": 9999.0, "createdDateTime": created}
     system = deploy(broker)
     with Insights([*publications, Publication("disebsp", [theirs], 0)], time.time) as server:
         run = system.start("run", "--elexon", "--api-url", server.url, retention_days=0.2).ready()

@@ -16,7 +16,7 @@ from streams.base.errors import BadInput
 from streams.base.progress import Countdown
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
 from streams.history import days
-from streams.history.days import History
+from streams.history.days import SavedDays
 from streams.history.prices import Pricing
 from tests.support.deployment import content
 from tests.support.invoke import invoke, lines, write_json
@@ -29,7 +29,7 @@ ACROSS_MIDNIGHT = latest_state(SimulatedMarket(seed=4, scale=0.02).play(slot_of(
 
 
 def priced(paths, jobs):
-    return [(each.price, each.rows) for each in Pricing(History(paths, jobs=jobs), with_stacks=True)]
+    return [(each.price, each.rows) for each in Pricing(SavedDays(paths, jobs=jobs), with_stacks=True)]
 
 
 def cut_into_files(folder, random, count):

@@ -16,7 +16,7 @@ from models.slots import slot_of
 from streams.base.progress import collecting
 from streams.feeds.simulator.market import SimulatedMarket, latest_state
 from streams.history import spool
-from streams.history.days import History
+from streams.history.days import SavedDays
 from streams.history.prices import Pricing
 from tests.support.invoke import invoke, lines, write_json
 from tests.support.reading import load, rows_in
@@ -50,7 +50,7 @@ def made_up(dataset):
 def result(paths):
     """The prices, and every fact that stands."""
     with collecting() as notes:
-        history = History(paths)
+        history = SavedDays(paths)
         store, prices = history.store(), [(each.price, each.rows) for each in Pricing(history, with_stacks=True)]
     facts = {0: store.standing} | {slot: state.facts for slot, state in store.periods.items()}
     every = {
@@ -211,6 +211,6 @@ def test_real_sets_saved_by_id_are_the_same_sets(tmp_path, elexon, name, dataset
 
 def test_a_store_holds_only_the_days_that_are_asked_for(tmp_path):
     path = write_json(tmp_path / "a", R.mid(1), R.netbsad() | {"settlementDate": "2024-06-07"})
-    history = History([path])
+    history = SavedDays([path])
     assert (history.days_with("mid"), len(load([path]).periods)) == ([R.period.day], 2)
     assert [state.period for state in history.store([R.period.day]).in_order()] == [R.period]

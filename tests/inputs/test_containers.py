@@ -23,7 +23,7 @@ from streams.base.errors import BadInput
 from streams.feeds.sender import records
 from streams.files import text
 from streams.files.parse import parquet
-from streams.files.reading import Reading
+from streams.files.reading import ReadOptions
 from streams.kafka.topics import Topics
 from tests.conftest import ROOT
 from tests.support.invoke import invoke, lines
@@ -213,4 +213,4 @@ def test_a_damaged_file_is_read_or_named(saved, name, where, replacement, keep_g
     start = int(where * len(data))
     with suppress(BadInput):
         path = saved(data[:start] + replacement + data[start + len(replacement) :])
-        assert all(publication.rows for publication in publications([path], Reading(keep_going=keep_going)))
+        assert all(publication.rows for publication in publications([path], ReadOptions(keep_going=keep_going)))

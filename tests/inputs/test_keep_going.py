@@ -8,8 +8,8 @@ import pytest
 from cashout import Period
 from models.slots import slot_of
 from streams.files.parse import parquet
-from streams.files.reading import Reading
-from streams.history.days import History
+from streams.files.reading import ReadOptions
+from streams.history.days import SavedDays
 from tests.support.invoke import invoke, write_json
 from tests.support.rows import R, Rows
 
@@ -89,7 +89,7 @@ def test_a_file_that_cannot_be_read_marks_the_day_in_its_name(tmp_path):
 
 def test_every_odd_row_is_named_and_none_is_published(tmp_path, capsys):
     path = write_json(tmp_path / "odd", R.mid("a", provider="A"), GOOD, R.mid(1, -1, "B"), R.mid(True, provider="C"))
-    history, seen = History([path], Reading(keep_going=True)), []
+    history, seen = SavedDays([path], ReadOptions(keep_going=True)), []
     history.show(seen.append)
     assert [row["price"] for checked in seen for row in checked.publication.rows] == [45, 46]
     assert (history.bad_rows, set(history.marked)) == (3, {slot_of(DAY, 21)})

@@ -14,8 +14,8 @@ from models.period.published import published_actions
 from models.period.standing import Standing, forget_before
 from models.period.store import PeriodStore
 from models.rows.datasets import DATASETS
-from models.rows.row import Delivery
-from models.rows.sorting import sort_rows
+from models.rows.grouping import group_by_period
+from models.rows.row import RowContext
 from models.slots import NANOSECONDS, STANDING, slot_of, stamp_of
 from streams.feeds.simulator.market import SimulatedMarket
 from tests.conftest import ROOT
@@ -129,8 +129,8 @@ def test_loss_multipliers_are_given_or_estimated_or_one():
 def test_unit_lists_that_no_kept_day_can_need_are_forgotten():
     standing, day = Facts(), 24 * 3600 * NANOSECONDS
     for days, loss_factor in ((-4, "0.03"), (-2, "0.01"), (2, "0.05")):
-        delivery = Delivery(stamp_of(R.period.start) + days * day, in_array=True)
-        standing.apply(sort_rows(DATASETS["bmunits"], [listing(loss_factor)], delivery).updates[STANDING])
+        delivery = RowContext(stamp_of(R.period.start) + days * day, in_array=True)
+        standing.apply(group_by_period(DATASETS["bmunits"], [listing(loss_factor)], delivery).updates[STANDING])
     forget_before(standing, R.period.day)
     assert (Standing(standing, R.period.day).unit("T_A").loss_factor, standing.count) == (0.01, 4)
 
@@ -173,7 +173,7 @@ def test_offsets_that_come_after_a_price_are_used_in_the_next():
     given = {"fromDate": "2024-06-01", "toDate": "2024-08-31", "productionOffset": -0.02, "consumptionOffset": 0.0}
     standing, found = store.state(slot_of(R.period.day, 21)).standing, []
     for dataset, row in (("bmunits", listing()), ("etlmo", given)):
-        store.apply(sort_rows(DATASETS[dataset], [row], Delivery(stamp_of(R.period.start), True)).updates)
+        store.apply(group_by_period(DATASETS[dataset], [row], RowContext(stamp_of(R.period.start), True)).updates)
         found.append(standing.loss_multiplier("T_A", rules_on(R.period.day)).multiplier)
     assert found == pytest.approx([1 + 0.01 - 0.01692, 0.99])
 
@@ -287,7 +287,7 @@ PUBLICATIONS = list(SimulatedMarket(seed=3, scale=0.03).play(FIRST, 3))
 def outcome(publications, price_every=None):
     store = PeriodStore()
     for count, (dataset, rows, stamp, in_array) in enumerate(publications):
-        store.apply(sort_rows(DATASETS[dataset], rows, Delivery(stamp, in_array)).updates)
+        store.apply(group_by_period(DATASETS[dataset], rows, RowContext(stamp, in_array)).updates)
         if price_every and count % price_every == 0:
             store.state(FIRST + 1).price(final=False)
     result = store.state(FIRST + 1).price(final=True)

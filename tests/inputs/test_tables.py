@@ -227,12 +227,12 @@ def test_a_meaning_leaves_other_datasets_alone_and_a_mistaken_one_is_named(tmp_p
 
 
 @pytest.mark.parametrize(
-    ("meanings", "price", "idle"),
+    ("column_mappings", "price", "idle"),
     [("Mine=price", 50, []), ("Mine=cost", 45, ["Mine=cost"]), ("Mine=price Mine=volume", 45, ["Mine=price"])],
 )
-def test_a_meaning_that_its_table_has_no_use_for_is_named(saved, meanings, price, idle):
+def test_a_meaning_that_its_table_has_no_use_for_is_named(saved, column_mappings, price, idle):
     path = saved("Date,SP,provider,price,volume,Mine", "2024-06-05,21,APXMIDP,45,900,50")
-    result = invoke("price", path, *(f"--column={each}" for each in meanings.split()), "--format", "jsonl")
+    result = invoke("price", path, *(f"--column={each}" for each in column_mappings.split()), "--format", "jsonl")
     named = [line.split("'")[1] for line in result.stderr.splitlines() if "had no effect" in line]
     assert (rows_of(result)[0]["marketPrice"], named) == (price, idle)
 

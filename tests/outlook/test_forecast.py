@@ -13,9 +13,9 @@ from cashout import data
 from models.outlook.day_by_day import day_by_day, summarise
 from models.outlook.forecast import built_in
 from models.outlook.scoring import Forecast, Outturn, Persistence, pinball_loss
-from models.slots import naming, slot_of
+from models.slots import period_fields, slot_of
 from scripts.fit_outlook import fit
-from streams.history.days import History
+from streams.history.days import SavedDays
 from streams.history.forecast import Forecasts
 from tests.support.invoke import invoke, lines, write_json
 
@@ -37,15 +37,17 @@ def save(path, finals):
     rows = []
     for slot, (price, niv, market) in finals.items():
         figures = {"systemBuyPrice": price, "systemSellPrice": price, "netImbalanceVolume": niv}
-        rows.append({"dataset": "DISEBSP", **naming(slot), **figures})
+        rows.append({"dataset": "DISEBSP", **period_fields(slot), **figures})
         if market is not None:
-            rows.append({"dataset": "MID", **naming(slot), "dataProvider": "APXMIDP", "price": market, "volume": 900})
+            rows.append(
+                {"dataset": "MID", **period_fields(slot), "dataProvider": "APXMIDP", "price": market, "volume": 900}
+            )
     return write_json(path, rows)
 
 
 @pytest.fixture(scope="module")
 def year(elexon):
-    return Forecasts(History([elexon / "2024"])).finals
+    return Forecasts(SavedDays([elexon / "2024"])).finals
 
 
 def test_on_the_second_half_of_2024_it_beats_the_published_method_and_its_range_holds(year):
@@ -94,7 +96,7 @@ def test_gaps_clock_changes_negative_prices_and_spikes(tmp_path, first, longest)
     each = lines("forecast", path, "--each")
     assert len(each) == 4 * 232
     assert all(line["deciles"] == sorted(line["deciles"]) and 0 < line["probabilityShort"] < 1 for line in each)
-    third_day = naming(first + 100)["settlementDate"]
+    third_day = period_fields(first + 100)["settlementDate"]
     assert max(line["settlementPeriod"] for line in each if line["settlementDate"] == third_day) == longest
     # A few hours on, the spike has been forgotten and the forecast is back among the negative prices.
     assert all(-150 < line["deciles"][4] < 60 for line in each[4 * 70 : 4 * 230])

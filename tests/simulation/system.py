@@ -6,9 +6,9 @@ from threading import Event
 from models.messages.prices import Price
 from models.period.store import PeriodStore
 from models.rows.datasets import DATASETS
-from models.rows.row import Delivery
-from models.rows.sorting import sort_rows
-from models.slots import STANDING, naming
+from models.rows.grouping import group_by_period
+from models.rows.row import RowContext
+from models.slots import STANDING, period_fields
 from streams.base.settings import Settings
 from streams.feeds.elexon.core.feed import FeedCore
 from streams.feeds.elexon.core.table import CLOSING_DATASETS
@@ -45,14 +45,14 @@ class Store(PeriodStore):
     def state(self, slot):
         if slot not in self.periods:
             super().state(slot)
-            rows = [naming(slot) | {"bmUnit": unit, "transmissionLossMultiplier": 1} for unit in UNITS]
+            rows = [period_fields(slot) | {"bmUnit": unit, "transmissionLossMultiplier": 1} for unit in UNITS]
             add_rows(self, "tlm", rows, 0)
         return super().state(slot)
 
 
 def add_rows(store, dataset, rows, stamp):
     """Give rows to the periods' state, and return the periods that they reach."""
-    updates, problems = sort_rows(DATASETS[dataset], rows, Delivery(stamp, in_array=True))
+    updates, problems = group_by_period(DATASETS[dataset], rows, RowContext(stamp, in_array=True))
     assert not problems, problems
     store.apply(updates)
     return updates.keys() - {STANDING}

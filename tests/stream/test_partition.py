@@ -83,7 +83,7 @@ def run(random=None):
                 if state.replaying or (random and random.random() < 0.6 and not last):
                     continue
                 if random and random.random() < 0.3 and not last:
-                    state.record()
+                    state.persist()
                     continue
                 for record in state.publish(NOW + offset):
                     if random and random.random() < 0.03:
@@ -107,13 +107,13 @@ UNDISTURBED = last_prices(run())
 @settings(max_examples=40)
 @given(st.randoms(use_true_random=True))
 def test_crashes_between_any_two_writes_lose_nothing_and_never_reuse_a_sequence(random):
-    prices, meanings, highest = run(random), {}, {}
+    prices, column_mappings, highest = run(random), {}, {}
     finals = {period: price for period, price in last_prices(prices).items() if price["status"] == "final"}
     assert sorted(finals) == [30, 31, 32]
     assert finals == {period: UNDISTURBED[period] for period in finals}
     for price in prices:
         period = price["settlementPeriod"]
-        assert meanings.setdefault((period, price["sequence"]), price) == price
+        assert column_mappings.setdefault((period, price["sequence"]), price) == price
         assert price["sequence"] >= highest.get(period, 0)
         highest[period] = price["sequence"]
 

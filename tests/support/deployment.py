@@ -202,12 +202,12 @@ class Deployment:
 
     def check_sequences(self, in_order=True):
         """One sequence never stands for two prices, and with no frozen worker none goes down within a topic."""
-        meanings = {}
+        column_mappings = {}
         for topic in ("prices.indicative", "prices.final"):
             highest = {}
             for price in self.read_all(topic):
-                assert meanings.setdefault((key_of(price), price["sequence"]), price) == price
+                assert column_mappings.setdefault((key_of(price), price["sequence"]), price) == price
                 assert not in_order or price["sequence"] >= highest.get(key_of(price), 0)
                 highest[key_of(price)] = price["sequence"]
         for key, final in self.finals().items():
-            assert final["sequence"] == max(sequence for each, sequence in meanings if each == key)
+            assert final["sequence"] == max(sequence for each, sequence in column_mappings if each == key)

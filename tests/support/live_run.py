@@ -14,7 +14,7 @@ import psutil
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
 from models.rows.publication import Publication
-from models.slots import NANOSECONDS, naming, period_of
+from models.slots import NANOSECONDS, period_fields, period_of
 from streams.base.processes import cashout_command
 from streams.feeds.simulator.market import SimulatedMarket
 from tests.support import hurried
@@ -29,7 +29,7 @@ def market(first, periods, scale):
     publications = list(SimulatedMarket(seed=2, scale=scale).play(slots[0], len(slots)))
     for slot in slots:
         at = (slot + 1) * PERIOD_SECONDS + 18 * 60 + slot % 4 * 60
-        row = naming(slot) | {"systemBuyPrice": 70.0, "systemSellPrice": 70.0, "createdDateTime": iso(at)}
+        row = period_fields(slot) | {"systemBuyPrice": 70.0, "systemSellPrice": 70.0, "createdDateTime": iso(at)}
         publications.append(Publication("disebsp", [row], at * NANOSECONDS))
     return publications
 

@@ -1,15 +1,15 @@
 """Files through the one pipeline, for tests that look at rows or facts."""
 
-from streams.history.days import History
+from streams.history.days import SavedDays
 
 
 def load(paths, reading=None):
-    return History(paths, reading).store()
+    return SavedDays(paths, reading).store()
 
 
 def publications(paths, reading=None):
     found = []
-    History(paths, reading).show(lambda checked: found.append(checked.publication))
+    SavedDays(paths, reading).show(lambda checked: found.append(checked.publication))
     return found
 
 

@@ -6,8 +6,8 @@ from cashout import Kind, price_stack
 from models.messages.prices import Price, stack_rows
 from models.period.store import PeriodStore
 from models.rows.datasets import DATASETS
-from models.rows.row import Delivery
-from models.rows.sorting import sort_rows
+from models.rows.grouping import group_by_period
+from models.rows.row import RowContext
 
 STAGES = ("dmatAdjustedVolume", "arbitrageAdjustedVolume", "nivAdjustedVolume", "parAdjustedVolume")
 _NOT_ELEXONS = {"status", "sequence", "revision", "marketPrice", "assumedMarketPrice", "missing", "schemaVersion"}
@@ -15,7 +15,7 @@ _NOT_ELEXONS |= {"kind", "emergencyFlag", "fate", "priceShare", "quality", "chan
 
 
 def send(store, dataset, rows, stamp, in_array=True):
-    updates, problems = sort_rows(DATASETS[dataset], rows, Delivery(stamp, in_array))
+    updates, problems = group_by_period(DATASETS[dataset], rows, RowContext(stamp, in_array))
     assert not problems
     store.apply(updates)
 

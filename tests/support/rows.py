@@ -7,8 +7,8 @@ from cashout import Period
 from models.fields import iso
 from models.period.store import PeriodStore
 from models.rows.datasets import dataset_named
-from models.rows.row import Delivery
-from models.rows.sorting import sort_rows
+from models.rows.grouping import group_by_period
+from models.rows.row import RowContext
 from models.slots import slot_of, stamp_of
 
 
@@ -73,8 +73,8 @@ class Rows:
         for position, message in enumerate(messages):
             minute, value = message if isinstance(message, tuple) else (60 + position, message)
             rows = value if isinstance(value, list) else [value]
-            delivery = Delivery(stamp_of(self.period.start + timedelta(minutes=minute)), isinstance(value, list))
-            updates, problems = sort_rows(dataset_named(rows[0]["dataset"]), rows, delivery)
+            delivery = RowContext(stamp_of(self.period.start + timedelta(minutes=minute)), isinstance(value, list))
+            updates, problems = group_by_period(dataset_named(rows[0]["dataset"]), rows, delivery)
             assert not problems
             store.apply(updates)
         return store.state(slot_of(self.period.day, self.period.number))

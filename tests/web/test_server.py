@@ -89,7 +89,7 @@ def test_older_details_are_read_again_where_the_broker_goes_in_the_middle():
 
     async def look():
         await asyncio.to_thread(view._look_further_back, SimpleNamespace(earlier=earlier), asyncio.get_running_loop())
-        await view.detailed.wait()
+        await view.details_loaded.wait()
 
     asyncio.run(look())
     assert asked[:2] == asked[2:4]

@@ -8,10 +8,10 @@ from cashout.calendar import PERIOD_SECONDS
 from models.messages.prices import Price
 from models.period.store import PeriodStore
 from models.rows.datasets import DATASETS, LIVE_DATASETS
+from models.rows.grouping import check_rows
 from models.rows.publication import RawRow
 from models.rows.published import PublishedPrice
-from models.rows.row import Delivery
-from models.rows.sorting import check_rows
+from models.rows.row import RowContext
 from models.slots import Slot, period_of, stamp_of
 from streams.base.checks import CheckResult
 from streams.feeds.elexon import requests
@@ -99,8 +99,8 @@ class Doctor:
         return CheckResult("Clock", True, detail)
 
 
-def _delivery(now: float) -> Delivery:
-    return Delivery(stamp_of(datetime.fromtimestamp(now, UTC)), in_array=True)
+def _delivery(now: float) -> RowContext:
+    return RowContext(stamp_of(datetime.fromtimestamp(now, UTC)), in_array=True)
 
 
 def _latest(rows: Sequence[RawRow]) -> PublishedPrice | None:

@@ -20,7 +20,7 @@ _IDLE_SECONDS = 2.5
 _PLAN_SECONDS = 1.0
 """A list of due requests is worked out afresh after this long."""
 
-Step = Callable[[], float]
+LoopTask = Callable[[], float]
 """Does one piece of work, and returns the seconds to wait before it is called again."""
 
 
@@ -54,7 +54,7 @@ class FeedRunner:
         for loop in ended:
             loop.result()
 
-    def _repeat(self, step: Step) -> None:
+    def _repeat(self, step: LoopTask) -> None:
         while not self._timer.stop.is_set():
             self._timer.sleep(step())
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
 from models.rows.publication import Publication, RawRow
-from models.slots import NANOSECONDS, Slot, naming, period_of
+from models.slots import NANOSECONDS, Slot, period_fields, period_of
 from streams.feeds.simulator.fleet import SimulatedUnit, Weather, fleet
 from streams.feeds.simulator.instructions import MINUTE, ControlRoom, Instruction
 
@@ -74,7 +74,7 @@ class SimulatedMarket:
             }
             for unit in self.units
         ]
-        offsets = {"fromDate": naming(first)["settlementDate"], "toDate": "2099-12-31"}
+        offsets = {"fromDate": period_fields(first)["settlementDate"], "toDate": "2099-12-31"}
         offsets |= {"productionOffset": -0.012, "consumptionOffset": 0.009}
         yield _published("bmunits", listed, time)
         yield _published("etlmo", [{"dataset": "ETLMO", **offsets}], time)
@@ -84,7 +84,7 @@ class SimulatedMarket:
         random = Random(f"{self.seed} {slot}")
         start = slot * PERIOD_SECONDS
         end = start + PERIOD_SECONDS
-        names = naming(slot)
+        names = period_fields(slot)
         pn_rows = [row for unit in self.units for row in self._pn_rows(unit, slot, names)]
         yield _published("pn", pn_rows, start - 58 * MINUTE)
         bod_rows = [row for unit in self.units for row in self._bod_rows(unit, slot, names)]
@@ -146,7 +146,7 @@ class SimulatedMarket:
             "publishTime": _iso(time),
             "publishingPeriodCommencingTime": _iso(time // PERIOD_SECONDS * PERIOD_SECONDS),
             "startTime": _iso(slot * PERIOD_SECONDS),
-            **naming(slot),
+            **period_fields(slot),
             "lossOfLoadProbability": round(max(0.0, 4500 - margin) / 50_000, 6),
             "deratedMargin": round(margin, 3),
         }
@@ -155,7 +155,7 @@ class SimulatedMarket:
         """Return the Market Index Data of both providers. Only APX has any trades."""
         price = round(self.weather.price(slot) + random.gauss(0, 3), 2)
         volume = round(random.uniform(900, 3200), 2)
-        shared = {"dataset": "MID", "startTime": _iso(slot * PERIOD_SECONDS), **naming(slot)}
+        shared = {"dataset": "MID", "startTime": _iso(slot * PERIOD_SECONDS), **period_fields(slot)}
         return [
             {**shared, "dataProvider": "APXMIDP", "price": price, "volume": volume},
             {**shared, "dataProvider": "N2EXMIDP", "price": 0.0, "volume": 0.0},
@@ -200,9 +200,9 @@ class SimulatedMarket:
         )
         net |= {"buyPricePriceAdjustment": 0.0, "sellPricePriceAdjustment": 0.0}
         for actions, time in ((early, end - 80 * MINUTE), (early + called, end + minutes_after * MINUTE)):
-            rows = [{"dataset": "DISBSAD", **naming(slot), "id": id, **row} for id, row in enumerate(actions, 1)]
+            rows = [{"dataset": "DISBSAD", **period_fields(slot), "id": id, **row} for id, row in enumerate(actions, 1)]
             yield _published("disbsad", rows, time)
-            yield _published("netbsad", [{"dataset": "NETBSAD", **naming(slot), **net}], time)
+            yield _published("netbsad", [{"dataset": "NETBSAD", **period_fields(slot), **net}], time)
 
 
 def _segments(points: list[tuple[int, int]]) -> list[RawRow]:

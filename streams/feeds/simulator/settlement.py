@@ -9,10 +9,10 @@ from cashout import periods_of
 from cashout.charges.modifications import Modification
 from models.period.store import PeriodStore
 from models.rows.datasets import DATASETS
+from models.rows.grouping import group_by_period
 from models.rows.publication import RawRow
-from models.rows.row import Delivery
-from models.rows.sorting import sort_rows
-from models.slots import Slot, naming, slot_of
+from models.rows.row import RowContext
+from models.slots import Slot, period_fields, slot_of
 from streams.feeds.simulator.market import SimulatedMarket
 
 LOSSES = 0.017
@@ -39,7 +39,7 @@ class SimulatedSettlement:
         self._random = Random(f"settlement {market.seed} {day}")
         self._store = PeriodStore()
         for name in ("pn", "bod", "boalf"):
-            self._store.apply(sort_rows(DATASETS[name], published[name], Delivery(0, in_array=True)).updates)
+            self._store.apply(group_by_period(DATASETS[name], published[name], RowContext(0, in_array=True)).updates)
         parties = sorted({unit.party for unit in market.units})
         self._suppliers = [unit for unit in market.units if unit.fuel == "DEMAND"]
         self._reallocated = {unit.name: self._random.choice(parties) for unit in market.units[::25]}
@@ -54,7 +54,7 @@ class SimulatedSettlement:
             rows.append({"dataset": "SCRP", **price})
         for period in periods_of(self._day):
             slot = slot_of(self._day, period.number)
-            rows += (naming(slot) | {"settlementRunType": "SF"} | row for row in self._period(slot))
+            rows += (period_fields(slot) | {"settlementRunType": "SF"} | row for row in self._period(slot))
         found: defaultdict[str, list[RawRow]] = defaultdict(list)
         for row in rows:
             found[row["dataset"].lower()].append(row)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from models.facts.fact import Key, Update, Value
 from models.rows.datasets import DATASETS
+from models.rows.grouping import check_rows
 from models.rows.joining.amendments import is_amended
 from models.rows.joining.sets import SETS
 from models.rows.publication import Publication
-from models.rows.row import Delivery
-from models.rows.sorting import check_rows
+from models.rows.row import RowContext
 from models.rows.times import seconds_of
 from models.slots import Slot, Stamp
 from streams.files.batch import Batch
@@ -36,7 +36,7 @@ class Checked(NamedTuple):
     def facts_by_row(self) -> Iterator[list[tuple[Slot, Key, Value]]]:
         """Yield the facts of each row in turn."""
         dataset, rows, published_at, in_array = self.publication
-        return (list(DATASETS[dataset].model.facts_of([row], Delivery(published_at, in_array))) for row in rows)
+        return (list(DATASETS[dataset].model.facts_of([row], RowContext(published_at, in_array))) for row in rows)
 
 
 def check(rows: Numbered, batch: Batch, stamps: Iterator[Stamp], findings: Findings) -> list[Checked]:
@@ -54,11 +54,11 @@ def check(rows: Numbered, batch: Batch, stamps: Iterator[Stamp], findings: Findi
             stamp = table.received[line] + line % 10**6 * MICROSECOND
         # In an array these would replace more than themselves.
         alone = in_a_log and (batch.layout.dataset.name in SETS or is_amended(row))
-        found.append(_check_together(run, batch, Delivery(stamp, not alone, findings.reading.cadl_seconds), findings))
+        found.append(_check_together(run, batch, RowContext(stamp, not alone, findings.reading.cadl_seconds), findings))
     return [checked for checked in found if checked.publication.rows]
 
 
-def _check_together(rows: Numbered, batch: Batch, delivery: Delivery, findings: Findings) -> Checked:
+def _check_together(rows: Numbered, batch: Batch, delivery: RowContext, findings: Findings) -> Checked:
     """Check rows as one publication. Bad and superseded rows are removed from `rows`."""
     dataset = batch.layout.dataset
     superseded = [rows.pop(index) for index in _of_earlier_runs(dataset.name, rows)]

@@ -84,11 +84,11 @@ class Fit(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
-def fit_of(layout: Layout, headers: tuple[str, ...], meanings: ColumnMappings) -> Fit:
+def fit_of(layout: Layout, headers: tuple[str, ...], column_mappings: ColumnMappings) -> Fit:
     """Match headers against one layout."""
-    columns = columns_of(layout, headers, meanings)
+    columns = columns_of(layout, headers, column_mappings)
     used = frozenset(header for groups in columns.values() for copies in groups for header in copies)
-    unassigned = [header for header in headers if not any(names(given, header) for given, _ in meanings)]
+    unassigned = [header for header in headers if not any(names(given, header) for given, _ in column_mappings)]
     others = [header for header in unassigned if header not in used and plain(header) not in (*LABELS, "")]
     present = set(map(plain, unassigned))
     alike = (what for signs, what in _LOOK_ALIKES.items() if present.issuperset(map(plain, signs.split())))
@@ -99,12 +99,14 @@ def fit_of(layout: Layout, headers: tuple[str, ...], meanings: ColumnMappings) -
 
 
 @lru_cache(maxsize=4096)
-def best_fit(headers: tuple[str, ...], meanings: ColumnMappings = ()) -> tuple[Fit, Fit | None]:
+def best_fit(headers: tuple[str, ...], column_mappings: ColumnMappings = ()) -> tuple[Fit, Fit | None]:
     """Return the best fit, and any other that the table might be. A best that lacks a field is only the nearest."""
     # A STOR window and a unit's details need so little that many another table would pass for them.
-    dated = not _DATES.isdisjoint(columns_of(LAYOUTS["pn"], headers, meanings) | dict.fromkeys(map(plain, headers)))
+    dated = not _DATES.isdisjoint(
+        columns_of(LAYOUTS["pn"], headers, column_mappings) | dict.fromkeys(map(plain, headers))
+    )
     barred = ("storwindow", "details") if dated else ("storwindow",)
-    fits = [fit_of(layout, headers, meanings) for layout in LAYOUTS.values() if layout.name not in barred]
+    fits = [fit_of(layout, headers, column_mappings) for layout in LAYOUTS.values() if layout.name not in barred]
     best = max(fits, key=lambda fit: (fit.score, -len(fit.lacks)))
     if best.lacks:
         lacking = (fit for fit in fits if fit.lacks)
@@ -131,24 +133,24 @@ def _nearness(fit: Fit) -> tuple[bool, int, bool, int]:
     return fit.resembles, len(fit.layout.required) - len(fit.lacks), fit.layout.name in _ELEXON_DATASETS, fit.score
 
 
-def is_whole(headers: tuple[str, ...], meanings: ColumnMappings = ()) -> bool:
+def is_whole(headers: tuple[str, ...], column_mappings: ColumnMappings = ()) -> bool:
     """Say whether the headers have every field that their best layout needs."""
-    fit, _ = best_fit(headers, meanings)
+    fit, _ = best_fit(headers, column_mappings)
     return not fit.lacks
 
 
-def is_header(cells: Sequence[object], meanings: ColumnMappings = ()) -> bool:
+def is_header(cells: Sequence[object], column_mappings: ColumnMappings = ()) -> bool:
     """Say whether cells are a header: three are known names, or two are and they make a whole layout."""
     headers = tuple(cell for cell in cells if isinstance(cell, str))
     known = sum(
         not _KNOWN.isdisjoint((plain(each), plain_without_suffix(each)))
-        or any(names(given, each) for given, _ in meanings)
+        or any(names(given, each) for given, _ in column_mappings)
         for each in headers
     )
-    return known >= 3 or (known == 2 and is_whole(headers, meanings))
+    return known >= 3 or (known == 2 and is_whole(headers, column_mappings))
 
 
-def has_header(records: Iterable[Line], meanings: ColumnMappings) -> bool:
+def has_header(records: Iterable[Line], column_mappings: ColumnMappings) -> bool:
     """Say whether one of the first lines is a header, or the HDR line that starts legacy records."""
     lines = (cells for _, cells in islice(records, TITLE_LINES) if len(cells) > 1)
-    return any(str(cells[0]).upper() == "HDR" or is_header(cells, meanings) for cells in lines)
+    return any(str(cells[0]).upper() == "HDR" or is_header(cells, column_mappings) for cells in lines)

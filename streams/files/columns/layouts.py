@@ -94,7 +94,7 @@ class Layout:
     name: str
     dataset: Dataset
     synonyms: Mapping[str, str] = field(default_factory=dict)
-    meanings: ColumnMappings = ()
+    column_mappings: ColumnMappings = ()
     """Columns that beat even Elexon's own names."""
     needs: tuple[str, ...] = ()
     """Fields that it must have, though its dataset need not."""
@@ -130,7 +130,7 @@ class Layout:
 
 
 @lru_cache(maxsize=4096)
-def columns_of(layout: Layout, headers: tuple[str, ...], meanings: ColumnMappings) -> Columns:
+def columns_of(layout: Layout, headers: tuple[str, ...], column_mappings: ColumnMappings) -> Columns:
     """Find each field's columns.
 
     The user's meanings come first, then Elexon's own name, then other names. Last comes a name that ends in a unit or
@@ -138,7 +138,7 @@ def columns_of(layout: Layout, headers: tuple[str, ...], meanings: ColumnMapping
     """
     assigned = {
         header: field
-        for given, name in (*layout.meanings, *meanings)
+        for given, name in (*layout.column_mappings, *column_mappings)
         for header in headers
         if names(given, header) and (field := layout.field_called(name)) is not None
     }
@@ -165,8 +165,8 @@ def _matching(headers: list[str], spellings: list[str], reduce: Callable[[str], 
 
 def _side_of_stack(side: str) -> Layout:
     """Return the layout of a stack that holds only Bids or only Offers."""
-    meanings = (f"{side}Price", "originalPrice"), (f"{side}Volume", "volume")
-    return Layout(side, DATASETS["ispstack"], {"sequenceNumber": "index"}, meanings)
+    column_mappings = (f"{side}Price", "originalPrice"), (f"{side}Volume", "volume")
+    return Layout(side, DATASETS["ispstack"], {"sequenceNumber": "index"}, column_mappings)
 
 
 LAYOUTS = {name: Layout(name, dataset, _SYNONYMS_BY_DATASET.get(name, {})) for name, dataset in DATASETS.items()}

@@ -30,7 +30,7 @@ def is_as_served(batch: Batch) -> bool:
     A property test holds this path to the same results as the other.
     """
     table = batch.table
-    columns = columns_of(batch.layout, tuple(sorted(set().union(*table.rows))), batch.meanings)
+    columns = columns_of(batch.layout, tuple(sorted(set().union(*table.rows))), batch.column_mappings)
     if not table.typed or table.code_page_guessed or batch.layout.name in STEPS or "activeFlag" in columns:
         return False
     fields = (name for name in _NAMES_THAT_MAY_BE_ABSENT if name in columns)

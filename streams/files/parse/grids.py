@@ -23,7 +23,7 @@ def parse_csv(text: str, findings: Findings) -> Table:
     for delimiter in ",;\t|":
         with suppress(Unreadable):
             openings[delimiter] = list(islice(_records(text[:100_000], delimiter, strict=False), TITLE_LINES))
-    known = (each for each, records in openings.items() if has_header(records, findings.reading.meanings))
+    known = (each for each, records in openings.items() if has_header(records, findings.reading.column_mappings))
     delimiter = next(known, None) or max(openings, key=lambda each: sum(map(_filled, openings[each])))
     return parse_records(_records(text, delimiter, strict=True), findings, delimiter)
 
@@ -45,10 +45,10 @@ def _records(text: str, delimiter: str, *, strict: bool) -> Iterator[Line]:
 
 def parse_records(records: Iterable[Line], findings: Findings, delimiter: str = ",") -> Table:
     """Make a table from lines of cells. Titles above the header are skipped, and a later header replaces it."""
-    meanings = findings.reading.meanings
+    column_mappings = findings.reading.column_mappings
     rest = iter(records)
     opening = list(islice(rest, TITLE_LINES))
-    start = _start_of_table(opening, meanings)
+    start = _start_of_table(opening, column_mappings)
     _, first_header = opening[start]
     if str(first_header[0]).upper() == "HDR":
         return legacy.parse(chain(opening[start:], rest), findings)
@@ -56,7 +56,7 @@ def parse_records(records: Iterable[Line], findings: Findings, delimiter: str = 
     lines = []
     header_lines: dict[tuple[str, ...], int] = {}
     for line, cells in chain(opening[start:], rest):
-        if not header_lines or cells == first_header or _is_another_header(cells, meanings):  # of a joined file
+        if not header_lines or cells == first_header or _is_another_header(cells, column_mappings):  # of a joined file
             header = distinct(map(str, cells))
             width = max(at for at, cell in enumerate(cells, 1) if cell != "")
             header_lines.setdefault(header, line)
@@ -71,16 +71,16 @@ def parse_records(records: Iterable[Line], findings: Findings, delimiter: str = 
                 rows.append(row)
                 lines.append(line)
     if not rows and not findings.refused:
-        fit, _ = best_fit(header, meanings)
+        fit, _ = best_fit(header, column_mappings)
         if fit.lacks and set(LABELS).isdisjoint(map(plain, header)):
             raise Unreadable(fit.refusal(), header_lines[header])
     return Table(rows, lines.__getitem__, delimiter=delimiter, header_lines=header_lines)
 
 
-def _start_of_table(opening: list[Line], meanings: ColumnMappings) -> int:
+def _start_of_table(opening: list[Line], column_mappings: ColumnMappings) -> int:
     """Find the first header that is known, or else the likeliest one, so that a refusal can name its columns."""
     for at, record in enumerate(opening):
-        if has_header([record], meanings):
+        if has_header([record], column_mappings):
             return at
     if max(map(_filled, opening[:-1]), default=0) < 2:
         raise Unreadable("it is not JSON, a table with a header, legacy BMRS CSV or a TIBCO archive", 1)
@@ -98,12 +98,12 @@ def _filled(record: Line) -> int:
     return sum(cell != "" for cell in cells)
 
 
-def _is_another_header(cells: Sequence[object], meanings: ColumnMappings) -> bool:
+def _is_another_header(cells: Sequence[object], column_mappings: ColumnMappings) -> bool:
     """Say whether a line within a table is a header.
 
     A row of data soon shows a cell that starts with a digit, which spares it the slower test.
     """
-    return _is_all_words(cells) and is_header(cells, meanings)
+    return _is_all_words(cells) and is_header(cells, column_mappings)
 
 
 def _is_all_words(cells: Sequence[object]) -> bool:

@@ -26,32 +26,32 @@ _SUMMARIES = ("MAIN PRICE SUMMARY", "MARKET PRICE SUMMARY")
 
 def recognise(table: Table, findings: Findings) -> Iterator[Batch]:
     """Yield a batch for each layout in a table. Refuse the rows that lack a field which the command uses."""
-    meanings = findings.reading.meanings
+    column_mappings = findings.reading.column_mappings
     folders = _folder_columns(findings.source.name)
     stated = folders.pop("dataset", None)
     if stated and (layout_named(stated) or stated.upper() in SHAPED_LIKE_PN):
         table = table._replace(stated=table.stated or stated)
     for layout, part in _by_layout(table, tuple(folders), findings).items():
-        if meanings:
+        if column_mappings:
             findings.remarks.applied.update(
-                _applied(meanings, layout, tuple(dict.fromkeys(chain(folders, *part.rows))))
+                _applied(column_mappings, layout, tuple(dict.fromkeys(chain(folders, *part.rows))))
             )
-        part = _with_folder_columns(part, layout, folders, meanings)
-        fit = fit_of(layout, tuple(part.rows[0]), meanings)
+        part = _with_folder_columns(part, layout, folders, column_mappings)
+        fit = fit_of(layout, tuple(part.rows[0]), column_mappings)
         if fit.lacks:  # the first row may be the only odd one
-            fit = fit_of(layout, tuple(dict.fromkeys(chain(*part.rows))), meanings)
+            fit = fit_of(layout, tuple(dict.fromkeys(chain(*part.rows))), column_mappings)
         if layout.dataset.name not in findings.reading.unused and _lacks_what_is_used(fit, findings):
             findings.refuse(fit.refusal(), part.line_of_header(0), *part.rows)
         else:
             _note_unchecked_niv(layout, part, findings)
-            yield Batch(layout, part, meanings)
+            yield Batch(layout, part, column_mappings)
 
 
-def _with_folder_columns(table: Table, layout: Layout, folders: RawRow, meanings: ColumnMappings) -> Table:
+def _with_folder_columns(table: Table, layout: Layout, folders: RawRow, column_mappings: ColumnMappings) -> Table:
     """Add to each row the fields that the table lacks and the names of its folders give."""
-    in_table = columns_of(layout, tuple(table.rows[0]), meanings)
+    in_table = columns_of(layout, tuple(table.rows[0]), column_mappings)
     extra = {}
-    for name, groups in columns_of(layout, tuple(folders), meanings).items():
+    for name, groups in columns_of(layout, tuple(folders), column_mappings).items():
         if name in layout.dataset.aliases and name not in in_table:
             header = groups[0][0]
             extra[header] = folders[header]
@@ -65,16 +65,16 @@ def _note_unchecked_niv(layout: Layout, table: Table, findings: Findings) -> Non
     if layout.dataset.name != "disebsp" or "disebsp" in findings.reading.unused:
         return
     headers = tuple(dict.fromkeys(chain(*table.rows)))
-    unknown = fit_of(layout, headers, findings.reading.meanings).others
-    if unknown and "netImbalanceVolume" not in columns_of(layout, headers, findings.reading.meanings):
+    unknown = fit_of(layout, headers, findings.reading.column_mappings).others
+    if unknown and "netImbalanceVolume" not in columns_of(layout, headers, findings.reading.column_mappings):
         advice = "If one is NIV, say so with --column THEIRS=netImbalanceVolume"
         findings.note(f"it has no NIV, and these columns were not understood: {shorten(unknown, 12)}. {advice}", None)
 
 
-def _applied(meanings: ColumnMappings, layout: Layout, headers: tuple[str, ...]) -> Iterator[tuple[str, str]]:
+def _applied(column_mappings: ColumnMappings, layout: Layout, headers: tuple[str, ...]) -> Iterator[tuple[str, str]]:
     """Yield those of the user's meanings that match a column of this table."""
-    columns = columns_of(layout, headers, meanings) | {name: [list(headers)] for name in ("", "dataset")}
-    for given, name in meanings:
+    columns = columns_of(layout, headers, column_mappings) | {name: [list(headers)] for name in ("", "dataset")}
+    for given, name in column_mappings:
         if any(names(given, header) for header in chain(*columns.get(layout.field_called(name) or name, ()))):
             yield given, name
 
@@ -116,7 +116,7 @@ def _by_layout(table: Table, folders: tuple[str, ...], findings: Findings) -> di
 
 def _layout_of_every_row(table: Table, findings: Findings) -> Layout | None:
     """Return the layout that all the rows name, as Insights' do. This spares a look at each row in turn."""
-    if findings.reading.meanings:
+    if findings.reading.column_mappings:
         return None
     with suppress(TypeError, KeyError, ValueError):
         [label] = set(map(itemgetter("dataset"), table.rows))
@@ -126,10 +126,10 @@ def _layout_of_every_row(table: Table, findings: Findings) -> Layout | None:
 
 def _layout_of(row: RawRow, stated: str | None, folders: tuple[str, ...], findings: Findings) -> Layout | None:
     """Return a row's layout, by its own label or else by its best fit. Return None for a type that is not used."""
-    meanings = findings.reading.meanings
-    label = next((row[each] for each in _label_columns(tuple(row), meanings) if not is_absent(row[each])), None)
+    column_mappings = findings.reading.column_mappings
+    label = next((row[each] for each in _label_columns(tuple(row), column_mappings) if not is_absent(row[each])), None)
     if not isinstance(label, str):
-        fit, rival = best_fit((*row, *folders), meanings)
+        fit, rival = best_fit((*row, *folders), column_mappings)
         name = fit.layout.dataset.name
         fits = not (fit.look_alike or _lacks_what_is_used(fit, findings))
         # MELS, MILS and QPN rows have every field of a PN row, so there the envelope knows better.
@@ -142,23 +142,23 @@ def _layout_of(row: RawRow, stated: str | None, folders: tuple[str, ...], findin
         label = stated
     layout = layout_named(label)
     if not layout:
-        _check_unused(label.strip(), row, meanings)
+        _check_unused(label.strip(), row, column_mappings)
         findings.remarks.passed_over[label.strip()] += 1
     return layout
 
 
 @lru_cache(maxsize=1024)
-def _label_columns(headers: tuple[str, ...], meanings: ColumnMappings) -> list[str]:
+def _label_columns(headers: tuple[str, ...], column_mappings: ColumnMappings) -> list[str]:
     """Return the headers of the columns that name a row's dataset."""
-    explicit = {header: name for given, name in meanings for header in headers if names(given, header)}
+    explicit = {header: name for given, name in column_mappings for header in headers if names(given, header)}
     return [header for label in LABELS for header in headers if explicit.get(header, plain(header)) == label]
 
 
-def _check_unused(label: str, row: RawRow, meanings: ColumnMappings) -> None:
+def _check_unused(label: str, row: RawRow, column_mappings: ColumnMappings) -> None:
     """Raise `ValueError` if a row with an unknown label might bear on the price, and so cannot be passed over."""
     if label.upper() in _SUMMARIES:
         return
-    fit, _ = best_fit(tuple(header for header, cell in row.items() if not is_absent(cell)), meanings)
+    fit, _ = best_fit(tuple(header for header, cell in row.items() if not is_absent(cell)), column_mappings)
     dataset = fit.layout.dataset
     name = dataset.name.upper()
     if cause := why_not_unused(label):

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path, PurePath
 
 from streams.files.columns.fit import has_header
-from streams.files.reading import Reading, Remarks, Source, Unreadable
+from streams.files.reading import ReadOptions, ReadReport, Source, Unreadable
 from streams.files.table import PARQUET_SIGNATURE, Content
 from streams.files.text import check_size, read_bytes, ungzip
 from streams.files.unpack import workbooks
@@ -19,7 +19,7 @@ _ZIP_SIGNATURE = b"PK\x03\x04"
 _MAX_ARCHIVE_DEPTH = 3
 
 
-def unpack(path: Path, reading: Reading, remarks: Remarks) -> _Documents:
+def unpack(path: Path, reading: ReadOptions, remarks: ReadReport) -> _Documents:
     """Yield the source and the content of each document in a file."""
     return _Unpacking(reading, remarks).open(Source(str(path)), partial(read_bytes, path), 0)
 
@@ -27,8 +27,8 @@ def unpack(path: Path, reading: Reading, remarks: Remarks) -> _Documents:
 class _Unpacking:
     """Unpacks one file. All that it unpacks to counts against one limit of size."""
 
-    def __init__(self, reading: Reading, remarks: Remarks) -> None:
-        self._meanings = reading.meanings
+    def __init__(self, reading: ReadOptions, remarks: ReadReport) -> None:
+        self._meanings = reading.column_mappings
         self._passed_over = remarks.passed_over
         self._size = 0
 

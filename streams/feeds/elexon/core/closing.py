@@ -1,11 +1,14 @@
 """Decides when a period closes, and which doubts its price carries.
 
 A period is *confirmed* once each of the `CLOSING_DATASETS` has been fetched since its closing time, which is its end
-plus the grace. The watermark passes that time, and so closes the period, only when it is confirmed.
+plus the grace. Normally the watermark passes that time, and so closes the period, only when it is confirmed.
 
-A closed period is marked `not confirmed` in two cases. If MID, DISBSAD or NETBSAD keeps failing, the period closes
-without it. And if Elexon answers but has no PN, BOD or BOALF yet, the watermark moves on so that later periods can
-close, and the workers hold back that period's final until the rows come.
+In three cases a period closes with the mark `not confirmed`:
+
+- MID, DISBSAD or NETBSAD keeps failing, and the period closes without it.
+- Elexon answers, but has no PN, BOD or BOALF yet. The watermark moves on so that later periods can close, and the
+  workers hold back this period's final until the rows come.
+- The price needs LoLP, and its last forecast has not been fetched. No close waits for LoLP.
 """
 
 from collections.abc import Iterable, Sequence
@@ -16,14 +19,14 @@ from typing import NamedTuple
 from cashout.calendar import PERIOD_SECONDS
 from models.slots import HOUR, Slot
 from streams.base.settings import Settings
-from streams.feeds.elexon.core.table import CLOSING_DATASETS, EVERYTHING, VOLUME_DATASETS, FetchTable, Place
+from streams.feeds.elexon.core.table import CLOSING_DATASETS, VOLUME_DATASETS, EntryKey, FetchTable
 from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
 from streams.feeds.elexon.timer import Now
 
 NOT_CONFIRMED = "not confirmed"
 BOALF_STALE = "BOALF stale"
 CLOSING_MARKS = frozenset({NOT_CONFIRMED, BOALF_STALE})
-PATIENCE = 60
+FAILING_DATASET_WAIT = 60
 """Seconds for which a close waits for a failing MID, DISBSAD or NETBSAD."""
 _SUSPECT_GAP = 10 * 60
 """NESO issues acceptances almost every minute. A longer gap than this suggests that some have yet to be published."""
@@ -44,13 +47,13 @@ def market_time_of(moment: Now, now: Now) -> float:
 
 
 @lru_cache(maxsize=1024)
-def places_of(slot: Slot) -> Sequence[Place]:
+def required_entries(slot: Slot) -> Sequence[EntryKey]:
     """List the entries that a period's price is made from. Acceptances issued in other periods can reach it."""
-    acceptances = [Place("boalf", other) for other in range(slot - ACCEPTANCE_PERIODS, slot + 2)]
-    return [*acceptances, *(Place(dataset, slot) for dataset in CLOSING_DATASETS if dataset != "boalf")]
+    acceptances = [EntryKey("boalf", other) for other in range(slot - ACCEPTANCE_PERIODS, slot + 2)]
+    return [*acceptances, *(EntryKey(dataset, slot) for dataset in CLOSING_DATASETS if dataset != "boalf")]
 
 
-def unconfirmed(table: FetchTable, slot: Slot, settings: Settings, now: Now) -> list[Place]:
+def unconfirmed(table: FetchTable, slot: Slot, settings: Settings, now: Now) -> list[EntryKey]:
     """List the entries that must be fetched before a period is confirmed.
 
     Whatever held back one of PN, BOD and BOALF may have held back the others. So if one was late, they must all have
@@ -63,22 +66,22 @@ def unconfirmed(table: FetchTable, slot: Slot, settings: Settings, now: Now) -> 
         arrival = table.entry(dataset, slot).arrived_late
         if arrival is not None:
             since = max(since, arrival.elapsed)
-    places = []
-    for place in places_of(slot):
-        fetched = table.entry(*place).fetched
+    keys = []
+    for key in required_entries(slot):
+        fetched = table.entry(*key).fetched
         if fetched is None or fetched.elapsed < since or fetched.market < closes_at:
-            places.append(place)
-    return places
+            keys.append(key)
+    return keys
 
 
 def is_unfetched(table: FetchTable, slot: Slot) -> bool:
     """Say whether any of a period's entries has never been fetched."""
-    return any(table.entry(*place).fetched is None for place in places_of(slot))
+    return any(table.entry(*key).fetched is None for key in required_entries(slot))
 
 
 def lacks_a_dataset(table: FetchTable, slot: Slot) -> bool:
     """Say whether a period has no rows at all of a needed dataset, or no MID from APX."""
-    return any(dataset == "mid" or names is EVERYTHING for dataset, names in table.lacking(slot).items())
+    return any(dataset == "mid" or table.lacks_all_of(dataset, slot) for dataset in table.lacking(slot))
 
 
 def watermark(
@@ -93,8 +96,8 @@ def watermark(
         closes_at = settings.closes_at(slot)
         if closes_at > checked:
             break
-        awaited = {place.dataset for place in unconfirmed(table, slot, settings, now)}
-        if now.market >= closes_at + PATIENCE:
+        awaited = {key.dataset for key in unconfirmed(table, slot, settings, now)}
+        if now.market >= closes_at + FAILING_DATASET_WAIT:
             awaited -= set(failing).difference(VOLUME_DATASETS)
         if awaited:
             return closes_at - 1
@@ -104,21 +107,17 @@ def watermark(
 def doubt_marks(table: FetchTable) -> dict[Slot, set[str]]:
     """Return a mark such as "BOD in doubt" for each period that a doubt affects."""
     marks: dict[Slot, set[str]] = {}
-    for place, doubt in table.doubts():
+    for key, doubt in table.doubts():
         for slot in doubt.periods:
-            marks.setdefault(slot, set()).add(f"{place.dataset.upper()} in doubt")
+            marks.setdefault(slot, set()).add(f"{key.dataset.upper()} in doubt")
     return marks
 
 
 def closing_marks(table: FetchTable, slot: Slot, gaps: Sequence[Gap], settings: Settings, now: Now) -> set[str]:
     """Return the marks of a closed period for which the evidence falls short."""
     marks = set()
-    lacking = table.lacking(slot)
-    if unconfirmed(table, slot, settings, now) or any(
-        lacking.get(dataset) is EVERYTHING for dataset in VOLUME_DATASETS
-    ):
-        marks.add(NOT_CONFIRMED)
-    if _may_lack_the_last_lolp(table, slot):
+    lacks_volumes = any(table.lacks_all_of(dataset, slot) for dataset in VOLUME_DATASETS)
+    if unconfirmed(table, slot, settings, now) or lacks_volumes or _may_lack_the_last_lolp(table, slot):
         marks.add(NOT_CONFIRMED)
     # An acceptance that was issued in the period before can run into this one.
     since = (slot - 1) * PERIOD_SECONDS
@@ -133,7 +132,7 @@ def _may_lack_the_last_lolp(table: FetchTable, slot: Slot) -> bool:
     fetched = table.entry("lolpdrm", slot).fetched
     if fetched is not None and fetched.market >= slot * PERIOD_SECONDS:
         return False
-    return any(table.entry(*place).has_stor_actions for place in places_of(slot))
+    return any(table.entry(*key).has_stor_actions for key in required_entries(slot))
 
 
 def acceptance_times(table: FetchTable) -> list[float]:

@@ -50,11 +50,11 @@ class FeedCore:
         self._marks = PublishedMarks()
         self._first = coverage.oldest_usual(settings, now)
         self._watermark = left_off.time.timestamp() if left_off else settings.closes_at(self._first - 1)
-        self._closed_before_restart = settings.first_open(self._watermark) if left_off else 0
-        self._closed_before = settings.first_open(self._watermark)
+        self._first_unclosed_at_start = settings.first_open(self._watermark) if left_off else 0
+        self._first_unclosed = settings.first_open(self._watermark)
         """The oldest period that no watermark has closed. This never goes back, even if the wall clock does."""
         self._lacking_a_dataset = {slot_named(key) for key in left_off.awaited} if left_off else set()
-        self._closed_by_earlier_feed: set[Slot] = set()
+        self._closed_before_start: set[Slot] = set()
         """The periods that were sent and closed before a restart."""
         self._acceptances_checked: Now | None = None
         self._last_stamp = 0
@@ -70,7 +70,7 @@ class FeedCore:
         reconcile.restore(self._table, publication.dataset, publication.rows, sent_at, pushed=api_may_lack_it)
         if publication.dataset == "pn":
             slots = {slot_of_row("pn", row) for row in publication.rows}
-            self._closed_by_earlier_feed.update(slot for slot in slots if slot < self._closed_before_restart)
+            self._closed_before_start.update(slot for slot in slots if slot < self._first_unclosed_at_start)
 
     def next_acceptance_poll(self, now: Now) -> tuple[Due, float]:
         """Return the request for the newest acceptances, and the seconds until it is due."""
@@ -134,7 +134,7 @@ class FeedCore:
         """Move the watermark on, raise and lift marks, and describe the feed's state."""
         followed = self._followed(now)
         checked = self._acceptances_checked and closing.market_time_of(self._acceptances_checked, now)
-        was_closed_before = self._closed_before
+        previous_first_unclosed = self._first_unclosed
         self._advance_watermark(followed, checked, now)
         issued = closing.acceptance_times(self._table)
         marks = self._marks.update(self._wanted_marks(followed, issued, now), now)
@@ -156,7 +156,7 @@ class FeedCore:
         )
         self._forget_unfollowed(followed)
         publication = self._publication("doubt", marks, now.market)
-        return FeedReport(publication, clock, found, self._closed_before > was_closed_before)
+        return FeedReport(publication, clock, found, self._first_unclosed > previous_first_unclosed)
 
     def _followed(self, now: Now) -> list[Slot]:
         first_unclosed = self._settings.first_open(self._watermark)
@@ -170,7 +170,7 @@ class FeedCore:
             reached = closing.watermark(self._table, unclosed, failing, checked, self._settings, now)
             self._watermark = max(self._watermark, reached)
         self._watermark = min(self._watermark, now.market)
-        self._closed_before = max(self._closed_before, self._settings.first_open(self._watermark))
+        self._first_unclosed = max(self._first_unclosed, self._settings.first_open(self._watermark))
 
     def _wanted_marks(self, followed: Sequence[Slot], issued: Sequence[float], now: Now) -> dict[Slot, set[str]]:
         """Return the marks that each followed period should carry."""
@@ -178,22 +178,22 @@ class FeedCore:
         gaps = closing.suspect_gaps(issued, now)
         wanted = {}
         for slot in followed:
-            standing = self._marks.on(slot)
+            active = self._marks.on(slot)
             marks = set()
             # A closing mark shows that a period was closed, even if the clock has been set back since.
-            if slot < self._closed_before or standing & closing.CLOSING_MARKS:
+            if slot < self._first_unclosed or active & closing.CLOSING_MARKS:
                 marks = closing.closing_marks(self._table, slot, gaps, self._settings, now)
-            if slot in self._closed_by_earlier_feed:
-                marks &= standing  # that feed judged it at the time, and a restart is no new reason for doubt
+            if slot in self._closed_before_start:
+                marks &= active  # that feed judged it at the time, and a restart is no new reason for doubt
             if closing.is_unfetched(self._table, slot):
-                marks |= standing  # only a fetch can show that a mark from before a restart has no cause
+                marks |= active  # only a fetch can show that a mark from before a restart has no cause
             wanted[slot] = marks | doubts.get(slot, set())
         return wanted
 
     def _forget_unfollowed(self, followed: Sequence[Slot]) -> None:
         """Note which periods still lack a dataset, and forget those that are no longer followed."""
         self._lacking_a_dataset = {slot for slot in followed if closing.lacks_a_dataset(self._table, slot)}
-        self._closed_by_earlier_feed.intersection_update(followed)
+        self._closed_before_start.intersection_update(followed)
         self._marks.keep_only(coverage.worth_keeping(followed))
         self._table.keep_only(coverage.worth_keeping(followed))
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from cashout.calendar import PERIOD_SECONDS
 from models.fields import iso
 from models.rows.publication import RawRow
-from models.slots import STANDING, Slot, naming
+from models.slots import STANDING, Slot, period_fields
 from streams.feeds.elexon.core.reconcile import GroupChange, periods_around
 from streams.feeds.elexon.core.rows import GroupKey, content_of, is_amended, is_deleted, periods_affected, unit_of
 from streams.feeds.elexon.core.table import FetchTable, Group
@@ -70,7 +70,7 @@ def _withdrawal(slot: Slot, pair: RawRow) -> RawRow:
     unit = unit_of(pair)
     return {
         "dataset": "BOD",
-        **naming(slot),
+        **period_fields(slot),
         "timeFrom": iso(slot * PERIOD_SECONDS),
         "timeTo": iso((slot + 1) * PERIOD_SECONDS),
         "nationalGridBmUnit": unit.national_grid_id,

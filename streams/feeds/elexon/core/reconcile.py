@@ -21,6 +21,7 @@ from streams.feeds.elexon.core.rows import (
     periods_affected,
     time_in,
     unit_of,
+    without_unit,
 )
 from streams.feeds.elexon.core.table import CLOSING_DATASETS, FetchTable, Group, GroupDoubt, TableEntry
 from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS
@@ -123,8 +124,8 @@ def _reconcile(
 def _is_served_under_another_id(key: GroupKey, held: Group, served: _Served) -> bool:
     """Say whether a group has gone only because its unit has gained or lost one of its two ids."""
     ids = {name for row in held.rows for name in unit_of(row) if name}
-    _, *rest_of_key = key or (None,)
-    return any(list(other[1:]) == rest_of_key and ids.intersection(unit_of(rows[0])) for other, rows in served.items())
+    alike = (rows for other, rows in served.items() if without_unit(other) == without_unit(key))
+    return any(ids.intersection(unit_of(rows[0])) for rows in alike)
 
 
 def _judge(dataset: str, held: Group, served: list[RawRow], asked: Now, *, explicit: bool) -> _Verdict:
@@ -150,7 +151,7 @@ def _judge(dataset: str, held: Group, served: list[RawRow], asked: Now, *, expli
 def _continued(
     doubt: GroupDoubt | None, dataset: str, slot: Slot, held: Group, rows: list[RawRow], asked: Now
 ) -> GroupDoubt:
-    """Return the standing doubt if the same content is still served, and otherwise a new one."""
+    """Return the existing doubt if the same content is still served, and otherwise a new one."""
     content = hash(content_of(dataset, rows))
     if doubt is not None and doubt.content == content:
         return doubt
@@ -248,14 +249,14 @@ def restore(table: FetchTable, dataset: str, rows: Sequence[RawRow], sent_at: fl
         groups = table.entry(dataset, slot).groups()
         for key, group_rows in served.items():
             held = groups.get(key, _NO_GROUP)
-            standing = [row for row in group_rows if not row.get("withdrawnFlag")]
+            remaining = [row for row in group_rows if not row.get("withdrawnFlag")]
             if sent_at < held.as_of:
-                older = hash(content_of(dataset, standing))
+                older = hash(content_of(dataset, remaining))
                 groups[key] = held._replace(superseded=(*held.superseded, older))
             elif sent_at == held.as_of:  # one publication was split over several records
-                groups[key] = held._replace(rows=held.rows + [row for row in standing if row not in held.rows])
+                groups[key] = held._replace(rows=held.rows + [row for row in remaining if row not in held.rows])
             else:
-                whole = _merged(held.rows, standing) if _is_part_of_an_acceptance(dataset, standing) else standing
+                whole = _merged(held.rows, remaining) if _is_part_of_an_acceptance(dataset, remaining) else remaining
                 groups[key] = _replaced(dataset, held, whole, sent_at, pushed=pushed)
         table.store(dataset, slot, groups)
 

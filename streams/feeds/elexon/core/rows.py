@@ -58,7 +58,7 @@ def time_in(row: RawRow, field: str) -> float | None:
 
 
 def slot_of_row(dataset: str, row: RawRow) -> Slot:
-    """Return the period under which a row is recorded, or `STANDING` if it has none.
+    """Return the period under which a row is recorded, or `STANDING` if it names none that can be read.
 
     BOALF is recorded under the period in which the acceptance was issued, so that one reply always holds all of it.
     The API selects by `timeFrom`, so the rare segment that begins far from that period is recorded where it begins.
@@ -84,6 +84,11 @@ def grouped(dataset: str, rows: Iterable[RawRow]) -> dict[Slot, dict[GroupKey, l
         key = tuple([_comparable(row, field) for field in fields])
         groups.setdefault(slot_of_row(dataset, row), {}).setdefault(key, []).append(row)
     return groups
+
+
+def without_unit(key: GroupKey) -> GroupKey:
+    """Return the key of a PN, BOD or BOALF group without its unit, which `_GROUPED_BY` always puts first."""
+    return key[1:]
 
 
 def content_of(dataset: str, rows: Iterable[RawRow]) -> Content:

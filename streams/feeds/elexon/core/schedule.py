@@ -1,10 +1,14 @@
 """Decides when each dataset is fetched for each period.
 
-An entry is due in three cases, of which the first is the most urgent:
+An entry is due in these cases:
 
-1. It has never been fetched.
-2. Its period has reached its closing time, and it has not been fetched since (see `closing`).
-3. Its interval has passed. That is short while the period is open or lacks something, and grows with its age.
+- It has never been fetched.
+- Its period has reached its closing time, and it has not been fetched since (see `closing`).
+- Its interval has passed. That is short while the period is open, lacks something or has rows in doubt, and it grows
+  with the period's age.
+- It is Elexon's own price, which has just been published.
+
+`Priority` gives the order in which due requests are made.
 
 The newest acceptances are polled apart from all this, every few seconds: see `newest_acceptances`.
 """
@@ -17,8 +21,8 @@ from cashout.calendar import PERIOD_SECONDS
 from models.slots import HOUR, STANDING, Slot, period_of
 from streams.base.settings import Settings
 from streams.feeds.elexon import requests
-from streams.feeds.elexon.core.closing import market_time_of, places_of, unconfirmed
-from streams.feeds.elexon.core.table import CLOSING_DATASETS, EVERYTHING, VOLUME_DATASETS, FetchTable, Place, TableEntry
+from streams.feeds.elexon.core.closing import market_time_of, required_entries, unconfirmed
+from streams.feeds.elexon.core.table import CLOSING_DATASETS, VOLUME_DATASETS, EntryKey, FetchTable, TableEntry
 from streams.feeds.elexon.requests import ACCEPTANCE_PERIODS, Request
 from streams.feeds.elexon.timer import Now
 
@@ -31,15 +35,21 @@ _BY_AGE: Sequence[tuple[float, float]] = (
     (float("inf"), HOUR),
 )
 """Pairs of a time since the close, and the seconds between fetches until then. The first covers open periods too."""
+_SPEED_UP_FOR_A_DATASET = 15
+"""A dataset with no rows is fetched this many times as often as usual, which is every 1 to 4 minutes."""
+_SPEED_UP_FOR_UNITS = 4
+"""The same, for a dataset that lacks only some units or a provider."""
+_UNITS_SOUGHT_FOR = 6 * HOUR
+"""Some units' rows never come, so the usual interval returns this long after the close."""
 _WHILE_CHANGING = 30
 _WHILE_IN_DOUBT = 2 * MINUTE
 _STANDING_INTERVALS = {"bmunits": 6 * HOUR, "dci": 2 * MINUTE}
-_BESIDE_IRIS = 5 * MINUTE
+_SHORTEST_WITH_IRIS = 5 * MINUTE
 """The shortest interval when IRIS pushes the news, and the API only fills gaps."""
 
-_THEIR_DELAY = 19 * MINUTE
+_ELEXON_PRICE_DELAY = 19 * MINUTE
 """From a period's end to Elexon's own price for it."""
-_THEIR_SECOND_RUN = 49 * PERIOD_SECONDS
+_ELEXON_SECOND_RUN = 49 * PERIOD_SECONDS
 """From a period's end to the time by which Elexon has priced it again."""
 _NEWEST_LOOK_BACK = 15 * MINUTE
 _LARGE_REQUEST_PERIODS = 4
@@ -86,29 +96,38 @@ def due_requests(
     table: FetchTable, followed: Sequence[Slot], settings: Settings, now: Now, beside_iris: bool
 ) -> list[Due]:
     """List the requests that are due for the periods that are followed, the most urgent first."""
-    shortest = _BESIDE_IRIS if beside_iris else 0
-    just_closing = settings.first_open(now.market) - 1
-    due: dict[Place, Priority] = {}
+    shortest = _SHORTEST_WITH_IRIS if beside_iris else 0
+    last_due_to_close = settings.first_open(now.market) - 1
+    due: dict[EntryKey, Priority] = {}
+    # An entry can be due for several reasons. Each of these three loops overrides the priority from the one before.
     for slot in followed:
-        is_open = slot > just_closing
+        is_open = slot > last_due_to_close
         for dataset, interval in _intervals(table, slot, settings, now).items():
             if _interval_has_passed(table.entry(dataset, slot), max(shortest, interval), now):
-                due[Place(dataset, slot)] = Priority.OPEN if is_open else Priority.CORRECTIONS
-        if _their_price_is_due(table.entry("disebsp", slot), slot, now):
-            due[Place("disebsp", slot)] = Priority.CORRECTIONS
-    for place in {place for place, _ in table.doubts()}:
-        if _interval_has_passed(table.entry(*place), _WHILE_IN_DOUBT, now):
-            due[place] = Priority.OPEN if place.slot >= just_closing else Priority.CORRECTIONS
+                due[EntryKey(dataset, slot)] = Priority.OPEN if is_open else Priority.CORRECTIONS
+        if _elexon_price_is_due(table.entry("disebsp", slot), slot, now):
+            due[EntryKey("disebsp", slot)] = Priority.CORRECTIONS
+    for key in {key for key, _ in table.doubts()}:
+        is_open_or_closing = key.slot >= last_due_to_close
+        if _interval_has_passed(table.entry(*key), _WHILE_IN_DOUBT, now):
+            due[key] = Priority.OPEN if is_open_or_closing else Priority.CORRECTIONS
     for slot in followed:
-        if slot > just_closing:
-            awaited = [place for place in places_of(slot) if table.entry(*place).fetched is None]
-        else:
-            awaited = unconfirmed(table, slot, settings, now)
-        if table.entry("lolpdrm", slot).fetched is None:
-            awaited.append(Place("lolpdrm", slot))
-        due.update(dict.fromkeys(awaited, Priority.OPEN if slot >= just_closing else Priority.BACKLOG))
+        is_open_or_closing = slot >= last_due_to_close
+        for key in _awaited_entries(table, slot, settings, now):
+            due[key] = Priority.OPEN if is_open_or_closing else Priority.BACKLOG
     found = [*_standing_requests(table, followed, shortest, now), *_merged_requests(table, due)]
     return sorted(found, key=_urgency)
+
+
+def _awaited_entries(table: FetchTable, slot: Slot, settings: Settings, now: Now) -> list[EntryKey]:
+    """List a period's entries that have never been fetched, or that must be fetched again to confirm it."""
+    if slot >= settings.first_open(now.market):
+        awaited = [key for key in required_entries(slot) if table.entry(*key).fetched is None]
+    else:
+        awaited = unconfirmed(table, slot, settings, now)
+    if table.entry("lolpdrm", slot).fetched is None:
+        awaited.append(EntryKey("lolpdrm", slot))
+    return awaited
 
 
 def _urgency(due: Due) -> tuple[int, ...]:
@@ -125,13 +144,13 @@ def _intervals(table: FetchTable, slot: Slot, settings: Settings, now: Now) -> d
         intervals["disbsad"] = _WHILE_CHANGING
         if now.market >= (slot + 1) * PERIOD_SECONDS:  # MID is not published until the period has ended
             intervals["mid"] = _WHILE_CHANGING
-    for dataset, absent_units in table.lacking(slot).items():
+    for dataset in table.lacking(slot):
         if not is_expected(dataset, slot, settings, now):
             continue
-        if absent_units is EVERYTHING:
-            intervals[dataset] = max(MINUTE, usual / 15)
-        elif age < 6 * HOUR:  # some units' rows never come
-            intervals[dataset] = usual / 4
+        if table.lacks_all_of(dataset, slot):
+            intervals[dataset] = max(MINUTE, usual / _SPEED_UP_FOR_A_DATASET)
+        elif age < _UNITS_SOUGHT_FOR:
+            intervals[dataset] = usual / _SPEED_UP_FOR_UNITS
     return intervals
 
 
@@ -145,16 +164,18 @@ def _interval_has_passed(entry: TableEntry, interval: float, now: Now) -> bool:
     return entry.fetched is None or now.elapsed // interval > entry.fetched.elapsed // interval
 
 
-def _their_price_is_due(entry: TableEntry, slot: Slot, now: Now) -> bool:
+def _elexon_price_is_due(entry: TableEntry, slot: Slot, now: Now) -> bool:
     """Say whether to ask for Elexon's price. That endpoint is said to have a quota, so it is asked only for news."""
     end = (slot + 1) * PERIOD_SECONDS
-    for published in (end + _THEIR_DELAY, end + _THEIR_SECOND_RUN):
+    for published in (end + _ELEXON_PRICE_DELAY, end + _ELEXON_SECOND_RUN):
         if now.market >= published and (entry.fetched is None or market_time_of(entry.fetched, now) < published):
             return True
-    overdue = now.market - (end + _THEIR_DELAY)
+    overdue = now.market - (end + _ELEXON_PRICE_DELAY)
     if entry.has_rows or overdue < 0:
         return False
-    return _interval_has_passed(entry, 2 * MINUTE if overdue < HOUR else 30 * MINUTE, now)
+    is_expected_soon = overdue < HOUR
+    interval = 2 * MINUTE if is_expected_soon else 30 * MINUTE
+    return _interval_has_passed(entry, interval, now)
 
 
 def _standing_requests(table: FetchTable, followed: Sequence[Slot], shortest: float, now: Now) -> Iterator[Due]:
@@ -169,11 +190,11 @@ def _standing_requests(table: FetchTable, followed: Sequence[Slot], shortest: fl
             yield Due(priority, entry.failures, STANDING, request._replace(slots=range(STANDING, STANDING + 1)))
 
 
-def _merged_requests(table: FetchTable, due: dict[Place, Priority]) -> Iterator[Due]:
+def _merged_requests(table: FetchTable, due: dict[EntryKey, Priority]) -> Iterator[Due]:
     """Make one request for each run of neighbouring entries that are equally urgent."""
     batches: dict[tuple[str, Priority], list[Slot]] = {}
-    for place, priority in sorted(due.items()):
-        batches.setdefault((place.dataset, priority), []).append(place.slot)
+    for key, priority in sorted(due.items()):
+        batches.setdefault((key.dataset, priority), []).append(key.slot)
     for (dataset, priority), slots in batches.items():
         for run in _runs(dataset, slots):
             failures = min(table.entry(dataset, slot).failures for slot in run)

@@ -1,4 +1,4 @@
-"""The table of what has been fetched: an `TableEntry` for each dataset and period."""
+"""The table of what has been fetched: a `TableEntry` for each dataset and period."""
 
 import pickle
 import sys
@@ -20,11 +20,9 @@ VOLUME_DATASETS = ("pn", "bod", "boalf")
 """The accepted volumes are worked out from these, so there is no price without them. They are also the large ones."""
 CLOSING_DATASETS = (*VOLUME_DATASETS, "disbsad", "netbsad", "mid")
 """A close waits for these. Every real period has rows of each, so an empty reply means "not yet"."""
-EVERYTHING: list[str] = []
-"""What a period lacks of a dataset that has no rows at all. There is then no unit to name."""
 
 
-class Place(NamedTuple):
+class EntryKey(NamedTuple):
     """The key of an entry. A dataset that is not published by period has one entry, at the slot `STANDING`."""
 
     dataset: str
@@ -86,12 +84,14 @@ class TableEntry:
 
 
 class FetchTable:
+    """Holds an entry for each dataset and period, and says what each period still lacks."""
+
     def __init__(self) -> None:
         self._entries: defaultdict[tuple[str, Slot], TableEntry] = defaultdict(TableEntry)
         self._lacking: dict[Slot, dict[str, list[str]]] = {}
 
     def entry(self, dataset: str, slot: Slot) -> TableEntry:
-        """Return an entry, which is blank if nothing is known."""
+        """Return an entry, after adding a blank one if there is none."""
         return self._entries[dataset, slot]
 
     def entries(self, dataset: str) -> Iterator[tuple[Slot, TableEntry]]:
@@ -115,8 +115,15 @@ class FetchTable:
         for each in reached.union(entry.accepted):
             self._lacking.pop(each, None)
 
+    def lacks_all_of(self, dataset: str, slot: Slot) -> bool:
+        """Say whether a period has no rows at all of one of the `CLOSING_DATASETS`."""
+        return self.lacking(slot).get(dataset) == []
+
     def lacking(self, slot: Slot) -> Mapping[str, list[str]]:
-        """Say what a period lacks. For each dataset that is the units or the provider, or `EVERYTHING`."""
+        """Map each incomplete dataset of a period to the units or providers that it lacks.
+
+        The list is empty if the dataset has no rows at all, because there is then no unit to name.
+        """
         if slot not in self._lacking:
             self._lacking[slot] = dict(self._find_lacking(slot))
         return self._lacking[slot]
@@ -129,7 +136,7 @@ class FetchTable:
             entry = self.entry(dataset, slot)
             has_rows = bool(accepted) if dataset == "boalf" else entry.has_rows
             if not has_rows:
-                yield dataset, EVERYTHING
+                yield dataset, []
             elif dataset == "mid" and not includes_apx(entry.names):
                 yield dataset, ["APXMIDP"]
             elif dataset in ("pn", "bod"):
@@ -137,11 +144,11 @@ class FetchTable:
                 if absent:
                     yield dataset, absent
 
-    def doubts(self) -> Iterator[tuple[Place, GroupDoubt]]:
-        """Yield every doubt, with the place of its entry."""
+    def doubts(self) -> Iterator[tuple[EntryKey, GroupDoubt]]:
+        """Yield every doubt, with the key of its entry."""
         for key, entry in self._entries.items():
             for doubt in entry.doubts.values():
-                yield Place(*key), doubt
+                yield EntryKey(*key), doubt
 
     def keep_only(self, slots: Container[Slot]) -> None:
         """Forget every other period."""

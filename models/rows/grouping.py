@@ -1,4 +1,4 @@
-"""The one place where rows are checked, turned into facts and sorted into periods."""
+"""The one place where rows are checked, turned into facts and grouped by period."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from cashout.rules import FIRST_DAY
 from models.facts.fact import Key, Update, Value
 from models.rows.datasets import Dataset
-from models.rows.row import Delivery
+from models.rows.row import RowContext
 from models.rows.times import disagreements
 from models.slots import STANDING, Slot, slot_of
 
@@ -22,7 +22,7 @@ class Problem(NamedTuple):
     cause: str
 
 
-class Sorted(NamedTuple):
+class RowsByPeriod(NamedTuple):
     """The good rows of a publication as an update for each period, and the bad rows as problems."""
 
     updates: dict[Slot, Update]
@@ -34,39 +34,44 @@ _CHUNK = 1000
 """Rows are checked this many at a time, and one by one only in a chunk that has a bad one."""
 
 
-def sort_rows(dataset: Dataset, rows: Sequence[object], delivery: Delivery) -> Sorted:
+def group_by_period(dataset: Dataset, rows: Sequence[object], context: RowContext) -> RowsByPeriod:
     """Turn one publication's good rows into facts for each period, and say what is wrong with the others."""
     periods: defaultdict[Slot, dict[Key, Value]] = defaultdict(dict)
     problems: list[Problem] = []
     for first in range(0, len(rows), _CHUNK):
         chunk = rows[first : first + _CHUNK]
-        if not _add(dataset, chunk, delivery, periods):  # no row of the chunk is bad
+        chunk_error = _try_add(dataset, chunk, context, periods)
+        if chunk_error is None:
             continue
         for index, row in enumerate(chunk, first):
-            cause = _add(dataset, [row], delivery, periods)
+            cause = _try_add(dataset, [row], context, periods)
             if cause:
                 problems.append(Problem(index, cause))
     updates = {
-        slot: Update(dataset.name, delivery.published_at, list(facts.items()))
+        slot: Update(dataset.name, context.published_at, list(facts.items()))
         for slot, facts in periods.items()
         if not STANDING < slot < _FIRST_SLOT
     }
-    return Sorted(updates, problems)
+    return RowsByPeriod(updates, problems)
 
 
-def _add(
-    dataset: Dataset, rows: Sequence[object], delivery: Delivery, periods: Mapping[Slot, dict[Key, Value]]
+def _try_add(
+    dataset: Dataset, rows: Sequence[object], context: RowContext, periods: Mapping[Slot, dict[Key, Value]]
 ) -> str | None:
     """Add the rows' facts to their periods, or say what is wrong. Of two that contradict, the first stands."""
     try:
-        routed = list(dataset.model.facts_of(rows, delivery))
+        routed = list(dataset.model.facts_of(rows, context))
     except ValidationError as failure:
         error = failure.errors(include_url=False)[0]
         return explain({**error, "loc": [part for part in error["loc"] if isinstance(part, str)]})
     except ValueError as error:
         return str(error)
-    contradicted = [key for slot, key, value in routed if periods[slot].setdefault(key, value) != value]
-    return "it contradicts an earlier row that was published with it" if contradicted else None
+    cause = None
+    for slot, key, value in routed:
+        first_value = periods[slot].setdefault(key, value)
+        if first_value != value:
+            cause = "it contradicts an earlier row that was published with it"
+    return cause
 
 
 def explain(error: Mapping[str, Any]) -> str:
@@ -81,12 +86,12 @@ def explain(error: Mapping[str, Any]) -> str:
     return f"{field} is {value}: {reason[0].lower()}{reason[1:]}"
 
 
-def check_rows(dataset: Dataset, rows: Sequence[object], delivery: Delivery) -> Sorted:
-    """Apply every check that a row must pass, whether it came from a file or from a topic, and sort the good rows."""
+def check_rows(dataset: Dataset, rows: Sequence[object], context: RowContext) -> RowsByPeriod:
+    """Apply every check that a row must pass, whether it came from a file or from a topic, and group the good rows."""
     causes = dict(disagreements([row if isinstance(row, dict) else {} for row in rows]))
     indices = [index for index in range(len(rows)) if index not in causes]
-    updates, problems = sort_rows(dataset, [rows[index] for index in indices], delivery)
+    updates, problems = group_by_period(dataset, [rows[index] for index in indices], context)
     causes.update((indices[problem.row], problem.cause) for problem in problems)
-    if problems:  # sort again, since a row that contradicts another may have left some of its facts
-        updates, _ = sort_rows(dataset, [row for index, row in enumerate(rows) if index not in causes], delivery)
-    return Sorted(updates, [Problem(index, cause) for index, cause in sorted(causes.items())])
+    if problems:  # group again, since a row that contradicts another may have left some of its facts
+        updates, _ = group_by_period(dataset, [row for index, row in enumerate(rows) if index not in causes], context)
+    return RowsByPeriod(updates, [Problem(index, cause) for index, cause in sorted(causes.items())])
