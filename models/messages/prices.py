@@ -11,6 +11,7 @@ from cashout.stack.report import totals
 from cashout.stack.sensitivity import price_corners
 from models.fields import SCHEMA_VERSION, ForPeriod, Message, iso
 from models.messages.quality import Quality, quality_of
+from models.period.missing_entry import MissingEntry
 from models.period.state import Result
 from models.slots import period_of
 
@@ -92,7 +93,7 @@ class Price(ForPeriod):
             created_date_time=created,
             system_sell_price=stack.system_sell_price,
             system_buy_price=stack.system_buy_price,
-            bsad_defaulted=not {"DISBSAD", "NETBSAD"}.isdisjoint(result.missing),
+            bsad_defaulted=not {MissingEntry("DISBSAD"), MissingEntry("NETBSAD")}.isdisjoint(result.lacks),
             price_derivation_code=stack.derivation_code,
             reserve_scarcity_price=market.reserve_scarcity_price,
             net_imbalance_volume=stack.net_imbalance_volume,

@@ -36,7 +36,7 @@ class NotificationCount(NamedTuple):
 
 def missing(
     facts: Facts, notified: NotificationCount, slot: Slot, stack: PricedStack, units: Mapping[str, Unit], *, final: bool
-) -> list[str]:
+) -> list[MissingEntry]:
     """List what a price lacks, when it is worked out from PN, BOD and BOALF."""
     entries = [*_bad_row(facts), *_absent_market_index(facts), *_absent(facts, "netbsad", "disbsad")]
     if not any(unit.accepted.instructed for unit in units.values()):  # a neighbouring period's acceptances do not count
@@ -46,10 +46,10 @@ def missing(
     entries += incomplete
     entries += [doubt for doubt in _open_doubts(facts) if doubt not in incomplete]
     entries += _incomplete_units(units)
-    return [str(entry) for entry in entries]
+    return entries
 
 
-def missing_from_published(facts: Facts, rows: Sequence[PublishedAction], stack: PricedStack) -> list[str]:
+def missing_from_published(facts: Facts, rows: Sequence[PublishedAction], stack: PricedStack) -> list[MissingEntry]:
     """List what a price lacks, when it is worked out from Elexon's stack rows."""
     entries = [*_bad_row(facts), *_absent_market_index(facts), *_absent(facts, "netbsad")]
     entries += _incomplete_stack(facts, rows, stack)
@@ -58,7 +58,7 @@ def missing_from_published(facts: Facts, rows: Sequence[PublishedAction], stack:
     }
     if without_multiplier & weighted_units(stack):
         entries.append(MissingEntry("TLM"))
-    return [str(entry) for entry in entries]
+    return entries
 
 
 def _bad_row(facts: Facts) -> list[MissingEntry]:
@@ -80,7 +80,7 @@ def _incomplete_datasets(
     if needs_lolp and loss_of_load(facts) is None:
         entries.append(MissingEntry("LOLPDRM"))
     if 0 < notified.units < LEAST_SHARE * notified.listed:
-        entries.append(MissingEntry(f"PN for only {notified.units} of {notified.listed} units"))
+        entries.append(MissingEntry.few_notifications(notified.units, notified.listed))
     if _depends_on_unknown_losses(stack, units):
         entries.append(MissingEntry("TLM"))
     return entries
@@ -95,7 +95,8 @@ def _incomplete_units(units: Mapping[str, Unit]) -> list[MissingEntry]:
     entries.sort(key=str)
     if len(entries) <= MOST_UNITS:
         return entries
-    return [*entries[:MOST_UNITS], MissingEntry(f"{len(entries) - MOST_UNITS} more units")]
+    unlisted_units = {entry.detail for entry in entries[MOST_UNITS:]}
+    return [*entries[:MOST_UNITS], MissingEntry(f"{len(unlisted_units)} more units")]
 
 
 def _incomplete_stack(facts: Facts, rows: Sequence[PublishedAction], stack: PricedStack) -> list[MissingEntry]:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+_FEW_NOTIFICATIONS = "PN for only"
+
 
 class MissingEntry(NamedTuple):
     """Something that a price lacks. It is published as a string, such as "PN", "PN:T_KILO-1" or "BOALF stale"."""
@@ -19,6 +21,17 @@ class MissingEntry(NamedTuple):
         """Read a published entry. Any text is accepted, and `str` gives the same text back."""
         kind, colon, detail = text.partition(":")
         return cls(kind, detail if colon else None)
+
+    @classmethod
+    def few_notifications(cls, units: int, listed: int) -> "MissingEntry":
+        """Make the entry for a period in which too few of the listed units have a PN."""
+        return cls(f"{_FEW_NOTIFICATIONS} {units} of {listed} units")
+
+    @property
+    def means_units_are_absent(self) -> bool:
+        """Whether whole units may be absent, so that there is no saying whose volumes are lacking."""
+        is_part_of_a_stack = self.kind == "ISPSTACK" and self.detail in ("offer", "bid", "rows")
+        return is_part_of_a_stack or self.kind.startswith(_FEW_NOTIFICATIONS)
 
 
 APX_ABSENT = MissingEntry("MID", "APXMIDP")

@@ -11,6 +11,7 @@ from models.facts.store import Facts
 from models.period.actions import Unit, accepted_unit, adjustments, demand_control, replacement_reserve
 from models.period.market import latest_earlier_market_price, market_of
 from models.period.missing import NotificationCount, missing, missing_from_published
+from models.period.missing_entry import MissingEntry
 from models.period.published import price_published, published_actions
 from models.period.standing import Standing
 from models.period.unit_ids import UnitIds
@@ -28,9 +29,14 @@ class Result(NamedTuple):
 
     slot: Slot
     stack: PricedStack
-    missing: list[str]
+    lacks: list[MissingEntry]
     assumed_market_price: float | None = None
     """Where there is one, it is the stack's Market Price, and the period has none of its own."""
+
+    @property
+    def missing(self) -> list[str]:
+        """What the price lacks, as it is published."""
+        return [str(entry) for entry in self.lacks]
 
 
 class PeriodState:
@@ -122,7 +128,7 @@ class PeriodState:
         )
         lacks = missing(self.facts, notified, self.slot, stack, kept, final=final)
         if self.without and self._has_acceptances:  # a what-if may remove every acceptance, but lacks none
-            lacks = [entry for entry in lacks if entry != "BOALF"]
+            lacks = [entry for entry in lacks if entry != MissingEntry("BOALF")]
         return Result(self.slot, stack, lacks, assumed)
 
     def _price_published_stack(self, assumed_market_price: float | None) -> Result:

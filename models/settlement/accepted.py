@@ -18,8 +18,6 @@ from models.rows.row import NATIONAL_GRID_ID_PREFIX
 
 _TOLERANCE = 0.0005
 """MWh for each volume in a total, since Elexon rounds levels and what it prints."""
-_ABOUT_VOLUMES = ("ISPSTACK:offer", "ISPSTACK:bid", "ISPSTACK:rows", "PN for only")
-"""Among what a price lacks, the signs that whole units are absent."""
 
 
 class PairVolume(NamedTuple):
@@ -44,7 +42,7 @@ class AcceptedPeriod:
         """List the absent data that could belong to any unit, and so bears on every total of the period."""
         if self.agrees:
             return []
-        absent = [name for name in self._state.price(final=True).missing if name.startswith(_ABOUT_VOLUMES)]
+        absent = [str(entry) for entry in self._state.price(final=True).lacks if entry.means_units_are_absent]
         if self.agrees is False:
             absent.append(f"Elexon's totals:{self._state.period}")
         return absent

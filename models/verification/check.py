@@ -39,7 +39,7 @@ class VerificationResult(NamedTuple):
     calculation_differences: list[Disagreement]
     unchecked: list[str]
     """The stages and figures that Elexon's results do not give."""
-    lacks: list[str]
+    lacks: list[MissingEntry]
     """The inputs that are absent, and that Elexon's results could not supply."""
     quality: Quality
     stack: PricedStack
@@ -58,7 +58,7 @@ class _ComparedInputs(NamedTuple):
     market: Market
     multipliers: Multipliers
     differences: list[Disagreement]
-    lacks: list[str]
+    lacks: list[MissingEntry]
     quality: Quality
     stack: PricedStack
     unaided: PricedStack
@@ -111,7 +111,7 @@ def _compare_inputs(
         market=market,
         multipliers=multipliers,
         differences=differences,
-        lacks=[name for name in result.missing if not (name == "NETBSAD" and adjusted)],
+        lacks=[entry for entry in result.lacks if not (entry.kind == "NETBSAD" and adjusted)],
         quality=_quality(state, result),
         stack=price_stack(our_actions, state.rules, market),
         unaided=unaided,
@@ -244,9 +244,9 @@ class Check:
 
     def _absent_input(self) -> str | None:
         """Name the first absent dataset that could change the volumes, if there is one."""
-        for name in self._inputs.lacks:
-            if name not in _HARMLESS:
-                return f"the inputs lack {MissingEntry.parse(name).kind}"
+        for entry in self._inputs.lacks:
+            if entry.kind not in _HARMLESS:
+                return f"the inputs lack {entry.kind}"
         return None
 
     def _attribute(self, differences: Iterable[Disagreement], doubt: str | None) -> None:
@@ -262,11 +262,12 @@ class Check:
     def _doubt_about_the_price(self, stack: PricedStack) -> str | None:
         """Return a reason why the inputs could explain a different price, if there is one."""
         fell_back = stack.derivation_code in "KL" or bool(stack.replacement and not stack.replacement.volume)
+        lacking = {entry.kind for entry in self._inputs.lacks}
         doubts = {
-            "MID is absent": "MID" in self._inputs.lacks and (fell_back or not stack.rules.single_price),
+            "MID is absent": "MID" in lacking and (fell_back or not stack.rules.single_price),
             "the price rests on MID, which may differ": fell_back,
-            "NETBSAD is absent": "NETBSAD" in self._inputs.lacks,
-            "LOLPDRM is absent": "LOLPDRM" in self._inputs.lacks and not self._rows,
+            "NETBSAD is absent": "NETBSAD" in lacking,
+            "LOLPDRM is absent": "LOLPDRM" in lacking and not self._rows,
             "a loss multiplier is not known": not all(map(self._inputs.multipliers.is_known, weighted_units(stack))),
         }
         return next((doubt for doubt, holds in doubts.items() if holds), None)

@@ -150,7 +150,7 @@ def _notes(check: VerificationResult, bad_rows: Sequence[str]) -> list[str]:
     """List what limits the check: bad rows, absent data and estimated loss multipliers."""
     notes = ["a bad row was left out"] if bad_rows else []
     if check.lacks:
-        notes.append(f"inputs lack {', '.join(check.lacks[:_MOST_LACKS_NAMED])}")
+        notes.append(f"inputs lack {', '.join(map(str, check.lacks[:_MOST_LACKS_NAMED]))}")
     if check.unchecked:
         notes.append(f"not checked, for want of Elexon's figures: {', '.join(check.unchecked)}")
     if estimate := next(check.multipliers.differences(given=False), None):

@@ -213,6 +213,12 @@ def test_what_is_put_down_to_the_inputs_and_what_to_the_calculation(judge, rows,
     assert (verdict["outcome"], verdict["cause"]) == (outcome, cause)
 
 
+def test_mid_without_apx_is_no_excuse_for_a_difference_in_volume(judge):
+    rows = [row for row in WHOLE if row != R.mid(45)]
+    verdict = judge(*rows, R.mid(0, 0, "N2EXMIDP"), price_row(120, **TOTALS | {"netImbalanceVolume": 41}))
+    assert (verdict["outcome"], "MID:APXMIDP" in verdict["note"]) == ("calculation differs", True)
+
+
 @pytest.mark.parametrize(("niv", "outcome"), [(40, "price not checked"), (41, "inputs differ")])
 def test_without_bod_niv_is_checked_and_a_price_of_zero_does_not_agree_by_chance(judge, niv, outcome):
     rows = [row for each in WHOLE for row in (each if isinstance(each, list) else [each]) if row["dataset"] != "BOD"]
