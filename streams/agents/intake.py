@@ -50,10 +50,9 @@ class Intake:
         """Yield a record's events. Marks go before rows, and repairs after, so no price lacks a row unmarked."""
         horizon = now + self._settings.horizon_days * DAY
         try:
-            rows, delivery = _unpack(record, now, horizon)
+            rows, context = _unpack(record, now, horizon)
             repair = repair_in(record)
-            dataset_rows = _reject_other_datasets(dataset, rows)
-            updates, problems = check_rows(dataset, dataset_rows, delivery)
+            updates, problems = check_rows(dataset, _reject_other_datasets(dataset, rows), context)
             if len(updates) > RECORD_PERIODS and dataset.use is not Use.COMPARISON:
                 detail = f"it reaches {len(updates):,} periods, and the limit is {RECORD_PERIODS:,}"
                 raise Refusal(Cause.TOO_LARGE, detail)
@@ -62,7 +61,7 @@ class Intake:
             yield from self._marks(dataset, record, marked)
             raise Refusal(refusal.cause, refusal.detail, marked) from refusal
 
-        bad_rows = [dataset_rows[problem.row] for problem in problems]
+        bad_rows = [rows[problem.row] for problem in problems]
         marked = [] if dataset.use is Use.COMPARISON else _periods_of_bad_rows(bad_rows, horizon)
         too_early = [slot for slot in updates if slot * PERIOD_SECONDS > horizon]
         in_time = {slot: updates[slot] for slot in sorted(updates.keys() - too_early)}
