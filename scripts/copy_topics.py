@@ -27,7 +27,9 @@ def settings_of(brokers: str, prefix: str) -> Settings:
 def names(settings: Settings) -> list[str]:
     topics = Topics(settings.prefix)
     results = [topics.indicative, topics.final, topics.stacks, topics.against_niv, topics.outlook, topics.charges]
-    return [topics.changelog, topics.archive, *results]
+    # The feed's last watermark holds back the closes, and its doubts tell it which marks it has yet to lift.
+    feed_state = [topics.clock, topics.inputs["doubt"]]
+    return [topics.changelog, topics.archive, *feed_state, *results]
 
 
 def copy(old: Settings, new: Settings) -> None:

@@ -139,21 +139,23 @@ class Drill:
 
     def restore(self):
         topics, snapshot = self._kafka.folder / "topics", self._folder / "snapshot"
+        right = self._heard[self._rows.key]["buyPriceAdjustment"]
         self._kafka.process.send_signal(signal.SIGSTOP)
         shutil.copytree(topics, snapshot)
         self._kafka.process.send_signal(signal.SIGCONT)
         for adjustment in range(100, 110):
             self._system.send([self._rows.netbsad(buy=adjustment)])
             self._system.expect("prices.final", self._rows.key, buyPriceAdjustment=adjustment)
+        wait_for(lambda: self._heard[self._rows.key]["buyPriceAdjustment"] == adjustment, "the last wrong price")
         self._stop()
         self._kafka.stop()
         shutil.rmtree(topics)
         shutil.copytree(snapshot, topics)
         self._kafka.start()
-        has_heard = self._correct_and_hear()
         self._use("cashout")
         self._start()
-        wait_for(has_heard, "the price after the restore")
+        assert not self._system.command("republish").returncode
+        wait_for(lambda: self._heard[self._rows.key]["buyPriceAdjustment"] == right, "the price after the restore")
 
     def roll_back_and_upgrade(self):
         for program in (released_program(self._folder), None):

@@ -29,7 +29,7 @@ from streams.agents.windows import Windows
 from streams.base.settings import Settings
 from streams.kafka.clients import Outgoing
 from streams.kafka.dead_letters import dead_letter_key
-from streams.kafka.events import CHUNK_BYTES, Arrival, Tick, decode
+from streams.kafka.events import CHUNK_BYTES, Arrival, Republish, Tick, decode
 from streams.kafka.inputs import Refusal
 from streams.kafka.topics import Topics
 
@@ -109,22 +109,37 @@ class PartitionState:
         self._event_time = max(self._event_time, timestamp)
         event = decode(value)
         if isinstance(event, Tick):
-            for period in self._windows.advance(event.time, offset, self._periods.values()):
-                # A period that lacks the data for a final waits for more rows.
-                state = self._cache.use(period).state
-                closes = state.may_have_a_final(live=event.live)
-                period.may_close = False
-                period.closed = closes
-                self.outbox.changed.add(period.slot)
-            return
+            self._close_due_periods(event, offset)
+        elif isinstance(event, Republish):
+            self._republish()
+        else:
+            self._take_arrival(event, len(value))
+
+    def _close_due_periods(self, tick: Tick, offset: int) -> None:
+        """Close the periods that a tick makes due. One that lacks the data for a final waits for more rows."""
+        for period in self._windows.advance(tick.time, offset, self._periods.values()):
+            state = self._cache.use(period).state
+            period.closed = state.may_have_a_final(live=tick.live)
+            period.may_close = False
+            self.outbox.changed.add(period.slot)
+
+    def _republish(self) -> None:
+        """Give every unexpired period a new price, even if nothing in it has changed."""
+        for slot, period in self._periods.items():
+            if not self._windows.has_expired(slot):
+                period.needs_a_new_sequence = True
+                self.outbox.changed.add(slot)
+
+    def _take_arrival(self, arrival: Arrival, size: int) -> None:
+        """Apply an arrival's rows, or note that their record is owed a dead letter."""
         try:
-            if event.slot == STANDING:
-                self._apply_standing(event.update)
+            if arrival.slot == STANDING:
+                self._apply_standing(arrival.update)
             else:
-                self._apply(event)
-            self._unrecorded_bytes += len(value)
+                self._apply(arrival)
+            self._unrecorded_bytes += size
         except Refusal as refusal:
-            self.outbox.refuse(event.origin, refusal)
+            self.outbox.refuse(arrival.origin, refusal)
 
     def _apply_standing(self, update: Update) -> None:
         """Apply an update to the standing data, and mark every unexpired period as changed if it may matter."""

@@ -31,6 +31,8 @@ class StoredPeriod:
         self.closed = self.has_a_final
         self.may_close = not self.closed
         """False once closed, and while the period is known to lack the data for a final."""
+        self.needs_a_new_sequence = False
+        """Whether the next `output` must be numbered as new, even if its content is not."""
         self._input_at: float | None = None
         self._standing = standing
         self._state: PeriodState | None = None
@@ -83,7 +85,9 @@ class StoredPeriod:
         last = self.changelog.last_price
         input_at = self._input_at
         causes = self.causes
+        renumber = self.needs_a_new_sequence
         self._input_at = None
+        self.needs_a_new_sequence = False
         self.causes = Causes()
         self._facts_priced = self.state.facts.count
         if not self.state.has_any_data and not last.sequence:
@@ -94,12 +98,17 @@ class StoredPeriod:
         rows = stack_rows(result, price) if self.closed else None
         text = orjson.dumps(price.content()) + (b"" if rows is None else orjson.dumps(rows))
         content = digest(_ADDED_FIELDS.sub(b"", text))
-        if content != last.digest:
+        has_changed = content != last.digest
+        if has_changed or renumber:
             # A sequence is a time in milliseconds, so that it goes on rising after a restore has taken the table
             # back. It is the events' own time, so that a worker that replays them numbers the price alike.
             sequence = max(last.sequence, offset, round(event_time * 1000)) + 1
-            revision = (last.revision or 0) + 1 if self.closed else None
-            changed_by = self._changed_by(causes, closes=revision == 1)
+            if has_changed:
+                revision = (last.revision or 0) + 1 if self.closed else None
+                changed_by = self._changed_by(causes, closes=revision == 1)
+            else:
+                revision = last.revision
+                changed_by = ("republish",)
             last = LastPrice(sequence, revision, round(now, 3), content, changed_by)
             self.changelog.last_price = last
             self._write(offset)

@@ -40,6 +40,7 @@ _COMMANDS_BY_USER = {
         "web": ("serve", "Serve the page, the API and the metrics."),
         "lag": ("lag", "Show how far the workers are behind, and what is awaited."),
         "backfill": ("backfill", "Publish finals for past periods that are absent or wrong."),
+        "republish": ("republish", "Send the latest prices again, after a restore."),
         "doctor": ("doctor", "Check that this machine can run the live feed."),
         "dead-letters": ("dead_letters", "List the input that could not be used, and send it again."),
     },

@@ -49,6 +49,10 @@ class Tick(NamedTuple):
     """Whether a live feed gave the time. Such a feed goes on asking for what a period lacks."""
 
 
+class Republish:
+    """The event that makes a partition send the latest price of each period again, with a higher sequence."""
+
+
 def encode_versioned(**fields: object) -> bytes:
     """Encode a value for an internal topic, with the version of its format."""
     return orjson.dumps({"formatVersion": FORMAT_VERSION, "formatRevision": FORMAT_REVISION, **fields})
@@ -89,9 +93,16 @@ def encode_tick(time: float, *, live: bool = False) -> bytes:
     return encode_versioned(clock=time, live=live)
 
 
-def decode(value: bytes) -> Arrival | Tick:
+def encode_republish() -> bytes:
+    """Encode a `Republish`. An earlier release reads it as a tick for the year 1970, which does nothing."""
+    return encode_versioned(clock=0, republish=True)
+
+
+def decode(value: bytes) -> Arrival | Tick | Republish:
     """Decode a record of the period events or of the archive."""
     fields = decode_versioned(value)
+    if "republish" in fields:
+        return Republish()
     if "clock" in fields:
         return Tick(fields["clock"], fields.get("live", False))
     return Arrival(fields["slot"], Update.from_json(fields["update"]), Origin(*fields["origin"]))

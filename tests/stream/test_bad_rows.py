@@ -12,7 +12,7 @@ from models.messages.control import DeadLetter
 from streams.agents.intake import Intake
 from streams.agents.partition import PartitionState
 from streams.kafka.dead_letters import repair_header
-from streams.kafka.events import encode_tick
+from streams.kafka.events import encode_republish, encode_tick
 from streams.kafka.records import Record
 from tests.stream.test_partition import NOW, SETTINGS, TOPICS, settle
 from tests.support.rows import R, Rows
@@ -95,13 +95,28 @@ def test_a_bad_record_that_is_read_again_after_its_mending_leaves_no_mark():
     assert worker.send(bad)["quality"] == "complete"
 
 
+def test_a_row_on_the_wrong_topic_marks_its_period():
+    worker = Worker()
+    final = worker.send(R.generator("T_A", 70)[1], "pn")
+    assert (final["missing"], worker.letters[0].periods) == (["bad row"], [R.key])
+    assert "it is a BOD row" in worker.letters[0].detail
+
+
 def test_what_marks_nothing():
     worker = Worker()
-    worker.send(R.pn("T_A", 0, dataset="QPN"), "pn")
     worker.send(R.row("DISEBSP", systemBuyPrice="high"))
     worker.send([], "pn", {"mends": b"a/0/0 yesterday"})
-    assert [(each.cause, each.periods) for each in worker.letters] == [("bad-row", [])] * 2 + [("bad-header", [])]
+    assert [(each.cause, each.periods) for each in worker.letters] == [("bad-row", []), ("bad-header", [])]
     assert worker.final["quality"] == "complete"
+
+
+def test_republishing_raises_a_finals_sequence_and_keeps_its_revision():
+    worker = Worker()
+    before = worker.final
+    after = worker.take([encode_republish()])
+    assert after["sequence"] > before["sequence"]
+    assert after == before | {"sequence": after["sequence"], "changedBy": ["republish"]}
+    assert worker.send(R.netbsad(buy=1))["revision"] == before["revision"] + 1
 
 
 def test_no_mark_comes_before_the_first_day():

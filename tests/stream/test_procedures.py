@@ -40,7 +40,7 @@ def test_after_a_restore_a_running_subscriber_ends_on_the_right_price(jars, tmp_
         with closing(data.follow(address)) as prices:
             for price in prices:
                 heard.put(price)
-                if price["systemBuyPrice"] == 22.65:
+                if price["systemBuyPrice"] == 22.65:  # the test's last
                     return
 
     with local_kafka() as kafka:
@@ -63,7 +63,10 @@ def test_after_a_restore_a_running_subscriber_ends_on_the_right_price(jars, tmp_
         kafka.start()
         with Deployment(settings, prefix="cashout") as system:
             system.worker()
-            assert reprice(system, 22.65)["sequence"] > lost["sequence"]
+            assert system.command("republish").returncode == 0
+            restored = wait_for(lambda: (price := heard.get(timeout=PATIENCE))["systemBuyPrice"] == 80 and price)
+            assert (restored["sequence"] > lost["sequence"], restored["changedBy"]) == (True, ["republish"])
+            assert reprice(system, 22.65)["sequence"] > restored["sequence"]
             wait_for(lambda: heard.get(timeout=PATIENCE)["systemBuyPrice"] == 22.65)
 
 
@@ -138,6 +141,20 @@ def test_backfill_corrects_and_fills_periods_of_any_age_and_leaves_the_rest(depl
     assert backfill(partial) == [(71, None, "left: the files give no price")]
     assert system.read_all("dead-letters") == []
     assert len(system.all_records("clock")) == 1
+
+
+def test_a_second_backfill_mends_an_added_final_that_a_late_row_has_replaced(deploy, broker, tmp_path):
+    system = deploy(broker)
+    files = write_json(tmp_path / "day.json", *market())
+    system.worker()
+    system.clock(R.at(120))
+    assert "1 added" in system.command("backfill", files).stderr
+    system.send([R.netbsad()])
+    system.clock(R.at(121))
+    system.expect("prices.final", R.key, quality="none")
+    assert "1 corrected" in system.command("backfill", files).stderr
+    system.send([R.netbsad(buy=1)])
+    system.expect("prices.final", R.key, systemBuyPrice=81, quality="complete")
 
 
 def test_files_that_are_replayed_beside_a_live_feed_change_only_their_own_finals(deploy, broker, tmp_path):
