@@ -10,7 +10,7 @@ from models.slots import HOUR, Slot
 from streams.base.settings import Settings
 
 _LIVE_PRECEDENCE = HOUR
-"""For this long after a live feed's heartbeat, the clock messages of any other producer are ignored."""
+"""For this long after a live feed's heartbeat, no other producer can take over from it."""
 _LONGEST_RUN_ON = 60
 """A replay's clock is taken to run on between its heartbeats, by at most this many of its seconds."""
 _OVERDUE_SECONDS = 120
@@ -39,13 +39,23 @@ class MarketClock:
         self._latest_final: Slot | None = None
 
     def take_clock(self, clock: Clock, received_at: float) -> bool:
-        """Take a message from the clock topic, and say whether it counts. A replay's does not, beside a live feed."""
-        last = self._heartbeat
-        if last and last.clock.is_live and not clock.is_live and received_at - last.received_at < _LIVE_PRECEDENCE:
+        """Take a message from the clock topic, and say whether it counts."""
+        if self._yields_to_a_live_feed(clock, received_at):
             return False
         self._heartbeat = Heartbeat(clock, received_at)
         self._taken_at = self._elapsed()
         return True
+
+    def _yields_to_a_live_feed(self, clock: Clock, received_at: float) -> bool:
+        """Say whether a message must be ignored because a live feed is in charge.
+
+        On the wall clock a replay never takes over. If it did, periods would close that the feed has not confirmed.
+        """
+        last = self._heartbeat
+        if last is None or not last.clock.is_live or clock.is_live:
+            return False
+        is_replay_on_live_topics = clock.source in REPLAYS and self._settings.clock == "wall"
+        return is_replay_on_live_topics or received_at - last.received_at < _LIVE_PRECEDENCE
 
     def take_price(self, slot: Slot, *, is_final: bool) -> None:
         """Note that a period has a price."""
@@ -55,10 +65,7 @@ class MarketClock:
             self._latest_final = max(slot, self._latest_final or slot)
 
     def heartbeat(self, wall: float) -> Heartbeat | None:
-        """Return the last heartbeat of the feed in charge, if there is one.
-
-        A replay that ended long ago is not in charge once prices for later times show that something has taken over.
-        """
+        """Return the last heartbeat of the feed in charge, if there is one."""
         last = self._heartbeat
         if last is None:
             return None
@@ -66,9 +73,21 @@ class MarketClock:
             # If the wall clock has been stepped back, an old heartbeat must not seem recent again.
             silent_for = self._elapsed() - self._taken_at
             return last._replace(received_at=min(last.received_at, wall - silent_for))
-        ended_in = last.clock.time.timestamp() // PERIOD_SECONDS
-        overtaken = (self._latest_final or 0) > ended_in or self._last_priced > ended_in + _PERIODS_PRICED_AHEAD
-        return None if overtaken and wall - last.received_at > PERIOD_SECONDS else last
+        return None if self._another_source_leads(last, wall) else last
+
+    def _another_source_leads(self, last: Heartbeat, wall: float) -> bool:
+        """Say whether the prices show that a source which sends no heartbeat is in charge, and not `last`'s."""
+        reached = last.clock.time.timestamp() // PERIOD_SECONDS
+        latest_final = self._latest_final or 0
+        if last.clock.source == "files" and self._settings.clock == "wall":
+            # Files may be a repair beside a user's own producer. Live topics price the present, and never close it.
+            running = wall // PERIOD_SECONDS
+            prices_the_present = self._last_priced >= running - 1 and latest_final < running
+            if latest_final > reached or prices_the_present:
+                return True
+        # A fast simulation's prices can be read before its clock messages, so only a long silence counts.
+        overtaken = latest_final > reached or self._last_priced > reached + _PERIODS_PRICED_AHEAD
+        return overtaken and wall - last.received_at > PERIOD_SECONDS
 
     def now(self, wall: float) -> float:
         """Return the market time."""
