@@ -16,8 +16,10 @@ WINDOW = 48
 _KEPT = 400
 _FIRST_RUN_SECONDS = 2 * 3600
 """A price made later than this after its period is Elexon's next-day run, and says nothing about speed."""
+_RUNNING_BY_SECONDS = 20 * 60
+"""If our first price for a period was made later than this after its end, the system was not running at the time."""
 _ON_TIME_SECONDS = 3600
-"""One of our prices that was made later than this after its period came from catching up."""
+"""A final that was made later than this after its period came from catching up after an outage."""
 
 
 class Score(NamedTuple):
@@ -94,10 +96,11 @@ class Scorecard:
         first = self._their_first.get(slot)
         steps = self._histories.get(slot, ())
         # A revision says nothing of how soon we were, and nor does a final that was made while catching up.
-        on_time = [step for step in steps if step.created < (slot + 1) * PERIOD_SECONDS + _ON_TIME_SECONDS]
+        end = (slot + 1) * PERIOD_SECONDS
+        was_running = any(step.created < end + _RUNNING_BY_SECONDS for step in steps if (step.revision or 1) == 1)
+        on_time = [step for step in steps if step.created < end + _ON_TIME_SECONDS]
         our_first = next((step.created for step in on_time if step.is_a_price and step.revision == 1), None)
-        sooner = (first.created - our_first) / 60 if first and our_first else None
-        was_running = any((step.revision or 1) == 1 for step in on_time)
+        sooner = (first.created - our_first) / 60 if first and our_first and was_running else None
         near = _minutes_within_one_pound(steps, first) if first and was_running else None
         return Score(our_price, their_price, same_to_the_penny(our_price, their_price), sooner, near)
 

@@ -45,4 +45,6 @@ def test_the_scorecard_takes_no_revision_for_our_first_final_and_scores_no_numbe
     next_day = FINAL | {"createdDateTime": R.at(1500), "sequence": 20, "revision": 2}
     assert scores(first, next_day) == scores(next_day, first) == [(True, 5)]
     assert scores(next_day) == [(True, None)]
+    at_a_first_start = FINAL | {"createdDateTime": R.at(80)}
+    assert scores(at_a_first_start) == [(True, None)]
     assert scores(first | {"missing": ["PN"]}) == []
