@@ -4,6 +4,7 @@ from math import ceil
 from typing import NamedTuple
 
 from cashout.calendar import PERIOD_SECONDS
+from models.messages.sequences import HighestSequence
 from models.outlook.blend import PULL, blended, refitted_blend, share_unknown
 from models.outlook.forecast import FURTHEST, TRAINING_PERIODS, Forecaster, TrainingSet, forecasts
 from models.outlook.inputs import Features
@@ -63,7 +64,7 @@ class Outlooks:
     """Keeps the recent prices, and gives the outlook for any period from them."""
 
     def __init__(self) -> None:
-        self.latest: dict[Slot, Step] = {}
+        self._latest: dict[Slot, HighestSequence[Step]] = {}
         self.finals: dict[Slot, Outturn] = {}
         self._known: dict[Slot, Outturn] = {}
         """The finals, and the open periods as they stand."""
@@ -79,18 +80,23 @@ class Outlooks:
         if not step.is_final:
             self._extend(self._paths.setdefault(slot, []), step)
             trim(self._paths, WEEK + _SPARE_PERIODS)
-        if slot in self.latest and step.sequence <= self.latest[slot].sequence:
+        if slot not in self._latest:
+            self._latest[slot] = HighestSequence(step.sequence, step)
+        elif not self._latest[slot].offer(step.sequence, step):
             return
-        self.latest[slot] = step
         affected = [self._known, self.finals] if step.is_final else [self._known]
         for outturns in affected:
             outturns.pop(slot, None)
             if step.is_a_price:
                 outturns[slot] = step.outturn
-        for each in (self.latest, self.finals, self._known):
+        for each in (self._latest, self.finals, self._known):
             trim(each, TRAINING_PERIODS + _SPARE_PERIODS)
         if self._fit and step.is_final and slot < self._fit.until:
             self._fit = None
+
+    def sequence_of(self, slot: Slot) -> int:
+        """Return the sequence of a period's latest price, or 0 if it has none."""
+        return self._latest[slot].value.sequence if slot in self._latest else 0
 
     @staticmethod
     def _extend(path: list[Step], step: Step) -> None:
@@ -114,10 +120,10 @@ class Outlooks:
         """Return a period's outlook, or None if it has closed or there is no recent price to go on."""
         begun = range(min(slot, int(now // PERIOD_SECONDS)), slot - FURTHEST - 1, -1)
         origin = next((each for each in begun if each in self._known), None)
-        if origin is None or (slot in self.latest and self.latest[slot].is_final):
+        if origin is None or (slot in self._latest and self._latest[slot].value.is_final):
             return None
         fit = self.fit(now)
-        step = self.latest[origin]
+        step = self._latest[origin].value
         ahead = slot - origin
         minute = minute_of(origin, now)
         model = fit.forecaster.model(ahead) if step.is_final else fit.from_open_period(minute, ahead)

@@ -11,8 +11,6 @@ from models.facts.store import Facts
 from models.rows.supplementary import ETLMO, WINTERCONTINGENCY
 from models.rows.units import BMUNITS, BMUNITS_ALIAS, ListedUnit, Listing
 
-SIMULATED_UNIT = "T_SIMG-1"
-"""Every simulated market lists it."""
 _Entry = TypeVar("_Entry", bound=Fact[Any, Any])
 
 
@@ -166,8 +164,3 @@ def _repeats(entry: Fact[Any, Any], known: Sequence[Fact[Any, Any]]) -> bool:
     if before is None or loss_season(date.fromisoformat(before.key.listed_on)) != loss_season(day):
         return False
     return bool((before.key._replace(listed_on=entry.key.listed_on), before.value) == (entry.key, entry.value))
-
-
-def is_simulated(standing: Facts) -> bool:
-    """Say whether the unit list is that of a simulated market."""
-    return bool(standing.about(BMUNITS, SIMULATED_UNIT))

@@ -76,7 +76,6 @@ class OutlookState:
 
     def _message(self, slot: Slot, prospect: PeriodOutlook, now: float, wall: float, stale_after: float) -> Outlook:
         period = period_of(slot)
-        latest_price = self._outlooks.latest.get(slot)
         forecaster = self._outlooks.fit(now).forecaster
         deciles, probability_short = prospect.forecast
         return Outlook(
@@ -93,7 +92,7 @@ class OutlookState:
             probability_short=probability_short,
             ahead=prospect.ahead,
             quality=prospect.rests_on.quality,
-            sequence=latest_price.sequence if latest_price else 0,
+            sequence=self._outlooks.sequence_of(slot),
             basis=forecaster.basis,
             periods=len(forecaster.finals),
             schema_version=SCHEMA_VERSION,

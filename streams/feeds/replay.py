@@ -1,6 +1,5 @@
 """Feeds whose clock is the data's: files, and the simulator."""
 
-import re
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import groupby
@@ -11,6 +10,7 @@ from models.fields import iso
 from models.period.left_out import placeholder_row
 from models.period.state import PERIOD_DATASETS
 from models.rows.publication import Publication
+from models.rows.simulated import is_simulated
 from models.slots import NANOSECONDS, STANDING, Slot, Stamp, period_of, slot_of
 from streams.base.errors import BadInput, Failure
 from streams.base.progress import say
@@ -27,8 +27,6 @@ from streams.kafka.topics import Topics, ensure_topics
 
 Marked = Mapping[Slot, Sequence[str]]
 
-_SIMULATED_UNIT_ID = re.compile(rb'_SIM[A-Z]-\d+"')
-"""Files count as simulated if they name one of the simulator's units, such as T_SIMG-1."""
 _SHORTEST_INTERVAL = 0.25
 _MARKET_SECONDS_BETWEEN_BEATS = 60
 _FASTEST_SPEED = 1e9
@@ -63,6 +61,7 @@ class FileFeed(Feed):
             if published_at >= now:  # reading tells tables apart by nanoseconds, which a record's header cannot hold
                 published_at = adjusted_times.setdefault(published_at, now + len(adjusted_times) * MICROSECOND)
             self._records += records(publication._replace(published_at=published_at), topics)
+            self.simulated |= is_simulated(publication)
             if publication.dataset in PERIOD_DATASETS:
                 slots.update(checked.updates)
 
@@ -74,7 +73,6 @@ class FileFeed(Feed):
         stand_ins = [record for each in _stand_ins(self._marked, now) for record in records(each, topics)]
         self._records = stand_ins + self._records
         self.slots = sorted(slots)
-        self.simulated = any(_SIMULATED_UNIT_ID.search(record.value) for record in self._records)
 
     def run(self, settings: Settings, stop: Event) -> None:
         sender = self.open_sender(settings)

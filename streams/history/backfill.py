@@ -16,6 +16,7 @@ import orjson
 from models.fields import utc
 from models.messages.prices import Price
 from models.messages.quality import Quality
+from models.messages.sequences import HighestSequence
 from models.period.state import PeriodState
 from models.slots import NANOSECONDS, Slot, slot_of
 from streams.base.settings import Settings
@@ -30,8 +31,7 @@ from streams.kafka.offsets import Offsets
 from streams.kafka.outputs import Output
 from streams.kafka.provenance import check_not_mixed
 from streams.kafka.records import Follower
-from streams.kafka.sequences import HighestSequence
-from streams.kafka.topics import Topics, ensure_topics
+from streams.kafka.topics import Topics, ensure_topics, partition_counts
 
 _NUMBERING = {"created_date_time", "sequence", "revision", "changed_by"}
 
@@ -70,13 +70,15 @@ class Backfilled(NamedTuple):
 def backfill(history: SavedDays, settings: Settings, *, dry_run: bool) -> Iterator[Backfilled]:
     """Publish what needs publishing, and yield each period once the broker has its records."""
     history.ignore_unused(UNUSED_BY_A_PRICE)
-    counts = ensure_topics(settings)
+    topics = Topics(settings.prefix)
+    used = [*topics.inputs.values(), topics.clock, topics.events, topics.archive, topics.final, topics.stacks]
+    counts = partition_counts(settings, used) if dry_run else ensure_topics(settings)
     with Offsets(settings, counts) as offsets:
         finals = _latest_finals(settings, offsets)
         market = MarketClock(settings)
         for clock, received_at in recent_heartbeats(settings, offsets):
             market.take_clock(clock, received_at)
-        work = _DayBackfill(settings, finals, market.now(time.time()), counts[Topics(settings.prefix).events])
+        work = _DayBackfill(settings, finals, market.now(time.time()), counts[topics.events])
         writer = Writer(settings)
         for number, periods in enumerate(history.each_day(work, "Backfilling")):
             if number == 0:  # only now have the files been read

@@ -17,7 +17,6 @@ from typing import TypeVar
 from models.facts.fact import Update
 from models.facts.store import Facts
 from models.period.left_out import mark
-from models.period.standing import is_simulated
 from models.period.store import PeriodStore
 from models.rows.joining.part import Part, Replaced
 from models.rows.joining.replaced import describe, replaced_in
@@ -188,7 +187,6 @@ class SavedDays:
         for _, update in updates:
             facts.apply(update)
         self._standing = Packed(list(facts.snapshot()))
-        self.simulated = is_simulated(facts)
         return replaced_in(STANDING, updates)
 
     def _say_passed_over(self) -> None:
@@ -205,6 +203,7 @@ class SavedDays:
             self._days.add(day, periods, size)
         self.passed_over += found.remarks.passed_over
         self.sources |= found.sources
+        self.simulated |= found.simulated
         _say_all([*found.remarks.notes, *found.omissions.notes])
         for message, slots in found.remarks.bad_rows:
             say(message)

@@ -72,7 +72,9 @@ class PublishedHistory:
     def _stacks(self) -> Iterator[Row]:
         """Yield the rows of each period's latest stack. Compaction deletes the earlier ones."""
         for records in self._by_period(self._topics.stacks):
-            for stack in self._parsed([max(records, key=sequence_of)], lambda record: orjson.loads(record.value)):
+            by_sequence = dict(self._parsed(records, lambda record: (sequence_of(record), record)))
+            latest = [by_sequence[max(by_sequence)]] if by_sequence else []
+            for stack in self._parsed(latest, lambda record: orjson.loads(record.value)):
                 yield from (row | {"priceShare": row.get("priceShare")} for row in stack)
 
     def _inputs(self) -> Iterator[Row]:
@@ -106,7 +108,7 @@ class PublishedHistory:
         for record in records:
             try:
                 yield read(record)
-            except (ValueError, KeyError):
+            except (ValueError, KeyError, TypeError):
                 self.unreadable += 1
 
     def _by_period(self, *topics: str) -> Iterator[list[Record]]:

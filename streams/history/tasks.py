@@ -16,6 +16,7 @@ from models.rows.joining.replaced import Sourced
 from models.rows.joining.sets import SETS, day_of, whole_sets
 from models.rows.joining.units import one_list
 from models.rows.row import RowContext
+from models.rows.simulated import is_simulated
 from models.slots import STANDING, Slot, Stamp, period_of
 from streams.files.check.rows import Checked
 from streams.files.reader import read_file
@@ -40,6 +41,7 @@ class Found:
     remarks: ReadReport = field(default_factory=ReadReport)
     omissions: Omissions = field(default_factory=Omissions)
     sources: set[str] = field(default_factory=set)
+    simulated: bool = False
 
     def add(self, day: date | None, slot: Slot, updates: list[Sourced]) -> None:
         """Keep a period's updates under a day."""
@@ -56,6 +58,7 @@ def read_files(reading: ReadOptions, watch: Watch, files: Sequence[tuple[Path, S
     def without_parts() -> Iterator[Checked]:
         for checked in chain.from_iterable(read_file(*file, reading, found.remarks) for file in files):
             found.sources.add(checked.source.name)
+            found.simulated |= is_simulated(checked.publication)
             for day, part in _parts(checked):
                 parts[checked.publication.dataset, day].append(part)
             if checked.publication.dataset not in (*SETS, "bmunits"):
@@ -94,8 +97,8 @@ def join_parts(reading: ReadOptions, watch: Watch, group: tuple[str, list[Packed
     def joined() -> Iterator[Checked]:
         for part in _JOINS[dataset](chain(*parts), found.omissions):
             publication = part.publication
-            delivery = RowContext(publication.published_at, publication.in_array, reading.cadl_seconds)
-            updates, _ = group_by_period(DATASETS[dataset], publication.rows, delivery)
+            context = RowContext(publication.published_at, publication.in_array, reading.cadl_seconds)
+            updates, _ = group_by_period(DATASETS[dataset], publication.rows, context)
             yield Checked(Source(part.source), publication, updates)
 
     _sort_by_day(joined(), watch, found)

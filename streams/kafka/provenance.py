@@ -2,21 +2,22 @@
 
 from typing import Literal
 
-from models.period.standing import SIMULATED_UNIT
+from models.rows.simulated import names_a_simulated_unit
 from streams.base.errors import BadInput
 from streams.base.settings import Settings
 from streams.kafka.clocks import recent_clocks
 from streams.kafka.offsets import Offsets
 from streams.kafka.records import Follower
-from streams.kafka.topics import Topics, archive_partition
+from streams.kafka.topics import Topics
 
 Provenance = Literal["simulated", "real"]
+_RECORDS_SAMPLED = 5
 
 
 def provenance_of_topics(settings: Settings, offsets: Offsets) -> Provenance | None:
     """Say what kind of data the topics hold, or None if they hold none.
 
-    A simulation shows itself by its clock messages and by its list of units. Any other data counts as real.
+    A simulation shows itself by its clock messages and by the ids of its units. Any other data counts as real.
     """
     topics = Topics(settings.prefix)
     sources = {clock.source for clock in recent_clocks(settings, offsets)}
@@ -24,11 +25,12 @@ def provenance_of_topics(settings: Settings, offsets: Offsets) -> Provenance | N
         return "real"
     if "simulated" in sources:
         return "simulated"
-    unit_lists = [(topics.archive, archive_partition(None)), *offsets.partitions(topics.inputs["bmunits"])]
-    with Follower(settings).start_at_beginning(unit_lists) as follower:
-        if any(SIMULATED_UNIT.encode() in record.value for record in follower.to_end()):
-            return "simulated"
-    ends = offsets.ends(offsets.partitions(*topics.inputs.values(), topics.archive, topics.final))
+    ends = offsets.ends(offsets.partitions(*topics.inputs.values(), topics.archive, topics.final, topics.stacks))
+    starts = {partition: max(0, end - _RECORDS_SAMPLED) for partition, end in ends.items()}
+    with Follower(settings) as follower:
+        for record in follower.between(starts, ends):
+            if names_a_simulated_unit(record.value.decode(errors="replace")):
+                return "simulated"
     return "real" if any(ends.values()) else None
 
 

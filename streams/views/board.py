@@ -10,13 +10,13 @@ from cashout.calendar import PERIOD_SECONDS
 from models.messages.control import Clock
 from models.messages.outlook import Outlook
 from models.messages.prices import PriceAgainstNiv
+from models.messages.sequences import HighestSequence
 from models.rows.published import PublishedPrice
 from models.slots import DAY, NANOSECONDS, Slot, slot_in, slot_named, slot_of, trim
 from streams.base.settings import Settings
 from streams.health.market_clock import MarketClock
 from streams.kafka.inputs import Refusal, parse, published_at, read_clock
 from streams.kafka.records import Record
-from streams.kafka.sequences import HighestSequence
 from streams.kafka.subscription import read_price
 from streams.kafka.topics import Topics
 from streams.views.outlooks import OutlookRecord, is_stale

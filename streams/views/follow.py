@@ -13,12 +13,12 @@ from confluent_kafka import KafkaException
 
 from models.messages.outlook import Outlook
 from models.messages.prices import Price
+from models.messages.sequences import HighestSequence
 from models.slots import Slot, slot_of
 from streams.base.errors import Failure
 from streams.base.retries import back_off
 from streams.base.settings import Settings
 from streams.kafka.clients import TIMEOUT
-from streams.kafka.sequences import HighestSequence
 from streams.kafka.subscription import Subscription
 from streams.kafka.topics import Topics
 from streams.views.outlooks import is_stale

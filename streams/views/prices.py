@@ -5,9 +5,9 @@ from typing import Any
 
 import orjson
 
+from models.messages.sequences import HighestSequence
 from models.outlook.steps import Step
 from models.slots import Slot, trim
-from streams.kafka.sequences import HighestSequence
 
 _MOST_STEPS = 1500
 _MOST_BYTES = 250 * _MOST_STEPS

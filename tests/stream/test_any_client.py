@@ -15,6 +15,7 @@ from streams.base.ports import free_port
 from streams.base.settings import Settings
 from streams.base.version import VERSION
 from streams.kafka.topics import create_topics, plans
+from tests.conftest import ROOT
 from tests.support.deployment import PATIENCE, cashout, json_lines, wait_for
 from tests.support.invoke import write_json
 from tests.support.rows import R
@@ -81,7 +82,16 @@ def test_a_refused_record_names_its_cause_and_marks_its_period_until_it_is_repai
     assert [letter["repaired"] for letter in listed] == [True] * len(REFUSED) + [False]
 
 
-@pytest.mark.parametrize("command", [["lag"], ["dead-letters", "list"], ["history"]])
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["lag"],
+        ["dead-letters", "list"],
+        ["history"],
+        ["republish"],
+        ["backfill", ROOT / "tests/cases/verify/no-mid.json", "--dry-run"],
+    ],
+)
 def test_a_reader_with_a_mistyped_prefix_creates_nothing_and_says_so(broker, command):
     result = cashout(*command, environment=broker.as_environment() | {"CASHOUT_PREFIX": "mistyped"})
     assert (result.returncode, "there is no topic mistyped." in result.stderr) == (1, True)
@@ -98,6 +108,15 @@ def test_simulated_and_real_rows_do_not_share_topics(deploy, broker, tmp_path):
     for system, command in ((simulated, live), (simulated, ("backfill", files)), (real, simulate)):
         result = system.command(*command)
         assert (result.returncode, "must not join" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize("command", ["feed", "backfill"])
+def test_simulated_files_are_known_without_their_unit_list(deploy, broker, tmp_path, command):
+    system = deploy(broker)
+    simulated = write_json(tmp_path / "simulated.json", *R.generator("T_SIMG-7"), R.hold("T_SIMG-7", 1, 160))
+    assert [system.command(command, simulated).returncode for _ in range(2)] == [0, 0]
+    refused = system.command("backfill", write_json(tmp_path / "real.json", *MARKET))
+    assert (refused.returncode, "hold simulated data" in refused.stderr) == (2, True)
 
 
 def test_a_broker_that_refuses_segment_ms_gets_topics_without_it(caplog):

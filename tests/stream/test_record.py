@@ -12,6 +12,7 @@ from streams.kafka.retention import apply_history_days
 from tests.conftest import ROOT
 from tests.support.deployment import json_lines, wait_for
 from tests.support.rows import R, Rows
+from tests.web.test_views import outlook
 
 
 def test_each_price_names_its_cause_and_the_record_gives_them_all_back(deploy, broker, tmp_path):
@@ -48,6 +49,19 @@ def test_each_price_names_its_cause_and_the_record_gives_them_all_back(deploy, b
     result = subprocess.run([*example, system.settings.prefix], capture_output=True, text=True)
     errors = {int(line.split()[0]): float(line.split()[1]) for line in result.stdout.splitlines()[2:]}
     assert (errors[5], errors[19], errors[20]) == (12, 12, 2), result.stderr
+
+
+def test_the_record_has_outlooks_and_gets_past_a_stack_that_cannot_be_read(deploy, broker):
+    system = deploy(broker)
+    for minute in (9, 10):
+        topic, message, _ = outlook(R, minute)
+        system.produce(topic, message, key=R.key)
+    system.produce("stacks", [{"id": "T_A"}], key=R.key, headers={"sequence": b"7"})
+    system.produce("stacks", [], key=R.key)
+    outlooks, stacks = (system.command("history", "--of", kind, "--format", "jsonl") for kind in ("outlooks", "stacks"))
+    assert [row["minute"] for row in json_lines(outlooks.stdout)] == [9, 10]
+    assert [row["id"] for row in json_lines(stacks.stdout)] == ["T_A"]
+    assert "could not be read" in stacks.stderr
 
 
 def test_topics_from_an_earlier_release_keep_35_days_but_an_operators_setting_is_left(deploy, broker):
