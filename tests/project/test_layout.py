@@ -49,6 +49,10 @@ def test_each_part_imports_only_from_the_floors_beneath_it(package):
         assert [other for other in used if floor[other] >= floor[part]] == [], part
 
 
+def test_the_workers_use_nothing_that_reads_files():
+    assert [module for module in modules_imported_by("streams/agents") if module.startswith("streams.files")] == []
+
+
 STEPS = {"unpack", "parse", "recognise", "normalise", "check"}
 
 
@@ -93,6 +97,7 @@ def test_compose_uses_real_commands_and_files_and_only_loopback_ports():
         assert all(port.startswith("127.0.0.1:") for port in service.get("ports", []))
         assert all((ROOT / each.split(":")[0]).exists() for each in service.get("volumes", []) if each.startswith("."))
         if "build" in service:
+            assert "/tmp" in str(service["tmpfs"])
             assert accepts(shlex.split(service["command"].replace("${FEED:-", "").rstrip("}")), service["environment"])
 
 

@@ -9,9 +9,10 @@ from models.rows.publication import Publication
 from models.slots import DAY, HOUR, NANOSECONDS, period_of, slot_of
 from streams.base.settings import Settings
 from streams.feeds.elexon import requests
+from streams.feeds.elexon.core.failures import Failures
 from streams.feeds.elexon.core.feed import FeedCore
 from streams.feeds.elexon.core.rows import slot_of_row
-from streams.feeds.elexon.core.schedule import Due, Priority
+from streams.feeds.elexon.core.schedule import Due, Priority, newest_acceptances
 from streams.feeds.elexon.core.table import CLOSING_DATASETS
 from streams.feeds.elexon.timer import Now
 from tests.simulation.market import Version
@@ -182,6 +183,14 @@ def test_a_429_pauses_every_poll():
     system = system_with(Fault("fail", ("mid",), minute(31), minute(32), 429)).run_until(minute(35))
     refused = min(time for time in times_of(system, "mid") if time >= minute(31))
     assert min(time for time, _ in system.source.requests if time > refused) >= refused + 30
+
+
+def test_a_later_failure_does_not_shorten_the_pause_that_the_api_asked_for():
+    failures, now = Failures(), Now(START, 1000)
+    due = newest_acceptances(now)
+    failures.record_failure(due, requests.NoAnswer(due.request, "HTTP 503", "", status=503, retry_after=120), now)
+    failures.record_failure(due, requests.NoAnswer(due.request, "timed out", ""), Now(START + 1, 1001))
+    assert failures.allowed_at(due) == 1120
 
 
 def test_an_outage_is_logged_when_it_begins_and_when_it_ends(caplog):

@@ -16,6 +16,7 @@ from tests.support.deployment import wait_for
 from tests.support.insights import Insights
 from tests.support.invoke import invoke, write_json
 from tests.support.rows import R, Rows
+from tests.web.test_views import outlook, published
 
 BLOCK_STORAGE = "Object.defineProperty(window, 'localStorage', { get() { throw new DOMException('blocked'); } });"
 
@@ -100,6 +101,7 @@ def test_a_period_has_an_address_and_each_panel_says_where_it_stands(page, deplo
     page.set_viewport_size({"width": 360, "height": 640})
     page.locator("#recent button").last.click()
     expect(page.locator("#stack h2")).to_be_in_viewport()
+    expect(page.locator("#rows td").first).to_have_css("position", "sticky")
 
 
 def test_saved_days_can_be_browsed_with_zones_and_shares_when_the_clocks_change(page, jars, tmp_path, deploy, broker):
@@ -110,6 +112,10 @@ def test_saved_days_can_be_browsed_with_zones_and_shares_when_the_clocks_change(
     expect(page.locator("#link")).to_have_text("Saved days")
     expect(page.locator("#setters li").first).to_have_text(re.compile("^72% .*E_SIMB-6.*through the Replacement Price"))
     expect(page.locator("#period option").nth(1)).to_have_text("2 · 00:30 GMT\u201302:00 BST")
+    page.select_option("#period", "2026-03-29/02")
+    expect(page.locator("#setters")).to_contain_text("100% The Market Price")
+    expect(page.locator("#rows tr.sets-price")).to_have_count(0)
+    expect(page.locator("#rows")).not_to_contain_text("Sets the price")
     header, *_ = run.get("/api/stacks/2026-03-29/45?format=csv")[1].splitlines()
     assert header.endswith("priceShare,leadParty,fuelType")
     assert run.stop(signal.SIGINT) == 0
@@ -151,3 +157,42 @@ def test_alerts_are_shared_between_tabs_and_their_log_survives_a_reload(page, de
     expect(other.locator("#alert-text")).to_contain_text("risen through £90.00 to £99.00. The price is partial")
     page.reload()
     expect(page.locator("#alert-log li")).to_have_count(1)
+
+
+def test_tiles_and_rows_say_what_they_rest_on_and_a_day_opens_at_a_period_that_has_begun(page, deploy, broker):
+    system, previous, following = deploy(broker), Rows(R.period.shift(-1)), Rows(R.period.shift(1))
+    _, partial_outlook, _ = outlook(following, -20, good_for=600)
+    prices = published(previous, 35, 0, missing=["PN"]), published(R, 2, 100), published(following, -25, 90)
+    for topic, value, headers in (*prices, ("outlook", partial_outlook | {"quality": "partial"}, {})):
+        system.produce(topic, value, key=str(value["startTime"]), headers=headers)
+    system.worker()
+    server = system.start("web").ready()
+
+    held = []
+    page.route("**/api/events", held.append)
+    page.goto(f"http://127.0.0.1:{server.port}/?date={R.period.day}")
+    wait_for(lambda: held or page.wait_for_timeout(20))
+    expect(page.locator("#link")).to_have_text("Connecting")
+    system.produce("clock", {"time": R.at(10), "source": "simulated"})
+    page.unroute("**/api/events")
+    page.reload()
+    expect(page.locator("#stack .of-period")).to_have_text(R.key)
+    expect(page.locator("#ahead .doubt")).to_contain_text("partial")
+    expect(page.locator("#recent button")).to_have_text(re.compile(r"\dno price yet$"))
+    page.fill("#date", str(R.period.shift(-48).day))
+    expect(page.locator("#ahead li")).to_have_count(0)
+
+
+def test_while_a_live_feed_catches_up_now_is_the_present_and_no_alert_fires(page, deploy, broker):
+    system = deploy(broker)
+    system.produce("clock", {"time": R.at(10), "source": "elexon"})
+    page.goto(f"http://127.0.0.1:{system.start('web').ready().port}/?period={R.key}")
+    page.fill("#alert-level", "85")
+    page.press("#alert-level", "Enter")
+    for minute, price in ((2, 80), (3, 99)):
+        topic, value, headers = published(R, minute, price)
+        system.produce(topic, value, key=R.key, headers=headers)
+        expect(page.locator("#chosen")).to_contain_text(f"£{price}.00")
+    expect(page.locator("#link")).to_have_text("Stale")
+    expect(page.locator("#now-price")).to_have_text("No price yet")
+    expect(page.locator("#alert-log li")).to_have_count(0)

@@ -36,7 +36,8 @@ class Failures:
         attempts = earlier.attempts + 1 if earlier else 1
         wait = back_off(attempts) * (1 if dataset in CLOSING_DATASETS else _DISPENSABLE_BACK_OFF)
         self._failing[_key(due)] = _Failing(error, attempts, now.elapsed + wait)
-        self._dataset_paused_until[dataset] = now.elapsed + error.retry_after
+        paused_until = self._dataset_paused_until.get(dataset, now.elapsed)
+        self._dataset_paused_until[dataset] = max(paused_until, now.elapsed + error.retry_after)
         if error.status == HTTPStatus.TOO_MANY_REQUESTS:
             pause = error.retry_after if dataset in CLOSING_DATASETS else min(error.retry_after, _DISPENSABLE_PAUSE)
             self._all_paused_until = max(self._all_paused_until, now.elapsed + pause)
