@@ -22,7 +22,7 @@ _COLUMNS = (
     Column("Number", 6, lambda letter: letter["number"]),
     Column("From", -30, lambda letter: f"{letter['topic']}/{letter['partition']}/{letter['offset']}"),
     Column("Cause", -11, lambda letter: letter["cause"]),
-    Column("State", -8, lambda letter: "repaired" if letter["repaired"] else "open"),
+    Column("State", -8, lambda letter: "resent" if letter["repaired"] else "open"),
     Column("Periods", -13, lambda letter: shorten(letter["periods"], 1)),
     Column("Detail", -1, lambda letter: letter["detail"][:200]),
 )
@@ -71,11 +71,11 @@ def _find_by_number(settings: Settings, numbers: Sequence[int]) -> dict[int, Dea
 
 @dead_letters.command("list", cls=GroupedCommand)
 @option("--cause", type=click.Choice([cause.value for cause in Cause]), help="Only these.")
-@option("--open", "only_open", is_flag=True, help="Leave out those that have been repaired.")
+@option("--open", "only_open", is_flag=True, help="Leave out those that have been resent.")
 @options.output_format()
 @options.with_settings()
 def list_dead_letters(settings: Settings, cause: str | None, only_open: bool, output_format: str) -> None:
-    """List them, oldest first, and say which have been repaired."""
+    """List them, oldest first, and say which have been resent."""
     from streams.kafka.dead_letters import dead_letter_key
 
     repaired = _repaired_keys(settings)
@@ -84,7 +84,14 @@ def list_dead_letters(settings: Settings, cause: str | None, only_open: bool, ou
         for number, letter in _read_dead_letters(settings)
         if cause in (None, letter.cause)
     )
-    Printer(output_format, _COLUMNS).print_all(row for row in rows if not (only_open and row["repaired"]))
+    printer = Printer(output_format, _COLUMNS)
+    listed = 0
+    for row in rows:
+        if not (only_open and row["repaired"]):
+            printer.print(row)
+            listed += 1
+    if not listed:
+        say("There are none.")
 
 
 @dead_letters.command(cls=GroupedCommand)
@@ -116,4 +123,4 @@ def resend(settings: Settings, numbers: Sequence[int], mended: BinaryIO | None) 
         headers = [published_at_header(stamp_of(letter.published_at) + _MICROSECOND), repair_header(letter)]
         writer.write(Outgoing(letter.topic, None, mended.read() if mended else letter.original, headers))
         writer.flush()
-        say(f"Sent {number} to {letter.topic}")
+        say(f"Sent dead letter {number} to {letter.topic}")

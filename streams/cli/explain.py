@@ -104,7 +104,9 @@ def _summary(stack: PricedStack, price: Json, rows: Sequence[Json]) -> list[str]
     if market.contingency_price is not None:
         return [*sentences, "A contingency price (T1.7) takes the place of the one that the stack would set."]
     if net:
-        sentences.append(f"The price averages the dearest {min(stack.rules.par, abs(net)):g} MWh that are left.")
+        dearest = "highest-priced buys" if net > 0 else "lowest-priced sells"
+        volume = min(stack.rules.par, abs(net))
+        sentences.append(f"The price averages the {volume:g} MWh left that are dearest for the system: the {dearest}.")
     else:
         sentences.append("No action is left, so the price is the Market Price, or zero where there is none.")
     if stack.replacement:

@@ -78,7 +78,7 @@ export function partyName(row, units) {
 }
 
 export const FATES = {
-  "sets-price": { name: "In the average", meaning: "Among the dearest volume that is left (PAR), whose average is the price." },
+  "sets-price": { name: "In the average", meaning: "Among the volume that is left and is dearest for the system (PAR): the highest-priced buys, or the lowest-priced sells. Its average is the price." },
   par: { name: "PAR tagged", meaning: "Part of the net imbalance, but not among the dearest volume." },
   niv: { name: "NIV tagged", meaning: "Cancelled out by actions in the other direction." },
   arbitrage: { name: "Arbitrage", meaning: "Matched with an opposite action at a better price, and removed." },
