@@ -107,17 +107,13 @@ def without_idle_units(updates: list[Update]) -> list[Update]:
     Most of a period's PN and BOD is for units with no acceptance, which cannot bear on its price.
     """
     subjects = {subject for update in updates if update.dataset == "boalf" for subject in update.subjects()}
-    if any(
-        subject.startswith(NATIONAL_GRID_ID_PREFIX) for subject in subjects
-    ):  # any unit's rows may be what gives it its name
-        return updates
+    if any(subject.startswith(NATIONAL_GRID_ID_PREFIX) for subject in subjects):
+        return updates  # any unit's rows may be what gives it its Elexon id
 
     def needed(update: Update) -> Update:
-        facts = []
-        for key, value in update.facts:
-            unit = key[0]  # a stored key has no field names, and starts with its subject
-            if unit in subjects or unit.startswith(NATIONAL_GRID_ID_PREFIX):
-                facts.append((key, value))
+        units = update.subjects()
+        kept = {unit for unit in set(units) if unit in subjects or unit.startswith(NATIONAL_GRID_ID_PREFIX)}
+        facts = [fact for fact, unit in zip(update.facts, units, strict=True) if unit in kept]
         return update._replace(facts=facts or update.facts[:1])  # one is kept, to show that the dataset came
 
     return [needed(update) if update.dataset in ("pn", "bod") else update for update in updates]
