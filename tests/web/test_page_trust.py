@@ -196,3 +196,17 @@ def test_while_a_live_feed_catches_up_now_is_the_present_and_no_alert_fires(page
     expect(page.locator("#link")).to_have_text("Stale")
     expect(page.locator("#now-price")).to_have_text("No price yet")
     expect(page.locator("#alert-log li")).to_have_count(0)
+
+
+def test_a_stack_that_is_older_than_the_price_says_so(page, deploy, broker):
+    system = deploy(broker)
+    system.worker()
+    system.send(*market(R))
+    page.goto(f"http://127.0.0.1:{system.start('web').ready().port}/?period={R.key}")
+    expect(page.locator("#setters")).to_contain_text("£80.00")
+    expect(page.locator("#setters-lag")).to_be_hidden()
+    latest = system.expect("prices.indicative", R.key, systemBuyPrice=80)
+    without_a_stack = latest | {"systemBuyPrice": 58, "systemSellPrice": 58, "sequence": latest["sequence"] + 10**6}
+    system.produce("prices.indicative", without_a_stack, key=R.key)
+    expect(page.locator("#chosen")).to_contain_text("£58.00")
+    expect(page.locator("#setters-lag")).to_be_visible()

@@ -172,6 +172,10 @@ function renderPeriod(key, price, status) {
 
   // The price that a stack or a curve was made with, which may be a moment older than the latest.
   const priceAt = (sequence) => price && { ...price, ...history.value?.find((step) => step.sequence === sequence) };
+  const stackSequence = stack.value?.[0]?.sequence;
+  const explained = history.value?.find((step) => step.sequence === stackSequence);
+  const explainsAnotherPrice = stackSequence < price?.sequence && explained?.systemBuyPrice !== price.systemBuyPrice;
+  byId("setters-lag").hidden = !explainsAnotherPrice;
   const isStale = Boolean(status.stale);
   redraw("stack", [key, stack.changes, history.changes, resources.units.changes, price?.quality], () => {
     const rows = stack.value ?? [];
