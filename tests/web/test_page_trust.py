@@ -165,7 +165,6 @@ def test_tiles_and_rows_say_what_they_rest_on_and_a_day_opens_at_a_period_that_h
     prices = published(previous, 35, 0, missing=["PN"]), published(R, 2, 100), published(following, -25, 90)
     for topic, value, headers in (*prices, ("outlook", partial_outlook | {"quality": "partial"}, {})):
         system.produce(topic, value, key=str(value["startTime"]), headers=headers)
-    system.worker()
     server = system.start("web").ready()
 
     held = []
@@ -174,6 +173,7 @@ def test_tiles_and_rows_say_what_they_rest_on_and_a_day_opens_at_a_period_that_h
     wait_for(lambda: held or page.wait_for_timeout(20))
     expect(page.locator("#link")).to_have_text("Connecting")
     system.produce("clock", {"time": R.at(10), "source": "simulated"})
+    system.commit(system.topics.clock, 1)  # there is no worker, whose own outlooks would replace this one
     page.unroute("**/api/events")
     page.reload()
     expect(page.locator("#stack .of-period")).to_have_text(R.key)
