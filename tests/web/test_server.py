@@ -120,7 +120,7 @@ def test_lag_rises_while_the_worker_is_dead_and_falls_after_its_restart(deploy, 
 
 
 def test_every_metric_in_the_rules_and_the_dashboard_is_exported(deploy, broker):
-    R = Rows(period_of(int(time.time() // 1800) - 1))  # only a final that is made on time is scored for speed
+    R = Rows(period_of(int(time.time() // 1800)))  # only a final that is made on time is scored for speed
     system = deploy(broker)
     system.worker()
     server = system.start("web").ready()
