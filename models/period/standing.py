@@ -42,9 +42,9 @@ class Standing:
             self._day, ("listing", unit), lambda: self._in_force(self._facts.about(BMUNITS, unit))
         )
 
-    def elexon_id(self, unnamed: str) -> str | None:
+    def elexon_id(self, national_grid_subject: str) -> str | None:
         """Return the Elexon id that the list gives for a National Grid id (with `NATIONAL_GRID_ID_PREFIX`)."""
-        entry = self._in_force(self._facts.about(BMUNITS_ALIAS, unnamed))
+        entry = self._in_force(self._facts.about(BMUNITS_ALIAS, national_grid_subject))
         return entry.key.unit if entry else None
 
     def notifying_units(self) -> int:

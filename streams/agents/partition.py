@@ -124,7 +124,7 @@ class PartitionState:
             self.outbox.changed.add(period.slot)
 
     def _republish(self) -> None:
-        """Give every unexpired period a new price, even if nothing in it has changed."""
+        """Mark every unexpired period to be sent again with a higher sequence, even if its price is the same."""
         for slot, period in self._periods.items():
             if not self._windows.has_expired(slot):
                 period.needs_a_new_sequence = True

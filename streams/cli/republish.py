@@ -13,7 +13,7 @@ from streams.cli.help_headings import GroupedCommand
 def republish(settings: Settings) -> None:
     """Have the workers send the latest price of every unexpired period again, with a higher sequence.
 
-    Run it after a restore from a snapshot. Subscribers may then hold prices that the restore has undone.
+    Run it after a restore from a snapshot, because subscribers may still hold prices that the restore has undone.
     """
     from streams.kafka.clients import Outgoing, Writer
     from streams.kafka.events import TICK_KEY, encode_republish

@@ -171,9 +171,10 @@ function renderPeriod(key, price, status) {
   for (const [id, resource] of Object.entries(panels)) showPanelState(id, key, price, stateOf(resource), whyEmpty);
 
   // The price that a stack or a curve was made with, which may be a moment older than the latest.
-  const priceAt = (sequence) => price && { ...price, ...history.value?.find((step) => step.sequence === sequence) };
+  const stepAt = (sequence) => history.value?.find((step) => step.sequence === sequence);
+  const priceAt = (sequence) => price && { ...price, ...stepAt(sequence) };
   const stackSequence = stack.value?.[0]?.sequence;
-  const explained = history.value?.find((step) => step.sequence === stackSequence);
+  const explained = stepAt(stackSequence);
   const explainsAnotherPrice = stackSequence < price?.sequence && explained?.systemBuyPrice !== price.systemBuyPrice;
   byId("setters-lag").hidden = !explainsAnotherPrice;
   const isStale = Boolean(status.stale);
@@ -182,7 +183,7 @@ function renderPeriod(key, price, status) {
     showActions(key, rows, units);
     showSetters(stack.value, price, units);
     showFuels(rows, units);
-    drawStack(rows, priceAt(rows[0]?.sequence));
+    drawStack(rows, priceAt(stackSequence));
   });
   redraw("history", [key, history.changes, isStale], () => {
     showMoves(history.value ?? []);
